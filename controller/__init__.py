@@ -1,0 +1,1 @@
+"""Decides who is admitted, which RRHs sleep and what the beams are."""

@@ -1,0 +1,1 @@
+"""A real-time energy controller for multicast Cloud-RAN."""

@@ -1,0 +1,50 @@
+"""The `greenran` command: gathers the subcommands and turns errors into exit codes."""
+
+import importlib
+import os
+import pkgutil
+import sys
+from typing import Annotated
+
+import typer
+
+from greenran import commands
+from protocol.errors import InputError, RunError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for _module in pkgutil.iter_modules(commands.__path__):
+    app.command(_module.name)(
+        getattr(importlib.import_module(f"greenran.commands.{_module.name}"), _module.name)
+    )
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"greenran {version('greenran')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _greenran(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """A real-time energy controller for multicast Cloud-RAN.
+
+    Example: greenran demo --duration 10
+    """
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. Exit with 0 when done, 1 when a check or the run failed, 2 on bad input."""
+    # The matrices are small: BLAS threads only take the core that the other process needs.
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    try:
+        app(arguments, prog_name="greenran")
+    except (InputError, RunError, OSError) as error:
+        print(f"greenran: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,1 @@
+"""What the simulator and the controller share: messages, their codec, sockets and trace files."""

@@ -1,0 +1,100 @@
+"""Reports and commands as Python objects, one array per field.
+
+L RRHs with N antennas in all, K users, M groups. The channel follows y = H x.
+"""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Bools = NDArray[np.bool_]
+Ints = NDArray[np.int64]
+Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+
+UserId = int | str
+ArrayForm = Literal["complex128", "complex64", "lists"]
+
+
+class RrhState(IntEnum):
+    """What an RRH is doing. On the wire it is the name in lower case."""
+
+    ACTIVE = 0
+    ASLEEP = 1
+    WAKING = 2
+    FAILED = 3
+
+
+@dataclass(slots=True)
+class ReportedRrhs:
+    """A report's RRHs. Every array has shape (L,) unless it says otherwise."""
+
+    antennas: Ints
+    max_power_w: Floats
+    efficiency: Floats
+    static_power_w: Floats
+    state: Ints  # RrhState values
+    wake_time_s: Floats
+    wake_energy_j: Floats
+    csi_age_s: Floats
+    # For display only: no decision depends on these.
+    sleep_power_w: Floats | None = None
+    position_m: Floats | None = None  # (L, 2)
+
+
+@dataclass(slots=True)
+class ReportedUsers:
+    """A report's users. Every array has shape (K,) unless it says otherwise."""
+
+    id: list[UserId]
+    group: Ints
+    sinr_db: Floats
+    noise_w: Floats
+    priority: Floats
+    measured_sinr_db: Floats  # NaN where the user reported none
+    position_m: Floats | None = None  # (K, 2), for display only
+
+
+@dataclass(slots=True)
+class Report:
+    """One network's state at one instant. It stands alone: no earlier message is needed."""
+
+    network_id: str
+    seq: int
+    time_s: float
+    rrhs: ReportedRrhs
+    users: ReportedUsers
+    channel: Complexes  # (K, N), C-contiguous
+    channel_error: Floats | None = None  # (K, L), error variance per antenna
+    apply_delay_s: float = 0.0
+    form: ArrayForm = "complex128"  # how the channel travels, and so how the beams travel back
+    meter: dict[str, Any] | None = None  # the sender's running totals, for display only
+
+
+@dataclass(slots=True)
+class Command:
+    """The absolute state that answers one report."""
+
+    network_id: str
+    seq: int
+    time_s: float
+    power_on: Bools  # (L,)
+    admitted: list[UserId]
+    groups: list[int]  # ascending; the groups with an admitted user
+    beams: Complexes  # (len(groups), N)
+    network_power_w: float
+    status: str
+    solve_s: float = 0.0
+    form: ArrayForm = "complex128"
+
+
+@dataclass(slots=True)
+class Refusal:
+    """The `error` message: why a report got no command."""
+
+    message: str
+    network_id: str | None = None
+    seq: int | None = None

@@ -1,0 +1,1 @@
+"""A SimPy model of traffic, channels, RRHs and fronthaul that judges commands on the true channel."""
