@@ -1,0 +1,159 @@
+"""Reads the numbers, names and lists of an unpacked message, in any spelling that real encoders use.
+
+Each reader raises InputError naming the field. `where` is the path to the field's map, such as "users[3].".
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from protocol.errors import InputError
+from protocol.limits import INT64, MAX_ID_CHARACTERS, RANGES
+from protocol.messages import Floats, UserId
+
+NUMBER_TYPES = frozenset((int, float))
+_TYPE_NAMES = {dict: "a map", list: "a list", bytes: "bin", bool: "a boolean", type(None): "missing or nil"}
+
+
+def describe(value: Any) -> str:
+    """A peer's value in a few printable characters. A container is never printed: it may be huge or deep."""
+    if type(value) is str:
+        return ascii(value[:40]) + "..." * (len(value) > 40)
+    if type(value) in NUMBER_TYPES:
+        return repr(value)
+    return _TYPE_NAMES.get(type(value), "of an extension type")
+
+
+def wrong(field: str, rule: str, value: Any) -> InputError:
+    """The error for a field that breaks its rule."""
+    return InputError(f"{field} must be {rule}; it is {describe(value)}")
+
+
+def number(value: Any, key: str, where: str = "") -> float:
+    """A finite number within the key's range."""
+    low, high = RANGES[key]
+    if type(value) not in NUMBER_TYPES or not low <= value <= high:
+        raise wrong(where + key, f"a number from {low:g} to {high:g}", value)
+    return float(value)
+
+
+def integer(value: Any, field: str, bounds: tuple[float, float] = INT64) -> int:
+    """An integer, or a whole float, within bounds."""
+    if type(value) is float and value.is_integer() and bounds[0] <= value <= bounds[1]:
+        return int(value)
+    if type(value) is not int or not bounds[0] <= value <= bounds[1]:
+        raise wrong(field, f"an integer from {bounds[0]} to {bounds[1]}", value)
+    return value
+
+
+def name(value: Any, field: str) -> str:
+    """A short string."""
+    if type(value) is not str or len(value) > MAX_ID_CHARACTERS:
+        raise wrong(field, f"a str of at most {MAX_ID_CHARACTERS} characters", value)
+    return value
+
+
+def as_list(value: Any) -> list[Any]:
+    """A list, which MATLAB sends as nil when it is empty and as the bare element when it has one."""
+    if type(value) is list:
+        return value
+    return [] if value is None else [value]
+
+
+def maps(message: dict[Any, Any], key: str, limit: int) -> list[dict[Any, Any]]:
+    """A required list of at most `limit` maps."""
+    if key not in message:
+        raise InputError(f"{key} is missing")
+    entries = as_list(message[key])
+    if len(entries) > limit:
+        raise InputError(f"{key} has {len(entries)} entries; the limit is {limit}")
+    for index, entry in enumerate(entries):
+        if type(entry) is not dict:
+            raise wrong(f"{key}[{index}]", "a map", entry)
+    return entries
+
+
+def integers(values: list[Any], field: str, bounds: tuple[float, float] = INT64) -> list[int]:
+    """Integers within bounds. `field` has {} for the index."""
+    if set(map(type, values)) == {int} and bounds[0] <= min(values) and max(values) <= bounds[1]:
+        return values
+    return [integer(value, field.format(index), bounds) for index, value in enumerate(values)]
+
+
+def user_ids(values: list[Any], field: str) -> list[UserId]:
+    """Distinct ids, each an integer or a short string. `field` has {} for the index."""
+    ids = values
+    if set(map(type, values)) != {int}:
+        ids = [_user_id(value, field, index) for index, value in enumerate(values)]
+    if len(set(ids)) < len(ids):
+        index = next(index for index, value in enumerate(ids) if value in ids[:index])
+        raise InputError(f"{field.format(index)} is a duplicate: {describe(ids[index])} appears twice")
+    return ids
+
+
+def _user_id(value: Any, field: str, index: int) -> UserId:
+    if type(value) is int or (type(value) is str and len(value) <= MAX_ID_CHARACTERS):
+        return value
+    if type(value) is float and value.is_integer() and INT64[0] <= value <= INT64[1]:
+        return int(value)
+    raise wrong(field.format(index), f"an integer or a str of at most {MAX_ID_CHARACTERS} characters", value)
+
+
+class Columns:
+    """Reads a list of maps into one row of floats per key, checking them all in one pass."""
+
+    def __init__(self, field: str, defaults: Mapping[str, float | None]) -> None:
+        """`defaults` has None for a required key."""
+        self._field = field
+        self._defaults = tuple(defaults.items())
+        self._low, self._high = np.array([RANGES[key] for key in defaults], float).T[:, :, None]
+
+    def read(self, entries: list[dict[Any, Any]]) -> Floats:
+        """Return shape (keys, entries)."""
+        values = [entry.get(key, default) for key, default in self._defaults for entry in entries]
+        shape = (len(self._defaults), len(entries))
+        if NUMBER_TYPES.issuperset(map(type, values)):
+            table = np.array(values, float).reshape(shape)
+            if np.count_nonzero((table >= self._low) & (table <= self._high)) == table.size:
+                return table
+        # Something is nil or wrong: go value by value, to fill in its default or to name it.
+        values = [
+            number(default if entry.get(key) is None else entry[key], key, f"{self._field}[{index}].")
+            for key, default in self._defaults
+            for index, entry in enumerate(entries)
+        ]
+        return np.array(values).reshape(shape)
+
+
+def optional_column(entries: list[dict[Any, Any]], field: str, key: str, absent: float) -> Floats | None:
+    """One number per entry, with `absent` where an entry has none. None if no entry has one."""
+    values = [entry.get(key) for entry in entries]
+    if values.count(None) == len(values):
+        return None
+    low, high = RANGES[key]
+    for index, value in enumerate(values):
+        if value is None:
+            values[index] = absent
+        elif type(value) is not float or not low <= value <= high:
+            values[index] = number(value, key, f"{field}[{index}].")
+    return np.array(values)
+
+
+def positions(entries: list[dict[Any, Any]], field: str) -> Floats | None:
+    """Each entry's `position_m`, shape (entries, 2). None unless every entry has one."""
+    pairs = [entry.get("position_m") for entry in entries]
+    if pairs.count(None) == len(pairs):
+        return None
+    low, high = RANGES["position_m"]
+    flat = []
+    for index, pair in enumerate(pairs):
+        if pair is None:
+            continue
+        if type(pair) is not list or len(pair) != 2:
+            raise wrong(f"{field}[{index}].position_m", "a list of two numbers, x and y", pair)
+        for value in pair:
+            if type(value) is not float or not low <= value <= high:
+                number(value, "position_m", f"{field}[{index}].")
+        flat += pair
+    return np.array(flat, float).reshape(-1, 2) if len(flat) == 2 * len(pairs) else None
