@@ -1,0 +1,119 @@
+"""Finds the columns of a traffic table that hold the time, the load and the cell."""
+
+import re
+from dataclasses import dataclass
+
+from protocol.errors import InputError
+from simulator.files.table import Table, is_value
+
+Column = str | int  # a name, or a position counted from 1
+
+# By preference, and without case, punctuation or a bracketed unit.
+_TIME_NAMES = (
+    "datetime", "timestamp", "time", "timems", "times", "timemin", "timeh", "timeinterval", "starttime",
+    "date", "epoch", "hour", "t",
+)  # fmt: skip
+_LOAD_NAMES = ("load", "traffic", "internet", "internettraffic", "down", "downlink")
+_CELL_NAMES = ("site", "siteid", "bs", "square", "squareid", "gridid", "cell", "cellid", "cellname")
+_PART_NAMES = ("country", "countrycode")
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Indices into a row."""
+
+    time: tuple[int, ...]  # one column, or a date and a time of day
+    load: int
+    cell: tuple[int, ...]  # together they name the cell
+    part: tuple[int, ...]  # rows of one cell and slot that differ here add up
+
+
+def find_columns(table: Table, time: Column | None, load: Column | None, cell: Column | None) -> Columns:
+    """Take the columns that are stated, and find the others by their names."""
+    names = [_plain(name) for name in table.header]
+    if not names and _is_milan(table):
+        names = ["squareid", "timems", "countrycode", "smsin", "smsout", "callin", "callout", "internet"]
+
+    def named(known: tuple[str, ...]) -> tuple[int, ...]:
+        return tuple(at for name in known for at, found in enumerate(names) if found == name)
+
+    def first(known: tuple[str, ...], option: str) -> tuple[int, ...]:
+        found = named(known)[:1]
+        if found and names.count(names[found[0]]) > 1:
+            raise InputError(f"two columns are named {label(table, found[0])!r:.40}; set {option} by number")
+        return found
+
+    cells = named(_CELL_NAMES) if cell is None else _stated(table, names, cell, "cell_column")
+    if time is not None:
+        times = _stated(table, names, time, "time_column")
+    elif named(("date",)) and (clock := _clock_column(table, named(("time", "hour", "starttime")))):
+        times = (named(("date",))[0], *clock)
+    else:
+        times = first(_TIME_NAMES, "time_column") or _dated(table) or ((0,) if table.width == 2 else ())
+    if not times:
+        raise InputError(f"no column looks like the time; set time_column to one of {_choices(table)}")
+
+    if load is not None:
+        loads = _stated(table, names, load, "load_column")
+    else:
+        others = (at for at in range(table.width) if at not in times + cells and (not names or names[at]))
+        loads = first(_LOAD_NAMES, "load_column") or tuple(
+            at for at in others if any(is_value(row.at(at)) for row in table.sample)
+        )
+    if len(loads) != 1:
+        raise InputError(f"which column is the load? Set load_column to one of {_choices(table)}")
+    if loads[0] in times + cells:
+        raise InputError(f"column {label(table, loads[0])!r:.40} cannot be the load and the time or cell too")
+    return Columns(times, loads[0], tuple(sorted(cells)), named(_PART_NAMES))
+
+
+def label(table: Table, column: int) -> str:
+    """A column's name, or else its number."""
+    return table.header[column] if column < len(table.header) and table.header[column] else str(column + 1)
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[(\[].*[)\]]|[\W_]", "", name.casefold())
+
+
+def _stated(table: Table, names: list[str], wanted: Column, option: str) -> tuple[int, ...]:
+    """The columns that an option names: one, or several joined by `+`."""
+    text = str(wanted).strip()
+    found = [at for at, name in enumerate(table.header) if name == text]
+    if not found and text.isdecimal() and len(text) < 9 and 1 <= int(text) <= max(table.width, len(names)):
+        found = [int(text) - 1]
+    if not found and "+" in text:
+        return tuple(at for part in text.split("+") for at in _stated(table, names, part, option))
+    found = found or [at for at, name in enumerate(names) if name and name == _plain(text)]
+    if len(found) > 1:
+        raise InputError(f"two columns are named {text!r:.40}; set {option} by number")
+    if not found:
+        raise InputError(f"{option} {text!r:.40} is not a column; there are {_choices(table)}")
+    return (found[0],)
+
+
+def _choices(table: Table) -> str:
+    if not table.header:
+        return f"1 to {table.width} (the file has no header)"
+    names = [f"{label(table, at)!r:.40}" for at in range(table.width)]
+    return ", ".join(names[:20]) + (" and more" if names[20:] else "")
+
+
+def _is_milan(table: Table) -> bool:
+    """Telecom Italia's format: square, epoch in ms, country, four columns of calls and SMS, internet."""
+    row = table.sample[0]
+    return table.width == 8 and row.at(0).isdigit() and len(re.sub(r"[.,]0+$|\D", "", row.at(1))) == 13
+
+
+def _clock_column(table: Table, columns: tuple[int, ...]) -> tuple[int, ...]:
+    return tuple(
+        at for at in columns if re.match(r"\d\d?([:.h]\d\d(?![./]\d{4})|$)", table.sample[0].at(at))
+    )[:1]
+
+
+def _dated(table: Table) -> tuple[int, ...]:
+    """The only column of dates, the only one of times of day, or the two together."""
+    fields = table.sample[0].fields
+    dates = [at for at, field in enumerate(fields) if re.match(r"\d+([-./])\w+\1\d+|\w+ .*\d:\d\d", field)]
+    clocks = [at for at, field in enumerate(fields) if re.match(r"\d\d?:\d\d", field)]
+    return (*dates, *clocks) if len(dates) < 2 and len(clocks) < 2 else ()

@@ -1,0 +1,142 @@
+"""Splits delimited text into a header and rows, whatever its separator and whatever stands above it."""
+
+import csv
+import itertools
+import re
+import unicodedata
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from protocol.errors import InputError
+
+MAX_ROWS = 1_000_000
+MAX_LINE = 65_536  # characters
+
+_SEPARATORS = "\t;|, "  # a comma may be a decimal mark and a space part of a date, so they come last
+_SAMPLE_ROWS = 200
+_MONTH = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+_VALUE = re.compile(rf"[-+]?[.,]?\d[\d\s.,:/'’+\-eETZ%]*|.*\d:\d\d.*|(?=.*\d).*\b({_MONTH}).*", re.I)
+
+
+class Row(NamedTuple):
+    """A row's trimmed fields, and the line on which it ends, counted from 1."""
+
+    line: int
+    fields: list[str]
+
+    def at(self, column: int) -> str:
+        """A field by its index. Some writers leave off empty fields at the end of a row."""
+        return self.fields[column] if column < len(self.fields) else ""
+
+
+class Table:
+    """Rows of text under an optional header.
+
+    Attributes:
+        separator: The character between fields.
+        header: The columns' names; empty where the file has none.
+        sample: The first rows of data.
+        width: The number of columns.
+    """
+
+    def __init__(self, text: str) -> None:
+        declared = re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.I)
+        self._text = "\n" + text[declared.end() :] if declared else text
+        self.separator = declared[1] if declared else self._find_separator()
+        start = list(itertools.islice(self._split(self.separator), _SAMPLE_ROWS))
+        first = next((at for at, row in enumerate(start) if _values(row) >= 2), None)
+        if first is None:
+            raise InputError("it has no row with both a time and a number")
+        self.width = max(len(row.fields) for row in start[first:])
+
+        # A title or a note above the header is narrower than the data, or holds a value.
+        filled = max(_filled(row) for row in start[first:])
+        named = [row for row in start[:first] if not _values(row) and _filled(row) >= max(2, filled - 1)]
+        if named:
+            header = max(reversed(named), key=lambda row: (not _is_units(row), _filled(row)))
+            self.header, self.width = header.fields, len(header.fields)
+            self._after = header.line
+        else:
+            self.header, self._after = [], start[first].line - 1
+        self.sample = list(itertools.islice(self.rows(), _SAMPLE_ROWS))
+
+    def rows(self) -> Iterator[Row]:
+        """Yield the rows of data: not comments, empty rows, a row of units, or the header said again."""
+        count = 0
+        for row in self._split(self.separator):
+            if row.line <= self._after or row.fields == self.header or (count == 0 and _is_units(row)):
+                continue
+            if self.header and len(row.fields) > self.width:
+                raise InputError(
+                    f"line {row.line} has {len(row.fields)} fields but the header has {self.width}; "
+                    f"a field that holds {self.separator!r}, such as a decimal comma, needs quotes"
+                )
+            if (count := count + 1) > MAX_ROWS:
+                raise InputError(f"it has over {MAX_ROWS:,} rows, the limit")
+            yield row
+
+    def _find_separator(self) -> str:
+        scores = {}
+        for separator in _SEPARATORS:
+            rows = itertools.islice(self._split(separator, strict=False), _SAMPLE_ROWS)
+            scores[separator] = sum(_values(row) >= 2 for row in rows)
+        return next(separator for separator, score in scores.items() if score >= max(scores.values()) / 2)
+
+    def _split(self, separator: str, strict: bool = True) -> Iterator[Row]:
+        reader = csv.reader(self._lines(), delimiter=separator, skipinitialspace=True)
+        line = 0
+        try:
+            for raw in reader:
+                if strict and reader.line_num > line + 1 and not self._closes(raw):
+                    raise InputError(f"line {line + 1} opens a quote that is never closed")
+                line = reader.line_num
+                fields = [_trim(field) for field in raw]
+                while fields and not fields[-1]:
+                    fields.pop()
+                if fields:
+                    yield Row(line, fields)
+        except csv.Error:
+            if strict:
+                raise InputError(f"line {line + 1} opens a quote that is never closed") from None
+
+    def _closes(self, fields: list[str]) -> bool:
+        """Whether a row over several lines is a cell with line breaks, and has not swallowed other rows."""
+        inner = [line for field in fields for line in field.split("\n")[1:]]
+        return not any(_values(Row(0, line.split(self.separator))) >= 2 for line in inner)
+
+    def _lines(self) -> Iterator[str]:
+        for number, match in enumerate(re.finditer(r".*\n|.+", self._text), 1):
+            if match.end() - match.start() > MAX_LINE:
+                raise InputError(f"line {number} is longer than {MAX_LINE:,} characters, the limit")
+            line = match[0]
+            if line.startswith("#") and not line.startswith("#N/A"):
+                # numpy.savetxt writes its header as a comment.
+                line = line.lstrip("# ") if number == 1 and not re.search(r"\d", line) else "\n"
+            yield line
+
+
+def is_value(field: str) -> bool:
+    """Whether a field looks like a number, a date or a time of day."""
+    return len(field) < 80 and _VALUE.fullmatch(field) is not None
+
+
+def _trim(field: str) -> str:
+    if not field.isascii():
+        field = unicodedata.normalize("NFKC", field).replace("\u200b", "").replace("−", "-")
+    field = field.strip()
+    if field.startswith(("'", '="')):  # a spreadsheet's ways of keeping a value as text
+        field = field.lstrip("=").strip("'\"")
+    return field
+
+
+def _values(row: Row) -> int:
+    return sum(map(is_value, row.fields))
+
+
+def _filled(row: Row) -> int:
+    return sum(map(bool, row.fields))
+
+
+def _is_units(row: Row) -> bool:
+    """Whether a row is only bracketed units, or a rule of dashes."""
+    return all(re.fullmatch(r"[(\[].*[)\]]|[-=:+]*", field) for field in row.fields)

@@ -1,0 +1,153 @@
+"""Reads a column of times: dates in any common spelling, times of day, or plain numbers."""
+
+import logging
+import re
+from collections.abc import Sequence
+from datetime import UTC, date, datetime
+from functools import lru_cache
+
+import numpy as np
+from dateutil import parser
+
+from protocol.errors import InputError
+from protocol.messages import Floats
+
+UNITS_S = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+
+_UNIT_WORDS = {"sec": "s", "second": "s", "minute": "min", "hr": "h", "hour": "h", "day": "d"}
+_NUMERIC_DATE = re.compile(r"(\d{1,4})([-./]) ?(\d{1,2})\2 ?(\d{1,4})\.?(?:[ T,_]+(.*))?")
+_COMPACT_DATE = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:[T _]?([0-2]\d[0-5]\d(?:\d\d)?Z?))?")
+_SOME_DAY, _OTHER_DAY = datetime(2000, 1, 1), datetime(2004, 3, 3)
+
+_log = logging.getLogger(__name__)
+
+
+def is_compact_date(field: str) -> bool:
+    """Whether digits spell a date, as 20230102 and 202301021300 do."""
+    return _COMPACT_DATE.fullmatch(field) is not None
+
+
+def numbers_to_seconds(values: Floats, column: str, unit: str | None) -> Floats:
+    """Return seconds from the earliest. The unit is stated, ends the column's name, or fits an epoch."""
+    word = re.split(r"[\W_]+", column.lower().strip(" )]"))[-1]
+    if unit is None:
+        unit = word if word in UNITS_S else _UNIT_WORDS.get(word.removesuffix("s"))
+    if unit is None:  # between 1973 and 2286, each unit has magnitudes of its own
+        epochs = (u for u in ("s", "ms", "us", "ns") if 1e8 <= values.min() * UNITS_S[u] < 1e10)
+        unit = next(epochs, None)
+    if unit is None:
+        raise InputError(
+            f"the times in column {column!r:.40} are plain numbers, such as {values[0]:g}; set time_unit "
+            f"to one of {', '.join(UNITS_S)} (a spreadsheet's serial dates are d)"
+        )
+    seconds = (values - values.min()) * UNITS_S[unit]
+    return seconds.round(0 if unit == "d" else 6)  # serial dates are saved with too few digits for more
+
+
+def dates_to_seconds(fields: Sequence[str], lines: Sequence[int], order: str | None) -> Floats:
+    """Return seconds from the earliest. `order` is that of dates like 1/2/2023, where it is stated."""
+    first_line: dict[str, int] = {}
+    for field, line in zip(fields, lines, strict=True):
+        first_line.setdefault(field, line)
+
+    readings: dict[str, Floats] = {}
+    failures = []
+    ordered = any((m := _NUMERIC_DATE.fullmatch(field)) and len(m[1]) < 3 for field in first_line)
+    for candidate in (order,) if order else DATE_ORDERS if ordered else ("ymd",):
+        stamps, zones = [], set()
+        for field, line in first_line.items():
+            try:
+                seconds, zone = _instant(field, candidate)
+            except (ValueError, OverflowError):
+                hint = f" in the order {candidate}" if ordered else ""
+                failures.append((line, f"{field!r:.40} is not a date or time{hint}"))
+                break
+            zones.add(zone)
+            if len(zones) > 1:
+                failures.append((line, f"{field!r:.40} gives its date or time zone unlike the rows above"))
+                break
+            stamps.append(seconds)
+        else:
+            readings[candidate] = (np.array(stamps) - min(stamps)).round(6)
+    if not readings:
+        raise InputError("line {}: {}".format(*max(failures, key=lambda failure: failure[0])))
+    by_field = dict(zip(first_line, _settle(readings, *next(iter(first_line.items()))), strict=True))
+    return np.array([by_field[field] for field in fields])
+
+
+def _settle(readings: dict[str, Floats], example: str, line: int) -> Floats:
+    """Choose among date orders that all give real dates: only one may make the days follow each other."""
+    order = min(readings, key=lambda name: readings[name].max())
+    best = readings[order]
+    rivals = [name for name, seconds in readings.items() if not np.array_equal(seconds, best)]
+    if not rivals:
+        return best
+    days = np.unique(best // 86400)
+    if days[-1] >= 2 * len(days) or any(readings[name].max() < 4 * best.max() for name in rivals):
+        raise InputError(
+            f"line {line}: dates like {example!r:.40} are ambiguous; "
+            f"set date_order to {' or '.join(readings)}"
+        )
+    _log.warning(
+        "dates like %.40r are read as %s, the only order in which the days follow each other; "
+        "set date_order to say so, or otherwise",
+        example,
+        order,
+    )
+    return best
+
+
+def _instant(field: str, order: str) -> tuple[float, str]:
+    """Seconds from a fixed origin, and which clock they are on: only times on one clock compare."""
+    if len(field) > 80:
+        raise ValueError(field)
+    if match := _COMPACT_DATE.fullmatch(field):
+        day, clock = date(*map(int, match.groups()[:3])), re.sub(r"(\d\d)(?=\d)", r"\1:", match[4] or "")
+    elif match := _NUMERIC_DATE.fullmatch(field):
+        parts = dict(zip("ymd" if len(match[1]) > 2 else order, match.group(1, 3, 4), strict=True))
+        if len(parts["y"]) not in (2, 4):
+            raise ValueError(field)
+        year = int(parts["y"]) if len(parts["y"]) == 4 else 1970 + (int(parts["y"]) - 70) % 100
+        day, clock = date(year, int(parts["m"]), int(parts["d"])), match[5] or ""
+    else:
+        return _spelled(field)
+    seconds, zone = _time_of_day(clock) if clock else (0.0, "")
+    return day.toordinal() * 86400 - date(1970, 1, 1).toordinal() * 86400 + seconds, zone
+
+
+@lru_cache(maxsize=4096)
+def _time_of_day(text: str) -> tuple[float, str]:
+    if re.fullmatch(r"24:00(:00)?", text):
+        return 86400.0, ""
+    text = re.sub(r"^(\d\d?)\.(\d\d)\.(\d\d)\b", r"\1:\2:\3", text)
+    text = re.sub(r"^(\d\d?)[.h](\d\d)\b", r"\1:\2", text)
+    moment, zone = _parse(text + ":00" if text.isdigit() and len(text) < 3 else text, _SOME_DAY)
+    if moment.date() != _SOME_DAY.date():
+        raise ValueError(text)
+    return (moment - _SOME_DAY.replace(tzinfo=UTC)).total_seconds(), zone
+
+
+def _spelled(field: str) -> tuple[float, str]:
+    """A time of day alone, or a date whose month is a word."""
+    if re.fullmatch(r"\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]\.?m\.?)?", field, re.I):
+        return _time_of_day(field)[0], "no date"
+    moment, zone = _parse(field, _SOME_DAY)
+    other = _parse(field, _OTHER_DAY)[0]
+    if (moment.month, moment.day) != (other.month, other.day) or not re.search("[a-z]{3}", field, re.I):
+        raise ValueError(field)
+    return moment.timestamp(), zone if moment.year == other.year else f"{zone} no year"
+
+
+def _parse(text: str, default: datetime) -> tuple[datetime, str]:
+    """Parse with dateutil, but never by this machine's time zone. A zone's name gives no offset."""
+    zone = ""
+
+    def offset_s(name: str | None, offset: int | None) -> int:
+        nonlocal zone
+        zone = "offset" if offset is not None else name or ""
+        return offset or 0
+
+    # dateutil reads GMT+1 the POSIX way, as an hour behind.
+    moment = parser.parse(re.sub(r"(GMT|UTC)(?=[-+])", "", text), default=default, tzinfos=offset_s)
+    return moment, zone

@@ -1,0 +1,195 @@
+"""Reads measured load over time from delimited text."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from protocol.errors import InputError
+from protocol.messages import Floats
+from simulator.files.columns import Column, Columns, find_columns, label
+from simulator.files.decimals import MISSING, decimal_mark, parse_number, read_numbers
+from simulator.files.table import Table
+from simulator.files.text import read_text
+from simulator.files.times import DATE_ORDERS, UNITS_S, dates_to_seconds, is_compact_date, numbers_to_seconds
+
+MAX_CELL_SLOTS = 10**8  # cells × slots in one sum
+
+_FOOTERS = ("total", "totals", "grand total", "sum", "average", "mean")
+
+
+class Gap(NamedTuple):
+    """A cell's missing slots: from the start of the first to the end of the last."""
+
+    start_s: float
+    end_s: float
+    cell: str  # empty where the file names no cells
+
+
+@dataclass(frozen=True)
+class LoadSeries:
+    """The load in each of S measured slots, in the file's own unit."""
+
+    time_s: Floats  # (S,), ascending, from the first slot
+    load: Floats  # (S,), summed over `cells`; a cell's gap is bridged by a straight line
+    gaps: tuple[Gap, ...]
+    slot_s: float  # the usual step
+    column: str  # the load's column
+    cells: tuple[str, ...]
+
+
+class _Entry(NamedTuple):
+    line: int
+    time: str
+    load: str
+    cell: str
+    part: str
+    fingerprint: int  # of the whole row
+
+
+def read_traffic(
+    path: str | Path,
+    time_column: Column | None = None,
+    load_column: Column | None = None,
+    cell_column: Column | None = None,
+    cell: str | int | None = None,
+    *,
+    date_order: str | None = None,
+    time_unit: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> LoadSeries:
+    """Read one cell's load, or the sum of all cells'. Whatever is not stated is found, or asked for.
+
+    Args:
+        time_column, load_column, cell_column: A name in any case, or a position from 1. Join two with `+`.
+        cell: The cell to read, such as "4159" or "B_160/Cell0"; "B_160" takes all of that site's cells.
+        date_order: "dmy", "mdy" or "ymd", for dates like 1/2/23.
+        time_unit: "ns", "us", "ms", "s", "min", "h" or "d", for times that are plain numbers.
+        decimal: "." or ",", for numbers like 1,234.
+        encoding: The code page of a file that is not Unicode.
+    """
+    for name, value, allowed in (
+        ("date_order", date_order, DATE_ORDERS),
+        ("time_unit", time_unit, tuple(UNITS_S)),
+        ("decimal", decimal, (".", ",")),
+    ):
+        if value is not None and value not in allowed:
+            raise InputError(f"{name} must be one of {', '.join(map(repr, allowed))}, not {value!r:.40}")
+    text = read_text(path, encoding)
+    try:
+        table = Table(text)
+        columns = find_columns(table, time_column, load_column, cell_column)
+        entries = _entries(table, columns)
+        chosen = _choose(entries, columns, cell)
+        likely = decimal_mark(field for row in table.sample for field in row.fields)
+        likely = likely or ("." if table.separator == "," else None)
+
+        # Times are read from every row, since any cell's dates may show their order.
+        times, lines = [entry.time for entry in entries], [entry.line for entry in entries]
+        plain = any(parse_number(times[0], mark) is not None for mark in ".,")
+        if plain and (time_unit or not all(map(is_compact_date, times))):
+            numbers = read_numbers(times, lines, decimal, likely)
+            time_s = numbers_to_seconds(numbers, label(table, columns.time[0]), time_unit)
+        else:
+            time_s = dates_to_seconds(times, lines, date_order)
+
+        entries = [entries[at] for at in chosen]
+        load = read_numbers([entry.load for entry in entries], [lines[at] for at in chosen], decimal, likely)
+        return _combine(_by_cell(entries, time_s[chosen], load), label(table, columns.load))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _entries(table: Table, columns: Columns) -> list[_Entry]:
+    entries = []
+    stray = None  # a line that is no data: a footer if no data follows it
+    for row in table.rows():
+        time = " ".join(row.at(at) for at in columns.time).strip()
+        note = len(row.fields) == 1 and not row.fields[0][0].isdigit()
+        if note or row.fields[0].lower().rstrip(":") in _FOOTERS:
+            stray = stray or row
+            continue
+        if stray:
+            raise InputError(f"line {stray.line}: {stray.fields[0]!r:.40} stands among the rows of data")
+        if time.lower() in MISSING or not row.at(columns.time[0]):
+            raise InputError(f"line {row.line} has no time in column {label(table, columns.time[0])!r:.40}")
+        if not all(row.at(at) for at in columns.cell):
+            raise InputError(f"line {row.line} names no cell; fill it in on every row")
+        cell, part = ("/".join(row.at(at) for at in key) for key in (columns.cell, columns.part))
+        entries.append(_Entry(row.line, time, row.at(columns.load), cell, part, hash(tuple(row.fields))))
+    if not entries:
+        raise InputError("it has no rows of data")
+    return entries
+
+
+def _choose(entries: list[_Entry], columns: Columns, cell: str | int | None) -> list[int]:
+    """The indices of the wanted cell's entries."""
+    if cell is None:
+        return list(range(len(entries)))
+    if not columns.cell:
+        raise InputError(f"no column names the cells, so {cell!r:.40} cannot be found; set cell_column")
+    wanted = f"/{_cell_key(str(cell))}/"
+    chosen = [at for at, entry in enumerate(entries) if wanted in f"/{_cell_key(entry.cell)}/"]
+    if not chosen:
+        names = [f"{name!r:.40}" for name in dict.fromkeys(entry.cell for entry in entries)]
+        more = f" and {len(names) - 12} more" if names[12:] else ""
+        raise InputError(f"there is no cell {cell!r:.40}; there are {', '.join(names[:12])}{more}")
+    return chosen
+
+
+def _cell_key(name: str) -> str:
+    """A cell is the same in any letter case, and 4159 the same as 4159.0."""
+    return name.strip().casefold().removesuffix(".0")
+
+
+def _by_cell(entries: list[_Entry], time_s: Floats, load: Floats) -> dict[str, dict[float, float]]:
+    """Each cell's load by slot: NaN where its rows hold no value."""
+    cells: dict[str, dict[float, float]] = defaultdict(dict)
+    names: dict[str, str] = {}
+    seen: dict[tuple[str, str, float], _Entry] = {}
+    for entry, time, value in zip(entries, time_s.tolist(), load.tolist(), strict=True):
+        if value < 0:
+            raise InputError(
+                f"line {entry.line}: the load {entry.load!r:.40} is negative; leave a missing value empty"
+            )
+        name = names.setdefault(_cell_key(entry.cell), entry.cell)
+        earlier = seen.setdefault((name, entry.part, time), entry)
+        if earlier is entry:
+            total = cells[name].get(time, np.nan)
+            cells[name][time] = value if total != total else total if value != value else total + value
+        elif earlier.fingerprint != entry.fingerprint:  # a row that is there twice counts once
+            raise InputError(
+                f"lines {earlier.line} and {entry.line} are both for {entry.time!r:.40}. If they are "
+                "different cells, set cell_column; if the clocks went back or the times were rounded, "
+                "export them in full and in UTC"
+            )
+    return cells
+
+
+def _combine(cells: dict[str, dict[float, float]], column: str) -> LoadSeries:
+    """Sum the cells. One that is missing from a slot must not look like a fall in load."""
+    measured = {}
+    for name, slots in cells.items():
+        series = np.array(sorted(slots.items()))
+        measured[name] = series[~np.isnan(series[:, 1])].T
+    time_s = np.unique(np.concatenate([times for times, _ in measured.values()]))
+    steps = np.concatenate([np.diff(sorted(slots)) for slots in cells.values()])
+    if len(time_s) < 2 or not len(steps):
+        raise InputError(f"column {column!r:.40} needs a load at two times or more")
+    if len(cells) * len(time_s) > MAX_CELL_SLOTS:
+        raise InputError(f"{len(cells):,} cells × {len(time_s):,} slots is over {MAX_CELL_SLOTS:,}; set cell")
+    slot_s = float(np.quantile(steps, 0.5, method="lower"))
+
+    load, gaps, start_s = np.zeros(len(time_s)), [], time_s[0]
+    first_s, last_s = min(map(min, cells.values())), max(map(max, cells.values()))
+    for name, (times, values) in measured.items():
+        if len(times):
+            load += np.interp(time_s, times, values)
+        edges = np.concatenate([[first_s - slot_s], times, [last_s + slot_s]]) - start_s
+        for at in np.flatnonzero(np.diff(edges) > 1.5 * slot_s):
+            gaps.append(Gap(float(edges[at] + slot_s), float(edges[at + 1]), name))
+    named = tuple(name for name in cells if name)
+    return LoadSeries(time_s - start_s, load, tuple(sorted(gaps)), slot_s, column, named)
