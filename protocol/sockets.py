@@ -1,5 +1,6 @@
 """ZeroMQ sockets with the safe options, the loopback rule and CURVE, for either side of the wire."""
 
+import itertools
 import logging
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -66,6 +67,7 @@ class Sockets:
         self._security = security or Security()
         self._context = zmq.Context()
         self._context.linger = 0
+        self._monitors = itertools.count()
         self._authenticator: ThreadAuthenticator | None = None
 
     def bind(self, kind: int, endpoint: str) -> Socket:
@@ -89,16 +91,14 @@ class Sockets:
     def connect(self, kind: int, endpoint: str) -> Socket:
         """Connect, now or whenever the peer appears. Until then a send blocks, or raises zmq.Again."""
         address = self._security.check(endpoint, bind=False)
+        return self._dial(self._make(kind, address), address)
+
+    def connect_monitored(self, kind: int, endpoint: str, events: int) -> tuple[Socket, Socket]:
+        """As `connect`, with a second socket that receives the link's `events` from the very first."""
+        address = self._security.check(endpoint, bind=False)
         socket = self._make(kind, address)
-        socket.immediate = kind != zmq.SUB  # no stale backlog for a peer that comes back
-        if self._security.keys is not None:
-            (socket.curve_serverkey,) = self._security.allowed
-        try:
-            socket.connect(address)
-        except zmq.ZMQError as error:
-            socket.close()
-            raise InputError(f"cannot connect to {endpoint}: {zmq.strerror(error.errno)}") from None
-        return socket
+        monitor = socket.get_monitor_socket(events, f"inproc://monitor-{next(self._monitors)}")
+        return self._dial(socket, address), monitor
 
     def close(self) -> None:
         if self._authenticator is not None:
@@ -125,6 +125,17 @@ class Sockets:
         if self._security.keys is not None:
             socket.curve_publickey = self._security.keys.public
             socket.curve_secretkey = self._security.keys.secret
+        return socket
+
+    def _dial(self, socket: Socket, address: str) -> Socket:
+        socket.immediate = socket.type != zmq.SUB  # no stale backlog for a peer that comes back
+        if self._security.keys is not None:
+            (socket.curve_serverkey,) = self._security.allowed
+        try:
+            socket.connect(address)
+        except zmq.ZMQError as error:
+            socket.close()
+            raise InputError(f"cannot connect to {address}: {zmq.strerror(error.errno)}") from None
         return socket
 
     def _authenticate(self) -> None:

@@ -1,0 +1,71 @@
+"""One control loop per `network_id`, and the rules for when one starts afresh."""
+
+import time
+from collections import OrderedDict
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from controller.loop import ControlLoop
+from controller.settings import Settings
+from protocol.limits import MAX_NETWORKS
+from protocol.messages import Command, Report
+
+if TYPE_CHECKING:
+    from controller.pacing import Pacing
+
+
+@dataclass(slots=True)
+class _Network:
+    loop: ControlLoop
+    topology: Hashable
+    seq: int
+    time_s: float
+    heard_s: float
+
+
+class Networks:
+    """Routes each report to its network's loop. The server, replay and embedding all go through here.
+
+    At most MAX_NETWORKS are held: one more displaces the one silent for longest.
+    """
+
+    def __init__(self, settings: Settings, pacing: "Pacing | None" = None) -> None:
+        self._settings = settings
+        self._pacing = pacing
+        self._held: OrderedDict[str, _Network] = OrderedDict()  # the one silent for longest comes first
+
+    def __len__(self) -> int:
+        return len(self._held)
+
+    def __contains__(self, network_id: str) -> bool:
+        return network_id in self._held
+
+    def step(self, report: Report) -> Command:
+        """Decide a report. If the loop raises, its state is dropped, since it may be half updated."""
+        started_s = time.perf_counter()
+        topology = report.rrhs.antennas.tobytes()
+        last = self._held.pop(report.network_id, None)
+        if last and last.topology == topology and report.seq > last.seq and report.time_s >= last.time_s:
+            loop = last.loop
+        else:
+            loop = ControlLoop(self._settings, self._pacing)
+        command = loop.step(report)
+        now_s = time.perf_counter()
+        command.solve_s = now_s - started_s
+        self._held[report.network_id] = _Network(loop, topology, report.seq, report.time_s, now_s)
+        if len(self._held) > MAX_NETWORKS:
+            self._held.popitem(last=False)
+        return command
+
+    def forget(self, network_id: str) -> None:
+        """Drop a network's state, if there is any."""
+        self._held.pop(network_id, None)
+
+    def expire(self, idle_s: float) -> list[str]:
+        """Drop the networks that have been silent for `idle_s` of wall time, and return their ids."""
+        oldest_s = time.perf_counter() - idle_s
+        idle = [network_id for network_id, network in self._held.items() if network.heard_s <= oldest_s]
+        for network_id in idle:
+            del self._held[network_id]
+        return idle

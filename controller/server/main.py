@@ -1,0 +1,105 @@
+"""Starts the server's parts in order, runs them until told to stop, and closes them."""
+
+import logging
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import zmq
+
+from controller.loop import warm_up
+from controller.networks import Networks
+from controller.server.log import log
+from controller.server.router import Router
+from controller.server.service import Service
+from controller.server.shutdown import Shutdown
+from controller.server.subscriber import Subscriber
+from controller.settings import Settings
+from protocol.sockets import Security, Sockets
+from protocol.trace import TraceWriter, refuse_existing
+
+_EXPIRY_CHECK_S = 0.25
+
+
+@dataclass(frozen=True)
+class ServerOptions:
+    """What `greenran serve` is told, besides the control loop's settings.
+
+    Attributes:
+        endpoint: Where to bind or, if `push` is given, to subscribe.
+        push: Where to push answers. It makes the server real-time.
+        idle_s: How long a silent network's state is kept.
+    """
+
+    endpoint: str
+    push: str | None
+    security: Security
+    record: Path | None
+    overwrite: bool
+    idle_s: float
+    metrics_port: int | None
+    exit_with_stdin: bool
+
+
+def run_server(settings: Settings, options: ServerOptions, on_ready: Callable[[str], None]) -> None:
+    """Serve until a signal comes. Raises RunError at the end if the trace could not be written whole."""
+    if options.record and not options.overwrite:
+        refuse_existing(options.record)
+    with ExitStack() as stack:
+        shutdown = stack.enter_context(Shutdown(options.exit_with_stdin))
+        sockets = stack.enter_context(Sockets(options.security))
+        pattern: Router | Subscriber
+        pacing = metrics = trace = None
+        if options.push is None:
+            pattern = Router(sockets, options.endpoint)
+        else:
+            pattern = Subscriber(sockets, options.endpoint, options.push)
+            executor = ThreadPoolExecutor(max_workers=1)
+            stack.callback(executor.shutdown, cancel_futures=True)
+            try:  # TEMPORARY
+                from controller.pacing import Pacing
+
+                pacing = Pacing(time.perf_counter, executor)
+            except ImportError:
+                pass
+        if options.metrics_port is not None:
+            from controller.server.metrics import Metrics
+
+            metrics = stack.enter_context(closing(Metrics(options.metrics_port)))
+        warm_up(settings, lambda text: log(logging.INFO, "compiling", message=text))
+        # The trace comes last, so that a start that fails neither leaves a file nor overwrites one.
+        if options.record:
+            realtime = options.push is not None
+            trace = stack.enter_context(
+                TraceWriter(options.record, asdict(settings), realtime, options.overwrite)
+            )
+        service = Service(Networks(settings, pacing), options.idle_s, trace, metrics)
+
+        log(
+            logging.INFO,
+            "ready",
+            endpoint=pattern.endpoint,
+            method=settings.method,
+            metrics=metrics and metrics.url,
+        )
+        on_ready(pattern.endpoint)
+        _serve(pattern, service, shutdown)
+    log(logging.INFO, "stopped", commands=service.commands)
+    if service.recording_error:
+        raise service.recording_error
+
+
+def _serve(pattern: Router | Subscriber, service: Service, shutdown: Shutdown) -> None:
+    poll_in, wake = int(zmq.POLLIN), shutdown.fileno()
+    next_expiry_s = 0.0
+    while not shutdown.wanted:
+        watched = [(source, poll_in) for source in (*pattern.watched, wake)]
+        ready = zmq.zmq_poll(watched, 0 if pattern.busy else int(1000 * _EXPIRY_CHECK_S))
+        if (ready or pattern.busy) and not shutdown.wanted:
+            pattern.serve_one(service, [source for source, _ in ready])
+        if time.monotonic() >= next_expiry_s:
+            service.expire_idle()
+            next_expiry_s = time.monotonic() + _EXPIRY_CHECK_S

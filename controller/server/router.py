@@ -1,0 +1,48 @@
+"""Lock-step serving: one answer for each report, in order, to REQ and DEALER clients."""
+
+import zmq
+
+from controller.server.service import Service
+from protocol.sockets import SEND_QUEUE, Socket, Sockets, bound_endpoint
+
+_MAX_ENVELOPE_FRAMES = 8  # the peer's identity, any proxies', REQ's request id and its empty delimiter
+_MORE, _NOW = int(zmq.SNDMORE | zmq.DONTWAIT), int(zmq.DONTWAIT)  # pyzmq's flag enums are slow
+
+
+class Router:
+    """A bound ROUTER socket."""
+
+    def __init__(self, sockets: Sockets, endpoint: str) -> None:
+        self._socket = sockets.bind(zmq.ROUTER, endpoint)
+        self._socket.router_mandatory = True  # a dropped answer raises, so that it can be logged
+        self.endpoint = bound_endpoint(self._socket)
+        self.watched: list[Socket] = [self._socket]
+        self.busy = False
+
+    def serve_one(self, service: Service, readable: list[Socket]) -> None:
+        """Answer the next message."""
+        frames = self._receive()
+        # The envelope ends at the empty delimiter; a DEALER may send none.
+        start = frames.index(b"", 1, -1) + 1 if b"" in frames[1:-1] else 1
+        if len(frames) == start + 1:
+            answer = service.answer(frames[start])
+        else:
+            answer = service.refuse(frames[start], "a message must be one frame; this one has more")
+        try:
+            for frame in frames[:start]:
+                self._socket.send(frame, _MORE)
+            self._socket.send(answer, _NOW)
+        except zmq.Again:
+            service.note_error("answer_dropped", message=f"the client has over {SEND_QUEUE} unread answers")
+        except zmq.ZMQError:
+            service.note_error("answer_dropped", message="the client has gone")
+
+    def _receive(self) -> list[bytes]:
+        """The next message's frames, less any beyond those that show it to have too many."""
+        frames, more = [], True
+        while more:
+            frame = self._socket.recv(copy=False)
+            more = frame.more
+            if len(frames) < _MAX_ENVELOPE_FRAMES + 2:
+                frames.append(frame.bytes)
+        return frames

@@ -1,0 +1,71 @@
+"""Turns SIGTERM, SIGINT and the end of stdin into an orderly stop."""
+
+import contextlib
+import logging
+import os
+import signal
+import socket
+import threading
+from typing import Self
+
+from controller.server.log import log
+
+GRACE_S = 3.0
+_SIGNALS = (signal.SIGTERM, signal.SIGINT)
+
+
+class Shutdown:
+    """Inside this context, `wanted` turns true and `fileno()` readable once the server should stop.
+
+    The decision under way may finish. If it takes more than GRACE_S the process exits without it, which
+    loses nothing, since a trace is written record by record. A thread keeps that watch, because Python's
+    signal handlers wait for compiled code to return.
+    """
+
+    def __init__(self, with_stdin: bool) -> None:
+        self.wanted = False
+        self._with_stdin = with_stdin
+        self._done = threading.Event()
+        self._signals_in, self._signals_out = socket.socketpair()
+        self._wake_in, self._wake_out = socket.socketpair()
+        self._signals_out.setblocking(False)
+
+    def fileno(self) -> int:
+        return self._wake_in.fileno()
+
+    def __enter__(self) -> Self:
+        self._wakeup_before = signal.set_wakeup_fd(self._signals_out.fileno())
+        self._handlers_before = [signal.signal(number, lambda *_: None) for number in _SIGNALS]
+        threading.Thread(target=self._watch_signals, daemon=True).start()
+        if self._with_stdin:
+            threading.Thread(target=self._watch_stdin, daemon=True).start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._done.set()
+        for number, handler in zip(_SIGNALS, self._handlers_before, strict=True):
+            signal.signal(number, handler)
+        signal.set_wakeup_fd(self._wakeup_before)
+        for end in (self._signals_out, self._wake_in, self._wake_out):
+            end.close()
+
+    def _watch_signals(self) -> None:
+        with self._signals_in:
+            while number := self._signals_in.recv(1):
+                if number[0] in _SIGNALS:
+                    self._stop(signal.Signals(number[0]).name)
+
+    def _watch_stdin(self) -> None:
+        with contextlib.suppress(OSError):
+            while os.read(0, 4096):
+                pass
+        self._stop("end of stdin")
+
+    def _stop(self, cause: str) -> None:
+        self.wanted = True
+        with contextlib.suppress(OSError):
+            self._wake_out.send(b"\0")
+        log(logging.INFO, "stopping", cause=cause)
+        if not self._done.wait(GRACE_S):
+            log(logging.WARNING, "decision_abandoned", after_s=GRACE_S)
+            os._exit(0)
