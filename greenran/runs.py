@@ -1,0 +1,61 @@
+"""One closed-loop run: its controller settings, its summary, and the run with no socket."""
+
+import dataclasses
+import time
+from typing import Any
+
+from controller.settings import Settings
+from simulator.answers import Answers
+from simulator.scenario import Scenario
+from simulator.simulation import Observer, Simulation
+
+SUMMARY_VERSION = 1
+
+
+def settings_for(scenario: Scenario, method: str | None = None) -> Settings:
+    """The scenario's `[controller]` table, checked, with `method` in place of its own if given."""
+    return Settings.from_mapping(scenario.controller | ({} if method is None else {"method": method}))
+
+
+def run_in_process(
+    scenario: Scenario, method: str | None = None, seed: int = 0, observer: Observer | None = None
+) -> dict[str, Any]:
+    """Run the lock-step loop in this process, and return the summary.
+
+    Traffic and channels depend on `scenario` and `seed` alone. `observer` is called with a
+    `simulator.simulation.Step` at each report.
+    """
+    from controller.loop import ControlLoop, warm_up
+
+    settings = settings_for(scenario, method)
+    simulation, answers = Simulation(scenario, seed), Answers(scenario.timing.report_interval_s)
+    warm_up(settings, None)
+    loop = ControlLoop(settings)
+    for report in simulation.reports(observer):
+        answers.reports += 1
+        started = time.perf_counter()
+        command = loop.step(report)
+        answers.add(command, time.perf_counter() - started)
+        simulation.deliver(command)
+    return summarise(simulation, answers, settings, realtime=False)
+
+
+def summarise(
+    simulation: Simulation, answers: Answers, settings: Settings | None, realtime: bool
+) -> dict[str, Any]:
+    """What summary.json holds. `settings` is None where the controller is someone else's."""
+    scenario = simulation.scenario
+    errors = [f"The controller's first error was {answers.first_error}."] if answers.first_error else []
+    return {
+        "version": SUMMARY_VERSION,
+        "scenario": scenario.name,
+        "method": None if settings is None else settings.method,
+        "seed": simulation.seed,
+        "realtime": realtime,
+        "duration_s": scenario.duration_s,
+        "time_compression": scenario.time_compression,
+        "notes": simulation.notes + errors,
+        "metrics": simulation.metrics() | answers.metrics(),
+        "settings": None if settings is None else dataclasses.asdict(settings),
+        "scenario_keys": scenario.model_dump(exclude_none=True, exclude={"controller"}),
+    }

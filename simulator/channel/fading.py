@@ -1,0 +1,33 @@
+"""Rayleigh fading with the Jakes autocorrelation J0(2π f_D τ), as a sum of sinusoids."""
+
+import numpy as np
+
+from protocol.messages import Complexes, Floats
+from simulator.schema import Scenario
+
+LIGHT_MPS = 299_792_458.0
+RAYS = 64
+
+
+def doppler_hz(scenario: Scenario) -> float:
+    """The largest Doppler shift."""
+    return scenario.mobility.speed_kmh / 3.6 * scenario.channel.carrier_hz / LIGHT_MPS
+
+
+class Fading:
+    """Unit-power fading between one user and each of N antennas.
+
+    One ray arrives from a random direction in each of `RAYS` equal sectors of a half circle (the
+    other half has the same shifts), with its own phase at each antenna. The rays' turning within
+    a block is tabulated once, so a block is one matrix product.
+    """
+
+    def __init__(self, doppler_hz: float, antennas: int, offset_s: Floats, rng: np.random.Generator) -> None:
+        direction = np.pi * (np.arange(RAYS) + rng.random(RAYS)) / RAYS
+        self._rate = 2j * np.pi * doppler_hz * np.cos(direction)
+        self._rays = np.exp(2j * np.pi * rng.random((RAYS, antennas))) / np.sqrt(RAYS)
+        self._turning = np.exp(offset_s[:, None] * self._rate)
+
+    def block(self, start_s: float) -> Complexes:
+        """The fading (T, N) at `start_s + offset_s`."""
+        return self._turning @ (np.exp(self._rate * start_s)[:, None] * self._rays)

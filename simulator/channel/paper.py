@@ -1,0 +1,26 @@
+"""The paper's channel model, set in motion by Jakes fading."""
+
+import numpy as np
+
+from simulator.channel.blocks import Block, Grid, Link
+from simulator.channel.fading import Fading, doppler_hz
+from simulator.schema import Scenario
+from simulator.site import Site
+from simulator.streams import Stream
+from simulator.traffic import User
+
+AMPLITUDES = (1.0, 0.7, 0.5)
+
+
+class Paper:
+    """Each user hears a random third of the RRHs at each of `AMPLITUDES`, under Rayleigh fading."""
+
+    def __init__(self, scenario: Scenario, site: Site, grid: Grid, seed: int) -> None:
+        self._doppler_hz, self._site, self._grid, self._seed = doppler_hz(scenario), site, grid, seed
+
+    def link(self, user: User) -> Link:
+        owner = self._site.owner
+        rng = Stream.FADING.of(self._seed, user.id)
+        amplitude = rng.permutation(np.resize(AMPLITUDES, len(self._site.antennas)))
+        fading = Fading(self._doppler_hz, len(owner), self._grid.offset_s, rng)
+        return lambda start_s: Block(fading.block(start_s) * amplitude[owner], amplitude**2, None)

@@ -1,0 +1,123 @@
+"""A channel played from a file of snapshots, and the scenario keys that such a file implies."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from protocol.errors import InputError
+from protocol.messages import Complexes
+from simulator.channel.blocks import Block, Grid, Link
+from simulator.files.channels import ChannelFile, read_channels
+from simulator.schema import MAX_USERS, Channel, Scenario
+from simulator.site import Site
+from simulator.traffic import User
+
+_SMOOTH_CORRELATION = 0.5  # below this, neighbouring snapshots say little about the time between them
+
+
+class Recorded:
+    """User k follows row k of the file."""
+
+    def __init__(self, scenario: Scenario, site: Site, grid: Grid) -> None:
+        assert scenario.channel.step_s is not None
+        self._file, self._site, self._grid = read_recording(scenario.channel), site, grid
+        self._step_s, self._cubic = scenario.channel.step_s, scenario.channel.interpolation == "cubic"
+
+    def link(self, user: User) -> Link:
+        from scipy.interpolate import CubicSpline
+
+        site, grid, places = self._site, self._grid, self._file.user_xy
+        snapshots = self._file.h[:, user.id]
+        last = len(snapshots) - 1
+        spline = CubicSpline(np.arange(last + 1), snapshots) if self._cubic else None
+
+        def block(start_s: float) -> Block:
+            step = np.minimum((start_s + grid.offset_s) / self._step_s, last)
+            held = (step + 1e-9).astype(np.int64)
+            channel = snapshots[held] if spline is None else spline(step)
+            gain = np.add.reduceat((np.abs(channel) ** 2).mean(axis=0), site.first_antenna) / site.antennas
+            return Block(
+                channel, gain, None if places is None else places[held[:: 1 + grid.samples], user.id]
+            )
+
+        return block
+
+
+def read_recording(channel: Channel) -> ChannelFile:
+    assert channel.path is not None
+    return read_channels(Path(channel.path), channel.variable, channel.axes, channel.conjugate)
+
+
+def recording_defaults(file: ChannelFile, channel: Channel, given: dict[str, Any]) -> dict[str, Any]:
+    """The keys that a recorded scenario need not state: the file's own, else those of a city study."""
+    steps, users, antennas = file.h.shape
+    if users > MAX_USERS:
+        raise InputError(f"the recording has {users} users; the limit is {MAX_USERS}")
+    interpolation = channel.interpolation or ("cubic" if _is_smooth(file.h) else "hold")
+    if interpolation == "cubic" and steps < 2:
+        raise InputError('channel.interpolation = "cubic" needs two snapshots or more')
+    step_s = channel.step_s or float(file.dt_s or (0.01 if interpolation == "cubic" else 0.1))
+    rrhs = _rrh_defaults(file, antennas, given.get("rrhs"))
+    group = np.arange(users) // 2 if file.group is None else np.unique(file.group, return_inverse=True)[1]
+    return {
+        "duration_s": _length_s(steps, step_s, interpolation),
+        "rrhs": rrhs,
+        "users": {"sinr_db": 10.0, "noise_w": 1e-12},
+        "channel": {"step_s": step_s, "interpolation": interpolation},
+        "sounding": {"exact": True},
+        "timing": {"report_interval_s": min(max(step_s, 0.001), 0.01)},
+        "traffic": {"peak_users": 0.0, "resident_groups": group.tolist()},
+    }
+
+
+def check_recording(file: ChannelFile, scenario: Scenario) -> None:
+    """Refuse keys that contradict the recording."""
+    steps, users, antennas = file.h.shape
+    traffic, channel = scenario.traffic, scenario.channel
+    if traffic.peak_users or traffic.crowds:
+        raise InputError("a recording fixes its users: leave out traffic.peak_users and traffic.crowds")
+    if len(traffic.resident_groups) != users:
+        raise InputError(
+            f"traffic.resident_groups lists {len(traffic.resident_groups)} users, but the recording has {users}"
+        )
+    stated = len(Site.of(scenario).owner)
+    if stated != antennas:
+        raise InputError(
+            f"rrhs.count and rrhs.antennas make {stated} antennas, but the recording has {antennas}"
+        )
+    length_s = _length_s(steps, channel.step_s or 0.0, channel.interpolation)
+    if scenario.duration_s > length_s * (1 + 1e-9):
+        raise InputError(f"duration_s is {scenario.duration_s:g}, but the recording lasts {length_s:g} s")
+
+
+def _rrh_defaults(file: ChannelFile, antennas: int, given: Any) -> dict[str, Any]:
+    each = given.get("antennas") if isinstance(given, dict) else None
+    if each is None and file.antennas is not None:
+        each = file.antennas.tolist()
+    elif each is None:
+        each = 2 if file.rrh_xy is None else antennas // len(file.rrh_xy)
+    if type(each) is int and each > 0:
+        if antennas % each:
+            raise InputError(f"the recording's {antennas} antennas make no RRHs of {each}: set rrhs.antennas")
+        count = antennas // each
+    else:
+        count = len(each) if isinstance(each, list) else 1  # a wrong value is named when the keys are checked
+    placed = file.rrh_xy is not None and len(file.rrh_xy) == count
+    return {
+        "count": count,
+        "antennas": each,
+        "positions_m": np.asarray(file.rrh_xy).tolist() if placed else None,
+    }
+
+
+def _is_smooth(h: Complexes) -> bool:
+    """Whether the typical user's snapshots (T, K, N) resemble the ones before them, phase included."""
+    together = np.abs((h[1:] * h[:-1].conj()).sum(axis=(0, 2)))
+    power = (np.abs(h[1:]) ** 2).sum(axis=(0, 2))
+    heard = power > 0
+    return bool(heard.any() and np.median(together[heard] / power[heard]) > _SMOOTH_CORRELATION)
+
+
+def _length_s(steps: int, step_s: float, interpolation: str | None) -> float:
+    return step_s * (steps - 1 if interpolation == "cubic" else steps)

@@ -1,0 +1,111 @@
+"""3GPP TR 38.901 urban micro (street canyon): path loss, line of sight, shadowing and Rician fading."""
+
+import numpy as np
+
+from protocol.messages import Floats
+from simulator.channel.blocks import Block, Grid, Link
+from simulator.channel.fading import LIGHT_MPS, Fading, doppler_hz
+from simulator.schema import Scenario
+from simulator.site import Site
+from simulator.streams import Stream
+from simulator.traffic import User
+
+LOS_SHADOWING_DB, NLOS_SHADOWING_DB = 4.0, 7.82
+LOS_SHADOWING_M, NLOS_SHADOWING_M, LOS_STATE_M = 10.0, 13.0, 50.0  # correlation distances
+NEAREST_M = 10.0  # the formulas start here; a nearer user is taken to be this far
+
+
+def path_loss_db(ground_m: Floats, carrier_hz: float, rrh_m: float, user_m: float) -> tuple[Floats, Floats]:
+    """Path loss with and without line of sight, from ground distances and the two antenna heights."""
+    log_d, log_f = np.log10(np.hypot(ground_m, rrh_m - user_m)), np.log10(carrier_hz / 1e9)
+    breakpoint_m = 4 * (rrh_m - 1) * (user_m - 1) * carrier_hz / LIGHT_MPS
+    beyond = 40 * log_d - 9.5 * np.log10(breakpoint_m**2 + (rrh_m - user_m) ** 2)
+    los = 32.4 + 20 * log_f + np.where(ground_m <= breakpoint_m, 21 * log_d, beyond)
+    return los, np.maximum(los, 35.3 * log_d + (22.4 + 21.3 * log_f - 0.3 * (user_m - 1.5)))
+
+
+def los_probability(ground_m: Floats) -> Floats:
+    """The chance of a line of sight."""
+    near = 18 / np.maximum(ground_m, 18)
+    return near + np.exp(-ground_m / 36) * (1 - near)
+
+
+class GaussianFields:
+    """Independent standard normal fields over the plane, each with correlation exp(−distance / its length)."""
+
+    WAVES = 48
+
+    def __init__(self, length_m: Floats, rng: np.random.Generator) -> None:
+        shape = (len(length_m), self.WAVES)
+        # That correlation's spectrum has the radial distribution 1 − 1 / sqrt(1 + (k · length)²).
+        quantile = (np.arange(self.WAVES) + rng.random(shape)) / self.WAVES
+        wavenumber = np.sqrt((1 - quantile) ** -2 - 1) / length_m[:, None]
+        direction = rng.uniform(0, 2 * np.pi, shape)
+        self._waves = (wavenumber * [np.cos(direction), np.sin(direction)]).reshape(2, -1)
+        self._phase = rng.uniform(0, 2 * np.pi, shape).ravel()
+
+    def at(self, position_m: Floats) -> Floats:
+        """The fields' values (P, F) at positions (P, 2)."""
+        waves = np.cos(position_m @ self._waves + self._phase).reshape(len(position_m), -1, self.WAVES)
+        return waves.sum(axis=2) * np.sqrt(2 / self.WAVES)
+
+
+class Umi:
+    """A city in which shadowing and line of sight belong to the place: neighbours see much the same."""
+
+    def __init__(self, scenario: Scenario, site: Site, grid: Grid, seed: int) -> None:
+        from scipy.special import ndtr
+
+        assert site.position_m is not None
+        self._normal_cdf = ndtr
+        self._scenario, self._site, self._grid, self._seed = scenario, site, grid, seed
+        self._rrh_m = site.position_m
+        rng = Stream.SHADOWING.of(seed)
+        count = len(site.antennas)
+        self._fields = GaussianFields(np.repeat([LOS_SHADOWING_M, NLOS_SHADOWING_M, LOS_STATE_M], count), rng)
+        self._array_direction = rng.uniform(0, 2 * np.pi, count)
+        self._element = np.arange(len(site.owner)) - site.first_antenna[site.owner]
+        self._direct_share = 1 / (1 + 10 ** (-scenario.channel.rician_k_db / 10))
+        fraction = grid.offset_s / grid.block_s
+        self._blend = np.stack([1 - fraction, fraction], axis=1)
+        self._report_offset_s = np.arange(grid.reports + 1) * grid.interval_s
+
+    def large_scale(self, position_m: Floats) -> tuple[Floats, Floats, Floats]:
+        """At positions (P, 2): power gain (P, L), its direct ray's share (P, L), and that ray's phase (P, N)."""
+        scenario, owner = self._scenario, self._site.owner
+        carrier_hz, rrh_m, user_m = (
+            scenario.channel.carrier_hz,
+            scenario.rrhs.height_m,
+            scenario.users.height_m,
+        )
+        east, north = (position_m[:, None, :] - self._rrh_m).transpose(2, 0, 1)
+        ground_m = np.hypot(east, north)
+        los_db, nlos_db = path_loss_db(np.maximum(ground_m, NEAREST_M), carrier_hz, rrh_m, user_m)
+        fields = self._fields.at(position_m).reshape(len(position_m), 3, -1)
+        in_sight = self._normal_cdf(fields[:, 2]) <= los_probability(ground_m)
+        loss_db = np.where(
+            in_sight, los_db + LOS_SHADOWING_DB * fields[:, 0], nlos_db + NLOS_SHADOWING_DB * fields[:, 1]
+        )
+        # Each RRH is a line of elements half a wavelength apart.
+        distance_m = np.maximum(np.hypot(ground_m, rrh_m - user_m), 1e-3)
+        cosine = (east * np.cos(self._array_direction) + north * np.sin(self._array_direction)) / distance_m
+        wavelengths = distance_m[:, owner] * (carrier_hz / LIGHT_MPS) - self._element * cosine[:, owner] / 2
+        return 10 ** (-loss_db / 10), in_sight * self._direct_share, -2 * np.pi * wavelengths
+
+    def link(self, user: User) -> Link:
+        """The user's channel. Large-scale values are exact at a block's two ends and blended between."""
+        owner, blend = self._site.owner, self._blend
+        rng = Stream.FADING.of(self._seed, user.id)
+        fading = Fading(doppler_hz(self._scenario), len(owner), self._grid.offset_s, rng)
+
+        def block(start_s: float) -> Block:
+            position_m = user.walk.position_m(start_s + self._report_offset_s)
+            gain, direct, phase = self.large_scale(position_m[[0, -1]])
+            channel = fading.block(start_s)
+            channel *= blend @ np.sqrt(gain * (1 - direct))[:, owner]
+            ray = np.sqrt(gain * direct)[:, owner]
+            seen = np.flatnonzero(ray.any(axis=0))
+            channel[:, seen] += (blend @ ray[:, seen]) * np.exp(1j * (blend @ phase[:, seen]))
+            return Block(channel, gain.mean(axis=0), position_m[:-1])
+
+        return block

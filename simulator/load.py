@@ -1,0 +1,57 @@
+"""The offered load over simulated time, from a daily profile or a measured series."""
+
+import numpy as np
+
+from protocol.errors import InputError
+from simulator.files.traffic import read_traffic
+from simulator.schema import Scenario
+
+DAY_S = 86400.0
+
+
+class Load:
+    """The mean number of users that the arrivals of each moment would sustain.
+
+    Attributes:
+        most_users: The largest value of `users` in the run, or more.
+        notes: What a reader of the results should know about the source.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        traffic = scenario.traffic
+        self._start_s = traffic.start_hour * 3600
+        self._speed = DAY_S / traffic.day_s
+        self._repeats = traffic.file is None
+        self.notes: list[str] = []
+        if traffic.file is None:
+            self._time_s = np.linspace(0, DAY_S, len(traffic.profile) + 1)
+            level = np.array([*traffic.profile, traffic.profile[0]])
+            peak = level.max()
+        else:
+            options = traffic.file.model_dump(exclude_none=True)
+            series = read_traffic(options.pop("path"), **options)
+            self._time_s, level = series.time_s, series.load
+            self._check_length(scenario.duration_s, self._time_s[-1] + series.slot_s)
+            inside = (self._time_s >= self._start_s) & (self._time_s < self._start_s + DAY_S)
+            peak = level[inside].max(initial=float(np.interp(self._start_s, self._time_s, level)))
+            if peak <= 0:
+                raise InputError("traffic.file has no load in the 24 hours from traffic.start_hour")
+            if len(series.gaps):
+                self.notes.append(
+                    f"Gaps in the measured load, bridged by straight lines: {len(series.gaps)}."
+                )
+        self._users = level * (traffic.peak_users / peak)
+        self.most_users = float(self._users.max())
+
+    def users(self, time_s: float) -> float:
+        """The load at a simulated time."""
+        clock_s = self._start_s + time_s * self._speed
+        return float(np.interp(clock_s % DAY_S if self._repeats else clock_s, self._time_s, self._users))
+
+    def _check_length(self, duration_s: float, held_s: float) -> None:
+        needed_s = self._start_s + duration_s * self._speed
+        if needed_s > held_s * (1 + 1e-9):
+            raise InputError(
+                f"traffic.file holds {held_s / 3600:.4g} hours, but the run would reach hour "
+                f"{needed_s / 3600:.4g}: lower duration_s or traffic.start_hour"
+            )

@@ -1,0 +1,188 @@
+"""Finds, reads and checks scenarios: a shipped one by name, a TOML file, or a file of channels."""
+
+import copy
+import difflib
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from importlib.resources import files
+from pathlib import Path
+from typing import Any, TypeVar, get_args
+
+from pydantic import ValidationError
+
+from protocol.errors import InputError
+from simulator.channel.recorded import check_recording, read_recording, recording_defaults
+from simulator.files.text import read_text
+from simulator.load import Load
+from simulator.schema import VERSION, Channel, Scenario, Table
+from simulator.site import Site
+
+__all__ = ["SHIPPED", "Scenario", "load_scenario", "scenario_keys", "shipped_text"]
+
+SHIPPED = ("day", "flash-crowd", "failures", "paper")
+CHANNEL_SUFFIXES = (".npz", ".npy", ".mat")
+
+AnyTable = TypeVar("AnyTable", bound=Table)
+
+
+def load_scenario(name_or_path: str | Path, overrides: Mapping[str, Any] = {}) -> Scenario:
+    """Load a scenario and check it, with the files that it names.
+
+    Args:
+        name_or_path: One of `SHIPPED`, a TOML file, or a file of recorded channels.
+        overrides: Values by dotted key, such as `mobility.speed_kmh` or `failures.0.start_s`.
+            A path in a file starts from that file's folder, and one given here from the working folder.
+    """
+    try:
+        values = _read(name_or_path)
+        for key, value in overrides.items():
+            _override(values, key, value)
+        _resolve_paths(values, Path.cwd())
+        _check_version(values.get("version", VERSION))
+        return _complete(values)
+    except InputError as error:
+        raise InputError(f"scenario {name_or_path}: {error}") from None
+
+
+def shipped_text(name: str) -> str:
+    """The TOML text of a shipped scenario."""
+    if name not in SHIPPED:
+        raise InputError(f"no scenario is named {name!r:.60}; the shipped ones are {', '.join(SHIPPED)}")
+    return (files("simulator") / "scenarios" / f"{name}.toml").read_text(encoding="utf-8")
+
+
+def scenario_keys(table: type[Table] = Scenario, prefix: str = "") -> Iterator[str]:
+    """Every dotted key that a scenario may hold, tables included."""
+    for name, field in table.model_fields.items():
+        yield prefix + name
+        for kind in (field.annotation, *get_args(field.annotation)):
+            if isinstance(kind, type) and issubclass(kind, Table):
+                yield from scenario_keys(kind, f"{prefix}{name}.")
+
+
+def _read(name_or_path: str | Path) -> dict[str, Any]:
+    if isinstance(name_or_path, str) and name_or_path in SHIPPED:
+        return {"name": name_or_path} | tomllib.loads(shipped_text(name_or_path))
+    path = Path(name_or_path)
+    if not path.is_file():
+        raise InputError(f"no such file, and not one of {', '.join(SHIPPED)}")
+    if path.suffix.lower() in CHANNEL_SUFFIXES:
+        return {"name": path.stem, "channel": {"model": "recorded", "path": str(path)}}
+    text = read_text(path)
+    try:
+        values = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"not valid TOML: {error}{_syntax_hint(text, str(error))}") from None
+    except RecursionError:
+        raise InputError("its values are nested too deeply") from None
+    if "version" not in values:
+        raise InputError(f"its first line must be `version = {VERSION}`")
+    _resolve_paths(values, path.absolute().parent)
+    return {"name": path.stem} | values
+
+
+def _syntax_hint(text: str, error: str) -> str:
+    """The offending line, and the cure if it is a usual slip."""
+    place = re.search(r"at line (\d+)", error)
+    line = text.rstrip().split("\n")[-1] if place is None else text.split("\n")[int(place[1]) - 1]
+    for pattern, cure in (
+        (r'"[^"]*\\', "put a Windows path in 'single quotes', or write it with /"),
+        (r"[“”‘’]", "use straight quotes"),
+        (r"=\s*-?\d+,\d", "write decimals with a point"),
+        (r"[\u00a0\u200b\u2212]", "the line holds a typographic space or minus"),
+        (r"=\s*(True|False|TRUE|FALSE)\b", "write true and false in lower case"),
+    ):
+        if re.search(pattern, line):
+            return f": {line.strip()!r:.80}; {cure}"
+    return f": {line.strip()!r:.80}"
+
+
+def _override(values: dict[str, Any], key: str, value: Any) -> None:
+    node: Any = values
+    parts = key.split(".")
+    for depth, part in enumerate(parts):
+        step: str | int = part
+        if isinstance(node, list) and part.isdecimal() and int(part) < len(node):
+            step = int(part)
+        elif not isinstance(node, dict):
+            raise InputError(f"cannot set {key!r:.60}: {'.'.join(parts[:depth])} has no part {part!r:.40}")
+        if depth == len(parts) - 1:
+            node[step] = str(value) if isinstance(value, Path) else copy.deepcopy(value)
+        else:
+            node = node[step] if isinstance(node, list) else node.setdefault(step, {})
+
+
+def _resolve_paths(values: dict[str, Any], folder: Path) -> None:
+    traffic = values.get("traffic")
+    for table in (values.get("channel"), traffic.get("file") if isinstance(traffic, dict) else None):
+        if isinstance(table, dict) and isinstance(table.get("path"), str):
+            # A scenario written on Windows may part its folders with backslashes.
+            table["path"] = str(folder / Path(table["path"].replace("\\", "/")).expanduser())
+
+
+def _check_version(version: Any) -> None:
+    if type(version) is not int or version < 1:
+        raise InputError(f"version must be {VERSION}, not {version!r:.40}")
+    if version > VERSION:
+        raise InputError(
+            f"it has version {version}, and this greenran reads up to {VERSION}: upgrade greenran"
+        )
+
+
+def _complete(values: dict[str, Any]) -> Scenario:
+    """Fill in what a recording implies, then check everything that a run would stumble on."""
+    channel = _validate(Channel, values.get("channel", {}), "channel.")
+    if channel.model == "recorded" and channel.path is not None:
+        recording = read_recording(channel)
+        scenario = _validate(Scenario, _merge(recording_defaults(recording, channel, values), values))
+        check_recording(recording, scenario)
+    else:
+        scenario = _validate(Scenario, values)
+    Site.of(scenario)
+    Load(scenario)
+    return scenario
+
+
+def _merge(defaults: dict[str, Any], values: dict[str, Any]) -> dict[str, Any]:
+    merged = defaults | values
+    for key, default in defaults.items():
+        if isinstance(default, dict) and isinstance(values.get(key), dict):
+            merged[key] = default | values[key]
+    return merged
+
+
+def _validate(table: type[AnyTable], values: Any, prefix: str = "") -> AnyTable:
+    try:
+        return table.model_validate(values)
+    except ValidationError as error:
+        problems = error.errors()
+    # A misspelt key also shows as a missing one. A union fails once for each of its
+    # members, and the one that got furthest has the most to say.
+    problem = max(
+        problems,
+        key=lambda p: (p["type"] == "extra_forbidden", len(p["loc"]), not p["type"].endswith("_type")),
+    )
+    if problem["type"] == "value_error":
+        raise InputError(str(problem["ctx"]["error"]))
+    known = list(scenario_keys())
+    if problem["type"] == "extra_forbidden":
+        key = prefix + ".".join(part for part in problem["loc"] if isinstance(part, str))
+        raise InputError(f"unknown key {key!r:.60}; the nearest is {_nearest(key, known)!r}")
+    names = {key.rpartition(".")[2] for key in known}
+    parts = [str(part) for part in problem["loc"] if part in names or isinstance(part, int)]
+    key = (prefix + ".".join(parts)).rstrip(".")
+    if problem["type"] == "missing":
+        raise InputError(f"{key} is missing")
+    rule = "should be a table" if problem["type"] == "model_type" else problem["msg"].partition(" ")[2]
+    raise InputError(f"{key} {rule}; it is {problem['input']!r:.60}")
+
+
+def _nearest(key: str, known: list[str]) -> str:
+    """The known key that is most alike, in full or in its last part: a key may stand in the wrong table."""
+
+    def likeness(other: str) -> float:
+        pairs = ((key, other), (key.rpartition(".")[2], other.rpartition(".")[2]))
+        return sum(difflib.SequenceMatcher(None, a.lower()[:100], b).ratio() for a, b in pairs)
+
+    return max(known, key=likeness)

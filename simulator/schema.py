@@ -1,0 +1,205 @@
+"""The keys of a scenario file, with their defaults and ranges. docs/scenarios.md explains each."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+VERSION = 1
+MAX_USERS = 256
+MAX_ANTENNAS = 512
+
+# The upper limits are far above real use. They keep every product and square finite.
+Positive = Annotated[float, Field(gt=0, le=1e15)]
+NonNegative = Annotated[float, Field(ge=0, le=1e15)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Decibels = Annotated[float, Field(ge=-100, le=100)]
+Point = Annotated[list[Annotated[float, Field(ge=-1e8, le=1e8)]], Field(min_length=2, max_length=2)]
+Antennas = Annotated[int, Field(ge=1, le=MAX_ANTENNAS)]
+Efficiency = Annotated[float, Field(gt=0, le=1)]
+Headcount = Annotated[int, Field(ge=1, le=MAX_USERS)]
+
+
+class Table(BaseModel):
+    """A TOML table: no unknown key, no NaN, and no text taken for a number."""
+
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
+
+
+class Area(Table):
+    width_m: Annotated[float, Field(ge=1, le=1e6)] = 400.0
+    depth_m: Annotated[float, Field(ge=1, le=1e6)] = 300.0
+
+
+class Rrhs(Table):
+    count: Antennas = 12
+    positions_m: list[Point] | None = None
+    height_m: Annotated[float, Field(gt=1, le=200)] = 10.0
+    antennas: Antennas | list[Antennas] = 2
+    max_power_w: Positive | list[Positive] = 1.0
+    efficiency: Efficiency | list[Efficiency] = 0.25
+    preset: Literal["paper", "38.864-deep", "38.864-light", "38.864-micro"] = "paper"
+    active_power_w: NonNegative | list[NonNegative] = 6.8
+    sleep_power_w: NonNegative | list[NonNegative] | None = None
+    wake_time_s: NonNegative | list[NonNegative] | None = None
+    wake_energy_j: NonNegative | list[NonNegative] | None = None
+
+
+class Users(Table):
+    sinr_db: Decibels = 4.0
+    height_m: Annotated[float, Field(gt=1, le=22.5)] = 1.5
+    noise_figure_db: Decibels = 9.0
+    noise_w: Positive | None = None
+
+
+class Mobility(Table):
+    speed_kmh: Annotated[float, Field(ge=0, le=1000)] = 3.0
+
+
+class Channel(Table):
+    model: Literal["umi", "paper", "recorded"] = "umi"
+    carrier_hz: Annotated[float, Field(ge=1e8, le=1e12)] = 3.5e9
+    bandwidth_hz: Annotated[float, Field(ge=1e3, le=1e11)] = 20e6
+    rician_k_db: Decibels = 9.0
+    path: str | None = None
+    variable: str | None = None
+    axes: str | None = None
+    conjugate: bool = False
+    step_s: Annotated[float, Field(ge=1e-6, le=1e6)] | None = None
+    interpolation: Literal["cubic", "hold"] | None = None
+
+
+class Sounding(Table):
+    exact: bool = False
+    pilot_power_w: Positive = 2.0
+    relative_error_db: Decibels = -25.0
+    sleeping_interval_s: NonNegative = 0.5
+
+
+class Fronthaul(Table):
+    rate_bps: Positive | list[Positive] = 10e9
+    delay_s: NonNegative | list[NonNegative] = 0.001
+    jitter_s: NonNegative | list[NonNegative] = 0.0
+    loss: Share | list[Share] = 0.0
+    buffer_s: Positive = 0.05
+    active_power_w: NonNegative | list[NonNegative] = 3.85
+    sleep_power_w: NonNegative | list[NonNegative] = 0.75
+    power_w_per_gbps: NonNegative = 0.25
+
+
+class Timing(Table):
+    report_interval_s: Annotated[float, Field(ge=1e-4, le=3600)] = 0.005
+    controller_latency_s: NonNegative = 0.001
+    max_command_age_s: Positive | None = None
+    silence_s: Annotated[float, Field(ge=1e-4, le=1e15)] | None = None
+    samples_per_report: Annotated[int, Field(ge=1, le=50)] = 5
+
+
+class LoadFile(Table):
+    path: str
+    time_column: str | int | None = None
+    load_column: str | int | None = None
+    cell_column: str | int | None = None
+    cell: str | int | None = None
+    date_order: str | None = None
+    time_unit: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+
+
+class HotSpot(Table):
+    share: Share
+    radius_m: NonNegative = 40.0
+    route_m: Annotated[list[Point], Field(min_length=1)]
+
+
+class Crowd(Table):
+    start_s: NonNegative
+    duration_s: Positive
+    users: Headcount
+    position_m: Point
+    radius_m: NonNegative = 40.0
+    ramp_s: NonNegative = 0.0
+
+
+class Traffic(Table):
+    peak_users: Annotated[float, Field(ge=0, le=MAX_USERS)] = 10.0
+    session_s: Annotated[float, Field(ge=1e-3, le=1e15)] = 3.0
+    group_sizes: Annotated[list[NonNegative], Field(min_length=1, max_length=MAX_USERS)] = Field(
+        default=[0.5, 0.3, 0.15, 0.05]
+    )
+    max_users: Headcount = MAX_USERS
+    profile: Annotated[list[NonNegative], Field(min_length=1)] = Field(default=[1.0])
+    day_s: Annotated[float, Field(ge=1e-3, le=1e15)] = 48.0
+    start_hour: NonNegative = 0.0
+    resident_groups: list[Annotated[int, Field(ge=0, le=2**31)]] = Field(default=[], max_length=MAX_USERS)
+    file: LoadFile | None = None
+    hot_spots: list[HotSpot] = Field(default=[])
+    crowds: list[Crowd] = Field(default=[])
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for key in ("group_sizes", "profile"):
+            if not any(getattr(self, key)):
+                raise ValueError(f"traffic.{key} needs a value above 0")
+        if sum(spot.share for spot in self.hot_spots) > 1 + 1e-9:
+            raise ValueError("the shares of traffic.hot_spots add up to more than 1")
+        if len(self.resident_groups) > self.max_users:
+            raise ValueError("traffic.resident_groups lists more users than traffic.max_users")
+        return self
+
+
+class Failure(Table):
+    rrhs: Annotated[list[Annotated[int, Field(ge=0)]], Field(min_length=1)]
+    start_s: NonNegative
+    duration_s: Positive
+    part: Literal["radio", "fronthaul"] = "radio"
+
+
+class Scenario(Table):
+    """A network, its traffic and its faults. With a seed, it fixes everything that no command changes."""
+
+    version: int = VERSION
+    name: str = "scenario"
+    duration_s: Annotated[float, Field(gt=0, le=1e9)] = 48.0
+    area: Area = Area()
+    rrhs: Rrhs = Rrhs()
+    users: Users = Users()
+    mobility: Mobility = Mobility()
+    channel: Channel = Channel()
+    sounding: Sounding = Sounding()
+    fronthaul: Fronthaul = Fronthaul()
+    timing: Timing = Timing()
+    traffic: Traffic = Traffic()
+    failures: list[Failure] = Field(default=[])
+    controller: dict[str, Any] = Field(default={})
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        count, antennas = self.rrhs.count, self.rrhs.antennas
+        for table in ("rrhs", "fronthaul"):
+            for key, value in getattr(self, table):
+                if isinstance(value, list) and len(value) != count:
+                    raise ValueError(f"{table}.{key} lists {len(value)} values, but rrhs.count is {count}")
+        total = sum(antennas) if isinstance(antennas, list) else antennas * count
+        if total > MAX_ANTENNAS:
+            raise ValueError(f"rrhs.antennas makes {total} antennas in all; the limit is {MAX_ANTENNAS}")
+        for index, failure in enumerate(self.failures):
+            if max(failure.rrhs) >= count:
+                raise ValueError(
+                    f"failures.{index}.rrhs names RRH {max(failure.rrhs)}, but they run from 0 to {count - 1}"
+                )
+        if (self.channel.model == "recorded") != (self.channel.path is not None):
+            raise ValueError('channel.path and channel.model = "recorded" need each other')
+        return self
+
+    @property
+    def noise_w(self) -> float:
+        """Each user's noise power: as given, or thermal noise at 290 K and the noise figure."""
+        thermal_w = 1.380649e-23 * 290 * self.channel.bandwidth_hz
+        return self.users.noise_w or thermal_w * 10 ** (self.users.noise_figure_db / 10)
+
+    @property
+    def time_compression(self) -> float:
+        """Seconds of the day that pass in one simulated second; 1 where the load follows no day."""
+        follows_a_day = self.traffic.file is not None or len(set(self.traffic.profile)) > 1
+        return 86400 / self.traffic.day_s if follows_a_day else 1.0

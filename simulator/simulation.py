@@ -1,0 +1,266 @@
+"""The whole network: reports come out, commands go in. It has no socket and no wall clock."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import simpy
+from simpy.events import ProcessGenerator
+
+from protocol.errors import InputError
+from protocol.messages import Bools, Command, Ints, Report, ReportedRrhs, ReportedUsers
+from simulator.air import Air
+from simulator.fronthaul import Links
+from simulator.meter import Meter
+from simulator.population import Population
+from simulator.rrhs import Rrhs
+from simulator.schema import Scenario
+from simulator.site import Site
+from simulator.sounding import Sounder
+from simulator.traffic import Traffic, User
+
+_DELAY_SMOOTHING = 0.05  # the weight of the newest command in the expected delay
+_LARGEST_WEIGHT = 1e100  # its square must stay finite
+
+
+@dataclass(frozen=True, slots=True)
+class Step:
+    """The network at the instant of one report, for observers."""
+
+    time_s: float
+    offered_users: int
+    admitted_users: int
+    served_users: int  # admitted, and at their target at the last metering instant
+    rrh_state: Ints  # (L,), RrhState values
+    energy_j: float  # since the start
+
+
+Observer = Callable[[Step], None]
+
+
+class Simulation:
+    """One run of a scenario. Iterate over `reports()`, and `deliver` each command that comes back."""
+
+    def __init__(self, scenario: Scenario, seed: int, network_id: str = "simulator") -> None:
+        if seed < 0:
+            raise InputError(f"seed must be 0 or more, not {seed}")
+        self.scenario, self.seed, self.network_id = scenario, seed, network_id
+        self._env = env = simpy.Environment()
+        self._site = site = Site.of(scenario)
+        self._population = Population(scenario, site, seed)
+        self._sounder = Sounder(scenario, site, seed)
+        self._links = Links(scenario, site, seed)
+        self._rrhs = Rrhs(env, site, scenario.failures, self._refresh)
+        self._air = Air(site, scenario.noise_w)
+        self._meter = Meter(self._population, self._air, scenario.users.sinr_db)
+
+        timing = scenario.timing
+        self._interval_s = timing.report_interval_s
+        self._expected_delay_s = self._links.round_trip_s + timing.controller_latency_s
+        self._max_age_s = timing.max_command_age_s or self._expected_delay_s + 3 * self._interval_s
+        self._silence_s = timing.silence_s or max(0.1, 2 * self._max_age_s)
+        self._at_controller_s: dict[int, float] = {}  # by seq, for reports that may still be answered
+        self._applied_seq, self._applied_s = -1, 0.0
+        self._late_commands = self._invalid_commands = self._silences = 0
+        self._time_compression = scenario.time_compression
+
+        self._refresh()
+        self._traffic = Traffic(env, scenario, seed, self._join, self._leave)
+        env.process(self._watch_for_silence())
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader of the results should know about how they came about."""
+        notes, channel = list(self._traffic.load.notes), self.scenario.channel
+        if self._time_compression != 1:
+            notes.append(
+                f"A day of traffic is played in {self.scenario.traffic.day_s:g} s. Fading, sessions and "
+                "wake times keep their real speed, and energy is that of the simulated seconds."
+            )
+        if channel.model == "recorded":
+            how = "interpolated" if channel.interpolation == "cubic" else "held"
+            notes.append(
+                f"Recorded snapshots {channel.step_s:g} s apart are {how}; "
+                f"the target is {self.scenario.users.sinr_db:g} dB and the noise {self.scenario.noise_w:g} W."
+            )
+        return notes
+
+    def reports(self, observer: Observer | None = None) -> Iterator[Report]:
+        """Run to each report in turn, and after the last one to the end."""
+        remembered = math.ceil(self._max_age_s / self._interval_s) + 1
+        for seq in range(max(1, math.ceil(self.scenario.duration_s / self._interval_s - 1e-9))):
+            self._run_until(seq * self._interval_s)
+            report = self._report(seq)
+            self._at_controller_s.pop(seq - remembered, None)
+            if observer is not None:
+                users = len(self._population.ids), self._air.admitted_count, self._meter.served_users
+                observer(Step(report.time_s, *users, self._rrhs.reported, self._energy_j))
+            yield report
+        self._run_until(self.scenario.duration_s)
+        self._meter.advance(self._env.now)
+
+    def deliver(self, command: Command, latency_s: float | None = None) -> None:
+        """Take the controller's answer, `latency_s` after it got the report (by default as modelled)."""
+        if not self._fits(command):
+            self._invalid_commands += 1
+        elif command.seq not in self._at_controller_s:
+            self._late_commands += 1
+        else:
+            latency_s = self.scenario.timing.controller_latency_s if latency_s is None else latency_s
+            self._env.process(self._carry(command, self._at_controller_s[command.seq] + latency_s))
+
+    def metrics(self) -> dict[str, float]:
+        """The run so far, in numbers. docs/simulator.md defines each."""
+        meter, elapsed_s = self._meter, self._env.now or math.inf
+        offered_s, admitted_s, served_s = meter.user_s
+        return {
+            "energy_j": self._energy_j,
+            "static_energy_j": meter.static_energy_j,
+            "transmit_energy_j": meter.transmit_energy_j,
+            "data_energy_j": meter.data_energy_j,
+            "wake_energy_j": self._rrhs.wake_energy_j,
+            "mean_power_w": self._energy_j / elapsed_s,
+            "mean_active_rrhs": meter.active_rrh_s / elapsed_s,
+            "switches": self._rrhs.switches,
+            "mean_users": offered_s / elapsed_s,
+            "admitted_share": admitted_s / offered_s if offered_s else 1.0,
+            "served_share": served_s / offered_s if offered_s else 1.0,
+            "outage": 1 - served_s / admitted_s if admitted_s else 0.0,
+            "blocked_users": self._traffic.blocked_users,
+            "late_commands": self._late_commands,
+            "invalid_commands": self._invalid_commands,
+            "lost_packets": int(self._links.lost_packets),
+            "late_packets": int(self._links.late_packets),
+            "silences": self._silences,
+        }
+
+    @property
+    def _energy_j(self) -> float:
+        meter = self._meter
+        return (
+            meter.static_energy_j + meter.transmit_energy_j + meter.data_energy_j + self._rrhs.wake_energy_j
+        )
+
+    def _run_until(self, time_s: float) -> None:
+        """Like `Environment.run`, but what happens at that very time happens first, and at less cost."""
+        env = self._env
+        env.timeout(max(0.0, time_s - env.now))
+        while env.peek() <= time_s + 1e-12 * (1 + time_s):
+            env.step()
+
+    def _report(self, seq: int) -> Report:
+        now_s, site, rrhs = seq * self._interval_s, self._site, self._rrhs
+        population, sounder, count = self._population, self._sounder, len(self._population.ids)
+        measured_sinr_db = self._meter.close_interval(now_s)
+        population.move_to(seq)
+        heard, uplink_s = self._links.send_estimates(count, rrhs.reachable)
+        sounder.sound(now_s, population.channel[0], population.gain, rrhs.on_air, heard)
+        self._at_controller_s[seq] = now_s + uplink_s
+        offered_s, admitted_s, served_s = self._meter.user_s
+        return Report(
+            network_id=self.network_id,
+            seq=seq,
+            time_s=now_s,
+            rrhs=ReportedRrhs(
+                antennas=site.antennas,
+                max_power_w=site.max_power_w,
+                efficiency=site.efficiency,
+                static_power_w=site.static_power_w,
+                state=rrhs.reported,
+                wake_time_s=site.wake_time_s,
+                wake_energy_j=site.wake_energy_j,
+                csi_age_s=sounder.age_s,
+                sleep_power_w=site.sleep_power_w,
+                position_m=site.position_m,
+            ),
+            users=ReportedUsers(
+                id=population.ids,
+                group=population.group,
+                sinr_db=np.full(count, self.scenario.users.sinr_db),
+                noise_w=np.full(count, self.scenario.noise_w),
+                priority=np.ones(count),
+                measured_sinr_db=measured_sinr_db,
+                position_m=population.position_m,
+            ),
+            channel=sounder.estimate,
+            channel_error=sounder.error,
+            apply_delay_s=self._expected_delay_s + self._interval_s / 2,
+            meter={
+                "energy_j": self._energy_j,
+                "offered_user_s": offered_s,
+                "admitted_user_s": admitted_s,
+                "served_user_s": served_s,
+                "late_commands": self._late_commands,
+                "time_compression": self._time_compression,
+            },
+        )
+
+    def _fits(self, command: Command) -> bool:
+        groups, beams = len(command.groups), command.beams
+        return (
+            command.network_id == self.network_id
+            and len(command.power_on) == len(self._site.antennas)
+            and len(set(command.groups)) == groups
+            and (beams.shape == (groups, len(self._site.owner)) or groups == beams.size == 0)
+            and np.abs(beams).max(initial=0.0) < _LARGEST_WEIGHT
+        )
+
+    def _carry(self, command: Command, decided_s: float) -> ProcessGenerator:
+        """A command's life. Joint transmission needs all RRHs to change beams at once, so they wait for the last."""
+        env, measured_s = self._env, command.seq * self._interval_s
+        yield env.timeout(max(0.0, decided_s - env.now))
+        left_s = measured_s + self._max_age_s - env.now
+        late_packets = self._links.late_packets
+        told, delay_s = self._links.send_command(env.now, len(command.groups), self._rrhs.reachable, left_s)
+        if not np.count_nonzero(told):
+            self._late_commands += bool(self._links.late_packets > late_packets)
+            return
+        yield env.timeout(delay_s)
+        if command.seq <= self._applied_seq:
+            self._late_commands += 1
+            return
+        self._applied_seq, self._applied_s = command.seq, env.now
+        self._expected_delay_s += _DELAY_SMOOTHING * (env.now - measured_s - self._expected_delay_s)
+        self._air.load(command, told)
+        self._switch(command.power_on, told)
+
+    def _watch_for_silence(self) -> ProcessGenerator:
+        """Without commands, wake everything. The last beams stay on air, and serve whom they still can."""
+        everyone, silent_since = np.ones(len(self._site.antennas), np.bool_), None
+        while True:
+            applied_s = self._applied_s
+            wait_s = (
+                self._silence_s if silent_since == applied_s else applied_s + self._silence_s - self._env.now
+            )
+            yield self._env.timeout(max(0.0, wait_s))
+            if self._applied_s == applied_s:
+                self._silences += silent_since != applied_s
+                silent_since = applied_s
+                self._switch(everyone, everyone)
+
+    def _switch(self, power_on: Bools, told: Bools) -> None:
+        self._rrhs.switch(power_on, told)
+        self._refresh()
+
+    def _join(self, user: User) -> None:
+        self._meter.advance(self._env.now)
+        self._population.add(user)
+        self._meter.add_user()
+        self._refresh()
+
+    def _leave(self, user: User) -> None:
+        self._meter.advance(self._env.now)
+        row = self._population.ids.index(user.id)
+        self._population.remove(row)
+        self._sounder.remove(row)
+        self._meter.remove_user(row)
+        self._refresh()
+
+    def _refresh(self) -> None:
+        """Close the accounts under what was on the air until now, and put the present state there."""
+        air, rrhs, links = self._air, self._rrhs, self._links
+        self._meter.advance(self._env.now)
+        air.update(self._population.ids, self._population.group, rrhs.on_air)
+        links.carry(self._env.now, air.groups_per_rrh)
+        self._meter.draw(rrhs.power_w, air.transmit_power_w, links.power_w, rrhs.active_count)

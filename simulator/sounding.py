@@ -1,0 +1,68 @@
+"""What the network knows of the channel: estimates, their error, and their age."""
+
+import numpy as np
+
+from protocol.messages import Bools, Complexes, Floats
+from simulator.schema import Scenario
+from simulator.site import Site
+from simulator.streams import Stream
+
+
+class Sounder:
+    """Keeps the last estimate of each link.
+
+    A pilot arrives with receiver noise and with an impairment that grows with the link's gain.
+    The estimate is the linear one of least mean square error, so its error is uncorrelated with it.
+
+    Attributes:
+        estimate: (K, N). Each sounding replaces the array, so a report may keep it.
+        error: Error variance per antenna at the time of sounding, (K, L).
+        age_s: Time since each RRH sounded all users, (L,).
+    """
+
+    def __init__(self, scenario: Scenario, site: Site, seed: int) -> None:
+        keys, count = scenario.sounding, len(site.antennas)
+        self._exact, self._owner = keys.exact, site.owner
+        self._noise = scenario.noise_w / keys.pilot_power_w
+        self._impairment = 10 ** (keys.relative_error_db / 10)
+        self._sleeping_interval_s = keys.sleeping_interval_s - 1e-9
+        self._rng = Stream.ESTIMATION.of(seed)
+        self._sounded_s = np.zeros(count)
+        self.estimate: Complexes = np.zeros((0, len(site.owner)), np.complex128)
+        self.error: Floats = np.zeros((0, count))
+        self.age_s: Floats = np.zeros(count)
+
+    def remove(self, row: int) -> None:
+        if row < len(self.estimate):  # else the user left before its first report
+            self.estimate = np.delete(self.estimate, row, axis=0)
+            self.error = np.delete(self.error, row, axis=0)
+
+    def sound(self, now_s: float, channel: Complexes, gain: Floats, active: Bools, heard: Bools) -> None:
+        """Sound the true `channel` (K, N), whose newcomers are its last rows.
+
+        Of the RRHs whose message is `heard`, the active ones sound everyone, and the others
+        sound newcomers, and everyone when their turn has come.
+        """
+        estimate, error = self._estimate(channel, gain)
+        fresh = heard & (active | (now_s - self._sounded_s >= self._sleeping_interval_s))
+        known, stale = len(self.estimate), ~fresh
+        np.copyto(estimate[:known], self.estimate, where=stale[self._owner])
+        np.copyto(error[:known], self.error, where=stale)
+        if known < len(channel):
+            # Nothing is known of a newcomer at an RRH that was not heard: all of its channel is error.
+            estimate[known:, ~heard[self._owner]] = 0
+            error[known:, ~heard] = gain[known:, ~heard]
+        self._sounded_s[fresh] = now_s
+        self.estimate, self.error, self.age_s = estimate, error, now_s - self._sounded_s
+
+    def _estimate(self, channel: Complexes, gain: Floats) -> tuple[Complexes, Floats]:
+        if self._exact:
+            return channel.copy(), np.zeros_like(gain)
+        variance = self._noise + self._impairment * gain
+        trust = gain / (gain + variance)
+        # Drawn for every link, fresh or not, so that the draws do not depend on who sleeps.
+        pilot = self._rng.standard_normal((len(channel), 2 * len(self._owner))).view(np.complex128)
+        pilot *= np.sqrt(variance / 2).take(self._owner, axis=1)
+        pilot += channel
+        pilot *= trust.take(self._owner, axis=1)
+        return pilot, trust * variance
