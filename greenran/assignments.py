@@ -7,8 +7,11 @@ from typing import Any
 from protocol.errors import InputError
 
 
-def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
-    """Read KEY=VALUE pairs. A value is TOML where it parses as that, and otherwise plain text."""
+def parse_assignments(assignments: Iterable[str], **named: str | None) -> dict[str, Any]:
+    """Read KEY=VALUE pairs. A value is TOML where it parses as that, and otherwise plain text.
+
+    `named` holds settings that have a flag of their own; those that were given win.
+    """
     values = {}
     for assignment in assignments:
         key, equals, text = (part.strip() for part in assignment.partition("="))
@@ -20,4 +23,4 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
             ]
         except tomllib.TOMLDecodeError:
             values[key] = text
-    return values
+    return values | {key: value for key, value in named.items() if value is not None}

@@ -20,7 +20,7 @@ _ERROR_KINDS = ("refused", "decision_failed", "answer_dropped", "recording_stopp
 
 
 class Metrics:
-    """The server's counters. Those of a network last only as long as its state, so their number is bounded."""
+    """The server's counters. A network's last only as long as its state, so their number is bounded."""
 
     def __init__(self, port: int) -> None:
         registry = CollectorRegistry()

@@ -56,8 +56,7 @@ def serve(
     from controller.settings import Settings
     from protocol.sockets import Security
 
-    named = {name: value for name, value in (("method", method), ("backend", backend)) if value is not None}
-    settings = Settings.from_mapping(parse_assignments(assignments or []) | named)
+    settings = Settings.from_mapping(parse_assignments(assignments or [], method=method, backend=backend))
     security = Security.from_files(key, allow or [], insecure)
     endpoint = next(given for given in (subscribe, bind, DEFAULT_ENDPOINT) if given is not None)
 

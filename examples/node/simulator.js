@@ -1,0 +1,79 @@
+// Closes the loop from Node.js: npm install, then node simulator.js [ENDPOINT]
+// The channel travels as plain lists, so the beams come back as plain lists.
+// It exits with 1 unless users are served, and every admitted one gets its SINR target.
+
+import { decode, encode } from "@msgpack/msgpack";
+import { Request } from "zeromq";
+
+const ENDPOINT = process.argv[2] ?? "tcp://127.0.0.1:5555";
+const [STEPS, RRHS, ANTENNAS, INTERVAL_S, TIMEOUT_MS] = [50, 4, 2, 0.02, 60_000];
+
+const users = [0, 1, 2, 3, 4].map((k) => ({ id: `ue-${k}`, group: k >> 1, sinr_db: 3, noise_w: 1e-12 }));
+
+/** RRHs along a street and users walking by, in line of sight at 3.5 GHz: users by antennas, y = H x. */
+function channelAt(timeS) {
+  const wavelengthM = 0.0857;
+  const distancesM = users.map((_, k) =>
+    Array.from({ length: RRHS * ANTENNAS }, (_, n) => {
+      const antennaX = 100 * Math.floor(n / ANTENNAS) + ((n % ANTENNAS) * wavelengthM) / 2;
+      return Math.hypot(20 + 60 * k + 0.1 * timeS - antennaX, 20);
+    }),
+  );
+  const part = (wave) =>
+    distancesM.map((row) => row.map((d) => 1e-2 * d ** -1.7 * wave((-2 * Math.PI * d) / wavelengthM)));
+  return { re: part(Math.cos), im: part(Math.sin) };
+}
+
+/** User k receives H[k] times each beam, with no conjugate. */
+function sinrDb(k, channel, { groups, beams, power_on }) {
+  let [signalW, restW] = [0, users[k].noise_w];
+  groups.forEach((group, m) => {
+    let [re, im] = [0, 0];
+    for (let n = 0; n < RRHS * ANTENNAS; n++) {
+      if (!power_on[Math.floor(n / ANTENNAS)]) continue;
+      re += channel.re[k][n] * beams.re[m][n] - channel.im[k][n] * beams.im[m][n];
+      im += channel.re[k][n] * beams.im[m][n] + channel.im[k][n] * beams.re[m][n];
+    }
+    if (group === users[k].group) signalW += re ** 2 + im ** 2;
+    else restW += re ** 2 + im ** 2;
+  });
+  return 10 * Math.log10(signalW / restW);
+}
+
+async function step(socket, report) {
+  await socket.send(encode({ v: 1, type: "report", network_id: "node-example", ...report }));
+  const [bytes] = await socket.receive().catch((error) => {
+    throw new Error(`no answer from ${ENDPOINT}: ${error.message}`);
+  });
+  const answer = decode(bytes);
+  if (answer.type === "error") throw new Error(`${ENDPOINT} refused the report: ${answer.message}`);
+  return answer;
+}
+
+const socket = new Request({ linger: 0, receiveTimeout: TIMEOUT_MS });
+socket.connect(ENDPOINT);
+
+let powerOn = Array(RRHS).fill(true);
+let [served, missed, powerW] = [0, 0, 0];
+for (let seq = 0; seq < STEPS; seq++) {
+  const channel = channelAt(seq * INTERVAL_S);
+  const rrhs = powerOn.map((on) => ({
+    antennas: ANTENNAS,
+    max_power_w: 1,
+    efficiency: 0.25,
+    static_power_w: 5.6,
+    state: on ? "active" : "asleep",
+  }));
+  const command = await step(socket, { seq, time_s: seq * INTERVAL_S, rrhs, users, channel });
+  powerOn = command.power_on;
+  powerW += command.network_power_w;
+  for (const id of command.admitted) {
+    const k = users.findIndex((user) => user.id === id);
+    if (sinrDb(k, channel, command) >= users[k].sinr_db - 1e-4) served++;
+    else missed++;
+  }
+}
+socket.close();
+
+console.log(`commands=${STEPS} served=${served} missed=${missed} mean_power_w=${(powerW / STEPS).toFixed(2)}`);
+process.exitCode = served > 0 && missed === 0 ? 0 : 1;

@@ -1,0 +1,70 @@
+"""Says how two answers to one report differ, beyond what another CPU's rounding explains."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from protocol.fields import describe
+from protocol.messages import Command, Refusal, UserId
+
+# Other rounding can end a solve one step sooner, which moves its power by the solver's gap and its beams
+# by about the square root of that.
+POWER_TOLERANCE = 1e-3
+BEAM_TOLERANCE = 0.03
+
+
+def is_identical(recorded: Command | Refusal, replayed: Command | Refusal) -> bool:
+    """Whether the two agree to the last bit, timing aside."""
+    if isinstance(recorded, Refusal) or isinstance(replayed, Refusal):
+        return recorded == replayed
+    return (
+        _choice_difference(recorded, replayed) is None
+        and recorded.network_power_w == replayed.network_power_w
+        and np.array_equal(recorded.beams, replayed.beams)
+    )
+
+
+def find_difference(recorded: Command | Refusal, replayed: Command | Refusal) -> str | None:
+    """The first difference that matters, in words, or None."""
+    if isinstance(recorded, Refusal) and isinstance(replayed, Refusal):
+        return None
+    if isinstance(recorded, Refusal):
+        return f"a command is given now, but an error was recorded: {recorded.message[:300]!a}"
+    if isinstance(replayed, Refusal):
+        return f"a command was recorded, but now {replayed.message}"
+    if difference := _choice_difference(recorded, replayed):
+        return difference
+    if (
+        not abs(replayed.network_power_w - recorded.network_power_w)
+        <= POWER_TOLERANCE * recorded.network_power_w
+    ):
+        return f"network_power_w was {recorded.network_power_w:.6g} and is now {replayed.network_power_w:.6g}"
+    for group, old, new in zip(recorded.groups, recorded.beams, replayed.beams, strict=True):
+        # A beam's common phase is arbitrary: no receiver can tell.
+        distance = np.linalg.norm(old * np.exp(1j * np.angle(np.vdot(old, new))) - new)
+        size = max(np.linalg.norm(old), np.linalg.norm(new))
+        if not distance <= BEAM_TOLERANCE * size:
+            return f"beams: group {group}'s has moved by {distance / size:.1%} of its norm"
+    return None
+
+
+def _choice_difference(recorded: Command, replayed: Command) -> str | None:
+    if set(recorded.admitted) != set(replayed.admitted):
+        return _change("admitted", "users", recorded.admitted, replayed.admitted)
+    if not np.array_equal(recorded.power_on, replayed.power_on):
+        old, new = (np.flatnonzero(command.power_on).tolist() for command in (recorded, replayed))
+        return _change("power_on", "RRHs", old, new)
+    if recorded.groups != replayed.groups:
+        return f"groups were {_listed(recorded.groups)} and are now {_listed(replayed.groups)}"
+    if recorded.status != replayed.status:
+        return f"status was {describe(recorded.status)} and is now {describe(replayed.status)}"
+    return None
+
+
+def _change(field: str, things: str, old: list[UserId], new: list[UserId]) -> str:
+    gained, lost = (item for item in new if item not in old), (item for item in old if item not in new)
+    return f"{field} now gains {things} {_listed(gained)} and loses {things} {_listed(lost)}"
+
+
+def _listed(items: Iterable[UserId]) -> str:
+    return "[" + ", ".join(map(describe, items)) + "]"

@@ -1,0 +1,55 @@
+"""What the protocol promises about a command, checked from its beams with no help from the solver."""
+
+import numpy as np
+
+from protocol.fields import describe
+from protocol.messages import Command, Report, RrhState
+
+TOLERANCE = 1e-6  # relative
+
+
+def find_fault(report: Report, command: Command) -> str | None:
+    """The first promise that the command breaks on the reported channel, or None."""
+    rrhs, users = report.rrhs, report.users
+    if (command.network_id, command.seq, command.time_s) != (report.network_id, report.seq, report.time_s):
+        return "network_id, seq and time_s are not those of the report"
+    row_of = {user_id: row for row, user_id in enumerate(users.id)}
+    if len(row_of.keys() & set(command.admitted)) != len(command.admitted):
+        return "admitted names a user twice, or one that is not in the report"
+    rows = [row_of[user_id] for user_id in command.admitted]
+    if command.groups != sorted(set(users.group[rows].tolist())):
+        return "groups are not the admitted users' groups in ascending order"
+    antennas = report.channel.shape[1]
+    if len(command.power_on) != len(rrhs.antennas) or command.beams.shape != (len(command.groups), antennas):
+        return "power_on or beams has the wrong shape"
+    return _power_fault(report, command) or _sinr_fault(report, command, rows)
+
+
+def _power_fault(report: Report, command: Command) -> str | None:
+    rrhs = report.rrhs
+    first_antennas = np.cumsum(rrhs.antennas) - rrhs.antennas
+    radiated_w = np.add.reduceat((np.abs(command.beams) ** 2).sum(axis=0), first_antennas)
+    transmits = np.logical_or.reduceat((command.beams != 0).any(axis=0), first_antennas)
+    ready = (rrhs.state == RrhState.ACTIVE) | ((rrhs.state == RrhState.ASLEEP) & (rrhs.wake_time_s == 0))
+    for rrh in np.flatnonzero(transmits & ~(ready & command.power_on)):
+        return f"RRH {rrh} carries a beam, but is off or cannot transmit now"
+    for rrh in np.flatnonzero(~(radiated_w <= rrhs.max_power_w * (1 + TOLERANCE))):
+        return f"RRH {rrh} radiates {radiated_w[rrh]:.7g} W, above its limit of {rrhs.max_power_w[rrh]:.7g} W"
+    power_w = (radiated_w / rrhs.efficiency).sum() + rrhs.static_power_w[command.power_on].sum()
+    if not abs(command.network_power_w - power_w) <= TOLERANCE * power_w:
+        return (
+            f"network_power_w is {command.network_power_w:.7g}, but the beams and RRHs take {power_w:.7g} W"
+        )
+    return None
+
+
+def _sinr_fault(report: Report, command: Command, rows: list[int]) -> str | None:
+    users = report.users
+    received_w = np.abs(report.channel[rows] @ command.beams.T) ** 2  # (admitted, groups)
+    own = users.group[rows][:, None] == np.array(command.groups, np.int64)
+    sinr = received_w.sum(axis=1, where=own) / (received_w.sum(axis=1, where=~own) + users.noise_w[rows])
+    target_db = users.sinr_db[rows]
+    for at in np.flatnonzero(~(sinr >= 10 ** (target_db / 10) * (1 - TOLERANCE))):
+        user, got_db = describe(command.admitted[at]), 10 * np.log10(max(sinr[at], 1e-40))
+        return f"user {user} gets {got_db:.5f} dB, below its target of {target_db[at]:g} dB"
+    return None
