@@ -34,11 +34,12 @@ def find_columns(table: Table, time: Column | None, load: Column | None, cell: C
     if not names and _is_milan(table):
         names = ["squareid", "timems", "countrycode", "smsin", "smsout", "callin", "callout", "internet"]
 
-    def named(known: tuple[str, ...]) -> tuple[int, ...]:
-        return tuple(at for name in known for at, found in enumerate(names) if found == name)
+    def named(known: tuple[str, ...], may_be_empty: bool = False) -> tuple[int, ...]:
+        found = (at for name in known for at in range(len(names)) if names[at] == name)
+        return tuple(at for at in found if may_be_empty or any(row.at(at) for row in table.sample))
 
-    def first(known: tuple[str, ...], option: str) -> tuple[int, ...]:
-        found = named(known)[:1]
+    def first(known: tuple[str, ...], option: str, may_be_empty: bool = False) -> tuple[int, ...]:
+        found = named(known, may_be_empty)[:1]
         if found and names.count(names[found[0]]) > 1:
             raise InputError(f"two columns are named {label(table, found[0])!r:.40}; set {option} by number")
         return found
@@ -57,7 +58,7 @@ def find_columns(table: Table, time: Column | None, load: Column | None, cell: C
         loads = _stated(table, names, load, "load_column")
     else:
         others = (at for at in range(table.width) if at not in times + cells and (not names or names[at]))
-        loads = first(_LOAD_NAMES, "load_column") or tuple(
+        loads = first(_LOAD_NAMES, "load_column", may_be_empty=True) or tuple(
             at for at in others if any(is_value(row.at(at)) for row in table.sample)
         )
     if len(loads) != 1:
@@ -100,9 +101,17 @@ def _choices(table: Table) -> str:
 
 
 def _is_milan(table: Table) -> bool:
-    """Telecom Italia's format: square, epoch in ms, country, four columns of calls and SMS, internet."""
+    """Telecom Italia's format: square, epoch in ms, country, four columns of calls and SMS, internet.
+
+    Its rows for Italy have the country code 39.
+    """
     row = table.sample[0]
-    return table.width == 8 and row.at(0).isdigit() and len(re.sub(r"[.,]0+$|\D", "", row.at(1))) == 13
+    return (
+        4 <= table.width <= 8
+        and any(other.at(2) == "39" for other in table.sample)
+        and row.at(0).isdigit()
+        and len(re.sub(r"[.,]0+$|\D", "", row.at(1))) == 13
+    )
 
 
 def _clock_column(table: Table, columns: tuple[int, ...]) -> tuple[int, ...]:

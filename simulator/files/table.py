@@ -15,7 +15,7 @@ MAX_LINE = 65_536  # characters
 _SEPARATORS = "\t;|, "  # a comma may be a decimal mark and a space part of a date, so they come last
 _SAMPLE_ROWS = 200
 _MONTH = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
-_VALUE = re.compile(rf"[-+]?[.,]?\d[\d\s.,:/'’+\-eETZ%]*|.*\d:\d\d.*|(?=.*\d).*\b({_MONTH}).*", re.I)
+_VALUE = re.compile(rf"[-+]?[.,]?\d[\d\s.,:/'’+\-eETZ%]*|.*\d[:h]\d\d.*|(?=.*\d).*\b({_MONTH}).*", re.I)
 
 
 class Row(NamedTuple):
@@ -40,10 +40,10 @@ class Table:
     """
 
     def __init__(self, text: str) -> None:
-        declared = re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.I)
+        declared = re.match(r'"?sep=([^"\n])"?[,;\t]*\n', text, re.I)
         self._text = "\n" + text[declared.end() :] if declared else text
         self.separator = declared[1] if declared else self._find_separator()
-        start = list(itertools.islice(self._split(self.separator), _SAMPLE_ROWS))
+        start = list(itertools.islice(self._split(), _SAMPLE_ROWS))
         first = next((at for at, row in enumerate(start) if _values(row) >= 2), None)
         if first is None:
             raise InputError("it has no row with both a time and a number")
@@ -57,13 +57,17 @@ class Table:
             self.header, self.width = header.fields, len(header.fields)
             self._after = header.line
         else:
+            while first and len(start[first - 1].fields) > 1 and is_value(start[first - 1].fields[0]):
+                first -= 1  # a row of data with a value missing or mistyped, not a title
             self.header, self._after = [], start[first].line - 1
         self.sample = list(itertools.islice(self.rows(), _SAMPLE_ROWS))
+        if not self.sample:
+            raise InputError("it has no rows of data")
 
     def rows(self) -> Iterator[Row]:
         """Yield the rows of data: not comments, empty rows, a row of units, or the header said again."""
         count = 0
-        for row in self._split(self.separator):
+        for row in self._split():
             if row.line <= self._after or row.fields == self.header or (count == 0 and _is_units(row)):
                 continue
             if self.header and len(row.fields) > self.width:
@@ -76,18 +80,16 @@ class Table:
             yield row
 
     def _find_separator(self) -> str:
-        scores = {}
-        for separator in _SEPARATORS:
-            rows = itertools.islice(self._split(separator, strict=False), _SAMPLE_ROWS)
-            scores[separator] = sum(_values(row) >= 2 for row in rows)
+        lines = list(itertools.islice(filter(str.strip, self._lines()), _SAMPLE_ROWS))
+        scores = {separator: sum(_is_data(line, separator) for line in lines) for separator in _SEPARATORS}
         return next(separator for separator, score in scores.items() if score >= max(scores.values()) / 2)
 
-    def _split(self, separator: str, strict: bool = True) -> Iterator[Row]:
-        reader = csv.reader(self._lines(), delimiter=separator, skipinitialspace=True)
+    def _split(self) -> Iterator[Row]:
+        reader = csv.reader(self._lines(), delimiter=self.separator, skipinitialspace=True)
         line = 0
         try:
             for raw in reader:
-                if strict and reader.line_num > line + 1 and not self._closes(raw):
+                if reader.line_num > line + 1 and not self._closes(raw):
                     raise InputError(f"line {line + 1} opens a quote that is never closed")
                 line = reader.line_num
                 fields = [_trim(field) for field in raw]
@@ -96,13 +98,12 @@ class Table:
                 if fields:
                     yield Row(line, fields)
         except csv.Error:
-            if strict:
-                raise InputError(f"line {line + 1} opens a quote that is never closed") from None
+            raise InputError(f"line {line + 1} opens a quote that is never closed") from None
 
     def _closes(self, fields: list[str]) -> bool:
         """Whether a row over several lines is a cell with line breaks, and has not swallowed other rows."""
         inner = [line for field in fields for line in field.split("\n")[1:]]
-        return not any(_values(Row(0, line.split(self.separator))) >= 2 for line in inner)
+        return not any(_is_data(line, self.separator) for line in inner)
 
     def _lines(self) -> Iterator[str]:
         for number, match in enumerate(re.finditer(r".*\n|.+", self._text), 1):
@@ -127,6 +128,11 @@ def _trim(field: str) -> str:
     if field.startswith(("'", '="')):  # a spreadsheet's ways of keeping a value as text
         field = field.lstrip("=").strip("'\"")
     return field
+
+
+def _is_data(line: str, separator: str) -> bool:
+    fields = next(csv.reader([line.rstrip("\n")], delimiter=separator, skipinitialspace=True), [])
+    return sum(is_value(_trim(field)) for field in fields) >= 2
 
 
 def _values(row: Row) -> int:

@@ -62,7 +62,8 @@ def read_text(path: str | Path, encoding: str | None = None) -> str:
                 line,
             )
     if "\0" in text:
-        raise InputError(f"{path} is not a text file: it holds zero bytes")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"{path} is not plain text: line {line} holds a NUL byte")
     # Files joined end to end carry a mark each, and DOS tools end a file with Ctrl-Z.
     text = text.replace("\ufeff", "").removesuffix("\x1a")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

@@ -1,5 +1,6 @@
 """Reads measured load over time from delimited text."""
 
+import logging
 from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,6 +20,8 @@ MAX_CELL_SLOTS = 10**8  # cells × slots in one sum
 
 _FOOTERS = ("total", "totals", "grand total", "sum", "average", "mean")
 
+_log = logging.getLogger(__name__)
+
 
 class Gap(NamedTuple):
     """A cell's missing slots: from the start of the first to the end of the last."""
@@ -37,7 +40,7 @@ class LoadSeries:
     gaps: tuple[Gap, ...]
     slot_s: float  # the usual step
     column: str  # the load's column
-    cells: tuple[str, ...]
+    cells: tuple[str, ...]  # those in the sum; empty where the file names none
 
 
 class _Entry(NamedTuple):
@@ -175,21 +178,32 @@ def _combine(cells: dict[str, dict[float, float]], column: str) -> LoadSeries:
     for name, slots in cells.items():
         series = np.array(sorted(slots.items()))
         measured[name] = series[~np.isnan(series[:, 1])].T
-    time_s = np.unique(np.concatenate([times for times, _ in measured.values()]))
+    # Bridging a cell that is mostly absent, or a misspelled name, would invent most of its load.
+    most = max(len(times) for times, _ in measured.values())
+    summed = {name: series for name, series in measured.items() if 2 * series.shape[1] >= most}
+    if sparse := [name for name in measured if name not in summed]:
+        _log.warning(
+            "left out of the sum, with under half the slots of the fullest cell: %s%s",
+            ", ".join(f"{name!r:.40}" for name in sparse[:8]),
+            f" and {len(sparse) - 8} more" if sparse[8:] else "",
+        )
+    time_s = np.unique(np.concatenate([times for times, _ in summed.values()]))
     steps = np.concatenate([np.diff(sorted(slots)) for slots in cells.values()])
     if len(time_s) < 2 or not len(steps):
         raise InputError(f"column {column!r:.40} needs a load at two times or more")
-    if len(cells) * len(time_s) > MAX_CELL_SLOTS:
-        raise InputError(f"{len(cells):,} cells × {len(time_s):,} slots is over {MAX_CELL_SLOTS:,}; set cell")
+    if len(summed) * len(time_s) > MAX_CELL_SLOTS:
+        raise InputError(
+            f"{len(summed):,} cells × {len(time_s):,} slots is over {MAX_CELL_SLOTS:,}; set cell"
+        )
     slot_s = float(np.quantile(steps, 0.5, method="lower"))
 
     load, gaps, start_s = np.zeros(len(time_s)), [], time_s[0]
     first_s, last_s = min(map(min, cells.values())), max(map(max, cells.values()))
     for name, (times, values) in measured.items():
-        if len(times):
+        if name in summed:
             load += np.interp(time_s, times, values)
         edges = np.concatenate([[first_s - slot_s], times, [last_s + slot_s]]) - start_s
         for at in np.flatnonzero(np.diff(edges) > 1.5 * slot_s):
             gaps.append(Gap(float(edges[at] + slot_s), float(edges[at + 1]), name))
-    named = tuple(name for name in cells if name)
+    named = tuple(name for name in summed if name)
     return LoadSeries(time_s - start_s, load, tuple(sorted(gaps)), slot_s, column, named)

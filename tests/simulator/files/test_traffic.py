@@ -1,0 +1,233 @@
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from protocol.errors import InputError
+from simulator.files import table
+from simulator.files.traffic import Gap, read_traffic
+
+TIMES = [datetime(2024, 2, 28, 22, tzinfo=UTC) + timedelta(hours=hours) for hours in range(4)]
+LOADS = [0.5, 1234.25, 3.0, 0.125]
+ROWS = [f"{time:%Y-%m-%d %H:%M},{load}" for time, load in zip(TIMES, LOADS, strict=True)]
+BODY = "\n".join(ROWS) + "\n"
+PLAIN = "time,load\n" + BODY
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, **options):
+        (tmp_path / "load.csv").write_text(text, encoding="utf-8")
+        return read_traffic(tmp_path / "load.csv", **options)
+
+    return read
+
+
+def assert_is_the_sample(series):
+    assert series.time_s.tolist() == [0, 3600, 7200, 10800]
+    assert series.load.tolist() == LOADS
+    assert (series.slot_s, series.gaps) == (3600, ())
+
+
+LAYOUTS = {
+    "plain": PLAIN,
+    "no header": BODY,
+    "no header, a title": "North site\nExported,2024-03-01\n" + BODY,
+    "tabs": PLAIN.replace(",", "\t"),
+    "bars": PLAIN.replace(",", " | "),
+    "spaces": PLAIN.replace(" ", "T").replace(",", "   "),
+    "decimal commas": PLAIN.replace(",", ";").replace(".", ","),
+    "quoted decimal commas": "".join(f'"{line}"\n' for line in PLAIN.split("\n"))
+    .replace(",", '","')
+    .replace(".", ","),
+    "declared separator": "sep=;\n" + PLAIN.replace(",", ";"),
+    "thousands": PLAIN.replace("1234.25", '"1,234.25"'),
+    "german thousands": PLAIN.replace(",", ";").replace(".", ",").replace("1234", "1.234"),
+    "french thousands": PLAIN.replace(",", ";").replace(".", ",").replace("1234", "1\u202f234"),
+    "percent and exponent": PLAIN.replace("0.5", "50%").replace("3.0", "3E+00"),
+    "letter case and padding": " TIME , Load (Mbit/s)\u00a0\n" + BODY,
+    "other names": "Zeit,Auslastung\n" + BODY,
+    "title": "Load report,\nExported,2024-03-01\n,\n" + PLAIN,
+    "units": "time,load\n(UTC),[%]\n" + BODY,
+    "comments": "# site 7, 2024, 5\n" + PLAIN + "# end\n",
+    "savetxt header": "# time,load\n" + BODY,
+    "empty rows": "\n" + PLAIN.replace("\n", "\n\n,\n"),
+    "trailing separators": PLAIN.replace("\n", ",,\n"),
+    "footer": PLAIN + "Total,1237.875\nSource: operator\n",
+    "header again": "\n".join(["time,load", *ROWS[:2], "time,load", *ROWS[2:]]),
+    "newest first": "\n".join(["time,load", *reversed(ROWS)]),
+    "a row twice": PLAIN + ROWS[1],
+    "index column": "\n".join([",time,value", *(f"{at},{row}" for at, row in enumerate(ROWS))]),
+    "date and time apart": "Date,Time,Load\n" + BODY.replace(" ", ","),
+    "empty cell column": "time,load,cell\n" + BODY,
+    "note over two lines": "time,load,note\n" + BODY.replace("3.0", '3.0,"rain,\nthen sun"'),
+}
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_layouts_read_alike(read, layout):
+    assert_is_the_sample(read(LAYOUTS[layout]))
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    [
+        "%Y-%m-%dT%H:%M:%S.000Z",
+        "%Y/%m/%d %H:%M:%S+01:00",
+        "%Y-%m-%d %H:%M CET",
+        "%d.%m.%Y %H.%M",
+        "%d/%m/%Y %Hh%M",
+        "%m/%d/%Y %I:%M %p",
+        "%m/%d/%y %H:%M",
+        "%d-%b-%Y %H:%M:%S",
+        "%B %d, %Y %I:%M %p",
+        "%a, %d %b %Y %H:%M:%S GMT",
+        "%Y%m%d%H%M",
+        "%Y%m%dT%H%M%SZ",
+    ],
+)
+def test_date_spellings_read_alike(read, spelling):
+    rows = (f"{time:{spelling}};{load}\n" for time, load in zip(TIMES, LOADS, strict=True))
+    assert_is_the_sample(read("time;load\n" + "".join(rows)))
+
+
+@pytest.mark.parametrize(
+    ("name", "first", "step", "options"),
+    [
+        ("time", 1709157600, 3600, {}),
+        ("time", 1709157600_000, 3600_000, {}),
+        ("time_s", 0, 3600, {}),
+        ("Time (min)", 30, 60, {}),
+        ("hour", 0, 1, {}),
+        ("time", 45350.916666667, 0.041666667, {"time_unit": "d"}),
+    ],
+)
+def test_times_as_numbers(read, name, first, step, options):
+    rows = (f"{first + at * step},{load}\n" for at, load in enumerate(LOADS))
+    assert_is_the_sample(read(f"{name},load\n" + "".join(rows), **options))
+
+
+def test_offsets_carry_a_series_over_the_change_of_clocks(read):
+    text = "time,load\n2023-10-29 02:00+02:00,1\n2023-10-29 02:00+01:00,2\n2023-10-29 03:00 GMT+1,3\n"
+    assert read(text).time_s.tolist() == [0, 3600, 7200]
+
+
+def test_an_order_of_day_and_month_is_chosen_only_aloud(read, caplog):
+    text = "time,load\n1/2/2023 23:00,1\n1/3/2023 0:00,2\n"
+    assert read(text, date_order="dmy").time_s[1] == 27 * 86400 + 3600
+    assert not caplog.text
+    assert read(text).time_s[1] == 3600
+    assert "read as mdy" in caplog.text
+
+
+def test_an_ambiguous_mark_follows_the_option_or_the_other_columns(read):
+    text = "hour;load\n0;1.250\n1;2.500\n"
+    assert read(text, decimal=",").load.tolist() == [1250, 2500]
+    assert read(text, decimal=".").load.tolist() == [1.25, 2.5]
+    assert read("hour;load;x\n0;1.250;0,5\n1;2.500;1\n").load.tolist() == [1250, 2500]
+
+
+CELLS = "hour,BS,cell,load\n0,A,c0,1\n1,A,c0,2\n2,A,c0,3\n3,A,c0,4\n0,B,c0,10\n1,B,c0,n/a\n3,b,c0,40\n"
+
+
+def test_a_gap_is_reported_and_is_no_dip_in_the_sum(read):
+    series = read(CELLS)
+    assert series.load.tolist() == [11, 22, 33, 44]
+    assert series.gaps == (Gap(3600, 10800, "B/c0"),)
+
+
+def test_a_misspelled_cell_is_not_spread_over_the_series(read, caplog):
+    series = read(CELLS + "2,Bx,c0,30\n")
+    assert series.load.tolist() == [11, 22, 33, 44]
+    assert series.cells == ("A/c0", "B/c0")
+    assert "'Bx/c0'" in caplog.text
+
+
+def test_columns_and_cells_by_name_or_number(read):
+    assert read(CELLS, cell="a").load.tolist() == [1, 2, 3, 4]
+    assert read(CELLS, cell="B/c0").load.tolist() == [10, 40]
+    text = "h,where,x,y\n0,1,5,6\n1,1,7,8\n0,11,0,0\n1,11,0,0\n"
+    assert read(text, time_column="H", load_column=4, cell_column="where", cell=1).load.tolist() == [6, 8]
+
+
+def test_milans_rows_for_each_country_add_up(read):
+    rows = ["0\t0.1\t\t\t\t", "39\t1\t1\t1\t1\t2.5", "33\t\t\t\t\t0.25"]
+    text = "".join(f"7\t{ms}\t{row}\n" for ms in (1383260400000, 1383261000000) for row in rows)
+    series = read(text)
+    assert (series.time_s.tolist(), series.load.tolist()) == ([0, 600], [2.75, 2.75])
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "cause"),
+    [
+        ("time,load\n", {}, "no row with both"),
+        ("time,load\n" + ROWS[0], {}, "two times or more"),
+        (PLAIN.replace("0.5", "about 1"), {}, "line 2: 'about 1' is not a number"),
+        (BODY.replace("0.5", "about 1"), {}, "line 1: 'about 1' is not a number"),
+        (PLAIN.replace("3.0", "1e999"), {}, "line 4: '1e999' is not a number"),
+        (PLAIN.replace("3.0", "-1"), {}, "line 4: .* negative"),
+        (PLAIN.replace("3.0", '"3,0"'), {}, "line 4: .* decimal mark"),
+        (PLAIN.replace(".", ","), {}, "line 2 has 3 fields .* decimal comma"),
+        (PLAIN.replace("0.5", '"0.5'), {}, "line 2 opens a quote"),
+        (PLAIN.replace("02-29", "02-30"), {}, "line 4: .* not a date"),
+        (PLAIN.replace("23:00", "23:00Z"), {}, "line 3: .* time zone"),
+        (PLAIN.replace("23:00", "22:00"), {}, "lines 2 and 3 .* cell_column"),
+        (PLAIN.replace("2024-02-28 23:00", ""), {}, "line 3 has no time"),
+        (PLAIN.replace(ROWS[1], "oops"), {}, "line 3: 'oops'"),
+        ("time,load\n1/2/2023,1\n5/7/2023,2\n", {}, "ambiguous; set date_order to dmy or mdy"),
+        ("hour;load\n0;1.250\n1;2.500\n", {}, "line 2: .* set decimal"),
+        ("time,load\n0,1\n10,2\n", {}, "set time_unit"),
+        ("hour,a,b\n0,1,2\n1,2,3\n", {}, "load_column to one of 'hour', 'a', 'b'"),
+        ("hour,load,load\n0,1,2\n1,2,3\n", {}, "two columns are named 'load'"),
+        ("hour,load,up\n0,,2\n1,,3\n", {}, "'load' needs a load"),
+        (PLAIN, {"load_column": "lod"}, "'lod' is not a column; there are 'time', 'load'"),
+        (PLAIN, {"cell": 3}, "set cell_column"),
+        (CELLS, {"cell": "C"}, "no cell 'C'; there are 'A/c0'"),
+        (PLAIN, {"date_order": "us"}, "date_order must be"),
+        pytest.param(PLAIN + "1" * 70_000, {}, "line 6 is longer", id="long line"),
+    ],
+)
+def test_a_refusal_names_the_cause(read, text, options, cause):
+    with pytest.raises(InputError, match=cause):
+        read(text, **options)
+
+
+def test_rows_are_limited(read, monkeypatch):
+    monkeypatch.setattr(table, "MAX_ROWS", 3)
+    with pytest.raises(InputError, match="over 3 rows"):
+        read(PLAIN)
+
+
+@settings(max_examples=300)
+@given(st.sampled_from([*LAYOUTS.values(), CELLS]), st.data())
+def test_a_mistyped_file_is_read_or_refused(tmp_path_factory, text, data):
+    at = data.draw(st.integers(0, len(text)))
+    typed = data.draw(st.text('0123456789,;.:/-+e"\n\t #%TZ', max_size=6))
+    path = tmp_path_factory.getbasetemp() / "mistyped.csv"
+    path.write_text(text[:at] + typed + text[at + data.draw(st.integers(0, 20)) :], encoding="utf-8")
+    try:
+        series = read_traffic(path)
+    except InputError as error:
+        assert path.name in str(error)
+    else:
+        assert series.time_s[0] == 0 and (np.diff(series.time_s) > 0).all()
+        assert np.isfinite(series.load).all() and (series.load >= 0).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "cell", "slots", "slot_s", "first", "missing"),
+    [
+        ("milan_two_weeks.csv", 4159, 2016, 600, 224.80853, 0),
+        ("milan_raw_day.txt", 1, 144, 600, 11.028366381681026, 0),
+        ("itu_cell_load.csv", "B_160/Cell0", 147, 3600, 0.254042553, 16),
+        ("barcelona_two_days.csv", None, 1440, 120, 174876888.0, 0),
+    ],
+)
+def test_published_files(outside_data, name, cell, slots, slot_s, first, missing):
+    series = read_traffic(outside_data / "traffic" / name, cell=cell)
+    assert (len(series.load), series.slot_s, series.load[0]) == (slots, slot_s, first)
+    assert sum(gap.end_s - gap.start_s for gap in series.gaps) == missing * slot_s
+    assert series.time_s[-1] == (slots + missing - 1) * slot_s
+    assert read_traffic(outside_data / "traffic" / name).load.mean() >= series.load.mean()
