@@ -1,0 +1,173 @@
+"""What each chart shows, said once for both the page and the figures.
+
+Colours are from Okabe and Ito's palette for colour-blind readers, and none is the only cue: a reference is
+dashed, an area is filled, and each state on the map has its own shape.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from greenran.report.run import MARGIN_EDGES_DB, Run
+from greenran.report.timeline import Timeline
+from protocol.messages import Floats, Ints, RrhState
+
+BLUE, GREEN, ORANGE, VERMILLION = "#0072b2", "#009e73", "#e69f00", "#d55e00"
+INK, GREY, PALE = "#1c2430", "#5c6675", "#e6e9ee"
+
+# By RrhState and by UserState.
+RRH_KEY = (("RRH active", BLUE), ("RRH asleep", PALE), ("RRH waking", ORANGE), ("RRH failed", INK))
+USER_KEY = (("User served", GREEN), ("User below target", ORANGE), ("User refused", VERMILLION))
+
+# A cell of the sleep timeline: asleep to active in five steps, then waking, failed, and not in the network.
+CELL_COLOURS = (PALE, "#accbdf", "#73add0", "#3990c1", BLUE, ORANGE, INK, "#ffffff")
+_CELL_ACTIVE, _CELL_WAKING, _CELL_FAILED, _CELL_ABSENT = 4, 5, 6, 7
+
+
+@dataclass
+class Series:
+    """One value for each of a chart's bins; NaN leaves a gap."""
+
+    label: str
+    values: Floats
+    colour: str
+    style: Literal["line", "dashed", "area"] = "line"
+
+
+@dataclass
+class Chart:
+    """Steps over bins or, where it has `cells` (rows, bins) of indices into `CELL_COLOURS`, a grid."""
+
+    name: str
+    title: str
+    y_label: str
+    series: list[Series]
+    edges: Floats  # (bins + 1,)
+    x_label: str
+    over_time: bool = True
+    log_y: bool = False
+    counts: bool = False  # the y axis has whole numbers only
+    cells: Ints | None = None
+    marks: list[float] = field(default_factory=list)  # upright dotted lines
+    x_range: tuple[float, float] = (0, 1)
+    y_range: tuple[float, float] = (0, 1)
+
+
+def describe(runs: Sequence[Run]) -> dict[str, list[Chart]]:
+    """The charts by name, each with a panel for every run. The panels share their y axis."""
+    rows = {panels[0].name: list(panels) for panels in zip(*map(_charts, runs), strict=True)}
+    for panels in rows.values():
+        y_range = _y_range(panels)
+        for chart in panels:
+            chart.y_range = y_range if chart.cells is None else (-0.5, len(chart.cells) - 0.5)
+            chart.x_range = (float(chart.edges[0]), float(chart.edges[-1]))
+    if runs:
+        x_range = _margin_range(runs)
+        for chart in rows["sinr-spread"]:
+            chart.x_range = x_range
+    return rows
+
+
+def _charts(run: Run) -> list[Chart]:
+    timeline = run.timeline
+    mean, edges = timeline.means, timeline.edges()
+    x_label = "Time (s)" if timeline.duration_s else "Reports (count)"
+
+    def level(value: float) -> Floats:
+        return np.full(len(edges) - 1, value)
+
+    def over_time(name: str, title: str, y_label: str, *series: Series) -> Chart:
+        marks = run.restart_times_s if timeline.duration_s else []
+        return Chart(name, title, y_label, list(series), edges, x_label, marks=marks)
+
+    if run.baseline:
+        all_on = Series("All-on, mean of a simulated run", level(run.baseline.mean_power_w), INK, "dashed")
+    else:
+        all_on = Series("All-on, estimated", mean("all_on_estimate_w"), INK, "dashed")
+    power = over_time(
+        "power", "Power", "Power (W)", Series("This run", mean("power_w"), BLUE, "area"), all_on
+    )
+    load = over_time(
+        "load",
+        "Load",
+        "Users (count)",
+        Series("Served", mean("served_users"), GREEN, "area"),
+        Series("Admitted", mean("admitted_users"), ORANGE),
+        Series("Asking", mean("offered_users"), INK, "dashed"),
+    )
+    load.counts = True
+    sleep = over_time("sleep", "Sleep timeline", "RRH (index)")
+    sleep.cells, sleep.counts = _cells(timeline), True
+
+    source = "Measured" if run.sinr_measured else "Computed"
+    sinr = over_time(
+        "sinr",
+        "SINR against target",
+        "SINR − target (dB)",
+        Series("Worst user", timeline.lows("worst_margin_db"), ORANGE),
+        Series(f"{source} mean", mean("mean_margin_db"), BLUE),
+        Series("Target", level(0), INK, "dashed"),
+    )
+    percent, below = 100 * run.margin_shares(), MARGIN_EDGES_DB[1:] <= 0
+    spread = Chart(
+        "sinr-spread",
+        "Spread of SINR",
+        "Share of samples (%)",
+        [
+            Series("Below target", np.where(below, percent, np.nan), ORANGE, "area"),
+            Series("At or above target", np.where(below, np.nan, percent), BLUE, "area"),
+        ],
+        MARGIN_EDGES_DB,
+        f"{source} SINR − target (dB)",
+        over_time=False,
+        marks=[0],
+    )
+    latency = over_time(
+        "latency",
+        "Decision latency",
+        "Latency (ms)",
+        Series("Worst", _positive_ms(timeline.highs("latency_s")), ORANGE),
+        Series("Mean", _positive_ms(mean("latency_s")), BLUE),
+        Series("Next report due", _positive_ms(mean("report_interval_s")), INK, "dashed"),
+    )
+    latency.log_y = True
+    return [power, load, sleep, sinr, spread, latency]
+
+
+def _positive_ms(seconds: Floats) -> Floats:
+    return np.where(seconds > 0, 1e3 * seconds, np.nan)
+
+
+def _cells(timeline: Timeline) -> Ints:
+    shares = timeline.state_shares().transpose(2, 1, 0)
+    active, waking, failed = (shares[state] for state in (RrhState.ACTIVE, RrhState.WAKING, RrhState.FAILED))
+    return np.select(
+        [np.isnan(active), failed >= 0.5, waking >= 0.5],
+        [_CELL_ABSENT, _CELL_FAILED, _CELL_WAKING],
+        np.rint(_CELL_ACTIVE * (active + waking)),
+    ).astype(np.int64)
+
+
+def _y_range(panels: list[Chart]) -> tuple[float, float]:
+    values = np.concatenate([[], *(series.values for chart in panels for series in chart.series)])
+    values = values[np.isfinite(values)]
+    if panels[0].log_y:
+        decades = np.log10(values) if values.size else np.zeros(1)
+        return float(10 ** np.floor(decades.min() - 0.05)), float(10 ** np.ceil(decades.max() + 0.05))
+    low, high = float(values.min(initial=0)), float(values.max(initial=0))
+    room = 0.08 * max(high - low, 1)
+    if panels[0].name == "sinr":  # a user cut off altogether must not flatten the rest
+        return max(low, float(MARGIN_EDGES_DB[0])) - max(room / 2, 1), max(high, 1) * 1.08
+    return 0, max(high, 1) + room
+
+
+def _margin_range(runs: Sequence[Run]) -> tuple[float, float]:
+    """From a little below the target to a little above it, and wide enough for all but 0.1% at each end."""
+    low, high = -2.0, 2.0
+    for run in runs:
+        if run.margin_counts.any():
+            first, last = run.margin_shares().cumsum().searchsorted([0.001, 0.999])
+            low, high = min(low, MARGIN_EDGES_DB[first]), max(high, MARGIN_EDGES_DB[last + 1])
+    return float(low), float(high)

@@ -1,0 +1,173 @@
+"""The map and the charts as PNG and PDF, for papers and slides."""
+
+import math
+import textwrap
+import warnings
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure, SubFigure
+from matplotlib.patches import Patch
+from matplotlib.text import Annotation
+from matplotlib.ticker import MaxNLocator
+
+from greenran.report import findings
+from greenran.report.charts import BLUE, CELL_COLOURS, GREY, INK, PALE, RRH_KEY, USER_KEY, Chart, describe
+from greenran.report.layout import lay_out
+from greenran.report.output import FIGURE_FORMATS, replacing
+from greenran.report.run import Run
+from protocol.messages import RrhState
+
+_RRH_MARKERS, _USER_MARKERS = "ssDX", "ovX"
+
+
+def write_figures(runs: Sequence[Run], folder: Path) -> None:
+    """Write every figure in every format. Each has a panel for every run."""
+    with matplotlib.rc_context(), warnings.catch_warnings():
+        # A name stays text: never mathematics or TeX, and a letter that the font lacks is drawn as a box.
+        matplotlib.rcParams.update({"text.parse_math": False, "text.usetex": False})
+        warnings.filterwarnings("ignore", message="Glyph .* missing")
+        matplotlib.rc("font", size=9)
+        matplotlib.rc("text", color=INK)
+        matplotlib.rc("axes", edgecolor=GREY, labelcolor=GREY, axisbelow=True, titlesize=10)
+        matplotlib.rc("axes.spines", top=False, right=False)
+        matplotlib.rcParams.update({"xtick.color": GREY, "ytick.color": GREY})
+        matplotlib.rc(
+            "legend", frameon=False, fontsize=8.5, borderaxespad=0, columnspacing=1.1, borderpad=0.2
+        )
+        matplotlib.rc("pdf", fonttype=42)  # publishers refuse Type 3 fonts
+        for name, figure in _figures(runs):
+            for suffix in FIGURE_FORMATS:
+                with replacing(folder / f"{name}.{suffix}") as draft:
+                    figure.savefig(draft, format=suffix, dpi=160, facecolor="white")
+
+
+def _figures(runs: Sequence[Run]) -> Iterator[tuple[str, Figure]]:
+    charts = describe(runs)
+    figure = Figure(figsize=(11, 5.9 * len(runs)), layout="constrained")
+    for index, part in enumerate(figure.subfigures(len(runs), squeeze=False).flat):
+        panels = [charts[name][index] for name in ("power", "load", "sleep")]
+        _draw_overview(part, runs[index], panels, named=len(runs) > 1)
+    yield "overview", figure
+
+    figure, panels_axes = _side_by_side(runs, height=5)
+    for axes, run in zip(panels_axes, runs, strict=True):
+        _draw_map(axes, run)
+    yield "map", figure
+
+    for name, panels in charts.items():
+        figure, panels_axes = _side_by_side(runs, height=3)
+        for axes, chart in zip(panels_axes, panels, strict=True):
+            _draw_chart(axes, chart)
+        yield name, figure
+
+
+def _side_by_side(runs: Sequence[Run], height: float) -> tuple[Figure, list[Axes]]:
+    columns = min(len(runs), 3)
+    rows = math.ceil(len(runs) / columns)
+    figure = Figure(figsize=(5.4 * columns, height * rows), layout="constrained")
+    panels = [figure.add_subplot(rows, columns, index + 1) for index in range(len(runs))]
+    if len(runs) > 1:
+        for axes, run in zip(panels, runs, strict=True):
+            axes.set_title(
+                textwrap.fill(run.name, 55), loc="left", pad=18 if height < 4 else 30, fontweight="bold"
+            )
+    return figure, panels
+
+
+def _draw_overview(figure: SubFigure, run: Run, charts: list[Chart], named: bool) -> None:
+    grid = figure.add_gridspec(2, 2, height_ratios=[1, 5], width_ratios=[4, 5.6])
+    top, left, right = map(figure.add_subfigure, (grid[0, :], grid[1, 0], grid[1, 1]))
+    if named:
+        top.text(0.015, 0.98, run.name, va="top", fontweight="bold")
+    for column, finding in enumerate(findings.answer(run)):
+        x = 0.015 + column / 3
+        value = top.text(x, 0.52, finding.value, fontsize=21, fontweight="bold", color=BLUE)
+        top.add_artist(
+            Annotation(finding.meaning, (1, 0), (5, 5), xycoords=value, textcoords="offset points", size=11)
+        )
+        top.text(x, 0.42, textwrap.fill(finding.detail, 56), va="top", fontsize=8.5, color=GREY)
+    shown = _draw_map(left.add_subplot(), run)
+    for axes, chart in zip(right.subplots(len(charts), sharex=True), charts, strict=True):
+        _draw_chart(axes, chart)
+        axes.axvline(shown, color="#cc79a7", linewidth=1.2)
+        axes.label_outer()
+    right.align_ylabels()
+
+
+def _draw_chart(axes: Axes, chart: Chart) -> None:
+    handles: list[Artist] = []
+    if chart.cells is not None:
+        colours = ListedColormap(CELL_COLOURS)
+        rows = np.arange(len(chart.cells) + 1) - 0.5
+        axes.pcolormesh(chart.edges, rows, chart.cells, cmap=colours, vmin=0, vmax=colours.N, rasterized=True)
+        if len(rows) <= 40:
+            axes.hlines(rows, *chart.x_range, color="white", linewidth=0.8)
+        handles += [Patch(color=colour, label=label) for label, colour in RRH_KEY]
+    else:
+        axes.grid(axis="y", color=PALE)
+    for series in chart.series:
+        x, y = chart.edges.repeat(2)[1:-1], series.values.clip(*chart.y_range).repeat(2)
+        dashes = "--" if series.style == "dashed" else "-"
+        (line,) = axes.plot(x, y, color=series.colour, linestyle=dashes, linewidth=1, label=series.label)
+        if series.style == "area":
+            axes.fill_between(x, y, color=series.colour, alpha=0.25, linewidth=0)
+            handles.append(
+                Patch(facecolor=(series.colour, 0.25), edgecolor=series.colour, label=series.label)
+            )
+        else:
+            handles.append(line)
+    for mark in chart.marks:
+        axes.axvline(mark, color=INK, linestyle=":", linewidth=1)
+    axes.set(xlim=chart.x_range, ylim=chart.y_range, xlabel=chart.x_label, ylabel=chart.y_label)
+    if chart.log_y:
+        axes.set_yscale("log")
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.tick_params(axis="y", which="minor", labelleft=False)
+    if chart.counts:
+        axes.yaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
+    axes.legend(handles=handles, loc="lower left", bbox_to_anchor=(0, 1), ncols=4, handlelength=1.5)
+
+
+def _draw_map(axes: Axes, run: Run) -> float:
+    """Draw the network amid its busiest frames, and return where that is on the time axis."""
+    frames = run.timeline.frames
+    users = np.array([len(frame.user_states) for frame in frames])
+    busiest = np.flatnonzero(users == users.max())
+    index = busiest[len(busiest) // 2]
+    frame, layout = frames[index], lay_out(frames)
+    rrh_xy, user_xy = layout.places(frame)
+    size = min(1, 60 / (len(rrh_xy) + len(user_xy)))
+
+    for xy, rrh in zip(user_xy, frame.strongest_rrh, strict=True):
+        if rrh >= 0:
+            axes.plot(*np.array([xy, rrh_xy[rrh]]).T, color=GREY, alpha=0.5, linewidth=0.8, zorder=1)
+    for state, (label, colour) in enumerate(RRH_KEY):
+        area, edge = (55, GREY) if state == RrhState.ASLEEP else (100, "white")
+        x, y = rrh_xy[frame.rrh_states == state].T
+        axes.scatter(x, y, area * size, colour, marker=_RRH_MARKERS[state], edgecolors=edge, label=label)
+    for state, (label, colour) in enumerate(USER_KEY):
+        x, y = user_xy[frame.user_states == state].T
+        axes.scatter(x, y, 55 * size, colour, marker=_USER_MARKERS[state], edgecolors="white", label=label)
+    if len(rrh_xy) <= 40:
+        for rrh, (x, y) in enumerate(rrh_xy):
+            axes.annotate(
+                str(rrh), (x, y), (0, 7), textcoords="offset points", ha="center", size=7, color=GREY
+            )
+
+    shown = float(run.timeline.edges()[index])
+    when = f"at {shown:,.2f} s" if run.timeline.duration_s else f"at report {shown + 1:,.0f}"
+    axes.set(xlim=layout.x_range, ylim=layout.y_range, aspect="equal", facecolor="#fafbfc")
+    if layout.to_scale:
+        axes.set(xlabel=f"x (m)\nThe busiest moment, {when}", ylabel="y (m)")
+    else:
+        axes.set(xticks=[], yticks=[], xlabel=f"The busiest moment, {when}. Positions are not known.")
+    axes.legend(
+        loc="lower left", bbox_to_anchor=(0, 1), ncols=4, handletextpad=0, columnspacing=0.5, fontsize=8
+    )
+    return shown

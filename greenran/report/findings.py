@@ -1,0 +1,216 @@
+"""A run in words and numbers: the answer, the figures behind it, and how far to trust them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from greenran.report.names import printable
+from greenran.report.run import Run
+
+UNKNOWN = "–"
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One part of the answer: `value` is the number, `meaning` ends its sentence, `detail` backs it."""
+
+    value: str
+    meaning: str
+    detail: str
+
+
+def all_on_power_w(run: Run) -> float:
+    return run.baseline.mean_power_w if run.baseline else run.timeline.overall().all_on_estimate_w
+
+
+def saving(run: Run) -> float:
+    """The share of all-on's energy that the run did without."""
+    return 1 - _share(run.timeline.overall().power_w, all_on_power_w(run))
+
+
+def served_share(run: Run) -> float:
+    means = run.timeline.overall()
+    return _share(means.served_users, means.offered_users)
+
+
+def outage(run: Run) -> float:
+    means = run.timeline.overall()
+    return 1 - _share(means.served_users, means.admitted_users)
+
+
+def headline(runs: Sequence[Run]) -> str:
+    if not runs:
+        return "No reports to show"
+    about = "" if all(run.baseline for run in runs) else "an estimated "
+    savings = [share for share in map(saving, runs) if math.isfinite(share)]
+    served = [share for share in map(served_share, runs) if math.isfinite(share)]
+    if not savings:
+        energy = "no energy to compare with all-on"
+    elif round(max(savings), 3) < 0:
+        energy = f"{about}{_span([-share for share in savings])} more energy than all-on"
+    else:
+        energy = f"{about}{_span(savings)} less energy than all-on"
+    service = f"{_span(served)} of user time served" if served else "no users to serve"
+    text = f"{energy}, with {service}"
+    return f"{len(runs)} runs: {text}" if len(runs) > 1 else text[0].upper() + text[1:]
+
+
+def answer(run: Run) -> list[Finding]:
+    """Energy, service and deadlines."""
+    return [_energy(run), _service(run), _deadlines(run)]
+
+
+def _energy(run: Run) -> Finding:
+    saved = saving(run)
+    meaning = "more energy than all-on" if round(saved, 3) < 0 else "energy saved"
+    power, all_on = _watts(run.timeline.overall().power_w), _watts(all_on_power_w(run))
+    if run.baseline:
+        detail = f"{power} on average, against {all_on} for a simulated all-on run on the same traffic."
+        return Finding(_percent(abs(saved)), meaning, detail)
+    detail = f"{power} on average. No all-on run was simulated: its {all_on} is an estimate."
+    return Finding(_percent(abs(saved)), f"{meaning} (estimate)", detail)
+
+
+def _service(run: Run) -> Finding:
+    means = run.timeline.overall()
+    if not means.offered_users > 0:
+        return Finding(UNKNOWN, "of user time served", "No user asked for service.")
+    detail = f"{_percent(means.admitted_users / means.offered_users)} was admitted"
+    if means.admitted_users > 0 and (run.service_metered or run.sinr_measured):
+        detail += f", and {_percent(outage(run))} of that fell below its SINR target."
+    else:
+        detail += ". No SINR was measured."
+    if run.baseline and math.isfinite(run.baseline.served_share):
+        detail += f" All-on served {_percent(run.baseline.served_share)}."
+    return Finding(_percent(served_share(run)), "of user time served", detail)
+
+
+def _deadlines(run: Run) -> Finding:
+    meaning = "of decisions in time"
+    if not run.latency_counts.any():
+        return Finding(UNKNOWN, meaning, "The trace holds no decision times.")
+    detail = (
+        f"Half took at most {_milliseconds(run.latency_s(0.5))}, 99% {_milliseconds(run.latency_s(0.99))}."
+    )
+    if not run.timed:
+        return Finding(UNKNOWN, meaning, f"{detail} The reports set no pace to keep.")
+    detail += f" A report was due every {_milliseconds(run.timeline.overall().report_interval_s)}"
+    detail += "." if run.realtime else ", but in lock-step the sender waits."
+    if run.realtime and run.missing:
+        detail += f" {_count(run.missing, 'more report')} went undecided."
+    return Finding(_percent(run.in_time / run.timed), meaning, detail)
+
+
+def details(run: Run) -> dict[str, str]:
+    """The table under the charts. Every run has the same keys."""
+    means, duration_s = run.timeline.overall(), run.timeline.duration_s or math.nan
+    source = "simulated" if run.baseline else "estimate"
+    return {
+        "Network": printable(run.network_id, 60),
+        "Method": run.method,
+        "Pace": "real time" if run.realtime else "lock-step",
+        "Duration": _quantity(duration_s, "s"),
+        "Reports": f"{run.timeline.steps:,}",
+        "Energy": _quantity(means.power_w * duration_s, "J"),
+        "Mean power": _watts(means.power_w),
+        "Mean transmit power": _watts(means.transmit_power_w),
+        "Mean power, all-on": f"{_watts(all_on_power_w(run))} ({source})",
+        "Mean RRHs on": f"{means.active_rrhs:.1f} of {run.timeline.state_shares().shape[1]}",
+        "Switches": f"{run.switches:,}",
+        "Mean users": f"{means.offered_users:.1f}",
+        "User time admitted": _percent(_share(means.admitted_users, means.offered_users)),
+        "User time served": _percent(served_share(run)),
+        "Outage among admitted": _percent(outage(run))
+        if run.service_metered or run.sinr_measured
+        else UNKNOWN,
+        "Latency, median": _milliseconds(run.latency_s(0.5)),
+        "Latency, 99th percentile": _milliseconds(run.latency_s(0.99)),
+        "Latency, worst": _milliseconds(run.latency_s(1)),
+        "Decisions cut short": f"{run.cut_short:,}",
+        "Commands that came late": UNKNOWN if run.late_commands is None else f"{run.late_commands:,.0f}",
+    }
+
+
+def notes(run: Run) -> list[str]:
+    """Where the numbers come from, and what is odd about the run."""
+    timeline, means = run.timeline, run.timeline.overall()
+    found = []
+    if not run.baseline:
+        least = 1 - _share(means.power_w, means.all_on_estimate_w - means.transmit_power_w)
+        found.append(
+            "The all-on figure is an estimate, not a simulation: this run's power, plus the static power of "
+            "each sleeping RRH, less the energy spent on waking. It keeps this run's transmit power, though "
+            "a network with every RRH on needs less, so it tends to overstate the saving."
+            + (f" If all-on radiated nothing, the saving would be {_percent(least)}." if least > 0 else "")
+        )
+    if run.energy_metered < timeline.steps:
+        subject = "Where the sender's meter has no reading, power" if run.energy_metered else "Power"
+        floor = (
+            "and the sleep floor" if run.has_sleep_floor else "but no sleep floor, as the trace gives none"
+        )
+        found.append(
+            f"{subject} is what the commands imply, not a measurement: transmit power, static power and "
+            f"wake energy, {floor}."
+        )
+    if not run.sinr_measured and run.margin_counts.any():
+        found.append(
+            "The trace holds no measured SINR. It is computed from the beams and the reported channel, which "
+            "leaves out channel error and delay: users may have got less."
+        )
+    if run.time_compression != 1:
+        found.append(f"Traffic is compressed in time: one second stands for {run.time_compression:,.4g}.")
+    if run.restarts:
+        found.append(
+            f"The sender restarted {'once' if run.restarts == 1 else f'{run.restarts:,} times'}. The parts "
+            "are laid end to end, and a dotted line marks a restart."
+        )
+    if run.missing:
+        found.append(f"The trace lacks {_count(run.missing, 'report')}, going by seq: skipped or lost.")
+    if run.errors:
+        found.append(
+            f"{_count(run.errors, 'report')} got an error, and the command before is taken to have stayed in "
+            f"force. The first: {printable(run.first_error, 200)}"
+        )
+    if not timeline.duration_s:
+        found.append("No time passes between the reports, so each counts alike and energy is unknown.")
+    if timeline.steps_per_bin > 1:
+        found.append(
+            f"A point on a chart sums up {timeline.steps_per_bin:,} reports, and the map shows the first of "
+            "them. The totals count every report."
+        )
+    return found
+
+
+def _share(part: float, whole: float) -> float:
+    return part / whole if whole > 0 else math.nan
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _percent(share: float) -> str:
+    if not math.isfinite(share):
+        return UNKNOWN
+    if 0.999 < share < 1 - 1e-9:  # "100%" is kept for all of it
+        return "99.9%"
+    return f"{100 * share:z.1f}%".replace("100.0%", "100%")
+
+
+def _span(shares: list[float]) -> str:
+    low, high = _percent(min(shares)), _percent(max(shares))
+    return low if low == high else f"{low} to {high}"
+
+
+def _quantity(value: float, unit: str) -> str:
+    if not math.isfinite(value):
+        return UNKNOWN
+    return f"{value:,.0f}\u00a0{unit}" if 100 <= abs(value) < 1e12 else f"{value:.3g}\u00a0{unit}"
+
+
+def _watts(power_w: float) -> str:
+    return _quantity(power_w, "W")
+
+
+def _milliseconds(seconds: float) -> str:
+    return _quantity(1e3 * seconds, "ms")

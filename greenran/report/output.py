@@ -1,0 +1,48 @@
+"""The files that a report writes: checked before the work begins, then written whole or not at all."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from protocol.errors import InputError
+
+FIGURES = ("overview", "map", "power", "load", "sleep", "sinr", "sinr-spread", "latency")
+FIGURE_FORMATS = ("png", "pdf")
+
+
+def figure_paths(folder: Path) -> list[Path]:
+    return [folder / f"{name}.{suffix}" for name in FIGURES for suffix in FIGURE_FORMATS]
+
+
+def check_outputs(outputs: Sequence[Path], traces: Sequence[Path], overwrite: bool) -> None:
+    """Raise InputError unless every output can be written without losing anything."""
+    for index, path in enumerate(outputs):
+        if any(path.resolve() == earlier.resolve() for earlier in outputs[:index]):
+            raise InputError(f"{path} is named for two outputs")
+        if path.is_dir():
+            raise InputError(f"{path} is a folder; name a file")
+        if path.is_file():
+            if any(trace.exists() and path.samefile(trace) for trace in traces):
+                raise InputError(f"{path} is one of the traces; choose another name")
+            if not overwrite:
+                raise InputError(f"{path} already exists; choose another name or pass --overwrite")
+        folder = next(parent for parent in path.absolute().parents if parent.exists())
+        if not folder.is_dir():
+            raise InputError(f"cannot write {path}: {folder} is not a folder")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Give a path to write to, which takes the place of `path` only if the block ends well."""
+    if path.exists() and not path.is_file():  # a pipe or a device is written to, never replaced
+        yield path
+        return
+    path = path.resolve()
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
+    try:
+        yield draft
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,0 +1,150 @@
+"use strict";
+// Axes and charts in SVG, drawn at the width they are given. Text from the data is only ever set as text.
+
+const INK = "#1c2430", GREY = "#5c6675", PALE = "#e6e9ee";
+const MARGIN = { left: 52, right: 12, top: 6, bottom: 38 };
+
+function html(parent, tag, className = "", text = "") {
+  return parent.appendChild(Object.assign(document.createElement(tag), { className, textContent: text }));
+}
+
+function svg(parent, tag, attributes, text = "") {
+  const element = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
+  element.textContent = text;
+  return parent.appendChild(element);
+}
+
+function canvas(parent, width, height, label) {
+  parent.replaceChildren();
+  return svg(parent, "svg", { width, height, viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": label });
+}
+
+// The last index whose value is at most `value`, in an ascending list; 0 if there is none.
+function indexAt(values, value) {
+  return Math.max(values.findLastIndex((candidate) => candidate <= value), 0);
+}
+
+// Maps an axis onto the pixels from `start` to `end`. What lies outside it sticks to its ends.
+function scale(axis, start, end) {
+  const warp = axis.log ? Math.log10 : Number;
+  const [low, high] = axis.range.map(warp);
+  const share = (value) => Math.min(Math.max((warp(value) - low) / (high - low), 0), 1);
+  return (value) => +(start + share(value) * (end - start)).toFixed(1);
+}
+
+function ticks(axis, most) {
+  const [low, high] = axis.log ? axis.range.map((end) => Math.round(Math.log10(end))) : axis.range;
+  const rough = (high - low) / Math.max(most, 2), decade = 10 ** Math.floor(Math.log10(rough));
+  let step = decade * [1, 2, 5, 10].find((factor) => factor * decade >= rough);
+  if (axis.log || axis.whole) step = Math.max(step, 1);
+  const first = Math.ceil(low / step - 1e-9), count = Math.floor(high / step + 1e-9) - first + 1;
+  const values = Array.from({ length: count }, (_, index) => (first + index) * step);
+  return values.map((value) => +(axis.log ? 10 ** value : value).toPrecision(14));
+}
+
+function drawAxes(root, box, xAxis, yAxis) {
+  const x = scale(xAxis, box.left, box.right), y = scale(yAxis, box.bottom, box.top);
+  const label = (value) => String(value).replace("-", "−");
+  for (const value of ticks(yAxis, (box.bottom - box.top) / 26)) {
+    svg(root, "path", { d: `M${box.left},${y(value)}H${box.right}`, stroke: PALE });
+    const text = value >= 1e4 ? value.toLocaleString("en", { notation: "compact" }) : label(value);
+    svg(root, "text", { x: box.left - 6, y: y(value) + 4, "text-anchor": "end" }, text);
+  }
+  const labelWidth = 40 + 7 * String(Math.round(xAxis.range[1])).length;
+  for (const value of ticks(xAxis, (box.right - box.left) / labelWidth)) {
+    svg(root, "path", { d: `M${x(value)},${box.bottom}v4`, stroke: GREY });
+    const anchor = x(value) + 3.5 * label(value).length > box.right + MARGIN.right ? "end" : "middle";
+    svg(root, "text", { x: x(value), y: box.bottom + 17, "text-anchor": anchor }, label(value));
+  }
+  svg(root, "path", { d: `M${box.left},${box.bottom}H${box.right}`, stroke: GREY });
+  const title = { class: "axis-title", "text-anchor": "middle" };
+  svg(root, "text", { ...title, x: (box.left + box.right) / 2, y: box.bottom + 34 }, xAxis.label);
+  svg(root, "text", { ...title, transform: `translate(12,${(box.top + box.bottom) / 2})rotate(-90)` }, yAxis.label);
+}
+
+// Adds a legend entry, and returns its swatch to draw in and the element for its present value.
+function legendEntry(legend, label) {
+  const item = html(legend, "li");
+  const swatch = svg(item, "svg", { width: 18, height: 16, viewBox: "-9 -8 18 16", "aria-hidden": true });
+  html(item, "span", "", label);
+  return { swatch, value: html(item, "b") };
+}
+
+function strokeOf(series) {
+  const dashes = series.style === "dashed" ? "5 3" : "none";
+  return { fill: "none", stroke: series.colour, "stroke-width": 1.3, "stroke-linejoin": "round", "stroke-dasharray": dashes };
+}
+
+function drawSeries(root, series, xs, y, floor) {
+  let line = "", area = "";
+  series.values.forEach((value, bin) => {
+    if (value === null) return;
+    const joined = bin > 0 && series.values[bin - 1] !== null;
+    line += `${joined ? "V" : `M${xs[bin]},`}${y(value)}H${xs[bin + 1]}`;
+    area += `${joined ? "" : `M${xs[bin]},${floor}`}V${y(value)}H${xs[bin + 1]}`;
+    if ((series.values[bin + 1] ?? null) === null) area += `V${floor}Z`;
+  });
+  if (series.style === "area") svg(root, "path", { d: area, fill: series.colour, "fill-opacity": 0.25 });
+  svg(root, "path", { d: line, ...strokeOf(series) });
+}
+
+function drawCells(root, cells, colours, xs, y) {
+  const paths = colours.map(() => "");
+  cells.forEach((row, rrh) => {
+    const half = cells.length > 40 ? 0.5 : 0.43;
+    for (const { 0: stretch, index } of row.matchAll(/(.)\1*/g)) {
+      paths[stretch[0]] += `M${xs[index]},${y(rrh - half)}V${y(rrh + half)}H${xs[index + stretch.length]}V${y(rrh - half)}Z`;
+    }
+  });
+  paths.forEach((d, index) => svg(root, "path", { d, fill: colours[index], "shape-rendering": "crispEdges" }));
+}
+
+// Fills `figure` with a chart. `seek(time)` is called when the reader points at a time.
+function chartView(figure, chart, data, seek) {
+  const legend = html(figure, "ul", "legend"), plot = html(figure, "div", "plot");
+  const readouts = chart.series.map((series) => {
+    const { swatch, value } = legendEntry(legend, series.label);
+    if (series.style === "area") svg(swatch, "path", { d: "M-9,-3h18v9h-18z", fill: series.colour, "fill-opacity": 0.25 });
+    svg(swatch, "path", { d: `M-9,${series.style === "area" ? -3 : 0}h18`, ...strokeOf(series), "stroke-width": 2 });
+    return value;
+  });
+  for (const [label, fill] of chart.cells ? data.rrhKey : []) {
+    svg(legendEntry(legend, label).swatch, "path", { d: "M-8,-5h16v10h-16z", fill });
+  }
+  let x, cursor;
+
+  function draw() {
+    const width = plot.clientWidth, height = 210;
+    const box = { left: MARGIN.left, right: width - MARGIN.right, top: MARGIN.top, bottom: height - MARGIN.bottom };
+    const root = canvas(plot, width, height, `${chart.title}: ${chart.y.label} against ${chart.x.label}`);
+    const y = scale(chart.y, box.bottom, box.top), upright = (at) => `M${at},${box.top}V${box.bottom}`;
+    x = scale(chart.x, box.left, box.right);
+    drawAxes(root, box, chart.x, chart.y);
+    const xs = chart.edges.map(x);
+    if (chart.cells) drawCells(root, chart.cells, data.cellColours, xs, y);
+    for (const series of chart.series) drawSeries(root, series, xs, y, box.bottom);
+    for (const mark of chart.marks) {
+      svg(root, "path", { class: "mark", d: upright(x(mark)), stroke: INK, "stroke-width": 1.5, "stroke-dasharray": "1.5 3" });
+    }
+    if (!chart.overTime) return;
+    cursor = svg(root, "path", { class: "cursor", d: upright(0), stroke: "#cc79a7", "stroke-width": 2 });
+    root.classList.add("timed-plot");
+    root.onpointerdown = root.onpointermove = (event) => {
+      const [low, high] = chart.x.range, at = event.clientX - root.getBoundingClientRect().left;
+      if (event.buttons) seek(low + ((high - low) * (at - box.left)) / (box.right - box.left));
+    };
+  }
+
+  function show(time) {
+    if (!chart.overTime) return;
+    cursor.setAttribute("transform", `translate(${x(time)})`);
+    const bin = indexAt(chart.edges.slice(0, -1), time);
+    chart.series.forEach((series, index) => {
+      const value = series.values[bin];
+      readouts[index].textContent = value === null ? "–" : +value.toFixed(Math.abs(value) < 10 ? 2 : Math.abs(value) < 100 ? 1 : 0);
+    });
+  }
+
+  return { draw, show };
+}

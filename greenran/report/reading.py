@@ -1,0 +1,124 @@
+"""Reading traces, in one pass each, into runs: one for each network."""
+
+import math
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from greenran.report.baseline import SUMMARY_BESIDE_TRACE, Baseline, baseline_beside, baseline_from
+from greenran.report.names import TRACE_IN_FOLDER, printable, trace_names
+from greenran.report.run import Reading, Run
+from greenran.report.series import SeriesWriter
+from greenran.report.steps import Step, Stepper
+from protocol.errors import InputError
+from protocol.limits import MAX_NETWORKS
+from protocol.trace import TraceReader
+
+MAX_RUNS = 12
+# How far a trace and a summary of the same run may differ: a subscriber misses the first few reports.
+_SAME_RUN = 0.02
+
+
+def trace_file(path: Path) -> Path:
+    """A run's folder stands for the trace in it."""
+    return path / TRACE_IN_FOLDER if path.is_dir() else path
+
+
+def read_runs(
+    traces: Sequence[Path],
+    networks: Collection[str] = (),
+    baseline: dict[str, Any] | None = None,
+    series: SeriesWriter | None = None,
+) -> Reading:
+    """Read the traces, or only these `networks` of them, passing every step to `series` on the way.
+
+    The traces share `MAX_RUNS` equally. `baseline` is the all-on summary for the first of them.
+    """
+    if not 1 <= len(traces) <= MAX_RUNS:
+        raise InputError(f"a report takes 1 to {MAX_RUNS} traces, not {len(traces)}")
+    paths = [trace_file(Path(trace)) for trace in traces]
+    given = None if baseline is None else baseline_from(baseline)
+    reading, seen = Reading(), set[str]()
+    for index, (path, name) in enumerate(zip(paths, trace_names(paths), strict=True)):
+        runs: dict[str, Run] = {}
+        left_out = 0
+        with TraceReader(path) as trace:
+            method = printable(str(trace.settings.get("method", "unknown")), 40)
+            for step in _steps(trace, networks, seen):
+                if series:
+                    series.write(name, step)
+                network_id = step.report.network_id
+                if network_id not in runs and len(runs) < MAX_RUNS // len(paths):
+                    runs[network_id] = Run(network_id, method, trace.realtime)
+                if network_id in runs:
+                    runs[network_id].add(step)
+                else:
+                    left_out += 1
+
+        warnings = [trace.cut] if trace.cut else []
+        if not runs:
+            warnings.append(f"the trace holds no reports{' of these networks' if networks else ''}")
+        if left_out:
+            warnings.append(
+                f"only the first {len(runs)} of its networks are shown, which leaves out {left_out:,} "
+                "reports; choose others with --network"
+            )
+        try:
+            _attach(given if given and index == 0 else baseline_beside(path), list(runs.values()))
+        except InputError as error:
+            warnings.append(f"the all-on run in {SUMMARY_BESIDE_TRACE} is not used: {error}")
+        for run in runs.values():
+            network = [printable(run.network_id, 40)] if len(runs) > 1 or networks else []
+            run.name = " · ".join([name, *network, method])
+        reading.runs += runs.values()
+        reading.warnings += [f"{name}: {warning}." for warning in warnings]
+
+    if unknown := sorted(set(networks) - seen):
+        known = ", ".join(repr(printable(network, 40)) for network in sorted(seen)[:20]) or "none"
+        raise InputError(f"no trace has the network {unknown[0]!r}; their networks include: {known}")
+    _number_namesakes(reading.runs)
+    return reading
+
+
+def _steps(trace: TraceReader, networks: Collection[str], seen: set[str]) -> Iterator[Step]:
+    """Every step of these networks (of all, if none is named). Adds the ids that it meets to `seen`."""
+    steppers: dict[str, Stepper] = {}  # the longest silent first
+    for report, answer in trace:
+        wanted = report.network_id in networks
+        if wanted or len(seen) < MAX_NETWORKS:
+            seen.add(report.network_id)
+        if networks and not wanted:
+            continue
+        stepper = steppers.pop(report.network_id, None) or Stepper()
+        steppers[report.network_id] = stepper
+        if step := stepper.push(report, answer):
+            yield step
+        if len(steppers) > MAX_NETWORKS:  # no server holds more at once
+            yield steppers.pop(next(iter(steppers))).finish()
+    for stepper in steppers.values():
+        yield stepper.finish()
+
+
+def _attach(baseline: Baseline | None, runs: list[Run]) -> None:
+    """Give the baseline to the run, unless it is of some other run, or of more of it than the trace holds."""
+    if baseline is None or not runs:
+        return
+    if len(runs) > 1 or runs[0].restarts or not runs[0].energy_metered:
+        raise InputError("the trace is not of one metered run")
+    timeline = runs[0].timeline
+    if not math.isclose(timeline.duration_s, baseline.duration_s, rel_tol=_SAME_RUN):
+        raise InputError(f"it lasts {baseline.duration_s:.4g} s, and the trace {timeline.duration_s:.4g} s")
+    power_w = timeline.overall().power_w
+    if baseline.run_power_w is not None and not math.isclose(
+        power_w, baseline.run_power_w, rel_tol=_SAME_RUN
+    ):
+        raise InputError(f"the summary is of a run at {baseline.run_power_w:.4g} W, not {power_w:.4g} W")
+    runs[0].baseline = baseline
+
+
+def _number_namesakes(runs: list[Run]) -> None:
+    counts = Counter(run.name for run in runs)
+    for number, run in enumerate(runs, start=1):
+        if counts[run.name] > 1:
+            run.name += f" ({number})"

@@ -1,0 +1,65 @@
+"""The time series as CSV: one row for each report."""
+
+import csv
+import math
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TextIO
+
+from greenran.report.names import printable
+from greenran.report.output import replacing
+from greenran.report.steps import Levels, Step
+from protocol.messages import Command, RrhState
+
+COLUMNS = (
+    *("trace", "network_id", "seq", "time_s", "duration_s", "restarted", "status"),
+    *Levels._fields,
+    *("switches", "rrh_states", "power_source", "sinr_source"),
+)
+_STATE_LETTER = {RrhState.ACTIVE: "A", RrhState.ASLEEP: "S", RrhState.WAKING: "W", RrhState.FAILED: "F"}
+# A spreadsheet may split at commas or semicolons whatever the quoting, so a cell can start after either.
+_FORMULA_START = re.compile(r"""(^|[,;])(?=[\s"]*[=+\-@＝＋－＠])""")
+
+
+def as_text(text: str) -> str:
+    """The text with an apostrophe wherever a spreadsheet could take it for the start of a formula."""
+    return _FORMULA_START.sub(r"\1'", printable(text))
+
+
+class SeriesWriter:
+    """Writes steps as they come. Made by `open_series`."""
+
+    def __init__(self, file: TextIO) -> None:
+        self._writer = csv.writer(file)
+        self._writer.writerow(COLUMNS)
+
+    def write(self, trace_name: str, step: Step) -> None:
+        status = step.answer.status if isinstance(step.answer, Command) else "error"
+        self._writer.writerow(
+            [
+                as_text(trace_name),
+                as_text(step.report.network_id),
+                step.report.seq,
+                step.report.time_s,
+                _number(step.duration_s),
+                int(step.restarted),
+                as_text(status),
+                *map(_number, step.levels),
+                step.switches,
+                "".join(_STATE_LETTER[state] for state in step.rrh_states.tolist()),
+                "meter" if step.energy_metered else "command",
+                "measured" if step.sinr_measured else "computed",
+            ]
+        )
+
+
+@contextmanager
+def open_series(path: Path) -> Iterator[SeriesWriter]:
+    with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        yield SeriesWriter(file)
+
+
+def _number(value: float) -> str:
+    return f"{value:.9g}" if math.isfinite(value) else ""

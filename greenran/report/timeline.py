@@ -1,0 +1,136 @@
+"""A network's history at a resolution that falls as it grows, so that its size does not."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from greenran.report.steps import Levels, Step, UserState
+from protocol.messages import Floats, Ints, RrhState
+
+MAX_BINS = 800
+# The weight of a step that takes no time: enough to average steps where a sender's clock stands still.
+_INSTANT_S = 1e-12
+_COLUMN = {name: index for index, name in enumerate(Levels._fields)}
+
+
+@dataclass(slots=True)
+class Frame:
+    """The network at one report, for the map."""
+
+    time_s: float
+    rrh_states: Ints  # (L,) RrhState
+    rrh_position_m: Floats | None  # (L, 2)
+    user_states: Ints  # (K,) UserState
+    user_position_m: Floats | None  # (K, 2)
+    strongest_rrh: Ints  # (K,) the RRH that adds most to each user's signal; -1 for none
+
+
+class Timeline:
+    """At most `MAX_BINS` bins of equally many steps. When they are full, neighbours merge.
+
+    A bin keeps time-weighted means, extremes, the time each RRH spent in each state, and its first frame.
+    """
+
+    def __init__(self) -> None:
+        self.steps = 0
+        self.steps_per_bin = 1
+        self.frames: list[Frame] = []
+        self.end_s = 0.0
+        self._sums = np.zeros((MAX_BINS, len(_COLUMN)))
+        self._weights = np.zeros_like(self._sums)
+        self._lows = np.full_like(self._sums, np.nan)
+        self._highs = np.full_like(self._sums, np.nan)
+        self._state_s = np.zeros((MAX_BINS, 0, len(RrhState)))
+
+    def add(self, step: Step) -> None:
+        if self.steps == MAX_BINS * self.steps_per_bin:
+            self._merge_neighbours()
+        row, place = divmod(self.steps, self.steps_per_bin)
+        if place == 0:
+            self.frames.append(_frame(step))
+        self.steps += 1
+        self.end_s = step.start_s + step.duration_s
+
+        weight = step.duration_s or _INSTANT_S
+        values = np.array(step.levels)
+        known = np.isfinite(values)
+        self._sums[row] += np.where(known, values, 0) * weight
+        self._weights[row] += known * weight
+        self._lows[row] = np.fmin(self._lows[row], values)
+        self._highs[row] = np.fmax(self._highs[row], values)
+        rrhs = len(step.rrh_states)
+        if (more := rrhs - self._state_s.shape[1]) > 0:
+            self._state_s = np.pad(self._state_s, ((0, 0), (0, more), (0, 0)))
+        self._state_s[row, np.arange(rrhs), step.rrh_states] += weight
+
+    def forget(self, *names: str) -> None:
+        """Drop what has been gathered of these fields of `Levels`."""
+        columns = [_COLUMN[name] for name in names]
+        self._sums[:, columns] = self._weights[:, columns] = 0
+        self._lows[:, columns] = self._highs[:, columns] = np.nan
+
+    @property
+    def duration_s(self) -> float:
+        return self.end_s - self.frames[0].time_s if self.frames else 0.0
+
+    def edges(self) -> Floats:
+        """Where the bins begin and end (bins + 1,): in seconds, or in reports if no time passed."""
+        if self.duration_s > 0:
+            return np.array([*(frame.time_s for frame in self.frames), self.end_s])
+        return np.minimum(np.arange(len(self.frames) + 1.0) * self.steps_per_bin, self.steps)
+
+    def overall(self) -> Levels:
+        """The means over the whole run."""
+        return Levels(*_ratio(self._sums.sum(axis=0), self._weights.sum(axis=0)).tolist())
+
+    def means(self, name: str) -> Floats:
+        return _ratio(self._sums, self._weights)[: len(self.frames), _COLUMN[name]]
+
+    def lows(self, name: str) -> Floats:
+        return self._lows[: len(self.frames), _COLUMN[name]]
+
+    def highs(self, name: str) -> Floats:
+        return self._highs[: len(self.frames), _COLUMN[name]]
+
+    def state_shares(self) -> Floats:
+        """Each RRH's share of each bin in each state (bins, L, 4); NaN while it was not in the reports."""
+        seconds = self._state_s[: len(self.frames)]
+        return _ratio(seconds, seconds.sum(axis=2, keepdims=True))
+
+    def _merge_neighbours(self) -> None:
+        for array, merge, empty in (
+            (self._sums, np.add, 0),
+            (self._weights, np.add, 0),
+            (self._state_s, np.add, 0),
+            (self._lows, np.fmin, np.nan),
+            (self._highs, np.fmax, np.nan),
+        ):
+            array[: MAX_BINS // 2] = merge(array[0::2], array[1::2])
+            array[MAX_BINS // 2 :] = empty
+        self.frames = self.frames[::2]
+        self.steps_per_bin *= 2
+
+
+def _ratio(sums: Floats, weights: Floats) -> Floats:
+    return sums / np.where(weights > 0, weights, np.nan)
+
+
+def _frame(step: Step) -> Frame:
+    report, command = step.report, step.command
+    strongest = np.full(len(report.users.id), -1)
+    if command is not None:
+        beam_of = dict(zip(command.groups, command.beams, strict=True))
+        first_antennas = np.cumsum(report.rrhs.antennas) - report.rrhs.antennas
+        for user in np.flatnonzero(step.user_states != UserState.REFUSED):
+            if (beam := beam_of.get(int(report.users.group[user]))) is not None:
+                strongest[user] = np.abs(
+                    np.add.reduceat(report.channel[user] * beam, first_antennas)
+                ).argmax()
+    return Frame(
+        step.start_s,
+        step.rrh_states,
+        report.rrhs.position_m,
+        step.user_states,
+        report.users.position_m,
+        strongest,
+    )

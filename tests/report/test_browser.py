@@ -1,0 +1,148 @@
+"""The page in a real browser. Every test also fails on a console error or a request to anywhere."""
+
+import os
+import shutil
+
+import pytest
+
+from greenran.report import write_report
+from tests.report.traces import exchange, metered, record, rising, steady
+
+FLAGS = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--host-resolver-rules=MAP * ~NOTFOUND",
+]
+MARKUP = '</script><img src=x onerror="alert(1)"><!--$body'
+
+
+@pytest.fixture(scope="module")
+def browser():
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if chromium is None:
+        give_up = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
+        give_up("chromium is not on PATH; on Debian, apt-get install chromium")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=FLAGS)
+        yield browser
+        browser.close()
+
+
+@pytest.fixture
+def open_report(browser, tmp_path):
+    context = browser.new_context(offline=True, viewport={"width": 1280, "height": 900})
+    page, out = context.new_page(), tmp_path / "report.html"
+    problems, requests = [], []
+    page.on("console", lambda message: problems.append(message.text))
+    page.on("pageerror", lambda error: problems.append(str(error)))
+    page.on("dialog", lambda dialog: (problems.append(dialog.message), dialog.dismiss()))
+    context.on("request", lambda request: requests.append(request.url))
+
+    def open_page(*traces, method="auto"):
+        paths = [record(tmp_path / f"run{n}", exchanges, method) for n, exchanges in enumerate(traces)]
+        write_report(paths, out)
+        page.goto(out.as_uri())
+        return page
+
+    yield open_page
+    context.close()
+    assert problems == []
+    assert requests == [out.as_uri()]
+
+
+def states(page, kind):
+    return page.locator(f"#map .{kind}").evaluate_all("marks => marks.map(m => m.dataset.state).join('')")
+
+
+@pytest.mark.parametrize("positions", [True, False])
+def test_the_slider_changes_the_map(open_report, positions):
+    page = open_report(rising(positions=positions))
+    before = page.locator("#map .plot").screenshot()
+    assert (states(page, "rrh"), states(page, "user")) == ("011", "02")
+    page.locator("#slider").fill("750")
+    assert (states(page, "rrh"), states(page, "user")) == ("001", "00")
+    assert page.locator("#map .plot").screenshot() != before
+    assert page.locator("#now").inner_text() == "7.50 s"
+    assert page.locator("#power .legend b").all_inner_texts() == ["14", "24"]
+    assert ("no RRH positions" in page.locator("#map figcaption").inner_text()) != positions
+
+
+def test_a_press_on_a_chart_and_the_play_button_move_the_clock(open_report):
+    page = open_report(rising())
+    chart = page.locator("#power .plot svg")
+    chart.click(position={"x": 0.9 * chart.bounding_box()["width"], "y": 50})
+    assert states(page, "rrh") == "001"
+    page.locator("#slider").fill("990")
+    page.locator("#play").click()
+    page.locator("#now", has_text="10.00 s").wait_for()
+    assert page.locator("#play").inner_text() == "Play"
+
+
+def test_the_answer_comes_first_and_every_axis_has_a_unit(open_report):
+    page = open_report(metered(positions=True, measured={0: 11}))
+    assert "less energy than all-on" in page.locator("h1").inner_text()
+    assert page.locator(".finding strong").all_inner_texts() == ["34.8%", "60.0%", "100%"]
+    assert page.locator("main h2").all_inner_texts()[:7] == [
+        *("Map", "Power", "Load", "Sleep timeline"),
+        *("SINR against target", "Spread of SINR", "Decision latency"),
+    ]
+    titles = page.locator(".axis-title").all_text_contents()
+    assert len(titles) == 14
+    assert all(title.endswith(")") for title in titles)
+
+
+def test_runs_stand_side_by_side_and_stack_on_a_phone(open_report):
+    page = open_report(rising(positions=True), steady(6) + steady(6, on=(0, 1, 2)))
+    left, right = (figure.bounding_box() for figure in page.locator("#power figure").all())
+    assert left["y"] == right["y"]
+    assert [figure.locator(".mark").count() for figure in page.locator("#power figure").all()] == [0, 1]
+    page.locator("#slider").fill("1000")
+    assert states(page, "rrh") == "001" + "000"
+    assert "has ended" in page.locator("#map figcaption").last.inner_text()
+
+    page.set_viewport_size({"width": 360, "height": 700})
+    page.locator('#latency svg[width="336"]').first.wait_for()
+    upper, lower = (figure.bounding_box() for figure in page.locator("#power figure").all())
+    assert upper["x"] == lower["x"]
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_names_stay_text(open_report):
+    name = MARKUP[:40]
+    page = open_report([*steady(2, network=name), exchange(0, error=MARKUP)], method=name)
+    assert page.locator("img").count() == 0
+    assert page.locator("script").count() == 2
+    assert page.locator("#map h3").first.inner_text() == f"run0 · {name} · {name}"
+    assert MARKUP in page.locator(".notes").inner_text()
+
+
+@pytest.mark.parametrize(
+    "exchanges",
+    [
+        steady(1),
+        steady(3, time_s=0),
+        steady(3, users=0, admitted=(), on=(), positions=True),
+        steady(3, error="no", rrh_keys=[{}], positions=True),
+        [exchange(seq, time_s=1.8e9 + seq / 1000, solve_s=10.0**-seq) for seq in range(9)],
+        [exchange(seq, time_s=seq * 1e-320, meter={"energy_j": 1e29 * seq}) for seq in range(3)],
+    ],
+    ids=["one report", "no time", "no users", "only errors", "epoch times", "absurd"],
+)
+def test_odd_traces_draw_cleanly(open_report, exchanges):
+    page = open_report(exchanges)
+    page.locator("#slider").fill("1000")
+    assert page.locator(".plot > svg").count() == 7
+    text = page.locator("body").inner_text().lower().split()
+    assert not [word for word in text if word.startswith(("nan", "inf", "undefined"))]
+
+
+def test_an_empty_trace_says_so(open_report):
+    page = open_report([])
+    assert page.locator("h1").inner_text() == "No reports to show"
+    assert "holds no reports" in page.locator(".warnings").inner_text()

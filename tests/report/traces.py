@@ -1,0 +1,100 @@
+"""Small traces whose totals can be worked out by hand.
+
+Three one-antenna RRHs with static powers of 4, 6 and 10 W and efficiency 0.5. User k hears only RRH k, at
+gain 1 over noise 0.1 W, and wants 10 dB: a beam of 1 W meets that exactly and draws 2 W.
+"""
+
+import json
+
+import numpy as np
+
+from protocol.codec import pack
+from protocol.trace import TraceWriter
+
+STATIC_W = (4.0, 6.0, 10.0)
+
+
+def exchange(
+    seq,
+    *,
+    network="north",
+    time_s=None,
+    on=(0,),
+    admitted=(0,),
+    users=2,
+    beam=1.0,
+    measured=None,
+    meter=None,
+    positions=False,
+    rrh_keys=({}, {}, {}),
+    solve_s=0.001,
+    status="ok",
+    error=None,
+):
+    """One report and its answer, as wire maps. Reports are half a second apart."""
+    stamp = {"v": 1, "network_id": network, "seq": seq, "time_s": seq / 2 if time_s is None else time_s}
+    rrhs = [
+        {"antennas": 1, "max_power_w": 4, "efficiency": 0.5, "static_power_w": static_w} | keys
+        for static_w, keys in zip(STATIC_W, rrh_keys, strict=False)
+    ]
+    people = [{"id": f"u{k}", "group": k, "sinr_db": 10, "noise_w": 0.1} for k in range(users)]
+    for k, sinr_db in (measured or {}).items():
+        people[k]["measured_sinr_db"] = sinr_db
+    if positions:
+        for index, rrh in enumerate(rrhs):
+            rrh["position_m"] = [100 * index, 50 * (index % 2)]
+        for k, user in enumerate(people):
+            user["position_m"] = [100 * k + seq % 50, 20]
+    report = stamp | {"type": "report", "rrhs": rrhs, "users": people}
+    report["channel"] = {"re": np.eye(users, len(rrhs)).tolist()}
+    if meter:
+        report["meter"] = meter
+    if error:
+        return report, {"v": 1, "type": "error", "message": error}
+    return report, stamp | {
+        "type": "command",
+        "power_on": [index in on for index in range(len(rrhs))],
+        "admitted": [f"u{k}" for k in admitted],
+        "groups": list(admitted),
+        "beams": {"re": (beam * np.eye(len(rrhs))[list(admitted)]).tolist()},
+        "network_power_w": sum(STATIC_W[index] for index in on) + 2 * beam**2 * len(admitted),
+        "status": status,
+        "solve_s": solve_s,
+    }
+
+
+def record(path, exchanges, method="auto", realtime=False):
+    with TraceWriter(path, {"method": method}, realtime) as trace:
+        for report, answer in exchanges:
+            trace.append(pack(report), pack(answer))
+    return path
+
+
+def steady(reports=10, **keys):
+    """RRH 0 serves one of two users: 6 W, where all-on would be estimated at 22 W."""
+    return [exchange(seq, **keys) for seq in range(reports)]
+
+
+def metered(reports=10, **keys):
+    """The meter says 30 W, and of 2 users 1.6 admitted and 1.2 served, whatever the commands imply."""
+    rates = {"energy_j": 30, "offered_user_s": 2, "admitted_user_s": 1.6, "served_user_s": 1.2}
+    return [
+        exchange(seq, meter={key: rate * seq / 2 for key, rate in rates.items()}, **keys)
+        for seq in range(reports)
+    ]
+
+
+def rising(reports=20, **keys):
+    """One RRH and one user admitted, and from half way two of each."""
+    sets = [(0,) if seq < reports / 2 else (0, 1) for seq in range(reports)]
+    return [exchange(seq, on=on, admitted=on, **keys) for seq, on in enumerate(sets)]
+
+
+def summary(power_w, duration_s=5.0, **keys):
+    metrics = {"energy_j": power_w * duration_s, "mean_power_w": power_w, "served_share": 0.7}
+    return {"version": 1, "metrics": metrics} | keys
+
+
+def write_summary(folder, power_w=30, all_on_w=40, duration_s=5.0, **keys):
+    content = summary(power_w, duration_s, all_on=summary(all_on_w, duration_s), **keys)
+    (folder / "summary.json").write_text(json.dumps(content))
