@@ -3,7 +3,7 @@
     python -m benchmarks.report_size [--steps N]
 
 The trace is synthetic and compresses badly: 12 two-antenna RRHs and 10 users, with every state, position and
-measurement drawn at random. The full-length one takes about 1.7 GB of temporary disk.
+measurement drawn at random. The full-length one takes about 1.2 GB of temporary disk.
 """
 
 import argparse

@@ -10,6 +10,7 @@ from typing import Literal
 
 import numpy as np
 
+from greenran.report.findings import compression
 from greenran.report.run import MARGIN_EDGES_DB, Run
 from greenran.report.timeline import Timeline
 from protocol.messages import Floats, Ints, RrhState
@@ -73,7 +74,9 @@ def describe(runs: Sequence[Run]) -> dict[str, list[Chart]]:
 def _charts(run: Run) -> list[Chart]:
     timeline = run.timeline
     mean, edges = timeline.means, timeline.edges()
-    x_label = "Time (s)" if timeline.duration_s else "Reports (count)"
+    x_label = "Time (s)" if run.time_compression == 1 else f"Time (s; {compression(run)})"
+    if not timeline.duration_s:
+        x_label = "Reports (count)"
 
     def level(value: float) -> Floats:
         return np.full(len(edges) - 1, value)

@@ -55,28 +55,26 @@ def _figures(runs: Sequence[Run]) -> Iterator[tuple[str, Figure]]:
         _draw_overview(part, runs[index], panels, named=len(runs) > 1)
     yield "overview", figure
 
-    figure, panels_axes = _side_by_side(runs, height=5)
+    figure, panels_axes = _side_by_side(runs, height=5, title_pad=42)
     for axes, run in zip(panels_axes, runs, strict=True):
         _draw_map(axes, run)
     yield "map", figure
 
     for name, panels in charts.items():
-        figure, panels_axes = _side_by_side(runs, height=3)
+        figure, panels_axes = _side_by_side(runs, height=3, title_pad=18)
         for axes, chart in zip(panels_axes, panels, strict=True):
             _draw_chart(axes, chart)
         yield name, figure
 
 
-def _side_by_side(runs: Sequence[Run], height: float) -> tuple[Figure, list[Axes]]:
+def _side_by_side(runs: Sequence[Run], height: float, title_pad: float) -> tuple[Figure, list[Axes]]:
     columns = min(len(runs), 3)
     rows = math.ceil(len(runs) / columns)
     figure = Figure(figsize=(5.4 * columns, height * rows), layout="constrained")
     panels = [figure.add_subplot(rows, columns, index + 1) for index in range(len(runs))]
     if len(runs) > 1:
         for axes, run in zip(panels, runs, strict=True):
-            axes.set_title(
-                textwrap.fill(run.name, 55), loc="left", pad=18 if height < 4 else 30, fontweight="bold"
-            )
+            axes.set_title(textwrap.fill(run.name, 55), loc="left", pad=title_pad, fontweight="bold")
     return figure, panels
 
 
@@ -168,6 +166,6 @@ def _draw_map(axes: Axes, run: Run) -> float:
     else:
         axes.set(xticks=[], yticks=[], xlabel=f"The busiest moment, {when}. Positions are not known.")
     axes.legend(
-        loc="lower left", bbox_to_anchor=(0, 1), ncols=4, handletextpad=0, columnspacing=0.5, fontsize=8
+        loc="lower left", bbox_to_anchor=(0, 1), ncols=3, handletextpad=0, columnspacing=0.5, fontsize=8
     )
     return shown

@@ -89,13 +89,11 @@ def _deadlines(run: Run) -> Finding:
     meaning = "of decisions in time"
     if not run.latency_counts.any():
         return Finding(UNKNOWN, meaning, "The trace holds no decision times.")
-    detail = (
-        f"Half took at most {_milliseconds(run.latency_s(0.5))}, 99% {_milliseconds(run.latency_s(0.99))}."
-    )
+    detail = f"Median {_milliseconds(run.latency_s(0.5))}, 99% within {_milliseconds(run.latency_s(0.99))}."
     if not run.timed:
         return Finding(UNKNOWN, meaning, f"{detail} The reports set no pace to keep.")
-    detail += f" A report was due every {_milliseconds(run.timeline.overall().report_interval_s)}"
-    detail += "." if run.realtime else ", but in lock-step the sender waits."
+    detail += f" A report came every {_milliseconds(run.timeline.overall().report_interval_s)}"
+    detail += "." if run.realtime else " of simulated time."
     if run.realtime and run.missing:
         detail += f" {_count(run.missing, 'more report')} went undecided."
     return Finding(_percent(run.in_time / run.timed), meaning, detail)
@@ -104,6 +102,7 @@ def _deadlines(run: Run) -> Finding:
 def details(run: Run) -> dict[str, str]:
     """The table under the charts. Every run has the same keys."""
     means, duration_s = run.timeline.overall(), run.timeline.duration_s or math.nan
+    least = 1 - _share(means.power_w, means.all_on_estimate_w - means.transmit_power_w)
     source = "simulated" if run.baseline else "estimate"
     return {
         "Network": printable(run.network_id, 60),
@@ -115,6 +114,7 @@ def details(run: Run) -> dict[str, str]:
         "Mean power": _watts(means.power_w),
         "Mean transmit power": _watts(means.transmit_power_w),
         "Mean power, all-on": f"{_watts(all_on_power_w(run))} ({source})",
+        "Energy saved": _percent(saving(run)) + ("" if run.baseline else f" ({_percent(least)})"),
         "Mean RRHs on": f"{means.active_rrhs:.1f} of {run.timeline.state_shares().shape[1]}",
         "Switches": f"{run.switches:,}",
         "Mean users": f"{means.offered_users:.1f}",
@@ -133,15 +133,14 @@ def details(run: Run) -> dict[str, str]:
 
 def notes(run: Run) -> list[str]:
     """Where the numbers come from, and what is odd about the run."""
-    timeline, means = run.timeline, run.timeline.overall()
+    timeline = run.timeline
     found = []
     if not run.baseline:
-        least = 1 - _share(means.power_w, means.all_on_estimate_w - means.transmit_power_w)
         found.append(
             "The all-on figure is an estimate, not a simulation: this run's power, plus the static power of "
             "each sleeping RRH, less the energy spent on waking. It keeps this run's transmit power, though "
-            "a network with every RRH on needs less, so it tends to overstate the saving."
-            + (f" If all-on radiated nothing, the saving would be {_percent(least)}." if least > 0 else "")
+            "a network with every RRH on needs less, so it tends to overstate the saving. The table "
+            "gives in brackets the saving that would be left if all-on needed no transmit power at all."
         )
     if run.energy_metered < timeline.steps:
         subject = "Where the sender's meter has no reading, power" if run.energy_metered else "Power"
@@ -158,7 +157,11 @@ def notes(run: Run) -> list[str]:
             "leaves out channel error and delay: users may have got less."
         )
     if run.time_compression != 1:
-        found.append(f"Traffic is compressed in time: one second stands for {run.time_compression:,.4g}.")
+        found.append(f"The traffic's clock is not the radio's: {compression(run)}.")
+    if not run.realtime and run.timed:
+        found.append(
+            "The run was in lock-step: the sender waited for each decision, so a slow one did no harm."
+        )
     if run.restarts:
         found.append(
             f"The sender restarted {'once' if run.restarts == 1 else f'{run.restarts:,} times'}. The parts "
@@ -179,6 +182,12 @@ def notes(run: Run) -> list[str]:
             "them. The totals count every report."
         )
     return found
+
+
+def compression(run: Run) -> str:
+    seconds = run.time_compression
+    size, unit = (3600, "h") if seconds >= 3600 else (60, "min") if seconds >= 60 else (1, "s")
+    return f"1 s plays {seconds / size:.3g} {unit} of traffic"
 
 
 def _share(part: float, whole: float) -> float:

@@ -131,7 +131,9 @@ class Stepper:
                 power_w = energy_j / duration_s
             if service_metered := not math.isnan(sum(user_s)):
                 users = [seconds / duration_s for seconds in user_s]
-        all_on_w = power_w - waking_w + float(rrhs.static_power_w @ (working & ~on))
+        # In a meter's accounts the wake energy is all that a waking RRH draws.
+        drawing = rrh_states == RrhState.ACTIVE if energy_metered else on
+        all_on_w = power_w - waking_w + float(rrhs.static_power_w @ (working & ~drawing))
         if following is None and last is not None and not self._restarted:
             if energy_metered := last.energy_metered:
                 power_w, all_on_w = last.levels.power_w, last.levels.all_on_estimate_w

@@ -7,7 +7,7 @@ import numpy as np
 from greenran.report.steps import Levels, Step, UserState
 from protocol.messages import Floats, Ints, RrhState
 
-MAX_BINS = 800
+MAX_BINS = 600
 # The weight of a step that takes no time: enough to average steps where a sender's clock stands still.
 _INSTANT_S = 1e-12
 _COLUMN = {name: index for index, name in enumerate(Levels._fields)}

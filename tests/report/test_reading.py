@@ -42,8 +42,9 @@ def test_a_bare_trace_says_what_it_lacks(run_of):
     energy, service, _ = findings.answer(run)
     assert "estimate" in energy.meaning
     assert "No SINR was measured" in service.detail
+    assert findings.details(run)["Energy saved"] == "72.7% (70.0%)"
     assert findings.details(run)["Outage among admitted"] == findings.UNKNOWN
-    for words in ("an estimate, not a simulation", "would be 70.0%", "no sleep floor", "no measured SINR"):
+    for words in ("an estimate, not a simulation", "no sleep floor", "no measured SINR"):
         assert words in notes(run)
 
 
@@ -103,7 +104,7 @@ def test_the_meter_outranks_the_commands(run_of):
 def test_late_commands_and_compressed_time_are_told(run_of):
     run = run_of([exchange(seq, meter={"late_commands": seq, "time_compression": 720}) for seq in range(4)])
     assert run.late_commands == 3
-    assert "one second stands for 720" in notes(run)
+    assert "1 s plays 12 min of traffic" in notes(run)
 
 
 def test_deadlines_go_by_the_senders_pace_not_by_the_reports_kept(run_of):
