@@ -5,8 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from greenran.report import meter
 from greenran.report.baseline import Baseline
-from greenran.report.steps import SINR_TOLERANCE_DB, Step, meter_reading
+from greenran.report.service import SINR_TOLERANCE_DB
+from greenran.report.steps import Step
 from greenran.report.timeline import Timeline
 from protocol.messages import Command, Floats, Ints
 
@@ -46,30 +48,30 @@ class Run:
     time_compression: float = 1.0
 
     def add(self, step: Step) -> None:
-        if step.sinr_measured and not self.sinr_measured:
+        if step.service.measured and not self.sinr_measured:
             # Measured and computed margins tell different things, so they are never mixed.
             self.sinr_measured = True
             self.margin_counts[:] = 0
             self.timeline.forget("mean_margin_db", "worst_margin_db")
         self.timeline.add(step)
-        buckets = MARGIN_EDGES_DB[1:-1].searchsorted(step.margins_db + SINR_TOLERANCE_DB, "right")
+        buckets = MARGIN_EDGES_DB[1:-1].searchsorted(step.service.margins_db + SINR_TOLERANCE_DB, "right")
         np.add.at(self.margin_counts, buckets, 1)
 
         self.restarts += step.restarted
         if step.restarted and self.restarts <= MAX_RESTARTS_MARKED:
             self.restart_times_s.append(step.start_s)
-        self.switches += step.switches
+        self.switches += step.power.switches
         self.missing += step.missing_reports
-        self.energy_metered += step.energy_metered
-        self.service_metered += step.service_metered
+        self.energy_metered += step.power.metered
+        self.service_metered += step.service.metered
         self.has_sleep_floor |= step.report.rrhs.sleep_power_w is not None
         if not math.isnan(step.late_commands):
             self.late_commands = (self.late_commands or 0) + step.late_commands
-        if (compression := meter_reading(step.report, "time_compression")) > 0:
+        if (compression := meter.reading(step.report, "time_compression")) > 0:
             self.time_compression = compression
 
         if isinstance(step.answer, Command):
-            self._add_latency(step.answer.solve_s, step.levels.report_interval_s)
+            self._add_latency(step.answer.solve_s, step.interval_s)
             self.cut_short += step.answer.status == "deadline"
         else:
             self.errors += 1

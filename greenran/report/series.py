@@ -46,11 +46,11 @@ class SeriesWriter:
                 _number(step.duration_s),
                 int(step.restarted),
                 as_text(status),
-                *map(_number, step.levels),
-                step.switches,
-                "".join(_STATE_LETTER[state] for state in step.rrh_states.tolist()),
-                "meter" if step.energy_metered else "command",
-                "measured" if step.sinr_measured else "computed",
+                *map(_number, step.levels()),
+                step.power.switches,
+                "".join(_STATE_LETTER[state] for state in step.power.rrh_states.tolist()),
+                "meter" if step.power.metered else "command",
+                "measured" if step.service.measured else "computed",
             ]
         )
 

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from greenran.report.steps import Levels, Step, UserState
+from greenran.report.service import UserState
+from greenran.report.steps import Levels, Step
 from protocol.messages import Floats, Ints, RrhState
 
 MAX_BINS = 600
@@ -52,16 +53,16 @@ class Timeline:
         self.end_s = step.start_s + step.duration_s
 
         weight = step.duration_s or _INSTANT_S
-        values = np.array(step.levels)
+        values = np.array(step.levels())
         known = np.isfinite(values)
         self._sums[row] += np.where(known, values, 0) * weight
         self._weights[row] += known * weight
         self._lows[row] = np.fmin(self._lows[row], values)
         self._highs[row] = np.fmax(self._highs[row], values)
-        rrhs = len(step.rrh_states)
+        rrhs = len(step.power.rrh_states)
         if (more := rrhs - self._state_s.shape[1]) > 0:
             self._state_s = np.pad(self._state_s, ((0, 0), (0, more), (0, 0)))
-        self._state_s[row, np.arange(rrhs), step.rrh_states] += weight
+        self._state_s[row, np.arange(rrhs), step.power.rrh_states] += weight
 
     def forget(self, *names: str) -> None:
         """Drop what has been gathered of these fields of `Levels`."""
@@ -121,16 +122,16 @@ def _frame(step: Step) -> Frame:
     if command is not None:
         beam_of = dict(zip(command.groups, command.beams, strict=True))
         first_antennas = np.cumsum(report.rrhs.antennas) - report.rrhs.antennas
-        for user in np.flatnonzero(step.user_states != UserState.REFUSED):
+        for user in np.flatnonzero(step.service.user_states != UserState.REFUSED):
             if (beam := beam_of.get(int(report.users.group[user]))) is not None:
                 strongest[user] = np.abs(
                     np.add.reduceat(report.channel[user] * beam, first_antennas)
                 ).argmax()
     return Frame(
         step.start_s,
-        step.rrh_states,
+        step.power.rrh_states,
         report.rrhs.position_m,
-        step.user_states,
+        step.service.user_states,
         report.users.position_m,
         strongest,
     )

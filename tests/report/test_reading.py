@@ -7,7 +7,7 @@ from pytest import approx
 from greenran.report import findings, timeline
 from greenran.report.charts import describe
 from greenran.report.reading import MAX_RUNS, read_runs
-from greenran.report.steps import UserState
+from greenran.report.service import UserState
 from protocol.errors import InputError
 from protocol.limits import MAX_NETWORKS
 from protocol.messages import RrhState

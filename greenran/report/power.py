@@ -1,0 +1,57 @@
+"""What a network draws through one step, and an estimate of what it would draw with every RRH on."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from protocol.messages import Bools, Command, Ints, Report, RrhState
+
+
+@dataclass(slots=True)
+class Power:
+    total_w: float
+    all_on_estimate_w: float
+    transmit_w: float
+    metered: bool  # else `total_w` is what the command implies
+    rrh_states: Ints  # (L,) RrhState, once the command is obeyed
+    rrhs_on: int
+    switches: int
+
+
+def power_of(
+    report: Report, command: Command | None, before: Command | None, duration_s: float, metered_w: float
+) -> Power:
+    """The power under `command`, which follows `before`. `metered_w` has the last word unless it is NaN."""
+    rrhs = report.rrhs
+    working = rrhs.state != RrhState.FAILED
+    reported_on = working & (rrhs.state != RrhState.ASLEEP)
+    was_on = before.power_on & working if before else reported_on
+    on = command.power_on & working if command else reported_on
+    states = _states(report, on)
+
+    transmit_w = _transmit_w(report, command) if command else 0.0
+    waking_w = float(rrhs.wake_energy_j @ (on & ~was_on)) / duration_s if duration_s else 0.0
+    if metered := not math.isnan(metered_w):
+        # In a meter's accounts, the wake energy is all that a waking RRH draws.
+        total_w, drawing = metered_w, states == RrhState.ACTIVE
+    else:
+        floor_w = 0.0 if rrhs.sleep_power_w is None else float(rrhs.sleep_power_w.sum())
+        total_w, drawing = floor_w + float(rrhs.static_power_w @ on) + transmit_w + waking_w, on
+    all_on_w = total_w - waking_w + float(rrhs.static_power_w @ (working & ~drawing))
+    rrhs_on, switches = int(np.count_nonzero(on)), int(np.count_nonzero(on != was_on))
+    return Power(total_w, all_on_w, transmit_w, metered, states, rrhs_on, switches)
+
+
+def _transmit_w(report: Report, command: Command) -> float:
+    radiated_w = (np.abs(command.beams) ** 2).sum(axis=0)
+    return float((radiated_w / report.rrhs.efficiency.repeat(report.rrhs.antennas)).sum())
+
+
+def _states(report: Report, on: Bools) -> Ints:
+    """The command outranks the report, because a sender need not say that it has put an RRH to sleep."""
+    states = report.rrhs.state.copy()
+    woken = on & (states == RrhState.ASLEEP)
+    states[woken] = np.where(report.rrhs.wake_time_s[woken] > 0, RrhState.WAKING.value, RrhState.ACTIVE.value)
+    states[~on & (states != RrhState.FAILED)] = RrhState.ASLEEP
+    return states
