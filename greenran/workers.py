@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import queue
+import re
 import signal
 import threading
 import time
@@ -44,6 +45,11 @@ def run_tasks(
         raise InputError("give workers or scheduler, not both: a cluster has its own workers")
     if workers is not None and workers < 1:
         raise InputError(f"workers must be 1 or more, not {workers}")
+    if scheduler is not None:
+        # Dask takes an empty address as leave to start a cluster of its own.
+        address = re.fullmatch(r"((tcp|tls)://)?([\w.-]+|\[[\w:.%]+\]):(?P<port>\d{1,5})", scheduler)
+        if not address or int(address["port"]) > 65535:
+            raise InputError(f"scheduler must be like tcp://HOST:PORT, not {scheduler!r:.80}")
     if scheduler is not None and tasks:
         return _on_dask(function, tasks, scheduler)
     if workers == 1:
@@ -149,8 +155,8 @@ def _on_dask(
         raise InputError("a scheduler needs Dask: pip install 'greenran[dask]'") from None
     try:
         client = Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
-    except ValueError as error:
-        raise InputError(f"scheduler {address!r:.80} is not like tcp://HOST:PORT: {error}") from None
+    except (TypeError, ValueError) as error:  # such as tls:// with no certificates in Dask's configuration
+        raise InputError(f"Dask cannot use the scheduler {address}: {error}") from None
     except OSError:
         raise RunError(f"no Dask scheduler answers at {address}") from None
 

@@ -1,0 +1,74 @@
+"""`greenran sweep`: scenario keys × methods × seeds."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option, format_filename
+
+from greenran.assignments import parse_assignments
+from protocol.errors import RunError
+
+
+def sweep(
+    scenario: Annotated[str, Option(metavar="NAME|FILE", help="The scenario to start from.")] = "day",
+    vary: Annotated[
+        list[str] | None,
+        Option(metavar="KEY=V1,V2,...", help="A scenario key and its values. Repeatable."),
+    ] = None,
+    method: Annotated[
+        list[str] | None,
+        Option(
+            metavar="M1,M2,...",
+            help="The methods. The first is the baseline.",
+            show_default="all-on and the scenario's",
+        ),
+    ] = None,
+    seeds: Annotated[int, Option(min=1, max=100_000, metavar="COUNT", help="Run seeds 0, 1, and so on.")] = 5,
+    assignments: Annotated[
+        list[str] | None, Option("--set", metavar="KEY=VALUE", help="A key for every run. Repeatable.")
+    ] = None,
+    out: Annotated[Path, Option(metavar="DIR", help="The study's folder.")] = Path("study"),
+    overwrite: Annotated[bool, Option("--overwrite", help="Discard the folder's runs first.")] = False,
+    workers: Annotated[
+        int | None, Option(min=1, metavar="COUNT", help="Local processes.", show_default="one for each core")
+    ] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+) -> None:
+    """Run every combination of scenario keys, methods and seeds, into tables and plots.
+
+    The same command again resumes a study that was interrupted, and retries its failed runs.
+
+    Example: greenran sweep --vary mobility.speed_kmh=3,10,30 --method all-on,auto --out speed
+    """
+    from greenran.sweep import tables
+    from greenran.sweep.estimates import estimate
+    from greenran.sweep.running import run_study
+    from greenran.sweep.store import PLOTS, RUNS_TABLE, TABLE, Store
+    from greenran.sweep.study import parse_varied, plan_study
+
+    methods = [name.strip() for names in method or [] for name in names.split(",")]
+    fixed, varied = parse_assignments(assignments or []), parse_varied(vary or [])
+    study = plan_study(scenario, fixed, varied, methods, range(seeds))
+    results = run_study(study, Store(out, study), workers, scheduler, afresh=overwrite)
+
+    from greenran.sweep.plots import MAX_PANELS, write_plots
+
+    findings = estimate(study, results.metrics)
+    tables.write_estimates(out / TABLE, study, findings)
+    tables.write_runs(out / RUNS_TABLE, study, results.metrics)
+    plotted = write_plots(out / PLOTS, study, findings)
+    if findings:
+        print(tables.overview(study, findings), end="\n\n")
+        if seeds > 1:
+            print("± is half of the 95% confidence interval over seeds.")
+        for note in sorted(results.notes):
+            print(note)
+        if not plotted:
+            print(f"No plots: the keys after the first make over {MAX_PANELS} panels.")
+        written = (TABLE, RUNS_TABLE, PLOTS) if plotted else (TABLE, RUNS_TABLE)
+        print("Wrote", ", ".join(format_filename(out / name) for name in written))
+    if results.failures:
+        raise RunError(
+            f"{len(results.failures)} of {len(study.runs)} runs failed and are left out of the tables; "
+            f"{out / 'study.json'} lists them, and the same command tries them again"
+        )

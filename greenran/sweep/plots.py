@@ -1,0 +1,112 @@
+"""A figure for each main metric: the first varied key across, a line per method, a panel per other value."""
+
+import itertools
+import math
+import textwrap
+import warnings
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from greenran.report.charts import BLUE, GREEN, GREY, INK, ORANGE, PALE, VERMILLION
+from greenran.report.names import printable
+from greenran.report.output import FIGURE_FORMATS, replacing
+from greenran.sweep.estimates import Findings
+from greenran.sweep.study import Study, spell
+
+MAX_PANELS = 24
+
+# The axis label and the factor.
+_METRICS = {
+    "energy_j": ("Energy (J)", 1),
+    "mean_power_w": ("Mean power (W)", 1),
+    "served_share": ("Offered user time served (%)", 100),
+    "outage": ("Outage among admitted users (%)", 100),
+    "switches": ("RRH switches in a run", 1),
+}
+_COLOURS = (GREY, BLUE, ORANGE, GREEN, VERMILLION, "#cc79a7", "#56b4e9", INK)
+_MARKERS = "os^DvPX"
+
+
+def write_plots(folder: Path, study: Study, findings: Findings) -> bool:
+    """Replace the figures, as PNG and PDF. Return False where there is nothing, or too much, to draw."""
+    panels = list(dict.fromkeys(run.point[1:] for run in study.runs))
+    for metric, suffix in itertools.product(_METRICS, FIGURE_FORMATS):
+        (folder / f"{metric}.{suffix}").unlink(missing_ok=True)
+    if not findings or len(panels) > MAX_PANELS:
+        return False
+    with matplotlib.rc_context(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message="Glyph .* missing")
+        matplotlib.rcParams.update({"text.parse_math": False, "text.usetex": False, "pdf.fonttype": 42})
+        matplotlib.rc("font", size=9)
+        matplotlib.rc("axes.spines", top=False, right=False)
+        for metric in _METRICS:
+            figure = draw(study, findings, metric, panels)
+            for suffix in FIGURE_FORMATS:
+                with replacing(folder / f"{metric}.{suffix}") as draft:
+                    figure.savefig(draft, format=suffix, dpi=160)
+    return True
+
+
+def draw(study: Study, findings: Findings, metric: str, panels: list[tuple[str, ...]]) -> Figure:
+    """One metric's figure. Each of `panels` holds the values of the varied keys after the first."""
+    columns = min(len(panels), 3)
+    rows = math.ceil(len(panels) / columns)
+    figure = Figure(figsize=(1 + 4 * columns, 0.6 + 3 * rows), layout="constrained")
+    for index, rest in enumerate(panels):
+        axes = figure.add_subplot(rows, columns, index + 1, sharey=figure.axes[0] if index else None)
+        title = ", ".join(f"{key} = {value}" for key, value in zip(list(study.varied)[1:], rest, strict=True))
+        axes.set_title(textwrap.fill(printable(title, 150), 55), fontsize=9)
+        _draw_panel(axes, study, findings, metric, rest)
+    seeds = len(study.seeds)
+    figure.legend(
+        *figure.axes[0].get_legend_handles_labels(),
+        title=f"Means of {seeds} seeds, with 95% confidence intervals" if seeds > 1 else "One seed",
+        loc="outside upper center",
+        ncols=min(len(study.methods), 3 * columns),
+        frameon=False,
+    )
+    return figure
+
+
+def _draw_panel(axes: Axes, study: Study, findings: Findings, metric: str, rest: tuple[str, ...]) -> None:
+    key, values = next(iter(study.varied.items()), ("", [""]))
+    numeric = all(type(value) in (int, float) for value in values)
+    values = sorted(values) if numeric else values
+    points = [(spell(value), *rest) for value in values] if key else [()]
+    across = np.array(values if numeric else range(len(values)), float)
+    label, factor = _METRICS[metric]
+
+    for index, method in enumerate(study.methods):
+        mean, half_width = np.full((2, len(points)), np.nan)
+        for at, point in enumerate(points):
+            if found := findings.get((point, method)):
+                mean[at], half_width[at] = found[metric].value.mean, found[metric].value.half_width or 0
+        # Names have no order, so their methods stand side by side and no line joins them.
+        shift = 0 if numeric else (index - (len(study.methods) - 1) / 2) * 0.6 / len(study.methods)
+        axes.errorbar(
+            across + shift,
+            mean * factor,
+            # No metric is negative and no share is above 1, so the bars end there.
+            np.minimum(half_width, [mean, (1 if factor == 100 else np.inf) - mean]).clip(0) * factor,
+            label=" " + printable(method, 40),  # a legend skips a label that starts with an underscore
+            color=_COLOURS[index % len(_COLOURS)],
+            marker=_MARKERS[index % len(_MARKERS)],
+            linestyle="-" if numeric else "",
+            markersize=6,
+            markerfacecolor="none",
+            capsize=3,
+        )
+    axes.set(xlabel=key, ylabel=label, axisbelow=True)
+    axes.grid(axis="y", color=PALE)
+    if not numeric:
+        names = [printable(point[0], 20) if point else "" for point in points]
+        axes.set_xticks(across, names)
+        axes.set_xlim(-0.5, len(points) - 0.5)
+    elif across[0] > 0 and across[-1] >= 100 * across[0]:
+        axes.set_xscale("log")
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.tick_params(axis="x", which="minor", labelbottom=False)

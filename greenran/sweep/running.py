@@ -1,0 +1,103 @@
+"""Does the runs that a study's folder lacks, and shows how far it has come."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+
+from controller.loop import warm_up
+from greenran.report.names import printable
+from greenran.runs import run_in_process, settings_for
+from greenran.sweep.store import Store
+from greenran.sweep.study import Run, Study, quiet_readers
+from greenran.workers import run_tasks
+from protocol.errors import RunError
+
+
+@dataclass
+class Results:
+    """What came of each run, by its name."""
+
+    metrics: dict[str, dict[str, float]] = field(default_factory=dict)
+    failures: dict[str, str] = field(default_factory=dict)
+    notes: set[str] = field(default_factory=set)
+
+    def add(self, run: Run, summary: dict[str, Any]) -> None:
+        """Latency is left out: it is the one thing that depends on where and when a run was done."""
+        metrics = summary["metrics"].items()
+        self.metrics[run.name] = {name: value for name, value in metrics if not name.startswith("latency_")}
+        self.notes.update(summary.get("notes", ()))
+
+
+def run_study(
+    study: Study, store: Store, workers: int | None, scheduler: str | None, afresh: bool
+) -> Results:
+    """Do every run that is not stored, or with `afresh` every run. A failure does not stop the others."""
+    results = Results()
+    store.check(afresh)
+    for run in () if afresh else study.runs:
+        if summary := store.load(run):
+            results.add(run, summary)
+    # Seed by seed, so that an interrupted study has covered every point equally.
+    pending = sorted((run for run in study.runs if run.name not in results.metrics), key=lambda run: run.seed)
+    outcomes = run_tasks(_simulate, pending, workers, scheduler)
+    # An unknown method shows here, and the solver compiles once rather than in each worker.
+    for settings in dict.fromkeys(settings_for(run.scenario, run.method) for run in pending):
+        warm_up(settings, _say)
+
+    if results.metrics:
+        _say(f"{len(results.metrics)} of {len(study.runs)} runs are already in {store.folder}.")
+    started = False
+    try:
+        with closing(outcomes), _progress(len(results.metrics), len(study.runs)) as advance:
+            for index, outcome in outcomes:
+                if not started:  # only now is it certain that there is something to replace the old with
+                    if afresh:
+                        store.clear()
+                    store.describe({})
+                    started = True
+                run = pending[index]
+                if isinstance(outcome, Exception):
+                    results.failures[run.name] = printable(str(outcome), 500)
+                    advance(f"{study.describe(run)} failed: {results.failures[run.name]}", True)
+                else:
+                    store.save(run, outcome)
+                    results.add(run, outcome)
+                    advance(study.describe(run), False)
+    except (KeyboardInterrupt, RunError):
+        if results.metrics:
+            saved = f"{len(results.metrics)} of {len(study.runs)}"
+            again = "without --overwrite" if afresh else "again"
+            _say(f"Stopped with {saved} runs saved. Run it {again} to resume.")
+        raise
+    store.describe(results.failures)
+    return results
+
+
+def _simulate(run: Run) -> dict[str, Any]:
+    with quiet_readers():
+        return run_in_process(run.scenario, run.method, run.seed)
+
+
+@contextmanager
+def _progress(done: int, total: int) -> Iterator[Callable[[str, bool], None]]:
+    """A bar and the failures on a terminal; elsewhere a line for each run."""
+    console = Console(stderr=True)
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task("Runs", completed=done, total=total)
+
+        def advance(text: str, failed: bool) -> None:
+            bar.advance(task)
+            if failed or not console.is_terminal:
+                _say(f"[{bar.tasks[0].completed:.0f}/{total}] {text}")
+
+        yield advance
+
+
+def _say(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)

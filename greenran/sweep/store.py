@@ -1,0 +1,116 @@
+"""A study's folder. Each finished run is a file of its own, so an interruption loses only those under way."""
+
+import json
+import re
+from collections.abc import Mapping
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from greenran.report.output import replacing
+from greenran.runs import SUMMARY_VERSION
+from greenran.sweep.study import Run, Study
+from protocol.errors import InputError
+
+VERSION = 1  # of the folder's layout and its tables' columns
+
+TABLE, RUNS_TABLE, PLOTS = "table.csv", "runs.csv", "plots"
+_STUDY, _RUNS = "study.json", "runs"
+_FORMAT = "greenran-study"
+
+
+class Store:
+    """The folder of one study, which may be resumed or extended but not mixed with another."""
+
+    def __init__(self, folder: Path, study: Study) -> None:
+        self.folder, self._study = folder, study
+
+    def check(self, overwrite: bool) -> None:
+        """Raise InputError if using the folder would lose anything that was not asked to go."""
+        nearest = next(path for path in (self.folder, *self.folder.absolute().parents) if path.exists())
+        if not nearest.is_dir():
+            raise InputError(f"{nearest} is not a folder")
+        stored = _read_json(self.folder / _STUDY)
+        if stored.get("format") != _FORMAT:
+            for name in (_STUDY, TABLE, RUNS_TABLE, PLOTS, _RUNS):
+                if (self.folder / name).exists() and not overwrite:
+                    raise InputError(
+                        f"{self.folder / name} exists and is not part of a study; "
+                        "choose another --out, or pass --overwrite"
+                    )
+            return
+        _check_version(self.folder / _STUDY, stored, VERSION)
+        others = {path.stem for path in self._run_files()} - {run.name for run in self._study.runs}
+        if others and not overwrite:
+            raise InputError(
+                f"{self.folder} holds runs that this study lacks ({len(others)}): the keys, files, "
+                "methods, seeds or greenran's version differ. Choose another --out, or pass --overwrite"
+            )
+
+    def clear(self) -> None:
+        """Remove the runs and tables. Anything else in the folder stays."""
+        for path in (*self._run_files(), self.folder / TABLE, self.folder / RUNS_TABLE):
+            path.unlink(missing_ok=True)
+
+    def load(self, run: Run) -> dict[str, Any] | None:
+        """A finished run's summary. One that a power cut left damaged counts as not done."""
+        summary = _read_json(self._path(run))
+        metrics = summary.get("metrics")
+        if "version" in summary:
+            _check_version(self._path(run), summary, SUMMARY_VERSION)
+        whole = isinstance(metrics, dict) and all(type(value) in (int, float) for value in metrics.values())
+        return summary if whole and metrics else None
+
+    def save(self, run: Run, summary: Mapping[str, Any]) -> None:
+        _write_json(self._path(run), summary)
+
+    def describe(self, failures: Mapping[str, str]) -> None:
+        """Write study.json: what was asked for, and the error of each failed run by its name."""
+        study = self._study
+        failed = [
+            {"run": study.describe(run), "error": failures[run.name]}
+            for run in study.runs
+            if run.name in failures
+        ]
+        _write_json(
+            self.folder / _STUDY,
+            {
+                "format": _FORMAT,
+                "version": VERSION,
+                "greenran": version("greenran"),
+                "scenario": study.scenario,
+                "set": study.fixed,
+                "vary": study.varied,
+                "methods": study.methods,
+                "seeds": list(study.seeds),
+                "failed": failed,
+            },
+        )
+
+    def _path(self, run: Run) -> Path:
+        return self.folder / _RUNS / f"{run.name}.json"
+
+    def _run_files(self) -> list[Path]:
+        found = (self.folder / _RUNS).glob("*.json")
+        return [path for path in found if re.fullmatch(r"[0-9a-f]{16}-\d+", path.stem)]
+
+
+def _check_version(path: Path, stored: dict[str, Any], newest: int) -> None:
+    found = stored.get("version")
+    if type(found) is not int or found > newest:
+        raise InputError(
+            f"{path} has version {found!r:.20}, and this greenran reads up to {newest}: upgrade greenran"
+        )
+
+
+def _read_json(path: Path) -> dict[str, Any]:
+    try:
+        value = json.loads(path.read_bytes())
+    except (FileNotFoundError, NotADirectoryError, ValueError, RecursionError):
+        return {}
+    return value if isinstance(value, dict) else {}
+
+
+def _write_json(path: Path, value: Mapping[str, Any]) -> None:
+    with replacing(path) as draft:
+        draft.write_text(json.dumps(value, indent=2) + "\n", encoding="utf-8")

@@ -1,0 +1,132 @@
+"""Turns a command line's keys, methods and seeds into checked runs."""
+
+import hashlib
+import itertools
+import json
+import logging
+import math
+import tomllib
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
+from dataclasses import asdict, dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from greenran.assignments import parse_assignments
+from greenran.runs import settings_for
+from protocol.errors import InputError
+from simulator.scenario import Scenario, load_scenario
+
+MAX_RUNS = 100_000
+
+
+@dataclass(frozen=True)
+class Run:
+    """One simulation."""
+
+    point: tuple[str, ...]  # the varied keys' values, as the tables spell them
+    scenario: Scenario
+    method: str
+    seed: int
+    name: str  # a digest of everything that the result depends on
+
+
+@dataclass(frozen=True)
+class Study:
+    """Every run of a sweep, in the order of its tables."""
+
+    scenario: str
+    fixed: Mapping[str, Any]
+    varied: Mapping[str, Sequence[Any]]
+    methods: Sequence[str]  # the first is the baseline
+    seeds: range
+    runs: Sequence[Run]
+
+    def describe(self, run: Run) -> str:
+        values = (f"{key}={value}" for key, value in zip(self.varied, run.point, strict=True))
+        return ", ".join((*values, run.method, f"seed {run.seed}"))
+
+
+def parse_varied(options: Sequence[str]) -> dict[str, list[Any]]:
+    """Read KEY=VALUE,VALUE,... options. The values are TOML, or else plain text."""
+    varied = {}
+    for option in options:
+        key, _, text = (part.strip() for part in option.partition("="))
+        if not key or not text.strip(", "):
+            raise InputError(f"--vary takes KEY=VALUE,VALUE,..., not {option!r:.60}")
+        if key in varied:
+            raise InputError(f"--vary names {key!r:.60} twice; list all its values in one")
+        try:
+            varied[key] = tomllib.loads(f"values = [{text}]")["values"]
+        except tomllib.TOMLDecodeError:
+            varied[key] = [parse_assignments([f"value={part}"])["value"] for part in text.split(",")]
+        if not varied[key]:
+            raise InputError(f"--vary gives {key!r:.60} no value")
+    return varied
+
+
+def plan_study(
+    scenario: str,
+    fixed: Mapping[str, Any],
+    varied: Mapping[str, Sequence[Any]],
+    methods: Sequence[str],
+    seeds: range,
+) -> Study:
+    """Load and check every combination, so that a mistake shows before any run starts.
+
+    With no `methods`, the scenario's own is compared with all-on.
+    """
+    if both := fixed.keys() & varied.keys():
+        raise InputError(f"{min(both)!r:.60} is both set and varied")
+    if "controller.method" in {*fixed, *varied}:
+        raise InputError("name the methods with --method, not as controller.method")
+    if (count := math.prod(map(len, varied.values())) * max(len(methods), 1) * len(seeds)) > MAX_RUNS:
+        raise InputError(f"that makes {count:,} runs; the limit is {MAX_RUNS:,}")
+
+    runs: list[Run] = []
+    points: dict[str, tuple[str, ...]] = {}
+    for values in itertools.product(*varied.values()):
+        same_files = runs and not any(key.startswith("traffic.file") for key in varied)
+        with quiet_readers() if same_files else nullcontext():
+            loaded = load_scenario(scenario, {**fixed, **dict(zip(varied, values, strict=True))})
+        methods = list(dict.fromkeys(methods or ("all-on", settings_for(loaded).method)))
+        point, content = tuple(map(spell, values)), _content(loaded)
+        for method in methods:
+            inputs = _digest([version("greenran"), content, asdict(settings_for(loaded, method))])
+            if inputs in points:
+                raise InputError(f"--vary gives the same scenario twice: {points[inputs]} and {point}")
+            points[inputs] = point
+            runs += [Run(point, loaded, method, seed, f"{inputs}-{seed}") for seed in seeds]
+    return Study(scenario, fixed, varied, methods, seeds, runs)
+
+
+@contextmanager
+def quiet_readers() -> Iterator[None]:
+    """Keep the file readers from repeating, for every run, the warnings that they gave for the first."""
+    readers = logging.getLogger("simulator.files")
+    level = readers.level
+    readers.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        readers.setLevel(level)
+
+
+def spell(value: Any) -> str:
+    """A key's value as the tables and plots show it."""
+    return value if isinstance(value, str) else json.dumps(value, default=str)
+
+
+def _content(scenario: Scenario) -> dict[str, Any]:
+    """The keys, with each file's digest for its path: a moved file is the same, an edited one is not."""
+    keys = scenario.model_dump(exclude={"controller", "name"})
+    for table in (keys["channel"], keys["traffic"]["file"]):
+        if table and table["path"]:
+            with Path(table["path"]).open("rb") as file:
+                table["path"] = hashlib.file_digest(file, "sha256").hexdigest()
+    return keys
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
