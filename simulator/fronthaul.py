@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from protocol.messages import Bools, Floats, Ints
+from protocol.messages import Bools, Floats
 from simulator.schema import Scenario
 from simulator.site import Site, per_rrh
 from simulator.streams import Stream
@@ -41,12 +41,16 @@ class Links:
         self._growth = np.full(count, -1.0)  # seconds of queue gained per second
         self._queue_s = np.zeros(count)
         self._queue_time_s = 0.0
+        self._carried: list[float] = []
         self.round_trip_s = 2 * float(delay_s.max())
         self.power_w = 0.0
         self.lost_packets = self.late_packets = 0
 
-    def carry(self, now_s: float, groups: Ints) -> None:
+    def carry(self, now_s: float, groups: Floats) -> None:
         """From now on each link carries the data of this many groups, (L,)."""
+        if (carried := groups.tolist()) == self._carried:
+            return
+        self._carried = carried
         self._drain(now_s)
         load = groups * self._group_load
         self._growth = load - 1
@@ -68,12 +72,12 @@ class Links:
         arrives = self._survivors(reachable, kept & fits)
         delay_s = queue_s + transit_s
         told = arrives & (delay_s <= left_s)
-        self.late_packets += np.count_nonzero(arrives) - np.count_nonzero(told)
+        self.late_packets += int(np.count_nonzero(arrives ^ told))
         return told, _latest(delay_s, told)
 
     def _survivors(self, sent: Bools, kept: Bools) -> Bools:
         survivors = sent & kept
-        self.lost_packets += np.count_nonzero(sent) - np.count_nonzero(survivors)
+        self.lost_packets += int(np.count_nonzero(sent ^ survivors))
         return survivors
 
     def _drain(self, now_s: float) -> None:

@@ -48,13 +48,13 @@ class Meter:
         self.data_energy_j += self._data_w * elapsed_s
         self.active_rrh_s += self._active * elapsed_s
 
-        due = min(self._samples, math.ceil((now_s - self._interval_start_s) / self._sample_s - 0.5))
+        due = min(self._samples, math.ceil((now_s - self._interval_start_s) / self._sample_s - 0.5 - 1e-6))
         if due <= self._sampled:
             return
         air, instants = self._air, due - self._sampled
         sinr = air.sinr(self._population.channel[1 + self._sampled : 1 + due])
         self._sampled, self._latest = due, sinr[-1]
-        np.fmin(self._worst, sinr.min(axis=0), out=self._worst, where=air.admitted)
+        np.fmin(self._worst, np.minimum.reduce(sinr), out=self._worst, where=air.admitted)
         self._offered += sinr.size
         self._admitted += instants * air.admitted_count
         self._served += int(np.count_nonzero(sinr >= self._target))

@@ -1,9 +1,10 @@
 """The users who are present, with their true channels."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from protocol.messages import Complexes, Floats, UserId
-from simulator.channel.blocks import Grid, Link
+from simulator.channel.blocks import Block, Grid, Link
 from simulator.channel.paper import Paper
 from simulator.channel.recorded import Recorded
 from simulator.channel.umi import Umi
@@ -18,7 +19,7 @@ class Population:
     Attributes:
         ids: The users' ids. The list is replaced, never changed, so a report may keep it.
         group: (K,).
-        gain: Mean power gain per antenna, (K, L).
+        gain: Mean power gain per antenna, (K, L). It too is replaced, never changed.
     """
 
     def __init__(self, scenario: Scenario, site: Site, seed: int) -> None:
@@ -32,6 +33,7 @@ class Population:
         self.group = np.zeros(0, np.int64)
         self.gain = np.zeros((0, len(site.antennas)))
         self._links: list[Link] = []
+        self._ahead: list[Block] = []  # the next block of the first few users
         self._channel = np.zeros((len(self.grid.offset_s), 0, len(site.owner)), np.complex128)
         self._position_m = np.zeros((self.grid.reports, 0, 2))
         self._placed = site.position_m is not None
@@ -41,15 +43,15 @@ class Population:
         self.ids = [*self.ids, user.id]
         self.group = np.append(self.group, user.group)
         self._links.append(self._model.link(user))
-        self.gain = np.pad(self.gain, ((0, 1), (0, 0)))
-        self._channel = np.pad(self._channel, ((0, 0), (0, 1), (0, 0)))
-        self._position_m = np.pad(self._position_m, ((0, 0), (0, 1), (0, 0)))
-        self._compute(len(self.ids) - 1)
+        self.gain = _with_room(self.gain, axis=0)
+        self._channel = _with_room(self._channel, axis=1)
+        self._position_m = _with_room(self._position_m, axis=1)
+        self._store(len(self.ids) - 1, self._links[-1](self._block * self.grid.block_s))
 
     def remove(self, row: int) -> None:
         self.ids = self.ids[:row] + self.ids[row + 1 :]
         self.group = np.delete(self.group, row)
-        del self._links[row]
+        del self._links[row], self._ahead[row : row + 1]
         self.gain = np.delete(self.gain, row, axis=0)
         self._channel = np.delete(self._channel, row, axis=1)
         self._position_m = np.delete(self._position_m, row, axis=1)
@@ -58,9 +60,14 @@ class Population:
         """Enter the interval that starts with report `seq`."""
         block, self._report = divmod(seq, self.grid.reports)
         if block != self._block:
-            self._block = block
-            for row in range(len(self.ids)):
-                self._compute(row)
+            self._work_ahead(len(self._links))
+            self.gain = np.empty_like(self.gain)
+            for row, computed in enumerate(self._ahead):
+                self._store(row, computed)
+            self._block, self._ahead = block, []
+        else:
+            # A share at each report: all users at once would make a real-time run stumble.
+            self._work_ahead(len(self._links) * (self._report + 1) // self.grid.reports)
 
     @property
     def channel(self) -> Complexes:
@@ -73,9 +80,19 @@ class Population:
         """Positions (K, 2) at this interval's report, where the channel has a geometry."""
         return self._position_m[self._report].copy() if self._placed else None
 
-    def _compute(self, row: int) -> None:
-        self._channel[:, row], self.gain[row], position_m = self._links[row](self._block * self.grid.block_s)
+    def _work_ahead(self, users: int) -> None:
+        for link in self._links[len(self._ahead) : users]:
+            self._ahead.append(link((self._block + 1) * self.grid.block_s))
+
+    def _store(self, row: int, block: Block) -> None:
+        self._channel[:, row], self.gain[row], position_m = block
         if position_m is None:
             self._placed = False
         else:
             self._position_m[:, row] = position_m
+
+
+def _with_room(array: NDArray, axis: int) -> NDArray:
+    """A copy with one more place along `axis`."""
+    shape = [1 if each == axis else size for each, size in enumerate(array.shape)]
+    return np.concatenate([array, np.zeros(shape, array.dtype)], axis)

@@ -102,7 +102,7 @@ def _override(values: dict[str, Any], key: str, value: Any) -> None:
     node: Any = values
     parts = key.split(".")
     for depth, part in enumerate(parts):
-        step: str | int = part
+        step: Any = part
         if isinstance(node, list) and part.isdecimal() and int(part) < len(node):
             step = int(part)
         elif not isinstance(node, dict):

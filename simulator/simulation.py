@@ -21,7 +21,7 @@ from simulator.sounding import Sounder
 from simulator.traffic import Traffic, User
 
 _DELAY_SMOOTHING = 0.05  # the weight of the newest command in the expected delay
-_LARGEST_WEIGHT = 1e100  # its square must stay finite
+_MOST_POWER_W = 1e200  # beyond this the arithmetic would overflow
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,6 +64,11 @@ class Simulation:
         self._applied_seq, self._applied_s = -1, 0.0
         self._late_commands = self._invalid_commands = self._silences = 0
         self._time_compression = scenario.time_compression
+        self._priority = np.ones(scenario.traffic.max_users)
+        self._sinr_db, self._noise_w = (
+            scenario.users.sinr_db * self._priority,
+            scenario.noise_w * self._priority,
+        )
 
         self._refresh()
         self._traffic = Traffic(env, scenario, seed, self._join, self._leave)
@@ -102,13 +107,24 @@ class Simulation:
 
     def deliver(self, command: Command, latency_s: float | None = None) -> None:
         """Take the controller's answer, `latency_s` after it got the report (by default as modelled)."""
-        if not self._fits(command):
+        if not self.fits(command):
             self._invalid_commands += 1
-        elif command.seq not in self._at_controller_s:
+        elif command.seq not in self._at_controller_s or (latency_s or 0.0) > self._max_age_s:
             self._late_commands += 1
         else:
             latency_s = self.scenario.timing.controller_latency_s if latency_s is None else latency_s
             self._env.process(self._carry(command, self._at_controller_s[command.seq] + latency_s))
+
+    def fits(self, command: Command) -> bool:
+        """Whether a command is for this network, and has its shape."""
+        groups, beams = len(command.groups), command.beams
+        return (
+            command.network_id == self.network_id
+            and len(command.power_on) == len(self._site.antennas)
+            and len(set(command.groups)) == groups
+            and (beams.shape == (groups, len(self._site.owner)) or groups == beams.size == 0)
+            and float(np.vdot(beams, beams).real) < _MOST_POWER_W  # false for NaN too
+        )
 
     def metrics(self) -> dict[str, float]:
         """The run so far, in numbers. docs/simulator.md defines each."""
@@ -130,8 +146,8 @@ class Simulation:
             "blocked_users": self._traffic.blocked_users,
             "late_commands": self._late_commands,
             "invalid_commands": self._invalid_commands,
-            "lost_packets": int(self._links.lost_packets),
-            "late_packets": int(self._links.late_packets),
+            "lost_packets": self._links.lost_packets,
+            "late_packets": self._links.late_packets,
             "silences": self._silences,
         }
 
@@ -177,9 +193,9 @@ class Simulation:
             users=ReportedUsers(
                 id=population.ids,
                 group=population.group,
-                sinr_db=np.full(count, self.scenario.users.sinr_db),
-                noise_w=np.full(count, self.scenario.noise_w),
-                priority=np.ones(count),
+                sinr_db=self._sinr_db[:count],
+                noise_w=self._noise_w[:count],
+                priority=self._priority[:count],
                 measured_sinr_db=measured_sinr_db,
                 position_m=population.position_m,
             ),
@@ -196,25 +212,15 @@ class Simulation:
             },
         )
 
-    def _fits(self, command: Command) -> bool:
-        groups, beams = len(command.groups), command.beams
-        return (
-            command.network_id == self.network_id
-            and len(command.power_on) == len(self._site.antennas)
-            and len(set(command.groups)) == groups
-            and (beams.shape == (groups, len(self._site.owner)) or groups == beams.size == 0)
-            and np.abs(beams).max(initial=0.0) < _LARGEST_WEIGHT
-        )
-
     def _carry(self, command: Command, decided_s: float) -> ProcessGenerator:
-        """A command's life. Joint transmission needs all RRHs to change beams at once, so they wait for the last."""
+        """A command's way to the air. Joint beams must change at once, so all RRHs wait for the last."""
         env, measured_s = self._env, command.seq * self._interval_s
         yield env.timeout(max(0.0, decided_s - env.now))
         left_s = measured_s + self._max_age_s - env.now
         late_packets = self._links.late_packets
         told, delay_s = self._links.send_command(env.now, len(command.groups), self._rrhs.reachable, left_s)
         if not np.count_nonzero(told):
-            self._late_commands += bool(self._links.late_packets > late_packets)
+            self._late_commands += self._links.late_packets > late_packets
             return
         yield env.timeout(delay_s)
         if command.seq <= self._applied_seq:

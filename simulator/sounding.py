@@ -27,6 +27,7 @@ class Sounder:
         self._impairment = 10 ** (keys.relative_error_db / 10)
         self._sleeping_interval_s = keys.sleeping_interval_s - 1e-9
         self._rng = Stream.ESTIMATION.of(seed)
+        self._gain: Floats | None = None  # for which the estimator was last worked out
         self._sounded_s = np.zeros(count)
         self.estimate: Complexes = np.zeros((0, len(site.owner)), np.complex128)
         self.error: Floats = np.zeros((0, count))
@@ -58,11 +59,15 @@ class Sounder:
     def _estimate(self, channel: Complexes, gain: Floats) -> tuple[Complexes, Floats]:
         if self._exact:
             return channel.copy(), np.zeros_like(gain)
-        variance = self._noise + self._impairment * gain
-        trust = gain / (gain + variance)
+        if gain is not self._gain:
+            variance = self._noise + self._impairment * gain
+            trust = gain / (gain + variance)
+            self._gain, self._fresh_error, self._trust = (
+                gain,
+                trust * variance,
+                trust.take(self._owner, axis=1),
+            )
+            self._deviation = np.sqrt(variance / 2).take(self._owner, axis=1).repeat(2, axis=1)
         # Drawn for every link, fresh or not, so that the draws do not depend on who sleeps.
-        pilot = self._rng.standard_normal((len(channel), 2 * len(self._owner))).view(np.complex128)
-        pilot *= np.sqrt(variance / 2).take(self._owner, axis=1)
-        pilot += channel
-        pilot *= trust.take(self._owner, axis=1)
-        return pilot, trust * variance
+        noise = (self._rng.standard_normal(self._deviation.shape) * self._deviation).view(np.complex128)
+        return (channel + noise) * self._trust, self._fresh_error.copy()

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from protocol.messages import Complexes, Floats
+from protocol.messages import Floats
 from simulator.schema import Timing
 
 _LONGEST_BLOCK_S = 0.2
@@ -42,7 +43,7 @@ class Grid:
 class Block(NamedTuple):
     """One user's channel over one block."""
 
-    channel: Complexes  # (R * (1 + S), N), at the grid's instants
+    channel: NDArray[np.complexfloating]  # (R * (1 + S), N), at the grid's instants
     gain: Floats  # (L,), mean power gain per antenna
     position_m: Floats | None  # (R, 2), at the reports
 

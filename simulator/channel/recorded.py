@@ -78,9 +78,8 @@ def check_recording(file: ChannelFile, scenario: Scenario) -> None:
     if traffic.peak_users or traffic.crowds:
         raise InputError("a recording fixes its users: leave out traffic.peak_users and traffic.crowds")
     if len(traffic.resident_groups) != users:
-        raise InputError(
-            f"traffic.resident_groups lists {len(traffic.resident_groups)} users, but the recording has {users}"
-        )
+        listed = len(traffic.resident_groups)
+        raise InputError(f"traffic.resident_groups lists {listed} users, but the recording has {users}")
     stated = len(Site.of(scenario).owner)
     if stated != antennas:
         raise InputError(

@@ -1,10 +1,11 @@
 """3GPP TR 38.901 urban micro (street canyon): path loss, line of sight, shadowing and Rician fading."""
 
 import numpy as np
+from scipy.special import ndtr
 
 from protocol.messages import Floats
 from simulator.channel.blocks import Block, Grid, Link
-from simulator.channel.fading import LIGHT_MPS, Fading, doppler_hz
+from simulator.channel.fading import LIGHT_MPS, Fading, doppler_hz, phasor
 from simulator.schema import Scenario
 from simulator.site import Site
 from simulator.streams import Stream
@@ -31,7 +32,7 @@ def los_probability(ground_m: Floats) -> Floats:
 
 
 class GaussianFields:
-    """Independent standard normal fields over the plane, each with correlation exp(−distance / its length)."""
+    """Independent standard normal fields over the plane, with correlation exp(−distance / length)."""
 
     WAVES = 48
 
@@ -43,21 +44,19 @@ class GaussianFields:
         direction = rng.uniform(0, 2 * np.pi, shape)
         self._waves = (wavenumber * [np.cos(direction), np.sin(direction)]).reshape(2, -1)
         self._phase = rng.uniform(0, 2 * np.pi, shape).ravel()
+        self._amplitude = np.full(self.WAVES, np.sqrt(2 / self.WAVES))
 
     def at(self, position_m: Floats) -> Floats:
         """The fields' values (P, F) at positions (P, 2)."""
-        waves = np.cos(position_m @ self._waves + self._phase).reshape(len(position_m), -1, self.WAVES)
-        return waves.sum(axis=2) * np.sqrt(2 / self.WAVES)
+        waves = np.cos(position_m @ self._waves + self._phase, dtype=np.float32)
+        return waves.reshape(len(position_m), -1, self.WAVES) @ self._amplitude
 
 
 class Umi:
     """A city in which shadowing and line of sight belong to the place: neighbours see much the same."""
 
     def __init__(self, scenario: Scenario, site: Site, grid: Grid, seed: int) -> None:
-        from scipy.special import ndtr
-
         assert site.position_m is not None
-        self._normal_cdf = ndtr
         self._scenario, self._site, self._grid, self._seed = scenario, site, grid, seed
         self._rrh_m = site.position_m
         rng = Stream.SHADOWING.of(seed)
@@ -71,7 +70,7 @@ class Umi:
         self._report_offset_s = np.arange(grid.reports + 1) * grid.interval_s
 
     def large_scale(self, position_m: Floats) -> tuple[Floats, Floats, Floats]:
-        """At positions (P, 2): power gain (P, L), its direct ray's share (P, L), and that ray's phase (P, N)."""
+        """At positions (P, 2): power gain (P, L), and the direct ray's share (P, L) and phase (P, N)."""
         scenario, owner = self._scenario, self._site.owner
         carrier_hz, rrh_m, user_m = (
             scenario.channel.carrier_hz,
@@ -82,7 +81,7 @@ class Umi:
         ground_m = np.hypot(east, north)
         los_db, nlos_db = path_loss_db(np.maximum(ground_m, NEAREST_M), carrier_hz, rrh_m, user_m)
         fields = self._fields.at(position_m).reshape(len(position_m), 3, -1)
-        in_sight = self._normal_cdf(fields[:, 2]) <= los_probability(ground_m)
+        in_sight = ndtr(fields[:, 2]) <= los_probability(ground_m)
         loss_db = np.where(
             in_sight, los_db + LOS_SHADOWING_DB * fields[:, 0], nlos_db + NLOS_SHADOWING_DB * fields[:, 1]
         )
@@ -94,7 +93,7 @@ class Umi:
 
     def link(self, user: User) -> Link:
         """The user's channel. Large-scale values are exact at a block's two ends and blended between."""
-        owner, blend = self._site.owner, self._blend
+        owner, blend, single = self._site.owner, self._blend, self._blend.astype(np.float32)
         rng = Stream.FADING.of(self._seed, user.id)
         fading = Fading(doppler_hz(self._scenario), len(owner), self._grid.offset_s, rng)
 
@@ -102,10 +101,10 @@ class Umi:
             position_m = user.walk.position_m(start_s + self._report_offset_s)
             gain, direct, phase = self.large_scale(position_m[[0, -1]])
             channel = fading.block(start_s)
-            channel *= blend @ np.sqrt(gain * (1 - direct))[:, owner]
-            ray = np.sqrt(gain * direct)[:, owner]
-            seen = np.flatnonzero(ray.any(axis=0))
-            channel[:, seen] += (blend @ ray[:, seen]) * np.exp(1j * (blend @ phase[:, seen]))
-            return Block(channel, gain.mean(axis=0), position_m[:-1])
+            channel *= single @ np.sqrt(gain * (1 - direct), dtype=np.float32).take(owner, axis=1)
+            ray = np.sqrt(gain * direct, dtype=np.float32).take(owner, axis=1)
+            (seen,) = (ray[0] + ray[1]).nonzero()
+            channel[:, seen] += (single @ ray[:, seen]) * phasor(blend @ phase[:, seen])
+            return Block(channel, (gain[0] + gain[1]) / 2, position_m[:-1])
 
         return block

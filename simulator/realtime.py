@@ -1,0 +1,105 @@
+"""Real time over PUB and PULL: the wall clock paces the network, which waits for no one."""
+
+import math
+import time
+
+import zmq
+
+from protocol import codec
+from protocol.errors import RunError
+from protocol.messages import Command, Report
+from protocol.sockets import Sockets, bound_endpoint
+from simulator.exchange import Exchange, Sent, receive
+
+_CALL_MS = 250  # between repeats of the first report, until a controller answers
+_QUIET_MS = 50
+_REMEMBERED = 256  # reports whose answer can still be timed
+_NAP_S = 1e-4  # ZeroMQ waits in whole milliseconds; the rest passes in naps
+
+
+class RealTime:
+    """Publishes each report when it is due, and times the commands that come back.
+
+    The time between reports is spent listening, not in SimPy's real-time sleep, so that a
+    command's arrival is timed when it happens. The clock starts at the controller's first answer.
+
+    Args:
+        wait_s: How long to wait for that answer. Later silences are part of the simulation.
+    """
+
+    def __init__(self, sockets: Sockets, publish: str, pull: str, wait_s: float = math.inf) -> None:
+        self._reports, self._answers = sockets.bind(zmq.PUB, publish), sockets.bind(zmq.PULL, pull)
+        self.endpoints = bound_endpoint(self._reports), bound_endpoint(self._answers)
+        self._wait_s = wait_s
+        self._sent: dict[int | None, Sent] = {}
+
+    def run(self, exchange: Exchange) -> None:
+        interval_s = exchange.simulation.scenario.timing.report_interval_s
+        due_s = 0.0
+        for report in exchange.simulation.reports(exchange.observer):
+            data = codec.encode(report)
+            if report.seq == 0:
+                self._call(exchange, data)
+                due_s = time.perf_counter()
+            sent = self._publish(report, data)
+            exchange.answers.reports += 1
+            if sent.clock_s - due_s > interval_s:
+                # Catching up in a burst would blame the controller for the simulator's delay.
+                exchange.answers.slips += 1
+                due_s = sent.clock_s
+            due_s += interval_s
+            self._listen(exchange, due_s)
+        exchange.answers.check_any()
+
+    def _call(self, exchange: Exchange, data: bytes) -> None:
+        """Repeat the first report until it is answered, and discard those answers."""
+        give_up_s = time.perf_counter() + self._wait_s
+        self._reports.send(data)
+        while not self._answers.poll(_CALL_MS):
+            exchange.while_waiting()
+            if time.perf_counter() > give_up_s:
+                publish, pull = self.endpoints
+                raise RunError(
+                    f"no answer for {self._wait_s:g} s: does a controller subscribe to {publish} "
+                    f"and push to {pull}, and do the keys match?"
+                )
+            self._reports.send(data)
+        enough_s = time.perf_counter() + 1
+        while self._answers.poll(_QUIET_MS) and time.perf_counter() < enough_s:
+            receive(self._answers)
+
+    def _publish(self, report: Report, data: bytes) -> Sent:
+        self._sent.pop(report.seq - _REMEMBERED, None)
+        sent = self._sent[report.seq] = Sent.now(report, data)
+        self._reports.send(data)
+        return sent
+
+    def _listen(self, exchange: Exchange, until_s: float) -> None:
+        watched, heard = [(self._answers, int(zmq.POLLIN))], 0
+        while True:
+            left_s = until_s - time.perf_counter()
+            if zmq.zmq_poll(watched, max(0, int(1000 * left_s))):
+                self._take_answer(exchange)
+                heard += 1
+                if left_s <= 0 and heard >= _REMEMBERED:  # a flood must not stop the clock
+                    break
+            elif left_s <= 0:
+                break
+            elif left_s < 1e-3:
+                time.sleep(min(left_s, _NAP_S))
+        if not heard:
+            exchange.while_waiting()
+
+    def _take_answer(self, exchange: Exchange) -> None:
+        arrived_s = time.perf_counter()
+        answer, data = receive(self._answers)
+        sent = (
+            self._sent.pop(answer.seq, None) if answer.network_id == exchange.simulation.network_id else None
+        )
+        latency_s = math.inf if sent is None else arrived_s - sent.clock_s
+        if isinstance(answer, Command):
+            exchange.simulation.deliver(answer, latency_s)
+        if sent is not None or not isinstance(answer, Command):
+            exchange.answers.add(answer, latency_s)
+        if sent is not None:
+            exchange.record(sent, answer, data)
