@@ -105,13 +105,8 @@ def _is_milan(table: Table) -> bool:
 
     Its rows for Italy have the country code 39.
     """
-    row = table.sample[0]
-    return (
-        4 <= table.width <= 8
-        and any(other.at(2) == "39" for other in table.sample)
-        and row.at(0).isdigit()
-        and len(re.sub(r"[.,]0+$|\D", "", row.at(1))) == 13
-    )
+    digits = [[re.sub(r"[.,]0{1,2}$|\D", "", row.at(at)) for at in (1, 2)] for row in table.sample]
+    return 4 <= table.width <= 8 and any(len(time) == 13 and country == "39" for time, country in digits)
 
 
 def _clock_column(table: Table, columns: tuple[int, ...]) -> tuple[int, ...]:

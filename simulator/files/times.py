@@ -3,7 +3,7 @@
 import logging
 import re
 from collections.abc import Sequence
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 from functools import lru_cache
 
 import numpy as np
@@ -110,10 +110,12 @@ def _instant(field: str, order: str) -> tuple[float, str]:
             raise ValueError(field)
         year = int(parts["y"]) if len(parts["y"]) == 4 else 1970 + (int(parts["y"]) - 70) % 100
         day, clock = date(year, int(parts["m"]), int(parts["d"])), match[5] or ""
+    elif match := re.fullmatch(r"([2-7]\d{4}) (\d\d?:.*)", field):  # a spreadsheet's serial date, and a time
+        day, clock = date(1899, 12, 30) + timedelta(int(match[1])), match[2]
     else:
         return _spelled(field)
     seconds, zone = _time_of_day(clock) if clock else (0.0, "")
-    return day.toordinal() * 86400 - date(1970, 1, 1).toordinal() * 86400 + seconds, zone
+    return (day - date(1970, 1, 1)).total_seconds() + seconds, zone
 
 
 @lru_cache(maxsize=4096)

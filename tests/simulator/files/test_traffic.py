@@ -61,6 +61,8 @@ LAYOUTS = {
     "a row twice": PLAIN + ROWS[1],
     "index column": "\n".join([",time,value", *(f"{at},{row}" for at, row in enumerate(ROWS))]),
     "date and time apart": "Date,Time,Load\n" + BODY.replace(" ", ","),
+    "serial date and time apart": "Date,Time,Load\n"
+    + BODY.replace("2024-02-28 ", "45350,").replace("2024-02-29 ", "45351,"),
     "empty cell column": "time,load,cell\n" + BODY,
     "note over two lines": "time,load,note\n" + BODY.replace("3.0", '3.0,"rain,\nthen sun"'),
 }
@@ -152,9 +154,10 @@ def test_columns_and_cells_by_name_or_number(read):
     assert read(text, time_column="H", load_column=4, cell_column="where", cell=1).load.tolist() == [6, 8]
 
 
-def test_milans_rows_for_each_country_add_up(read):
-    rows = ["0\t0.1\t\t\t\t", "39\t1\t1\t1\t1\t2.5", "33\t\t\t\t\t0.25"]
-    text = "".join(f"7\t{ms}\t{row}\n" for ms in (1383260400000, 1383261000000) for row in rows)
+@pytest.mark.parametrize("point", ["", ".0"])
+def test_milans_rows_for_each_country_add_up(read, point):
+    rows = ["0\t0.1\t\t\t\t", f"39{point}\t1\t1\t1\t1\t2.5", "33\t\t\t\t\t0.25"]
+    text = "".join(f"7{point}\t{ms}{point}\t{row}\n" for ms in (1383260400000, 1383261000000) for row in rows)
     series = read(text)
     assert (series.time_s.tolist(), series.load.tolist()) == ([0, 600], [2.75, 2.75])
 
