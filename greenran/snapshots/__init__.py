@@ -1,0 +1,1 @@
+"""`greenran solve`: a file of channels, decided snapshot by snapshot."""

@@ -1,0 +1,43 @@
+"""Decides each chosen snapshot of a file on its own."""
+
+import sys
+from collections.abc import Iterator
+
+import greenran
+from controller.loop import warm_up
+from controller.settings import METHODS, Settings
+from greenran.snapshots.options import Case
+from protocol.errors import InputError
+from protocol.messages import Complexes
+
+
+def decide(
+    case: Case, h: Complexes, snapshots: range, settings: Settings, time_limit_s: float | None
+) -> Iterator[greenran.Decision]:
+    """Check the case and the method now, and decide each of `h[snapshots]` (K, N) when it is asked for."""
+    if settings.method not in METHODS:  # a policy belongs to the control loop
+        raise InputError(f"--method must be one of {', '.join(METHODS)}; not {settings.method!r:.40}")
+    values = case.values
+    network = greenran.Network(
+        antennas=case.antennas,
+        max_power_w=values["max_power_w"],
+        efficiency=values["efficiency"],
+        static_power_w=values["static_power_w"],
+    )
+    users = greenran.Users(
+        group=case.group, sinr_db=values["sinr_db"], noise_w=values["noise_w"], priority=values["priority"]
+    )
+    warm_up(settings, lambda text: print(text, file=sys.stderr))
+    return (
+        greenran.solve(
+            network,
+            users,
+            h[index],
+            method=settings.method,
+            backend=settings.backend,
+            p=settings.p,
+            seed=settings.seed,
+            time_limit_s=time_limit_s,
+        )
+        for index in snapshots
+    )

@@ -1,0 +1,110 @@
+"""Makes a channel file and a command line into a network, its users and the snapshots to decide."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from protocol.errors import InputError
+from protocol.limits import MAX_ANTENNAS, MAX_USERS
+from protocol.messages import Floats, Ints
+from simulator.files.channels import ChannelFile
+
+# The paper's.
+DEFAULTS = {
+    "max_power_w": 1.0,
+    "efficiency": 0.25,
+    "static_power_w": 5.6,
+    "sinr_db": 4.0,
+    "noise_w": 1.0,
+    "priority": 1.0,
+}
+_PER_RRH = ("max_power_w", "efficiency", "static_power_w")
+
+
+@dataclass(frozen=True)
+class Case:
+    """What every snapshot of a file is decided under."""
+
+    antennas: Ints  # (L,)
+    group: Ints  # (K,)
+    values: dict[str, Floats]  # each of DEFAULTS, (L,) or (K,)
+    sources: dict[str, str]  # "option", "file" or "default", for `antennas`, `group` and each of DEFAULTS
+
+
+def parse_numbers(name: str, text: str) -> list[float]:
+    """Read one number, or a list with commas."""
+    try:
+        numbers = [float(part) for part in text.strip().strip("[]").split(",")]
+    except ValueError:
+        numbers = [math.nan]
+    if not all(map(math.isfinite, numbers)):
+        raise InputError(f"{flag(name)} takes a number, or numbers with commas between; not {text!r:.60}")
+    return numbers
+
+
+def parse_integers(name: str, text: str | None) -> list[int] | None:
+    if text is None:
+        return None
+    numbers = parse_numbers(name, text)
+    if not all(number.is_integer() and abs(number) < 2**31 for number in numbers):
+        raise InputError(f"{flag(name)} takes whole numbers, not {text!r:.60}")
+    return [int(number) for number in numbers]
+
+
+def parse_snapshots(text: str, count: int) -> range:
+    """Read an index or a Python slice."""
+    try:
+        parts = [int(part) if part.strip() else None for part in text.split(":")]
+        if len(parts) == 1:
+            first = range(count)[int(text)]
+            return range(first, first + 1)
+        chosen = range(count)[slice(*parts)]
+    except IndexError:
+        chosen = range(0)
+    except (ValueError, TypeError):
+        raise InputError(f"--snapshots takes an index or START:STOP:STEP, not {text!r:.60}") from None
+    if not chosen:
+        raise InputError(f"--snapshots {text!r:.60} picks none; the file's run from 0 to {count - 1}")
+    return chosen
+
+
+def make_case(file: ChannelFile, group_size: int | None, **given: str | None) -> Case:
+    """Settle each value: the option's, else the file's, else the default.
+
+    `given` holds the options' text by name. Those for `antennas` and `group` have already gone into `file`.
+    """
+    _, users, antennas = file.h.shape
+    if users > MAX_USERS or antennas > MAX_ANTENNAS:
+        raise InputError(
+            f"the channel has {users:,} users and {antennas:,} antennas; "
+            f"the limit is {MAX_USERS} and {MAX_ANTENNAS}. Is --axes right?"
+        )
+    if file.antennas is None:
+        raise InputError(
+            f"the file does not say how its {antennas} antennas divide among RRHs; "
+            "pass --antennas, such as 2 for each alike or 2,2,4"
+        )
+    sources = {name: "file" if given[name] is None else "option" for name in ("antennas", "group")}
+    group = file.group
+    if group is None or group_size:
+        group, sources["group"] = np.arange(users) // (group_size or 1), "option" if group_size else "default"
+
+    values = {}
+    for name, default in DEFAULTS.items():
+        count, each = (len(file.antennas), "RRHs") if name in _PER_RRH else (users, "users")
+        if (text := given[name]) is not None:
+            numbers, sources[name] = np.array(parse_numbers(name, text)), "option"
+        elif name == "static_power_w" and file.static_power_w is not None:
+            numbers, sources[name] = file.static_power_w, "file"
+        else:
+            numbers, sources[name] = np.array([default]), "default"
+        if len(numbers) not in (1, count):
+            where = flag(name) if sources[name] == "option" else f"the file's {name}"
+            raise InputError(f"{where} has {len(numbers)} values, but there are {count} {each}")
+        values[name] = np.broadcast_to(numbers, count).copy()
+    return Case(file.antennas, group, values, sources)
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")

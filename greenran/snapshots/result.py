@@ -1,0 +1,50 @@
+"""Stores decisions, with their beams and what they were decided under, for NumPy or MATLAB."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from controller.settings import Settings
+from greenran import Decision
+from greenran.report.output import check_outputs, replacing
+from greenran.snapshots.options import Case
+from protocol.errors import InputError
+
+VERSION = 1
+
+
+def check_result_path(path: Path, source: Path, overwrite: bool) -> None:
+    """Raise InputError, before any work, unless the result can be written without losing anything."""
+    if path.suffix.lower() not in (".npz", ".mat"):
+        raise InputError(f"--out must end in .npz or .mat, not {path}")
+    if path.exists() and source.exists() and path.samefile(source):
+        raise InputError(f"{path} holds the channels; choose another name for the result")
+    check_outputs([path], [], overwrite)
+
+
+def write_result(
+    path: Path, case: Case, settings: Settings, snapshots: range, decisions: Sequence[Decision]
+) -> None:
+    """Write the arrays that docs/files.md lists. The first axis of a decision's is the snapshot."""
+    arrays: dict[str, Any] = {
+        "format": "greenran-decisions",
+        "version": VERSION,
+        **{name: getattr(settings, name) for name in ("method", "backend", "p", "seed")},
+        "antennas": case.antennas,
+        "group": case.group,
+        **case.values,
+        "snapshot": np.array(snapshots),
+        "groups": np.unique(case.group),
+        "lower_bound_w": np.array([decision.lower_bound_w for decision in decisions], float),
+    }
+    for name in ("power_on", "admitted", "beams", "transmit_power_w", "network_power_w", "optimal"):
+        arrays[name] = np.array([getattr(decision, name) for decision in decisions])
+    with replacing(path) as draft, draft.open("wb") as file:
+        if path.suffix.lower() == ".mat":
+            from scipy.io import savemat
+
+            savemat(file, arrays, do_compression=True, oned_as="column")
+        else:
+            np.savez_compressed(file, **arrays)

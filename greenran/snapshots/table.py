@@ -1,0 +1,63 @@
+"""Words what was decided: the settings, a line for each snapshot as it finishes, and the means."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from greenran import Decision
+from greenran.columns import aligned
+from greenran.snapshots.options import Case, flag
+from protocol.messages import Complexes
+
+_HEADINGS = ("snapshot", "admitted", "RRHs on", "transmit W", "network W", "bound W")
+HEADER = "  ".join(_HEADINGS) + "  RRHs (# on, . asleep)"
+
+
+def settings_text(case: Case) -> str:
+    """Each value and where it came from, so that no default goes unseen."""
+    values = {"antennas": case.antennas, "group": case.group, **case.values}
+    rows = [[f"  {flag(name)}", _listed(value), f"({case.sources[name]})"] for name, value in values.items()]
+    return aligned(rows, left=range(3))
+
+
+def row(snapshot: int, decision: Decision) -> str:
+    pattern = "".join("#" if on else "." for on in decision.power_on)
+    return (
+        f"{_line(str(snapshot), _numbers(decision), 0)}  {pattern}{'  optimal' if decision.optimal else ''}"
+    )
+
+
+def mean_row(decisions: Sequence[Decision]) -> str:
+    return _line("mean", np.mean([_numbers(decision) for decision in decisions], axis=0).tolist(), 2)
+
+
+def scale_hint(case: Case, h: Complexes, decisions: Sequence[Decision]) -> str | None:
+    """Raw gains against the default noise admit nobody, which looks like a fault."""
+    if case.sources["noise_w"] != "default" or any(decision.admitted.any() for decision in decisions):
+        return None
+    return (
+        f"Nobody was admitted. The strongest power gain is {np.abs(h).max() ** 2:.1e} and the noise is 1 W "
+        "by default: for raw gains, pass the real noise, such as --noise-w 1e-12."
+    )
+
+
+def _numbers(decision: Decision) -> list[float]:
+    bound_w = np.nan if decision.lower_bound_w is None else decision.lower_bound_w
+    counts = [float(decision.admitted.sum()), float(decision.power_on.sum())]
+    return [*counts, decision.transmit_power_w, decision.network_power_w, bound_w]
+
+
+def _line(label: str, numbers: list[float], decimals: int) -> str:
+    cells = [label, *(f"{count:.{decimals}f}" for count in numbers[:2]), *map(_watts, numbers[2:])]
+    return "  ".join(cell.rjust(len(heading)) for cell, heading in zip(cells, _HEADINGS, strict=True))
+
+
+def _watts(value: float) -> str:
+    return "-" if np.isnan(value) else f"{value:.1e}" if 0 < value < 0.01 else f"{value:.2f}"
+
+
+def _listed(values: NDArray) -> str:
+    if (values == values[0]).all():
+        return f"{values[0]:g}"
+    return ",".join(f"{value:g}" for value in values[:16]) + (",..." if len(values) > 16 else "")
