@@ -42,7 +42,8 @@ def load_scenario(name_or_path: str | Path, overrides: Mapping[str, Any] = {}) -
         _check_version(values.get("version", VERSION))
         return _complete(values)
     except InputError as error:
-        raise InputError(f"scenario {name_or_path}: {error}") from None
+        named = bool(Path(name_or_path).suffix) and Path(name_or_path).name in str(error)
+        raise InputError(str(error) if named else f"scenario {name_or_path}: {error}") from None
 
 
 def shipped_text(name: str) -> str:

@@ -1,0 +1,182 @@
+"""`demo`, `simulate` and `scenario` as a user runs them: real processes on loopback."""
+
+import contextlib
+import json
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import psutil
+import pytest
+
+from greenran.demo_results import check_folder, make_folder
+from greenran.runs import run_in_process
+from protocol.errors import InputError
+from protocol.trace import TraceReader
+from simulator.scenario import load_scenario
+
+ROOT = Path(__file__).parents[2]
+GREENRAN = [sys.executable, "-P", "-m", "greenran"]
+ANY_PORT = "tcp://127.0.0.1:*"
+PATIENCE_S = 240  # the solver may have to compile
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("FORCE_COLOR", "TTY_COMPATIBLE"):
+        monkeypatch.delenv(name, raising=False)
+
+
+def greenran(line, *more, program=GREENRAN):
+    return subprocess.run(
+        [*program, *line.split(), *more], capture_output=True, text=True, timeout=PATIENCE_S
+    )
+
+
+@contextlib.contextmanager
+def started(line):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([*GREENRAN, *line.split()], start_new_session=True, **pipes) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def read_until(process, text):
+    return next(line for line in process.stdout if text in line)
+
+
+def summary_in(folder):
+    return json.loads((Path(folder) / "summary.json").read_text())
+
+
+def untimed(summary):
+    return {name: value for name, value in summary["metrics"].items() if not name.startswith("latency_")}
+
+
+def test_the_demo_equals_the_runs_in_process_and_leaves_three_files():
+    line = "--duration 0.6 --seed 3 --set mobility.speed_kmh=5 --set period_s=0.05"
+    result = greenran(line, program=[sys.executable, str(ROOT / "run_demo.py")])
+    assert result.returncode == 0, result.stderr
+    for text in ("RRHs on", "energy than all-on", "Outage", "Switches", "Decision latency", "played in 48 s"):
+        assert text in result.stdout
+    assert "\x1b" not in result.stdout
+
+    (folder,) = Path("runs").iterdir()
+    assert {path.name for path in folder.iterdir()} == {"trace.msgpack", "summary.json", "report.html"}
+    summary = summary_in(folder)
+    scenario = load_scenario("day", {"duration_s": 0.6, "mobility.speed_kmh": 5, "controller.period_s": 0.05})
+    assert untimed(summary) == untimed(run_in_process(scenario, None, 3))
+    assert untimed(summary["all_on"]) == untimed(run_in_process(scenario, "all-on", 3))
+    assert summary["metrics"]["energy_j"] < summary["all_on"]["metrics"]["energy_j"]
+    assert greenran("replay --check", folder / "trace.msgpack").returncode == 0
+    page = (ROOT / "docs/simulator.md").read_text(encoding="utf-8")
+    assert [name for name in (*summary, *summary["metrics"]) if f"`{name}`" not in page] == []
+
+
+def test_the_demo_runs_in_real_time():
+    result = greenran("demo --realtime --duration 0.5 --out out --set timing.max_command_age_s=0.4")
+    assert result.returncode == 0, result.stderr
+    assert summary_in("out")["metrics"]["admitted_share"] > 0
+    with TraceReader("out/trace.msgpack") as trace:
+        assert trace.realtime
+
+
+def test_the_demo_runs_on_munich(outside_data):
+    result = greenran("demo --out out --scenario", outside_data / "city/munich_10ms.npz")
+    assert result.returncode == 0, result.stderr
+    metrics = summary_in("out")["metrics"]
+    assert (metrics["reports"], metrics["errors"]) == (99, 0)
+    assert metrics["served_share"] > 0
+
+
+@pytest.mark.parametrize("victim", ["Ctrl-C", "simulator", "controller"])
+def test_no_process_is_left_behind(victim):
+    with started("demo --duration 3000 --out out") as demo:
+        read_until(demo, "RRHs on")
+        children = psutil.Process(demo.pid).children(recursive=True)
+        assert len(children) == 2
+        if victim == "Ctrl-C":
+            os.killpg(demo.pid, signal.SIGINT)
+        elif victim == "simulator":
+            demo.kill()
+        else:
+            next(child for child in children if "serve" in child.cmdline()).kill()
+        _, errors = demo.communicate(timeout=PATIENCE_S)
+
+    def running(child):  # an orphan stays a zombie where nothing reaps it
+        with contextlib.suppress(psutil.NoSuchProcess):
+            return child.status() != psutil.STATUS_ZOMBIE
+
+    for _ in range(300):
+        if alive := list(filter(running, children)):
+            psutil.wait_procs(alive, timeout=0.1)
+    assert not alive
+    assert demo.returncode == {"Ctrl-C": 130, "simulator": -9, "controller": 1}[victim]
+    assert errors == ("greenran: the controller was killed by signal 9\n" if victim == "controller" else "")
+    with TraceReader("out/trace.msgpack") as trace:
+        assert next(iter(trace))[0].seq == 0
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("demo --method best --duration 0.1", "best"),
+        ("demo --set mobility.speed=3", "mobility.speed_kmh"),
+        ("demo --set controller.period=1", "period_s"),
+        ("simulate --publish tcp://127.0.0.1:*", "--pull"),
+        ("simulate --set controller.method=exact", "greenran serve"),
+        ("scenario night", "flash-crowd"),
+    ],
+)
+def test_bad_input_exits_2_and_writes_nothing(line, message):
+    result = greenran(line)
+    assert (result.returncode, message in result.stderr) == (2, True), result.stderr
+    assert not list(Path().iterdir())
+
+
+def test_results_are_never_overwritten_unasked():
+    assert (
+        len({make_folder(None, "../day", False) for _ in range(3)}) == len(list(Path("runs").iterdir())) == 3
+    )
+    Path("summary.json").write_text("mine")
+    with pytest.raises(InputError, match="--overwrite"):
+        check_folder(Path(), overwrite=False)
+    with pytest.raises(InputError, match="not a folder"):
+        check_folder(Path("summary.json/below"), overwrite=True)
+
+
+def test_a_scenario_is_copied_once():
+    assert greenran("scenario failures").returncode == 0
+    assert load_scenario("failures.toml") == load_scenario("failures")
+    assert greenran("scenario day --out failures.toml").returncode == 2
+    assert load_scenario("failures.toml") == load_scenario("failures")
+
+
+def test_simulate_closes_the_loop_over_curve_and_a_wrong_key_gets_nothing():
+    for name in ("server", "simulator", "stranger"):
+        assert greenran("keygen", name).returncode == 0
+    with started(f"serve --bind {ANY_PORT} --key server.key_secret --allow simulator.key") as server:
+        line = (
+            f"simulate --connect {read_until(server, 'ready').split()[1]} --duration 0.2 --allow server.key"
+        )
+        refused = greenran(f"{line} --key stranger.key_secret --wait 0.5 --out out")
+        result = greenran(f"{line} --key simulator.key_secret --out out")
+    assert (refused.returncode, "keys match" in refused.stderr) == (1, True)
+    assert result.returncode == 0, result.stderr
+    assert untimed(summary_in("out")) == untimed(run_in_process(load_scenario("day", {"duration_s": 0.2})))
+
+
+def test_simulate_finishes_in_real_time_when_its_controller_is_killed():
+    line = f"simulate --publish {ANY_PORT} --pull {ANY_PORT} --scenario failures --duration 1.5 --out out"
+    with started(line) as simulator:
+        _, publish, pull = read_until(simulator, "ready").split()
+        with started(f"serve --subscribe {publish} --push {pull}"):
+            while "no answer yet" in read_until(simulator, "RRHs on"):
+                pass
+        assert simulator.wait(PATIENCE_S) == 0
+    assert summary_in("out")["metrics"]["silences"] >= 1

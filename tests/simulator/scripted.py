@@ -1,0 +1,56 @@
+"""Controllers simple enough to reason about, and networks small enough to work out by hand."""
+
+import numpy as np
+
+from protocol.messages import Command, RrhState
+from simulator.scenario import load_scenario
+from simulator.simulation import Simulation
+
+
+def command(report, power_on=None, beams=None, admitted=None):
+    """By default: every RRH on and, given beams for groups 0, 1, ..., everyone admitted."""
+    power_on = np.ones(len(report.rrhs.antennas), bool) if power_on is None else np.array(power_on, bool)
+    beams = np.zeros((0, report.channel.shape[1]), complex) if beams is None else np.array(beams, complex)
+    admitted = (report.users.id if len(beams) else []) if admitted is None else admitted
+    groups = list(range(len(beams)))
+    return Command(report.network_id, report.seq, report.time_s, power_on, admitted, groups, beams, 0.0, "ok")
+
+
+def zero_forcing(report):
+    """Everything on, everyone admitted, and 20 dB above the noise for each."""
+    users = report.users
+    groups = np.unique(users.group)
+    live = np.repeat(report.rrhs.state == RrhState.ACTIVE, report.rrhs.antennas)
+    wanted = (users.group[:, None] == groups) * np.sqrt(100 * users.noise_w)[:, None]
+    answer = command(report, beams=(np.linalg.pinv(report.channel * live) @ wanted).T)
+    answer.groups = groups.tolist()
+    return answer
+
+
+def drive(scenario, decide, seed=0, observer=None):
+    """Run in lock-step, where `decide` may give None for silence. Returns the reports and the metrics."""
+    simulation, reports = Simulation(scenario, seed), []
+    for report in simulation.reports(observer):
+        reports.append(report)
+        if (answer := decide(report)) is not None:
+            simulation.deliver(answer)
+    return reports, simulation.metrics()
+
+
+def still_network(folder, channel, **keys):
+    """One second of a fixed channel (K, N), with an antenna per RRH, a group per user and noise of 1 W.
+
+    Reports are 10 ms apart, and a command is on the air 3 ms after its report. `a__b` sets the key `a.b`.
+    """
+    channel = np.array(channel, complex)
+    users, antennas = channel.shape
+    path = folder / "still.npz"
+    np.savez(path, h=channel[None], antennas=np.ones(antennas, int), group=np.arange(users), dt_s=1.0)
+    defaults = {
+        "channel.variable": "h",
+        "users.noise_w": 1.0,
+        "users.sinr_db": 0.0,
+        "fronthaul.rate_bps": 1e15,
+        "timing.samples_per_report": 10,
+    }
+    return load_scenario(path, defaults | {key.replace("__", "."): value for key, value in keys.items()})

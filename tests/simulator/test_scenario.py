@@ -1,0 +1,194 @@
+"""Scenario files as people write them, and recordings as scenarios."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.io import savemat
+
+from protocol import codec
+from protocol.errors import InputError
+from simulator.scenario import SHIPPED, load_scenario, scenario_keys, shipped_text
+from simulator.simulation import Simulation
+from simulator.site import Site
+from tests.simulator.scripted import command, drive
+
+DOCS = Path(__file__).parents[2] / "docs"
+
+
+def written(tmp_path, text, encoding="utf-8"):
+    (tmp_path / "day.toml").write_bytes(text.encode(encoding))
+    return tmp_path / "day.toml"
+
+
+@pytest.mark.parametrize("name", SHIPPED)
+def test_shipped_scenarios_give_reports_that_the_wire_accepts(name):
+    reports, _ = drive(load_scenario(name, {"duration_s": 0.05}), command)
+    assert np.array_equal(codec.decode_report(codec.encode(reports[-1])).channel, reports[-1].channel)
+
+
+def test_day_and_paper_have_their_stated_figures():
+    day = load_scenario("day")
+    site = Site.of(day)
+    assert 10 * np.log10(day.noise_w * 1000) == pytest.approx(-174 + 73.01 + 9, abs=0.05)
+    assert (site.static_power_w[0], site.sleep_power_w[0], site.wake_time_s[0]) == pytest.approx(
+        (5.6, 5.05, 0.05)
+    )
+    assert site.position_m[[0, 1, 11]].tolist() == [[50, 50], [150, 50], [350, 250]]
+    assert Site.of(load_scenario("paper")).static_power_w == pytest.approx(5.6 + np.arange(12))
+    assert "48 s" in Simulation(day, 0).notes[0]
+    assert not Simulation(load_scenario("failures"), 0).notes
+
+
+def test_every_key_and_metric_is_documented():
+    sections = re.split(r"^#+ ", (DOCS / "scenarios.md").read_text(encoding="utf-8"), flags=re.MULTILINE)
+    documented = set()
+    for section in sections:
+        table = re.match(r"`\[+([\w.]+)\]+`", section)
+        documented |= {table[1]} if table else set()
+        keys = section.partition("| key |")[2].partition("\n\n")[0]
+        for key in re.findall(r"^\| `(\w+)` \|", keys, re.MULTILINE):
+            documented.add(f"{table[1]}.{key}" if table else key)
+    assert documented == set(scenario_keys())
+    page = (DOCS / "simulator.md").read_text(encoding="utf-8")
+    assert [name for name in Simulation(load_scenario("paper"), 0).metrics() if f"`{name}`" not in page] == []
+
+
+def test_the_documented_examples_load(tmp_path):
+    (tmp_path / "milan.csv").write_text(
+        "square_id,time,internet\n" + "".join(f"4159,2013-11-01 {hour:02}:00,{hour}\n" for hour in range(24))
+    )
+    savemat(tmp_path / "drive_test.mat", {"H": np.ones((16, 4, 50), complex)})
+    examples = re.findall(
+        r"```toml\n(.*?)```", (DOCS / "scenarios.md").read_text(encoding="utf-8"), re.DOTALL
+    )
+    assert [load_scenario(written(tmp_path, text)).version for text in examples] == [1, 1, 1]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_files_saved_on_windows_load(tmp_path, encoding):
+    text = ("# Straße\n" + shipped_text("day")).replace("\n", "\r\n")
+    assert load_scenario(written(tmp_path, text, encoding)) == load_scenario("day")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("[mobility]\nspeed_kph = 3", "'mobility.speed_kph'; the nearest is 'mobility.speed_kmh'"),
+        ("[users]\nspeed_kmh = 3", "the nearest is 'mobility.speed_kmh'"),
+        ("[Trafic]\npeak_users = 3", "the nearest is 'traffic'"),
+        ("[[failures]]\nrrh = [1]\nstart_s = 1\nduration_s = 1", "the nearest is 'failures.rrhs'"),
+        ("[[failures]]\nrrhs = [1]\nstart_s = 1", "failures.0.duration_s is missing"),
+        ("[[failures]]\nrrhs = [12]\nstart_s = 1\nduration_s = 1", "RRH 12, but they run from 0 to 11"),
+        ("[failures]\nrrhs = [1]", "failures should be a valid list"),
+        ("duration_s = -1", "duration_s should be greater than 0; it is -1"),
+        ("duration_s = nan", "duration_s should be a finite number"),
+        ('duration_s = "48"', "duration_s should be a valid number; it is '48'"),
+        ("duration_s = 4,5", "line 2.*decimals with a point"),
+        ("rrhs = 12", "rrhs should be a table"),
+        ("[rrhs]\nefficiency = 25", "rrhs.efficiency should be less than or equal to 1"),
+        ("[rrhs]\ncount = 2\nmax_power_w = [1, -1]", "rrhs.max_power_w.1 should be greater than 0"),
+        ("[rrhs]\nantennas = [2, 2]", "rrhs.antennas lists 2 values, but rrhs.count is 12"),
+        ("[rrhs]\nantennas = 64", "768 antennas in all; the limit is 512"),
+        ("[rrhs]\nsleep_power_w = 50", "more asleep than active"),
+        ('[rrhs]\npreset = "deep"', "38.864-deep"),
+        ("[traffic]\nprofile = [0]", "traffic.profile needs a value above 0"),
+        ('[channel]\nmodel = "recorded"', "channel.path"),
+        ('[traffic.file]\npath = "C:\\Users\\load.csv"', "Windows path"),
+        ('[traffic.file]\npath = "absent.csv"', "absent.csv"),
+        ("name = “mine”", "straight quotes"),
+    ],
+)
+def test_a_mistake_is_named(tmp_path, text, message):
+    with pytest.raises(InputError, match=message):
+        load_scenario(written(tmp_path, f"version = 1\n{text}\n"))
+
+
+def test_versions_and_names(tmp_path):
+    with pytest.raises(InputError, match=r"version 2.*upgrade"):
+        load_scenario(written(tmp_path, "version = 2\nnew_key = 1"))
+    with pytest.raises(InputError, match="`version = 1`"):
+        load_scenario(written(tmp_path, "duration_s = 1"))
+    with pytest.raises(InputError, match="flash-crowd"):
+        load_scenario("flash")
+
+
+def test_overrides_reach_into_lists_and_leave_the_controller_table_alone():
+    scenario = load_scenario("failures", {"failures.1.start_s": 7, "controller.anything": [1]})
+    assert (scenario.failures[1].start_s, scenario.controller) == (7, {"method": "auto", "anything": [1]})
+    for key in ("failures.3.start_s", "duration_s.x"):
+        with pytest.raises(InputError, match="cannot set"):
+            load_scenario("failures", {key: 1})
+
+
+VALUES = st.sampled_from([0, 1, 3, -1, 0.5, 1e-9, 1e-300, 1e9, 1e300, True, "x", [], [1], [0.5] * 12, {}])
+
+
+@settings(max_examples=250)
+@given(st.sampled_from(SHIPPED), st.sampled_from(list(scenario_keys())), VALUES)
+@pytest.mark.filterwarnings("error")
+def test_any_value_is_refused_or_runs(name, key, value):
+    try:
+        scenario = load_scenario(name, {key: value} | {"duration_s": 0.012})
+    except InputError:
+        return
+    reports, metrics = drive(scenario, lambda r: command(r, beams=np.ones((1, r.channel.shape[1]))))
+    assert np.isfinite([*metrics.values(), *reports[-1].channel.ravel()]).all()
+
+
+def turning(steps=30):
+    """Rays that turn slowly enough to be interpolated, 10 ms apart: (T, 3, 4)."""
+    rate = np.random.default_rng(0).uniform(-60, 60, (3, 4))
+    return lambda time_s: 1e-5 * np.exp(1j * rate * np.asarray(time_s)[:, None, None]), np.arange(steps) / 100
+
+
+def test_a_smooth_recording_is_interpolated_with_the_city_defaults(tmp_path):
+    h, time_s = turning()
+    np.save(tmp_path / "h.npy", h(time_s))
+    with pytest.raises(InputError, match="axes"):
+        load_scenario(tmp_path / "h.npy")
+    scenario = load_scenario(tmp_path / "h.npy", {"channel.axes": "tkn", "timing.report_interval_s": 0.005})
+    reports, _ = drive(scenario, command)
+    assert np.array([report.channel for report in reports]) == pytest.approx(h(np.arange(58) / 200), abs=1e-7)
+    users = reports[0].users
+    assert (users.group.tolist(), users.sinr_db[0], users.noise_w[0]) == ([0, 0, 1], 10, 1e-12)
+    assert reports[0].rrhs.antennas.tolist() == [2, 2]
+
+
+def test_independent_draws_are_held_and_paths_start_at_the_scenario(tmp_path):
+    draws = np.random.default_rng(0).normal(size=(40, 3, 8)).view(complex)
+    (tmp_path / "data").mkdir()
+    savemat(tmp_path / "data/h.mat", {"G": draws.conj().transpose(2, 1, 0)})
+    text = "version = 1\n[channel]\nmodel = 'recorded'\npath = 'data\\h.mat'\naxes = 'nkt'\nconjugate = true"
+    reports, _ = drive(load_scenario(written(tmp_path, text), {"rrhs.antennas": 1}), command)
+    assert np.array_equal([report.channel for report in reports], draws.repeat(10, axis=0))
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"duration_s": 5}, "lasts 0.29 s"),
+        ({"traffic.peak_users": 3}, "fixes its users"),
+        ({"traffic.resident_groups": [0]}, "lists 1 users, but the recording has 3"),
+        ({"rrhs.antennas": 3}, "4 antennas"),
+        ({"rrhs.count": 3}, "rrhs.count"),
+    ],
+)
+def test_keys_that_contradict_a_recording_are_refused(tmp_path, keys, message):
+    h, time_s = turning()
+    np.savez(tmp_path / "h.npz", h=h(time_s), antennas=[2, 2])
+    with pytest.raises(InputError, match=message):
+        load_scenario(tmp_path / "h.npz", keys)
+
+
+def test_munich_is_played_as_recorded(outside_data):
+    path = outside_data / "city/munich_10ms.npz"
+    reports, _ = drive(load_scenario(path), command)
+    with np.load(path) as file:
+        assert np.array([report.channel for report in reports]) == pytest.approx(file["h"][:99], abs=1e-15)
+        assert np.array_equal([report.users.position_m for report in reports], file["user_xy"][:99])
+        assert np.array_equal(reports[0].rrhs.position_m, file["rrh_xy"])
+    assert load_scenario(outside_data / "city/munich.npz").channel.interpolation == "hold"
