@@ -1,1 +1,57 @@
-"""A real-time energy controller for multicast Cloud-RAN."""
+"""A real-time energy controller for multicast Cloud-RAN. The public API is what `__all__` lists."""
+
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from controller.decide import solve
+    from controller.model import Decision, Network, Users
+    from greenran.client import Client
+    from greenran.embedded import Controller
+    from greenran.replay import assert_replays
+    from protocol.errors import InputError, RunError
+
+__all__ = [
+    "Client",
+    "Controller",
+    "Decision",
+    "InputError",
+    "Network",
+    "RunError",
+    "Users",
+    "assert_replays",
+    "solve",
+]
+
+# Each name loads on first use, so that `greenran --help` and a bare client never import the solver.
+_HOMES = {
+    "Client": "greenran.client",
+    "Controller": "greenran.embedded",
+    "Decision": "controller.model",
+    "InputError": "protocol.errors",
+    "Network": "controller.model",
+    "RunError": "protocol.errors",
+    "Users": "controller.model",
+    "assert_replays": "greenran.replay",
+    "solve": "controller.decide",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'greenran' has no attribute {name!r}")
+    try:
+        globals()[name] = getattr(import_module(_HOMES[name]), name)
+    except ImportError as error:
+        for package in ("protocol", "controller", "simulator"):
+            spec = find_spec(package)
+            if spec and spec.origin and Path(spec.origin).parents[1] != Path(__file__).parents[1]:
+                raise ImportError(f"{spec.origin} hides greenran's own {package!r} package; rename it") from error
+        raise
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return __all__

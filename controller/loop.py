@@ -1,0 +1,220 @@
+"""The control loop: a report in, a command out. It has no socket, and no clock unless it is given one."""
+
+import math
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import replace
+
+import numpy as np
+
+from controller.beamformer import form_beams
+from controller.budget import Budget, step_work
+from controller.decide import ranks, solve
+from controller.forecast import Forecast, Forecaster
+from controller.margin import Margins
+from controller.model import Network, Users
+from controller.pacing import Pacing
+from controller.planner import Planner, Proposal
+from controller.problem import Plan, Problem, load_backend
+from controller.roster import carry, carry_memory, former_rows
+from controller.settings import Settings
+from controller.solver import native
+from controller.solver.dual import Instance
+from controller.solver.verify import is_valid
+from controller.switching import Switchboard, planning_cost, ready
+from protocol.errors import RunError
+from protocol.messages import Bools, Command, Floats, Report, RrhState, UserId
+
+_INCUMBENCY = 1e-4  # an admitted user outranks an equal newcomer by this share of its priority
+_MOST_PLAN_WORK = 20_000  # per period, in the units of `step_work`
+_MOST_BEAM_STEPS = 80  # per report
+_SINGLE_PRECISION = 1e-3  # the margin that beams need to survive rounding to complex64
+
+
+class ControlLoop:
+    """One network's controller. Without `pacing`, the same reports always give the same commands."""
+
+    def __init__(self, settings: Settings, pacing: Pacing | None = None) -> None:
+        self._settings, self._pacing = settings, pacing
+        self._backend, self._planner = load_backend(settings.backend), Planner(settings)
+        self._margins = Margins(settings.outage_target)
+        self._users: list[UserId] = []
+        self._served, self._margin_db = np.zeros(0, bool), np.zeros(0)
+        self._owner = np.zeros(0, np.int64)  # each antenna's RRH, from the first report on
+        self._memory: Floats | None = None
+        self._proposal: Proposal | None = None
+        self._pending: Future[Proposal] | None = None
+        self._time_s = self._planned_s = -math.inf
+        self._reports = 0
+        self.plan_budget = Budget()  # what the latest slow decision has spent
+
+    def step(self, report: Report) -> Command:
+        """Answer a report. Its RRHs must have the antennas of this loop's earlier reports."""
+        budget = self._beam_budget(report)
+        self._follow(report)
+        forecast = self._forecaster.update(report)
+        if self._settings.margin:
+            self._margins.steer(report.users, self._margin_db)
+
+        # Admission and sleep, when the period is up. Reports whose time stands still are each a new problem.
+        self._collect()
+        due = (
+            report.time_s <= self._time_s or report.time_s >= self._planned_s + self._settings.period_s - 1e-9
+        )
+        fresh = self._replan(report, forecast) if due else None
+        power_on, problem, plan = self._beams(report, forecast, budget, fresh)
+
+        # And at once, when the RRHs in hand cannot serve.
+        if not due and self._is_short(report, plan, power_on):
+            fresh = self._replan(report, forecast)
+            if fresh:
+                power_on, problem, plan = self._beams(report, forecast, self._beam_budget(report), fresh)
+
+        self._time_s, self._served, self._reports = report.time_s, plan.served, self._reports + 1
+        self._memory = plan.memory if self._settings.warm_start else None
+        self._margin_db = np.where(plan.served, self._margin_db, np.nan)
+        return self._command(report, power_on, problem, plan)
+
+    def _beam_budget(self, report: Report) -> Budget:
+        work = _MOST_BEAM_STEPS * step_work(*report.channel.shape)
+        if self._pacing is None:
+            return Budget(work)
+        interval_s = report.time_s - self._time_s
+        allowed_s = self._pacing.deadline_s or (interval_s if interval_s > 0 else math.inf)
+        return Budget(work, self._pacing.clock, self._pacing.clock() + allowed_s)
+
+    def _follow(self, report: Report) -> None:
+        """Carry every user's state to its row in this report."""
+        if not len(self._owner):
+            self._forecaster = Forecaster(report.rrhs.antennas, self._settings.prediction)
+            self._switchboard = Switchboard(report, self._settings)
+            self._owner = np.arange(len(report.rrhs.antennas)).repeat(report.rrhs.antennas)
+        if report.users.id != self._users:
+            rows = former_rows(self._users, report.users.id)
+            self._forecaster.follow(rows)
+            self._margins.follow(rows)
+            self._served = carry(self._served, rows)
+            self._margin_db = np.where(self._served, carry(self._margin_db, rows), np.nan)
+            self._memory = carry_memory(self._memory, rows, len(report.rrhs.antennas))
+            self._users = list(report.users.id)
+
+    def _pose(
+        self, report: Report, forecast: Forecast, error: Floats | None, available: Bools, budget: Budget
+    ) -> tuple[Problem, Floats]:
+        """Return the problem on the forecast channel, and the margins in its targets, in dB."""
+        rrhs, users, settings = report.rrhs, report.users, self._settings
+        channel = forecast.channel * (users.noise_w**-0.5)[:, None]
+        leak, limit, margin_db = (
+            np.empty((0, len(available))),
+            rrhs.max_power_w.copy(),
+            np.zeros(len(channel)),
+        )
+        if settings.margin and error is not None and forecast.power is not None:
+            leak = error / users.noise_w[:, None]
+            margin_db = self._margins.for_error(
+                error @ available / np.maximum(forecast.power @ available, 1e-300)
+            )
+        elif settings.margin:
+            margin_db = self._margins.for_error(0.0)
+        target = 10.0 ** (0.1 * (users.sinr_db + margin_db))
+        if report.form == "complex64":
+            target, limit = target * (1 + _SINGLE_PRECISION), limit * (1 - 1e-6)
+            # Rounding spoils a deep null by more than any fixed margin covers, as channel error does.
+            gains = np.maximum.reduceat(abs(channel) ** 2, np.cumsum(rrhs.antennas) - rrhs.antennas, axis=1)
+            if not len(leak) and (gains @ limit > 1e7).any():
+                leak = 1e-10 * gains
+        instance = Instance(channel, leak, self._owner, ranks(users.group), target, limit)
+        priority = users.priority * (1 + _INCUMBENCY * self._served)
+        return Problem(
+            instance, 1 / rrhs.efficiency, rrhs.static_power_w, priority, available,
+            self._backend, settings.p, settings.seed, budget,
+        ), margin_db  # fmt: skip
+
+    def _replan(self, report: Report, forecast: Forecast) -> Proposal | None:
+        """Start a slow decision, unless one is running. In lock-step it is finished and returned."""
+        if self._pending:
+            return None
+        self._planned_s, self.plan_budget = report.time_s, Budget(_MOST_PLAN_WORK)
+        working = report.rrhs.state != RrhState.FAILED
+        problem, _ = self._pose(report, forecast, forecast.settled_error, working, self.plan_budget)
+        problem = replace(problem, static=planning_cost(report.rrhs, self._settings))
+        job = (problem, report, forecast.channel, self._proposal)
+        if self._pacing:
+            self._pending = self._pacing.executor.submit(self._planner.propose, *job)
+            return None
+        self._proposal = self._planner.propose(*job)
+        return self._proposal
+
+    def _collect(self) -> None:
+        if self._pending and self._pending.done():
+            finished, self._pending = self._pending, None
+            self._proposal = finished.result()
+
+    def _beams(
+        self, report: Report, forecast: Forecast, budget: Budget, fresh: Proposal | None
+    ) -> tuple[Bools, Problem, Plan]:
+        """Return the RRHs to power, and the problem and plan of those that can transmit now."""
+        wanted = self._proposal.wanted if self._proposal else report.rrhs.state != RrhState.ASLEEP
+        power_on = self._switchboard.power(report, wanted)
+        live = power_on & ready(report.rrhs)
+        problem, self._margin_db = self._pose(report, forecast, forecast.error, live, budget)
+        if fresh and forecast.error is None and not report.rrhs.wake_time_s.any():
+            # The slow decision was made for this very channel and these targets: its beams are good.
+            plan = fresh.plan
+            if (plan.on == live).all() and not (self._served & ~plan.served).any():
+                return power_on, problem, plan
+        proposed = self._proposal.admitted(self._users) if self._proposal else np.ones_like(self._served)
+        memory = (
+            fresh.plan.memory
+            if fresh and self._memory is None and self._settings.warm_start
+            else self._memory
+        )
+        kept = self._served if self._served.any() else proposed
+        return power_on, problem, form_beams(problem, kept, proposed, memory, self._reports)
+
+    def _is_short(self, report: Report, plan: Plan, power_on: Bools) -> bool:
+        """Whether a user is unserved whom the last proposal did not turn away, with no help on the way."""
+        if plan.served.all() or self._proposal is None:
+            return False
+        unserved = ~plan.served & self._proposal.admitted(self._users)
+        if (power_on & ~ready(report.rrhs)).any():
+            unserved &= former_rows(self._proposal.users, self._users) < 0
+        return bool(unserved.any())
+
+    def _command(self, report: Report, power_on: Bools, problem: Problem, plan: Plan) -> Command:
+        """Return the plan as a command, verified on the forecast channel as the beams will travel."""
+        rrhs, users = report.rrhs, report.users
+        beams = plan.beams.astype(np.complex64).astype(complex) if report.form == "complex64" else plan.beams
+        promised = problem.instance._replace(
+            target=10.0 ** (0.1 * users.sinr_db), limit=rrhs.max_power_w.copy()
+        )
+        if not is_valid(promised, power_on & ready(rrhs), plan.served, beams):
+            raise RunError(
+                "the beams failed verification: the channel's gains span more than can be resolved"
+            )
+        served = plan.served.tolist()
+        on_air = dict(
+            sorted(zip(users.group[plan.served].tolist(), promised.group[plan.served].tolist(), strict=True))
+        )
+        return Command(
+            report.network_id,
+            report.seq,
+            report.time_s,
+            power_on,
+            admitted=[user for user, admitted in zip(users.id, served, strict=True) if admitted],
+            groups=list(on_air),
+            beams=beams[list(on_air.values())],
+            network_power_w=float(problem.weight.dot(plan.radiated) + rrhs.static_power_w.dot(power_on)),
+            status="deadline" if problem.budget.late else "ok" if all(served) else "degraded",
+            form=report.form,
+        )
+
+
+def warm_up(settings: Settings, announce: Callable[[str], None] | None = None) -> None:
+    """Check the method's name and load the solver, so that the first report does not wait for either."""
+    Planner(settings)
+    if announce and not native.is_compiled():
+        announce("Compiling the solver. This takes under a minute, once; after that it is cached.")
+    # These six users of one beam have no rank-one optimum, so they take every compiled path.
+    channel = [[1, 0], [0, 1], [0.7, 0.7], [0.7, -0.7], [0.7, 0.7j], [0.7, -0.7j]]
+    solve(Network([1, 1], max_power_w=100.0), Users([0] * 6, 0.0, 1.0), channel, "all-on", settings.backend)

@@ -1,0 +1,15 @@
+"""Coordinated beamforming: every RRH stays on."""
+
+import numpy as np
+
+from controller.methods.reweighted import admit
+from controller.problem import Plan, Problem
+from controller.recovery import serve
+
+
+def decide(problem: Problem) -> Plan:
+    """Minimise transmit power for everyone; when overloaded, admit as the paper's Algorithm 2 does."""
+    plan, _ = serve(
+        problem, problem.available, np.ones(len(problem.priority), bool), problem.warm.plan_memory
+    )
+    return plan or admit(problem, refine=True)

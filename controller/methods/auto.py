@@ -1,0 +1,73 @@
+"""The default method: the best decision that a real-time budget finds. It holds a verified plan throughout."""
+
+import numpy as np
+
+from controller.budget import step_work
+from controller.methods.admission_search import ascend
+from controller.methods.reweighted import (
+    ORDERING_GAP,
+    reweight_power,
+    sleep_order,
+    sparsity_weights,
+    switch_off,
+)
+from controller.methods.sleep_search import descend
+from controller.problem import Plan, Problem
+from controller.recovery import repair, serve
+from protocol.messages import Bools
+
+# The budget, in Newton steps on the whole network; a cold all-on decision counts as about seven.
+_LARGE_STEPS = 170
+_SMALL_WORK = 1500  # what a small network may spend, however many steps that is
+_ADMISSION_SHARE = 0.7
+_COLD_PATIENCE, _WARM_PATIENCE = 20, 3
+
+
+def _thin_out(problem: Problem, full: Plan) -> Plan:
+    """Switch RRHs off in the paper's order, after two loose reweighted solves."""
+    weight = sparsity_weights(problem, full.radiated)
+    solution, _ = reweight_power(problem, full.served, weight, None, 2, ORDERING_GAP)
+    if solution is None:
+        return full
+    order = sleep_order(problem, full.served, solution.powers(problem.instance))
+    plan = switch_off(problem, full.served, order, full.memory, refine=True)
+    return plan if plan.beats(full) else full
+
+
+def _admit(problem: Problem, served: Bools, allowance: float) -> Plan:
+    """Admit with every RRH on: turn users away until the rest fit, then search for a better set."""
+    with problem.budget.at_most(_ADMISSION_SHARE * allowance):
+        return ascend(problem, repair(problem, problem.available, served))
+
+
+def _search(problem: Problem, allowance: float) -> Plan:
+    """Admit, switch RRHs off, and improve both by local search."""
+    plan = _admit(problem, problem.reachable(), allowance)
+    if plan.worth and not problem.budget.spent:
+        plan = descend(problem, _thin_out(problem, plan), _COLD_PATIENCE)
+    swapped = ascend(problem, plan)
+    return plan if swapped is plan else descend(problem, swapped, _WARM_PATIENCE)
+
+
+def _resume(problem: Problem, on: Bools, served: Bools, allowance: float) -> Plan:
+    """Carry on the last period's search, waking the busiest sleepers if its RRHs no longer suffice."""
+    everyone = problem.reachable()
+    plan, _ = serve(problem, on, everyone, problem.warm.plan_memory)
+    if plan is None:
+        full = serve(problem, problem.available, everyone)[0] or _admit(problem, served & everyone, allowance)
+        order = np.argsort(-full.radiated / np.maximum(problem.static, 1e-100), kind="stable")
+        plan = repair(problem, on, full.served, order[(problem.available & ~on)[order]], full.memory)
+        plan = plan if plan.beats(full) else full
+    return descend(problem, plan, _WARM_PATIENCE)
+
+
+def decide(problem: Problem) -> Plan:
+    """Search within a budget of work, so that the same problem always gets the same answer."""
+    warm = problem.warm
+    allowance = max(_SMALL_WORK, _LARGE_STEPS * step_work(*problem.instance.channel.shape))
+    with problem.budget.at_most(allowance):
+        if warm.plan_on is None or warm.plan_served is None:
+            plan = _search(problem, allowance)
+        else:
+            plan = _resume(problem, warm.plan_on & problem.available, warm.plan_served, allowance)
+    return plan if plan.worth else problem.idle(np.zeros_like(problem.available))

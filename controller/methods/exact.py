@@ -1,0 +1,115 @@
+"""Branch and bound, over the users and then over the RRHs."""
+
+import heapq
+import itertools
+import math
+
+import numpy as np
+
+from controller.methods import auto
+from controller.methods.sleep_search import transmit_floors
+from controller.problem import Plan, Problem, flipped
+from controller.recovery import TIGHT, serve
+from controller.solver.interior import CUT_OFF, INFEASIBLE, SOLVED
+from protocol.messages import Bools, Floats
+
+_PRUNE = 1 - TIGHT / 4  # a branch that cannot beat this share of the best cost is not worth opening
+
+
+def _best_user_sets(problem: Problem, best: Plan) -> tuple[list[Plan], bool]:
+    """Return an all-on plan for each servable set with the most priority, and whether that list is proved whole.
+
+    Depth first, one user at a time: a set that the relaxation cannot serve has no servable superset.
+    """
+    order = np.argsort(
+        (problem.gains @ problem.available) / problem.instance.target / problem.priority, kind="stable"
+    )
+    order = order[problem.reachable()[order]]
+    to_come = np.append(np.cumsum(problem.priority[order][::-1])[::-1], 0.0)
+    plans, worth, doubted = [], best.worth, 0.0
+    stack = [(0, np.zeros_like(best.served))]
+    while stack:
+        depth, served = stack.pop()
+        so_far = float(problem.priority.dot(served))
+        if so_far + to_come[depth] < worth * (1 - 1e-12):
+            continue
+        if problem.budget.spent:
+            return [], False
+        if depth == len(order):
+            if plan := serve(problem, problem.available, served)[0]:
+                plans.append(plan)
+                worth = max(worth, so_far)
+            else:
+                doubted = max(doubted, so_far)
+            continue
+        stack.append((depth + 1, served))
+        wider = flipped(served, order[depth])
+        if (
+            not (wider & ~best.served).any()
+            or problem.relax(problem.available, wider, gap=1e-3).status != INFEASIBLE
+        ):
+            stack.append((depth + 1, wider))
+    most = [plan for plan in plans if plan.worth >= worth * (1 - 1e-12)]
+    return sorted(most, key=lambda plan: plan.cost), doubted < worth * (1 - 1e-12) or not doubted
+
+
+def _best_rrhs(problem: Problem, served: Bools, best: Plan) -> tuple[Plan, float]:
+    """Return the better of `best` and the cheapest plan for `served`, and a lower bound on the latter.
+
+    Best first. An undecided RRH pays its static power in proportion to its load, which is never too much.
+    """
+    static, limit = problem.static, problem.instance.limit
+    ticket, lowest = itertools.count(), math.inf
+    free = problem.available & (static > 0)
+    # A node: its bound, a tie-breaker, the RRHs fixed on, those undecided, and where to start its solve.
+    nodes: list[tuple[float, int, Bools, Bools, Floats | None]] = [
+        (0.0, 0, problem.available & ~free, free, None)
+    ]
+    while nodes and nodes[0][0] < best.cost * _PRUNE and not problem.budget.spent:
+        bound, _, fixed, free, memory = heapq.heappop(nodes)
+        paid = float(static.dot(fixed))
+        floor = transmit_floors(problem, served, (fixed | free)[None])[0]
+        affordable = free & (paid + static + floor < best.cost)
+        if (free & ~affordable).any():
+            lowest = min(lowest, paid + static[free & ~affordable].min() + floor)
+        free, bound = affordable, max(bound, paid + floor)
+        if bound >= best.cost or not (fixed | free).any():
+            lowest = min(lowest, max(bound, best.cost))
+            continue
+        if not free.any():
+            plan, leaf = serve(problem, fixed, served, memory, below=best.cost)
+            best = plan if plan and plan.beats(best) else best
+            if leaf and leaf.status != INFEASIBLE:
+                lowest = min(lowest, max(bound, paid + leaf.bound))
+            continue
+        weight = problem.weight + free * static / limit
+        relaxed = problem.relax(
+            fixed | free, served, memory, weight=weight, gap=1e-3, cutoff=best.cost - paid
+        )
+        bound = max(bound, paid + relaxed.bound)
+        if relaxed.status == CUT_OFF:
+            lowest = min(lowest, bound)
+        elif relaxed.status != INFEASIBLE:
+            load = relaxed.powers(problem.instance) / limit
+            rrh = int(np.argmax(np.where(free, static * np.sqrt(load) * (1.001 - np.minimum(load, 1)), -1)))
+            memory, rest = relaxed.memory if relaxed.status == SOLVED else None, flipped(free, rrh)
+            heapq.heappush(nodes, (bound, next(ticket), fixed, rest, memory))
+            heapq.heappush(nodes, (bound, next(ticket), flipped(fixed, rrh), rest, memory))
+    return best, min(lowest, nodes[0][0]) if nodes else lowest
+
+
+def decide(problem: Problem) -> Plan:
+    """Start from `auto`'s plan and prove or improve it. If the budget ends first, the bound is merely looser."""
+    best = auto.decide(problem)
+    proved, rivals = True, []
+    if (problem.reachable() & ~best.served).any():
+        rivals, proved = _best_user_sets(problem, best)
+        best = rivals[0] if rivals and rivals[0].beats(best) else best
+    if not best.worth:
+        return best._replace(bound=0.0, optimal=proved)
+    bounds = {}
+    for served in [best.served, *(rival.served for rival in rivals)]:
+        if served.tobytes() not in bounds:
+            best, bounds[served.tobytes()] = _best_rrhs(problem, served, best)
+    optimal = proved and min(bounds.values()) >= best.cost * (1 - TIGHT)
+    return best._replace(bound=float(min(bounds[best.served.tobytes()], best.cost)), optimal=bool(optimal))

@@ -1,0 +1,42 @@
+"""Every subset of users and of RRHs: the slow, sure reference for small networks."""
+
+import itertools
+
+import numpy as np
+
+from controller.problem import Plan, Problem
+from controller.recovery import serve
+from protocol.errors import InputError
+from protocol.messages import Bools
+
+MOST_RRHS = MOST_USERS = 12
+
+
+def _subsets(mask: Bools) -> Bools:
+    return np.array(list(itertools.product(*([True, False] if bit else [False] for bit in mask.tolist()))))
+
+
+def decide(problem: Problem) -> Plan:
+    """Try the sets of users, the most priority first, and for the best that can be served every set of RRHs."""
+    if len(problem.weight) > MOST_RRHS or len(problem.priority) > MOST_USERS:
+        raise InputError(
+            f"method 'exhaustive' takes at most {MOST_RRHS} RRHs and {MOST_USERS} users, "
+            f"not {len(problem.weight)} and {len(problem.priority)}; use 'exact'"
+        )
+    best = problem.idle(np.zeros_like(problem.available))
+    user_sets, rrh_sets = _subsets(problem.reachable()), _subsets(problem.available)
+    for served in user_sets[np.argsort(-(user_sets @ problem.priority), kind="stable")]:
+        worth = problem.priority.dot(served)
+        if worth < best.worth * (1 - 1e-12) or not worth:
+            break
+        full, _ = serve(problem, problem.available, served)
+        if full is None:
+            continue
+        best = full if full.beats(best) else best
+        for on in rrh_sets[1:]:
+            if problem.budget.spent:
+                return best
+            if problem.static.dot(on) < best.cost:
+                plan, _ = serve(problem, on, served, below=best.cost)
+                best = plan if plan and plan.beats(best) else best
+    return best

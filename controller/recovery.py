@@ -1,0 +1,131 @@
+"""Beams for a given set of RRHs and users, where the relaxation's own have rank above one."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from controller.problem import Plan, Problem, flipped
+from controller.solver.beams import control_power, leading_directions
+from controller.solver.core import LIMIT_TOLERANCE
+from controller.solver.interior import SOLVED, UNDECIDED
+from controller.solver.relaxed import Relaxed
+from protocol.messages import Bools, Complexes, Floats
+
+RANDOMISATIONS = 50  # the paper's count
+TIGHT = 1e-3  # beams this close to the bound are as good as optimal
+_MOST_APPROXIMATIONS = 40
+
+
+def randomise(problem: Problem, served: Bools, relaxed: Relaxed) -> list[tuple[Complexes, Floats]]:
+    """Draw beams with the relaxation's covariances, and return each draw's beams and radiated powers."""
+    instance, rank = problem.instance, len(relaxed.factors)
+    membership = relaxed.factor_group == np.arange(instance.group.max() + 1)[:, None]
+    draws = problem.rng.standard_normal((RANDOMISATIONS, 1, 2 * rank)).view(complex)
+    return [
+        (beams, control_power(instance, served, beams)) for beams in (draws * membership) @ relaxed.factors
+    ]
+
+
+def _approximate(
+    problem: Problem, on: Bools, served: Bools, relaxed: Relaxed, beams: Complexes
+) -> Plan | None:
+    """Successive convex approximation from `beams`, which may break the power limits.
+
+    Each round solves the relaxation with a price on whatever a group receives out of line with the last
+    round's amplitudes and phases. The price doubles until the solution has rank one.
+    """
+    instance, best, price = problem.instance, None, 0.25
+    last_value = math.inf
+    for _ in range(_MOST_APPROXIMATIONS):
+        anchor = np.einsum("kn,kn->k", instance.channel, beams[instance.group])
+        signal = np.maximum(abs(anchor) ** 2, instance.target)
+        share = relaxed.multipliers(instance) * signal
+        mean_share = np.bincount(instance.group, share) / np.maximum(np.bincount(instance.group, served), 1)
+        pull = price * served * (share + 0.2 * mean_share[instance.group]) / signal
+        relaxed = problem.relax(on, served, relaxed.memory, penalty=(pull, anchor), beams=True)
+        if not len(relaxed.factors):
+            break
+        rank_one = False
+        if len(relaxed.beams):
+            beams = relaxed.beams
+            plan = problem.plan(on, served, beams, relaxed.radiated, relaxed.memory)
+            best = plan if best is None or plan.beats(best) else best
+            rank_one = problem.weight.dot(relaxed.radiated) <= relaxed.value * (1 + TIGHT)
+        else:
+            beams = leading_directions(instance, served, relaxed.factors, relaxed.factor_group)
+        if rank_one and relaxed.value > last_value * (1 - TIGHT / 2):
+            break
+        if price > 30 or problem.budget.late or (best and problem.budget.spent):
+            break
+        last_value, price = (relaxed.value, price) if rank_one else (math.inf, 2 * price)
+    return best
+
+
+def recover(problem: Problem, on: Bools, served: Bools, relaxed: Relaxed, refine: bool = True) -> Plan | None:
+    """Return the cheapest beams found from a relaxed solution, or None.
+
+    Tries rank-one extraction, then the paper's Gaussian randomisation, then, with `refine`, successive
+    convex approximation from the best of those.
+    """
+    if len(relaxed.beams) and problem.weight.dot(relaxed.radiated) <= relaxed.bound * (1 + TIGHT):
+        return problem.plan(on, served, relaxed.beams, relaxed.radiated, relaxed.memory)
+    if relaxed.status not in (SOLVED, UNDECIDED) or not len(relaxed.factors):
+        return None
+    instance = problem.instance
+    leading = leading_directions(instance, served, relaxed.factors, relaxed.factor_group)
+    candidates = [(leading, control_power(instance, served, leading)), *randomise(problem, served, relaxed)]
+    powers = np.array([radiated for _, radiated in candidates])
+    overload = np.maximum((powers / instance.limit).max(1), 1 + LIMIT_TOLERANCE)
+    choice = np.lexsort((powers @ problem.weight, overload))[0]
+    best = None
+    if overload[choice] == 1 + LIMIT_TOLERANCE:
+        best = problem.plan(on, served, *candidates[choice], relaxed.memory)
+    if refine and relaxed.status == SOLVED:
+        refined = _approximate(problem, on, served, relaxed, candidates[choice][0])
+        if refined and (best is None or refined.beats(best)):
+            best = refined._replace(memory=relaxed.memory)
+    return best
+
+
+def serve(
+    problem: Problem, on: Bools, served: Bools, memory: Floats | None = None, *,
+    below: float = math.inf, refine: bool = True,
+) -> tuple[Plan | None, Relaxed | None]:  # fmt: skip
+    """Return a plan for exactly these RRHs and users, or None; and the relaxation, where one was solved.
+
+    Gives up as soon as the cost is proved not to be `below` that figure.
+    """
+    if not np.count_nonzero(served):
+        return problem.idle(on), None
+    if not np.count_nonzero(on):
+        return None, None
+    cutoff = below - problem.static.dot(on) if below < math.inf else below
+    relaxed = problem.relax(on, served, memory, cutoff=cutoff, beams=True)
+    return recover(problem, on, served, relaxed, refine), relaxed
+
+
+def burdens(problem: Problem, served: Bools, relaxed: Relaxed | None) -> Floats:
+    """Return each user's share of the dual bound per unit of priority, and −1 for the unserved."""
+    share = 1.0 if relaxed is None else relaxed.multipliers(problem.instance) * problem.instance.target
+    return np.where(served, share / problem.priority, -1.0)
+
+
+def repair(
+    problem: Problem, on: Bools, served: Bools, spare: Iterable[int] = (), memory: Floats | None = None,
+    refine: bool = True,
+) -> Plan:  # fmt: skip
+    """Return a plan whatever it takes: wake the `spare` RRHs in turn, and as the last resort drop users.
+
+    Once the budget is spent, a quarter of the users go at a time, so that the end comes quickly.
+    """
+    waiting = list(spare)
+    while True:
+        plan, relaxed = serve(problem, on, served, memory, refine=refine)
+        if plan:
+            return plan
+        if waiting:
+            on = flipped(on, waiting.pop(0))
+        else:
+            count = 1 + np.count_nonzero(served) // 4 * problem.budget.spent
+            served = flipped(served, *np.argsort(-burdens(problem, served, relaxed), kind="stable")[:count])

@@ -1,0 +1,148 @@
+"""Starting points for the interior-point method, in the symbols of `dual`."""
+
+import numpy as np
+
+from controller.solver import blocks
+from controller.solver.dense import squared
+from controller.solver.dual import Dual, Point, evaluate, outer_sum, weigh
+from controller.solver.jit import kernel
+from controller.solver.newton import Iterate
+from protocol.messages import Complexes, Floats
+
+# The rows of a solve's memory, (3, K + L): users, then RRHs. All zeros means that nothing is known.
+MULTIPLIER = 0  # λ and μ
+LEVEL = 1  # each user's received signal and each RRH's radiated power
+SPARE = 2  # the primal slack z
+
+
+@kernel
+def _room(dual: Dual, point: Point) -> tuple[Complexes, Complexes]:
+    """Return Λ = Σ λ_k a_k a_kᴴ, and the inverse Cholesky factor of S + Λ, the most that Λ may be."""
+    own = outer_sum(dual.edges, dual.block, dual.coordinates, point.y)
+    definite, _, whiten = blocks.cholesky(
+        dual.edges, blocks.combine(dual.edges, 1.0, point.slack, 1.0, own, 0.0)
+    )
+    return own, whiten if definite else np.zeros(whiten.shape, np.complex128)
+
+
+@kernel
+def _strengths(dual: Dual, whiten: Complexes) -> Floats:
+    """Return ‖whiten a_k‖² for each user."""
+    strength = np.zeros(len(dual.block))
+    for k in range(len(strength)):
+        m = dual.block[k]
+        for i in range(dual.edges[m + 1] - dual.edges[m]):
+            total = 0j
+            for j in range(i + 1):
+                total += whiten[m, i, j] * dual.coordinates[k, j]
+            strength[k] += squared(total)
+    return strength
+
+
+@kernel
+def _loads(dual: Dual, point: Point) -> Floats:
+    """Return the share of its room that each group's Λ takes. The point is feasible where all are below 1."""
+    own, whiten = _room(dual, point)
+    scaled = blocks.congruence(dual.edges, whiten, own)
+    load = blocks.lowest_eigenvalues(dual.edges, blocks.combine(dual.edges, -1.0, scaled, 0.0, scaled, 0.0))
+    for m in range(len(load)):
+        load[m] = -load[m]
+    return load
+
+
+@kernel
+def cold_start(dual: Dual) -> tuple[bool, Iterate]:
+    """Raise λ from zero by the uplink fixed point, whose every round is feasible because T grows with y.
+
+    That finds each user's scale, across any spread of gains, before Newton's method begins.
+    """
+    users, size = len(dual.block), len(dual.gain)
+    y, members, most = np.zeros(size), np.zeros(len(dual.penalty)), np.empty(users)
+    worth = 0.0
+    for k in range(users):
+        members[dual.block[k]] += 1.0
+        most[k] = dual.gain[k] / dual.softness[k]
+        worth += dual.gain[k] * most[k] if dual.softness[k] > 0.0 else 0.0
+    # Admission's subproblem puts no price on power, so μ must supply one from the outset.
+    for i in range(users, size):
+        y[i] = -0.25 * worth / (size - users) / dual.gain[i]
+    scaled, gram, cost = weigh(dual, y)
+    point, centre = evaluate(dual, y, scaled, gram, cost), 0.0
+    for turn in range(3):
+        strength, y, centre = _strengths(dual, _room(dual, point)[1]), point.y.copy(), 0.0
+        for k in range(users):
+            y[k] = min(0.9 / (strength[k] * members[dual.block[k]]), 0.5 * most[k])
+            centre += 1.5 * y[k] * dual.gain[k] / users
+        for i in range(users, size if turn == 2 else 0):
+            y[i] = max(y[i], -centre / dual.gain[i])
+        point = evaluate(dual, y, scaled, gram, cost)
+    definite, _, whiten = blocks.cholesky(dual.edges, point.slack)
+    z = np.empty(size)
+    for i in range(size):
+        z[i] = centre / point.y[i]
+    x = blocks.combine(dual.edges, 0.0, dual.penalty, 0.0, dual.penalty, centre)
+    return definite, Iterate(point, whiten, x, z)
+
+
+@kernel
+def warm_start(dual: Dual, memory: Floats) -> tuple[bool, Iterate]:
+    """Start from another solve's memory, backed off from the boundary by as much as the problem has moved."""
+    users, size, groups = len(dual.block), len(dual.gain), len(dual.penalty)
+    y, signal, z = np.empty(size), np.empty(users), np.empty(size)
+    for i in range(size):
+        y[i], z[i] = memory[MULTIPLIER, dual.source[i]], memory[SPARE, dual.source[i]]
+    scaled, gram, cost = weigh(dual, y)
+    point = evaluate(dual, y, scaled, gram, cost)
+
+    # How far each group is from the boundary, where the last solve left it, measures the move.
+    load, strength = _loads(dual, point), _strengths(dual, _room(dual, point)[1])
+    y, worth = y.copy(), np.zeros(groups)
+    total = drift = 0.0
+    for k in range(users):
+        m = dual.block[k]
+        signal[k], moved = max(memory[LEVEL, dual.source[k]], dual.gain[k]), 1.0
+        if y[k] > 0.0:
+            y[k], moved = y[k] / load[m], min(abs(1.0 / load[m] - 1.0), 1.0)
+        else:
+            y[k] = 0.5 / strength[k]
+        worth[m] += y[k] * signal[k]
+        total, drift = total + y[k] * signal[k], drift + y[k] * signal[k] * moved
+    back_off = min(max(0.3 * drift / total, 1e-3), 0.2)
+    centre = back_off * total / groups
+
+    # Lift each multiplier that was at zero, so that its constraint can become active.
+    for i in range(size):
+        unit = signal[i] if i < users else -dual.gain[i]
+        lift = centre / max(z[i], unit * np.sqrt(back_off))
+        y[i] = max(y[i], min(lift, 0.3 / strength[i]) if i < users else lift)
+
+    # Scale each group's λ until it sits where the central path would have it.
+    room = np.empty(groups)
+    for m in range(groups):
+        room[m] = min(centre / worth[m], 0.5)
+    for k in range(users):
+        y[k] *= 1.0 - room[dual.block[k]]
+    for _ in range(6):
+        point = evaluate(dual, y, scaled, gram, cost)
+        load, settled = _loads(dual, point), True
+        for m in range(groups):
+            settled = settled and 0.3 * room[m] < 1.0 - load[m] < 4.0 * room[m]
+        if settled:
+            break
+        y = y.copy()
+        for k in range(users):
+            y[k] *= (1.0 - room[dual.block[k]]) / load[dual.block[k]]
+
+    # X is the multiple of S⁻¹ that gives each group the signal that it had.
+    definite, _, whiten = blocks.cholesky(dual.edges, point.slack)
+    strength, wanted, given = _strengths(dual, whiten), np.zeros(groups), np.zeros(groups)
+    for k in range(users):
+        wanted[dual.block[k]] += point.y[k] * signal[k]
+        given[dual.block[k]] += point.y[k] * strength[k]
+    x = np.zeros(whiten.shape, np.complex128)
+    for m in range(groups):
+        for i in range(x.shape[1]):
+            x[m, i, i] = max(wanted[m] / given[m], 0.2 * centre)
+    for i in range(size):
+        z[i] = max(z[i], centre / point.y[i])
+    return definite, Iterate(point, whiten, x, z)
