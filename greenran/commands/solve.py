@@ -45,7 +45,7 @@ def solve(
     ] = None,
     group_size: Annotated[
         int | None,
-        Option(min=1, max=2**31, metavar="USERS", help="Or group them in order.", rich_help_panel=_NETWORK),
+        Option(min=1, max=256, metavar="USERS", help="Or group them in order.", rich_help_panel=_NETWORK),
     ] = None,
     sinr_db: Annotated[str | None, _listed("Each user's SINR target.", "4")] = None,
     noise_w: Annotated[str | None, _listed("Each user's noise power.", "1")] = None,

@@ -12,6 +12,7 @@ from typing import BinaryIO
 
 from protocol.errors import InputError
 from simulator.files.mat5 import mat5_variables
+from simulator.files.mat73 import mat73_variables
 from simulator.files.numpy_files import npy_variables, npz_variables
 from simulator.files.opening import open_input
 from simulator.files.variables import MAX_VARIABLES, Unreadable, Variable
@@ -23,7 +24,7 @@ _OTHER_FORMATS = (
     (b"version https://git-lfs", "it is a Git LFS pointer; fetch the data with `git lfs pull`"),
     (b"\x80", "it looks like a pickle, which could run code; save it with numpy.savez"),
 )
-# What zipfile, zlib, NumPy's header parser and HDF5 raise on damaged bytes.
+# What zipfile, zlib, NumPy's header parser and the MATLAB readers raise on damaged bytes.
 _DAMAGE = (
     ValueError,
     EOFError,
@@ -45,7 +46,7 @@ def open_arrays(path: Path) -> Iterator[dict[str, Variable | Unreadable]]:
     """Give a .npy, .npz or .mat file's variables by name. Errors inside the block get the file's name."""
     with open_input(path) as file, ExitStack() as stack:
         try:
-            found = list(itertools.islice(_variables(file, stack), MAX_VARIABLES + 1))
+            found = list(itertools.islice(_variables(path, file, stack), MAX_VARIABLES + 1))
             if len(found) > MAX_VARIABLES:
                 raise InputError(f"it has over {MAX_VARIABLES:,} variables, the limit")
             yield {variable.name: variable for variable in found}
@@ -55,7 +56,7 @@ def open_arrays(path: Path) -> Iterator[dict[str, Variable | Unreadable]]:
             raise InputError(f"{path} is damaged or cut short: {str(error)!r:.160}") from error
 
 
-def _variables(file: BinaryIO, stack: ExitStack) -> Iterator[Variable | Unreadable]:
+def _variables(path: Path, file: BinaryIO, stack: ExitStack) -> Iterator[Variable | Unreadable]:
     start = file.read(520)
     file.seek(0)
     if start.startswith(b"\x93NUMPY"):
@@ -63,11 +64,7 @@ def _variables(file: BinaryIO, stack: ExitStack) -> Iterator[Variable | Unreadab
     if start.startswith(b"PK"):
         return npz_variables(stack.enter_context(zipfile.ZipFile(file)))
     if start[512:] == _HDF5:
-        import h5py
-
-        from simulator.files.mat73 import mat73_variables
-
-        return mat73_variables(stack.enter_context(h5py.File(file, "r")))
+        return stack.enter_context(mat73_variables(path))
     if start[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
         return mat5_variables(file)
     for magic, reason in _OTHER_FORMATS:

@@ -1,96 +1,66 @@
-"""Lists the variables of MATLAB's v7.3 files, which are HDF5. Nothing outside the file is ever opened."""
+"""Lists the variables of MATLAB's v7.3 files, which are HDF5.
 
+A damaged file can crash the HDF5 library or send it round a loop, so a child process, `hdf5.py`, does the
+reading. It writes a JSON line that lists the variables. Sent a line with a variable's index, it writes a
+JSON line with the type, then the values in MATLAB's order. A line with `error` takes the place of either.
+"""
+
+import json
 import math
-import zlib
+import subprocess
+import sys
 from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
+from pathlib import Path
+from typing import Any
 
-import h5py
 import numpy as np
 from numpy.typing import NDArray
 
 from protocol.errors import InputError
-from simulator.files.variables import MAX_DEPTH, MAX_VALUES, Unreadable, Variable
-
-MAX_CHUNKS = 2**16  # HDF5 keeps kilobytes of records for each chunk that a read touches
-
-# In the order in which they may be applied. Any other filter would load a plugin.
-_FILTERS = (h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_FLETCHER32)
+from simulator.files.variables import Unreadable, Variable
 
 
-def mat73_variables(group: h5py.Group, path: tuple[str, ...] = ()) -> Iterator[Variable | Unreadable]:
-    """Yield each variable, and each field of a scalar struct as `struct.field`."""
-    for key in group:
-        name = ".".join((*path, key))
-        if key.startswith("#"):  # MATLAB's own store for cells and objects
-            continue
-        if not isinstance(group.get(key, getlink=True), h5py.HardLink):
-            yield Unreadable(name, "a link, which is not followed")
-        elif isinstance(item := group[key], h5py.Dataset):
-            yield _describe(name, item)
-        elif "MATLAB_sparse" in item.attrs:
-            yield Unreadable(name, "a sparse matrix; save full() of it")
-        elif isinstance(item, h5py.Group) and len(path) < MAX_DEPTH:
-            yield Unreadable(name, "a struct; name one of its fields")
-            yield from mat73_variables(item, (*path, key))
-        else:
-            yield Unreadable(name, "too deep to search")
-
-
-def _describe(name: str, dataset: h5py.Dataset) -> Variable | Unreadable:
-    if dataset.is_virtual or dataset.external:
-        return Unreadable(name, "stored in other files, which are not opened")
-    if "MATLAB_empty" in dataset.attrs or dataset.shape is None:
-        return Unreadable(name, "empty")
-    if "MATLAB_object_decode" in dataset.attrs:
-        return Unreadable(name, "a MATLAB object")
-    if "MATLAB_int_decode" in dataset.attrs:
-        return Unreadable(name, "text or logical values")
-    dtype = dataset.dtype
-    paired = dtype.names == ("real", "imag") and dtype.itemsize <= 16
-    if any(part.kind not in "iufc" for part in ((dtype[0], dtype[1]) if paired else (dtype,))):
-        return Unreadable(name, "a cell array or text; join cells with cat(3, c{:})")
-    filters = _filters(dataset)
-    if filters != [code for code in _FILTERS if code in filters]:
-        return Unreadable(name, "compressed in a way that MATLAB does not write")
-    # MATLAB stores column by column, so HDF5 sees its axes in reverse.
-    return Variable(name, dataset.shape[::-1], paired or dtype.kind == "c", partial(_numbers, name, dataset))
-
-
-def _filters(dataset: h5py.Dataset) -> list[int]:
-    properties = dataset.id.get_create_plist()
-    return [properties.get_filter(index)[0] for index in range(properties.get_nfilters())]
-
-
-def _numbers(name: str, dataset: h5py.Dataset) -> NDArray:
-    if dataset.chunks:
-        _check_chunks(name, dataset)
-    stored = np.asarray(dataset[()])
-    if stored.dtype.names is None:
-        return stored.T
-    values = np.empty(stored.shape, np.complex128)
-    values.real, values.imag = stored["real"], stored["imag"]
-    return values.T
-
-
-def _check_chunks(name: str, dataset: h5py.Dataset) -> None:
-    """HDF5 holds a whole chunk however small the array, and inflates it for as long as its data goes on."""
-    count = math.prod(-(-size // chunk) for size, chunk in zip(dataset.shape, dataset.chunks, strict=True))
-    if count > MAX_CHUNKS or math.prod(dataset.chunks) > MAX_VALUES:
-        raise InputError(
-            f"{name!r:.60} is stored as {count:,} chunks of shape {dataset.chunks}; "
-            f"the limit is {MAX_CHUNKS:,} chunks of {MAX_VALUES:,} values"
+@contextmanager
+def mat73_variables(path: Path) -> Iterator[Iterator[Variable | Unreadable]]:
+    """Give each variable, and each field of a scalar struct as `struct.field`."""
+    command = [sys.executable, "-P", "-m", "simulator.files.hdf5", str(path)]
+    pipe = subprocess.PIPE
+    child = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL)
+    try:
+        yield (
+            Unreadable(entry["name"], entry["kind"])
+            if "kind" in entry
+            else Variable(
+                entry["name"],
+                tuple(entry["shape"]),
+                entry["is_complex"],
+                partial(_numbers, child, index, tuple(entry["shape"])),
+            )
+            for index, entry in enumerate(_answer(child)["variables"])
         )
-    chunk_bytes = math.prod(dataset.chunks) * dataset.dtype.itemsize
-    filters = _filters(dataset)
-    deflate_bit = 1 << filters.index(h5py.h5z.FILTER_DEFLATE) if h5py.h5z.FILTER_DEFLATE in filters else 0
+    finally:
+        child.kill()
+        child.communicate()
 
-    def check(chunk: h5py.h5d.StoreInfo) -> None:
-        if chunk.size > 1.01 * chunk_bytes + 1024:
-            raise ValueError("a chunk is larger than its shape allows")
-        if deflate_bit & ~chunk.filter_mask:
-            packed = dataset.id.read_direct_chunk(chunk.chunk_offset)[1]
-            if len(zlib.decompressobj().decompress(packed, chunk_bytes + 1)) != chunk_bytes:
-                raise ValueError("a chunk inflates to another size than its shape gives")
 
-    dataset.id.chunk_iter(check)
+def _numbers(child: "subprocess.Popen[bytes]", index: int, shape: tuple[int, ...]) -> NDArray:
+    assert child.stdin and child.stdout
+    with suppress(BrokenPipeError):  # a dead child shows when its answer is read
+        child.stdin.write(b"%d\n" % index)
+        child.stdin.flush()
+    dtype = np.dtype(np.complex128 if _answer(child)["is_complex"] else np.float64)
+    data = child.stdout.read(math.prod(shape) * dtype.itemsize)
+    return np.frombuffer(data, dtype).reshape(shape, order="F")
+
+
+def _answer(child: "subprocess.Popen[bytes]") -> dict[str, Any]:
+    assert child.stdout
+    line = child.stdout.readline()
+    if not line:
+        raise EOFError(f"the HDF5 library crashed or hung on it, with exit code {child.wait()}")
+    answer: dict[str, Any] = json.loads(line)
+    if "error" in answer:
+        raise (ValueError if answer["damaged"] else InputError)(answer["error"])
+    return answer

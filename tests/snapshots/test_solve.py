@@ -127,7 +127,8 @@ def test_bad_input_is_named(solve, line, cause):
     ],
 )
 def test_published_files_reach_their_known_bounds(solve, outside_data, name, options):
-    assert solve([outside_data / name, *options, "--snapshots", ":20:5", "--out", "a.npz"])[0] == 0
+    line = [outside_data / name, *options, "--method", "exact", "--snapshots", ":20:5", "--out", "a.npz"]
+    assert solve(line)[0] == 0
     file, result = np.load(outside_data / name), np.load("a.npz")
     assert_beams_meet_targets(result, file["h"])
     if "max_admitted" in file:
@@ -136,5 +137,4 @@ def test_published_files_reach_their_known_bounds(solve, outside_data, name, opt
     else:
         bound_w = file["bound_w"][:4] if options else file["bound_w"][:20:5, 2]
         assert result["admitted"].all()
-        assert (result["network_power_w"] >= bound_w * 0.999).all()
-        assert result["network_power_w"].mean() <= 1.1 * bound_w.mean()
+        assert_allclose(result["network_power_w"], bound_w, rtol=0.005)

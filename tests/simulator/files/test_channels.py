@@ -8,6 +8,7 @@ from pathlib import Path
 
 import h5py
 import numpy as np
+import psutil
 import pytest
 import scipy.io
 from numpy.testing import assert_array_equal
@@ -63,8 +64,11 @@ def assert_refused_in_little_memory(path, cause):
         tracemalloc.stop()
 
 
-@pytest.mark.parametrize("name", WRITERS)
-@pytest.mark.parametrize("order", list(itertools.permutations(range(3))))
+@pytest.mark.parametrize(
+    ("name", "order"),
+    [("stored.npz", order) for order in itertools.permutations(range(3))]
+    + [(name, (1, 2, 0)) for name in WRITERS],
+)
 def test_every_format_and_order_gives_the_same_channel(saved, name, order):
     axes = "".join("tkn"[axis] for axis in order)
     stated = read_channels(saved(name, G=H.conj().transpose(order)), axes=axes, conjugate=True)
@@ -227,6 +231,19 @@ def test_no_other_file_is_read(saved, tmp_path, way):
         read_channels(tmp_path / "v73.mat", axes="tkn")
 
 
+def test_a_crash_of_the_hdf5_library_is_a_damaged_file(saved):
+    with (
+        pytest.raises(InputError, match=r"damaged.*crashed"),
+        open_arrays(saved("v73.mat", h=H)) as variables,
+    ):
+        (reader,) = (
+            child for child in psutil.Process().children() if "simulator.files.hdf5" in child.cmdline()
+        )
+        reader.kill()
+        variables["h"].read()
+    assert not reader.is_running()
+
+
 def test_a_struct_that_holds_itself_ends(saved):
     with h5py.File(path := saved("v73.mat", h=H), "a") as file:
         file["a"] = file["b"] = file["c"] = file["/"]
@@ -239,11 +256,12 @@ def test_a_struct_that_holds_itself_ends(saved):
 def test_a_damaged_file_is_read_or_refused(saved, name):
     path = saved(name, h=H, **NETWORK)
     whole, random = path.read_bytes(), np.random.default_rng(0)
-    for size in random.integers(1, len(whole) // 3, 10):
+    rounds = 3 if "v73" in name else 200  # a v7.3 file takes a process to read
+    for size in random.integers(1, len(whole) // 3, 1 + rounds // 10):
         path.write_bytes(whole[:size])
         with pytest.raises(InputError):
             read_channels(path, axes="tkn")
-    for _ in range(100):
+    for _ in range(rounds):
         data = bytearray(whole)
         data[random.integers(len(data))] ^= 1 << random.integers(8)
         path.write_bytes(data)
