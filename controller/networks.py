@@ -4,15 +4,12 @@ import time
 from collections import OrderedDict
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from controller.loop import ControlLoop
+from controller.pacing import Pacing
 from controller.settings import Settings
 from protocol.limits import MAX_NETWORKS
 from protocol.messages import Command, Report
-
-if TYPE_CHECKING:
-    from controller.pacing import Pacing
 
 
 @dataclass(slots=True)
@@ -30,7 +27,7 @@ class Networks:
     At most MAX_NETWORKS are held: one more displaces the one silent for longest.
     """
 
-    def __init__(self, settings: Settings, pacing: "Pacing | None" = None) -> None:
+    def __init__(self, settings: Settings, pacing: Pacing | None = None) -> None:
         self._settings = settings
         self._pacing = pacing
         self._held: OrderedDict[str, _Network] = OrderedDict()  # the one silent for longest comes first

@@ -1,6 +1,6 @@
 """A sleep policy: keep on each user's two strongest RRHs, and let the rest sleep.
 
-From this folder: PYTHONPATH=. greenran demo --method nearest:policy
+From this folder: greenran demo --method nearest:policy
 """
 
 import numpy as np

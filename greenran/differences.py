@@ -1,6 +1,6 @@
 """Says how two answers to one report differ, beyond what another CPU's rounding explains."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -61,7 +61,7 @@ def _choice_difference(recorded: Command, replayed: Command) -> str | None:
     return None
 
 
-def _change(field: str, things: str, old: list[UserId], new: list[UserId]) -> str:
+def _change(field: str, things: str, old: Sequence[UserId], new: Sequence[UserId]) -> str:
     gained, lost = (item for item in new if item not in old), (item for item in old if item not in new)
     return f"{field} now gains {things} {_listed(gained)} and loses {things} {_listed(lost)}"
 

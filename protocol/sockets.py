@@ -85,7 +85,7 @@ class Sockets:
             socket.close()
             if error.errno == zmq.EADDRINUSE:
                 raise RunError(f"cannot bind {endpoint}: the port is already in use") from None
-            raise InputError(f"cannot bind {endpoint}: {zmq.strerror(error.errno)}") from None
+            raise InputError(f"cannot bind {endpoint}: {zmq.strerror(error.errno or 0)}") from None
         return socket
 
     def connect(self, kind: int, endpoint: str) -> Socket:
@@ -135,7 +135,7 @@ class Sockets:
             socket.connect(address)
         except zmq.ZMQError as error:
             socket.close()
-            raise InputError(f"cannot connect to {address}: {zmq.strerror(error.errno)}") from None
+            raise InputError(f"cannot connect to {address}: {zmq.strerror(error.errno or 0)}") from None
         return socket
 
     def _authenticate(self) -> None:

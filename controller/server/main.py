@@ -7,11 +7,13 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
 import zmq
 
 from controller.loop import warm_up
 from controller.networks import Networks
+from controller.pacing import Pacing
 from controller.server.log import log
 from controller.server.router import Router
 from controller.server.service import Service
@@ -59,12 +61,7 @@ def run_server(settings: Settings, options: ServerOptions, on_ready: Callable[[s
             pattern = Subscriber(sockets, options.endpoint, options.push)
             executor = ThreadPoolExecutor(max_workers=1)
             stack.callback(executor.shutdown, cancel_futures=True)
-            try:  # TEMPORARY
-                from controller.pacing import Pacing
-
-                pacing = Pacing(time.perf_counter, executor)
-            except ImportError:
-                pass
+            pacing = Pacing(time.perf_counter, executor)
         if options.metrics_port is not None:
             from controller.server.metrics import Metrics
 
@@ -83,7 +80,7 @@ def run_server(settings: Settings, options: ServerOptions, on_ready: Callable[[s
             "ready",
             endpoint=pattern.endpoint,
             method=settings.method,
-            metrics=metrics and metrics.url,
+            metrics=metrics.url if metrics else None,
         )
         on_ready(pattern.endpoint)
         _serve(pattern, service, shutdown)
@@ -96,8 +93,8 @@ def _serve(pattern: Router | Subscriber, service: Service, shutdown: Shutdown) -
     poll_in, wake = int(zmq.POLLIN), shutdown.fileno()
     next_expiry_s = 0.0
     while not shutdown.wanted:
-        watched = [(source, poll_in) for source in (*pattern.watched, wake)]
-        ready = zmq.zmq_poll(watched, 0 if pattern.busy else int(1000 * _EXPIRY_CHECK_S))
+        watched: list[Any] = [(source, poll_in) for source in (*pattern.watched, wake)]
+        ready: list[Any] = zmq.zmq_poll(watched, 0 if pattern.busy else int(1000 * _EXPIRY_CHECK_S))
         if (ready or pattern.busy) and not shutdown.wanted:
             pattern.serve_one(service, [source for source, _ in ready])
         if time.monotonic() >= next_expiry_s:

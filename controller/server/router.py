@@ -39,7 +39,8 @@ class Router:
 
     def _receive(self) -> list[bytes]:
         """The next message's frames, less any beyond those that show it to have too many."""
-        frames, more = [], True
+        frames: list[bytes] = []
+        more = True
         while more:
             frame = self._socket.recv(copy=False)
             more = frame.more

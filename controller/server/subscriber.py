@@ -85,6 +85,9 @@ class _Link:
     ZeroMQ reconnects by itself after most losses, but not after an oversize frame or a refused key.
     """
 
+    socket: Socket
+    monitor: Socket
+
     def __init__(self, sockets: Sockets, kind: int, endpoint: str) -> None:
         self._sockets, self._kind, self.endpoint = sockets, kind, endpoint
         self._open()
