@@ -1,0 +1,59 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from greenran.maps import encode_report
+from protocol.codec import decode_report
+from protocol.messages import Command, RrhState
+from protocol.validity import find_fault
+
+
+@pytest.fixture
+def report():
+    rrh = {"antennas": 1, "max_power_w": 5.0, "efficiency": 0.5, "static_power_w": 3.0}
+    users = [{"id": name, "group": group, "sinr_db": 0, "noise_w": 3} for name, group in (("a", 7), ("b", 2))]
+    fields = {"network_id": "n", "seq": 1, "time_s": 0, "rrhs": [rrh] * 3, "users": users}
+    return decode_report(encode_report(fields | {"channel": [[1j, 0.5, 0], [0, 1, 0]]}))
+
+
+@pytest.fixture
+def command():
+    """By hand: user a gets 4 / (1 + 3), just its target, and b gets 4 / 3. Power is 8 / 0.5 + 6."""
+    beams = np.array([[0, 2, 0], [2, 0, 0]], complex)
+    return Command("n", 1, 0.0, np.array([True, True, False]), ["a", "b"], [2, 7], beams, 22.0, "ok")
+
+
+def test_a_command_that_just_meets_its_targets_is_valid(report, command):
+    assert find_fault(report, command) is None
+
+
+@pytest.mark.parametrize(
+    ("change", "fault"),
+    [
+        ({"seq": 2}, "not those of the report"),
+        ({"admitted": ["a", "c"]}, "not in the report"),
+        ({"groups": [7, 2]}, "ascending"),
+        ({"beams": np.zeros((2, 2))}, "wrong shape"),
+        ({"network_power_w": 22.001}, "take 22 W"),
+        ({"beams": np.array([[0, 2, 1e-200], [2, 0, 0]])}, "RRH 2 carries a beam"),
+        ({"beams": np.array([[0, 2, 0], [2.3, 0, 0]])}, "RRH 0 radiates 5.29 W"),
+        ({"beams": np.array([[0, 2.1, 0], [2, 0, 0]]), "network_power_w": 22.82}, "user 'a' gets -0.10"),
+    ],
+)
+def test_each_broken_promise_is_named(report, command, change, fault):
+    assert fault in find_fault(report, replace(command, **change))
+
+
+@pytest.mark.parametrize(
+    ("state", "wake_time_s", "valid"),
+    [
+        (RrhState.ASLEEP, 0, True),
+        (RrhState.ASLEEP, 0.1, False),
+        (RrhState.WAKING, 0, False),
+        (RrhState.FAILED, 0, False),
+    ],
+)
+def test_only_a_ready_rrh_may_carry_a_beam(report, command, state, wake_time_s, valid):
+    report.rrhs.state[1], report.rrhs.wake_time_s[1] = state, wake_time_s
+    assert (find_fault(report, command) is None) == valid

@@ -1,0 +1,142 @@
+import itertools
+from dataclasses import asdict, replace
+
+import numpy as np
+import pytest
+
+from benchmarks.fuzz import fuzz_traces
+from benchmarks.rig.reports import churning_reports, sample_report
+from controller.networks import Networks
+from controller.server.service import Service
+from controller.settings import Settings
+from greenran.cli import main
+from greenran.maps import encode_report
+from greenran.replay import assert_replays, replay_trace
+from protocol.codec import decode_report, encode
+from protocol.errors import InputError
+from protocol.messages import Refusal
+from protocol.trace import TraceWriter
+from tests.replay.record_traces import FOLDER
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "trace.msgpack"
+
+
+def record(path, tamper=lambda command: command, realtime=False, method="auto"):
+    """Five reports, with the fourth's command tampered with."""
+    settings = Settings(method=method)
+    networks = Networks(settings)
+    with TraceWriter(path, asdict(settings), realtime) as trace:
+        for seq in range(5):
+            data = encode_report(sample_report(seq))
+            command = networks.step(decode_report(data))
+            trace.append(data, encode(tamper(command) if seq == 3 else command))
+    return path
+
+
+def run(capsys, *arguments):
+    with pytest.raises(SystemExit) as raised:
+        main(["replay", *map(str, arguments)])
+    return raised.value.code, "".join(capsys.readouterr())
+
+
+@pytest.mark.parametrize("name", ["churn-auto", "overload-auto", "overload-reweighted"])
+def test_recorded_runs_still_replay(name):
+    """If decisions changed on purpose: python -m tests.replay.record_traces"""
+    assert_replays(FOLDER / f"{name}.msgpack")
+
+
+def test_replay_is_identical_across_errors_restarts_and_expiry(path):
+    with TraceWriter(path, asdict(Settings()), realtime=False) as trace:
+        service = Service(Networks(Settings()), idle_s=0, trace=trace)
+        for _ in range(2):
+            for report in itertools.islice(churning_reports(), 40):
+                service.answer(encode_report(report))
+                service.answer(encode_report(report | {"rrhs": []}))
+                if report["seq"] == 23:
+                    service.expire_idle()
+    replay = replay_trace(path, {}, check=True)
+    assert (replay.reports, replay.identical, replay.failure) == (80, 80, None)
+
+
+@pytest.mark.parametrize(
+    ("tamper", "how"),
+    [
+        (lambda c: replace(c, admitted=c.admitted[1:]), "admitted now gains users [0] and loses users []"),
+        (lambda c: replace(c, power_on=~c.power_on), "power_on now gains RRHs"),
+        (lambda c: replace(c, network_power_w=1.01 * c.network_power_w), "network_power_w was"),
+        (lambda c: replace(c, beams=c.beams * [[1], [1.1]]), "beams: group 1's has moved by 9.1%"),
+        (lambda c: replace(c, beams=c.beams * 0.99), "the recorded command is invalid"),
+        (lambda c: replace(c, status="degraded"), "status was 'degraded'"),
+        (lambda c: Refusal("no\x1b"), "a command is given now, but an error was recorded: 'no\\x1b'"),
+    ],
+)
+def test_check_says_where_and_how_the_first_decision_differs(path, capsys, tamper, how):
+    code, output = run(capsys, record(path, tamper), "--check")
+    assert code == 1
+    assert f"record 4 (network 'cell', seq 3, time_s 0.015): {how}" in output
+    with pytest.raises(AssertionError, match="record 4"):
+        assert_replays(path)
+    code, output = run(capsys, path)
+    assert code == 0 and "4 answers are identical" in output
+
+
+def test_check_ignores_timing_phase_and_rounding(path, capsys):
+    record(path, lambda c: replace(c, solve_s=9.0, beams=c.beams * np.exp([[1j], [2j]]) * (1 + 1e-8)))
+    code, output = run(capsys, path, "--check")
+    assert code == 0 and "no decision differs" in output
+
+
+def test_a_real_time_trace_may_differ_while_it_is_valid_and_no_cheaper(path, capsys):
+    record(path, lambda c: replace(c, status="deadline"), realtime=True, method="all-on")
+    code, output = run(capsys, path, "--check", "--method", "auto")
+    assert code == 0 and "every command is valid" in output
+
+
+def test_a_real_time_trace_fails_on_an_invalid_command(path):
+    record(path, lambda c: replace(c, beams=c.beams[::-1]), realtime=True)
+    with pytest.raises(AssertionError, match=r"record 4.*the recorded command is invalid: user"):
+        assert_replays(path)
+
+
+def test_a_real_time_trace_fails_on_more_power_or_less_service(path, monkeypatch):
+    record(path, realtime=True)
+    with pytest.raises(AssertionError, match="mean network power was"):
+        assert_replays(path, method="all-on")
+    step = Networks.step
+    nobody = {"admitted": [], "groups": [], "beams": np.zeros((0, 6)), "power_on": np.zeros(3, bool)}
+    monkeypatch.setattr(Networks, "step", lambda *both: replace(step(*both), **nobody, network_power_w=0))
+    with pytest.raises(AssertionError, match=r"100\.0% fewer users"):
+        assert_replays(path)
+
+
+def test_another_method_is_compared_and_called_open_loop(path, capsys):
+    code, output = run(capsys, record(path), "--method", "all-on")
+    assert code == 0 and "open-loop" in output
+    recorded, replayed = next(line for line in output.splitlines() if "RRHs on" in line).split()[-2:]
+    assert float(recorded) < float(replayed) == 3
+
+
+def test_a_cut_is_reported_and_an_empty_trace_passes_nothing(path, capsys):
+    path.write_bytes(record(path).read_bytes()[:-10])
+    code, output = run(capsys, path, "--check")
+    assert code == 0 and "cut short in record 5; the 4 whole records" in output
+    TraceWriter(path, {}, False, overwrite=True).close()
+    code, output = run(capsys, path, "--check")
+    assert code == 2 and "holds no whole record" in output
+
+
+def test_a_trace_cannot_make_replay_import_a_module(path, tmp_path, monkeypatch):
+    (tmp_path / "planted.py").write_text("raise AssertionError('imported')")
+    monkeypatch.syspath_prepend(tmp_path)
+    TraceWriter(path, {"method": "planted:policy"}, False).close()
+    with pytest.raises(InputError, match="name it again with --method"):
+        assert_replays(path)
+
+
+def test_mutated_traces_cause_no_crash(tmp_path):
+    outcomes, failures = fuzz_traces(tmp_path, 400, seed=1)
+    assert not failures
+    assert outcomes.keys() == {"refused", "differ", "cut", "whole"}
