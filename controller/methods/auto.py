@@ -11,7 +11,7 @@ from controller.methods.reweighted import (
     sparsity_weights,
     switch_off,
 )
-from controller.methods.sleep_search import descend
+from controller.methods.sleep_search import FAR, NEAR, WIDE, descend
 from controller.problem import Plan, Problem
 from controller.recovery import repair, serve
 from protocol.messages import Bools
@@ -20,7 +20,8 @@ from protocol.messages import Bools
 _LARGE_STEPS = 170
 _SMALL_WORK = 1500  # what a small network may spend, however many steps that is
 _ADMISSION_SHARE = 0.7
-_COLD_PATIENCE, _WARM_PATIENCE = 20, 3
+_BLIND_SHARE = 0.2
+_WARM_PATIENCE, _COLD_PATIENCE, _BLIND_PATIENCE = 3, 20, 100
 
 
 def _thin_out(problem: Problem, full: Plan) -> Plan:
@@ -44,7 +45,12 @@ def _search(problem: Problem, allowance: float) -> Plan:
     """Admit, switch RRHs off, and improve both by local search."""
     plan = _admit(problem, problem.reachable(), allowance)
     if plan.worth and not problem.budget.spent:
-        plan = descend(problem, _thin_out(problem, plan), _COLD_PATIENCE)
+        plan = _thin_out(problem, plan)
+        # Where static power dwarfs transmit power, as in a city, the bounds barely tell sets apart.
+        if problem.weight.dot(plan.radiated) < _BLIND_SHARE * plan.cost:
+            plan = descend(problem, plan, _BLIND_PATIENCE, (NEAR, WIDE, FAR))
+        else:
+            plan = descend(problem, plan, _COLD_PATIENCE)
     swapped = ascend(problem, plan)
     return plan if swapped is plan else descend(problem, swapped, _WARM_PATIENCE)
 

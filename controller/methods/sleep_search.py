@@ -1,11 +1,20 @@
 """Local search over the RRHs, for a fixed set of users."""
 
+import itertools
+
 import numpy as np
 
 from controller.problem import Plan, Problem
 from controller.recovery import serve
 from controller.solver.start import MULTIPLIER
-from protocol.messages import Bools, Floats
+from protocol.messages import Bools, Floats, Ints
+
+# A move switches some RRHs off and wakes some others.
+Moves = tuple[tuple[int, int], ...]
+NEAR: Moves = ((1, 0), (0, 1), (1, 1))
+WIDE: Moves = ((2, 1),)
+FAR: Moves = ((3, 2), (2, 2))
+_OFFERED = 10
 
 
 def transmit_floors(problem: Problem, served: Bools, sets: Bools) -> Floats:
@@ -39,45 +48,42 @@ def leverage(problem: Problem, plan: Plan) -> Floats:
     return np.where(plan.on, problem.weight * plan.radiated, unconstrained)
 
 
-def _neighbours(on: Bools, available: Bools, value: Floats, wide: bool) -> Bools:
-    """Return the sets one drop, addition or swap away; or, if `wide`, those that swap two RRHs for one.
-
-    A large network offers only its least useful RRHs and its most promising sleepers.
-    """
-    single = np.eye(len(on), dtype=bool)
-    order = np.argsort(value, kind="stable")
-    drops, adds = single[order[on[order]][:12]], single[order[(available & ~on)[order]][-10:]]
-    if wide:
-        first, second = np.triu_indices(len(drops), 1)
-        return on ^ ((drops[first] | drops[second])[:, None] | adds).reshape(-1, len(on))
-    return on ^ np.concatenate([drops, adds, (drops[:, None] | adds).reshape(-1, len(on))])
+def _choices(rrhs: Ints, count: int, size: int) -> Bools:
+    """Return every choice of `count` of `rrhs`, as rows of `size` flags."""
+    picks = np.array(list(itertools.combinations(rrhs.tolist(), count)), np.int64)
+    return np.eye(size, dtype=bool)[picks.reshape(len(picks), count)].any(1)
 
 
-def descend(problem: Problem, plan: Plan, patience: int) -> Plan:
-    """Move to the first cheaper neighbour, the most promising first, until `patience` in a row have failed."""
-    tried = {plan.on.tobytes()}
-    wide = False
-    while plan.worth:
-        saving = leverage(problem, plan)
-        sets = _neighbours(plan.on, problem.available, saving - problem.static, wide)
-        transmit = problem.weight.dot(plan.radiated)
-        # 1 / transmit power is concave, so its tangent gives a bound too, and a closer one.
-        gained = (sets.astype(float) - plan.on) @ saving
-        estimate = transmit**2 / np.maximum(transmit + gained, 1e-3 * transmit)
-        estimate = sets @ problem.static + np.maximum(estimate, transmit_floors(problem, plan.served, sets))
-        order = np.argsort(estimate, kind="stable")
-        better, failures = None, 0
-        for on in sets[order[: np.count_nonzero(estimate < plan.cost)]]:
-            if problem.budget.spent:
-                return plan
-            if on.tobytes() in tried:
-                continue
+def _neighbours(on: Bools, available: Bools, value: Floats, moves: Moves) -> Bools:
+    """Return the sets that `moves` lead to. A large network offers its least useful RRHs and best sleepers."""
+    order, size = np.argsort(value, kind="stable"), len(on)
+    active, sleeping = order[on[order]][:_OFFERED], order[(available & ~on)[order]][-_OFFERED:]
+    changes = [_choices(active, off, size)[:, None] | _choices(sleeping, woken, size) for off, woken in moves]
+    return on ^ np.concatenate([change.reshape(-1, size) for change in changes])
+
+
+def _promising(problem: Problem, plan: Plan, moves: Moves) -> Bools:
+    """Return the neighbours that no bound rules out, the lowest bound first."""
+    saving, transmit = leverage(problem, plan), problem.weight.dot(plan.radiated)
+    sets = _neighbours(plan.on, problem.available, saving - problem.static, moves)
+    # 1 / transmit power is concave, so its tangent gives a bound too, and a closer one.
+    gained = (sets.astype(float) - plan.on) @ saving
+    estimate = transmit**2 / np.maximum(transmit + gained, 1e-3 * transmit)
+    estimate = sets @ problem.static + np.maximum(estimate, transmit_floors(problem, plan.served, sets))
+    return sets[np.argsort(estimate, kind="stable")[: np.count_nonzero(estimate < plan.cost)]]
+
+
+def descend(problem: Problem, plan: Plan, patience: int, rings: tuple[Moves, ...] = (NEAR, WIDE)) -> Plan:
+    """Move to the first cheaper neighbour; after `patience` failures in a row, look in the next ring out."""
+    tried, ring = {plan.on.tobytes()}, 0
+    while plan.worth and ring < len(rings) and not problem.budget.spent:
+        untried = (on for on in _promising(problem, plan, rings[ring]) if on.tobytes() not in tried)
+        ring += 1
+        for on in itertools.islice(untried, patience):
             tried.add(on.tobytes())
             found, _ = serve(problem, on, plan.served, plan.memory, below=plan.cost)
-            better, failures = (found if found and found.beats(plan) else None), failures + 1
-            if better or failures == patience:
+            if found and found.beats(plan):
+                plan, ring = found, 0
+            if ring == 0 or problem.budget.spent:
                 break
-        if wide and not better:
-            break
-        plan, wide = better or plan, not better
     return plan
