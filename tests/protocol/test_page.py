@@ -1,0 +1,45 @@
+"""The protocol page is held to the code: its test vectors, and the ranges in its tables."""
+
+import json
+import re
+from pathlib import Path
+
+import msgpack
+import pytest
+
+from controller.networks import Networks
+from controller.server.service import Service
+from controller.settings import Settings
+from greenran.differences import find_difference
+from protocol.codec import decode_answer, encode
+from protocol.limits import RANGES
+
+PAGE = (Path(__file__).parents[2] / "docs" / "protocol.md").read_text(encoding="utf-8")
+VECTORS = [
+    (json.loads(shown), bytes.fromhex(data))
+    for shown, data in re.findall(r"```json\n(.*?)```\s+```hex\n(.*?)```", PAGE, re.DOTALL)
+]
+
+
+@pytest.mark.parametrize("index", range(6))
+def test_the_bytes_are_what_the_json_shows(index):
+    shown, data = VECTORS[index]
+    assert json.loads(json.dumps(msgpack.unpackb(data), default=lambda raw: f"bin:{raw.hex()}")) == shown
+
+
+@pytest.mark.parametrize("index", [0, 2, 4])
+def test_each_report_gets_the_answer_shown(index):
+    (_, report), (shown, data) = VECTORS[index : index + 2]
+    answer = Service(Networks(Settings())).answer(report)
+    assert encode(decode_answer(data)) == data
+    assert find_difference(decode_answer(data), decode_answer(answer)) is None
+    assert msgpack.unpackb(answer).keys() == shown.keys()
+    assert msgpack.unpackb(answer).get("message") == shown.get("message")
+
+
+@pytest.mark.parametrize(
+    "key", sorted(RANGES.keys() - {"seq", "group", "meter", "beams", "network_power_w", "solve_s"})
+)
+def test_the_stated_range_is_the_enforced_one(key):
+    stated = re.search(rf"^\| `{key}` \|[^|]*?([−\de-]+) to ([\de]+) \|", PAGE, re.MULTILINE)
+    assert tuple(float(end.replace("−", "-")) for end in stated.groups()) == RANGES[key]
