@@ -51,7 +51,10 @@ def check_folder(out: Path | None, overwrite: bool) -> None:
 def make_folder(out: Path | None, scenario_name: str, overwrite: bool) -> Path:
     """`out`, or a new folder under runs/."""
     if out is not None:
-        out.mkdir(parents=True, exist_ok=True)
+        try:
+            out.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"cannot create {out}: {error.strerror}; choose another --out") from None
         for name in (SUMMARY, REPORT) if overwrite else ():
             (out / name).unlink(missing_ok=True)  # they must not stand beside another run's trace
         return out
