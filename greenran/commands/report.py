@@ -13,9 +13,7 @@ from protocol.errors import InputError
 def report(
     traces: Annotated[
         list[Path],
-        typer.Argument(
-            metavar="TRACE...", help="Traces, or folders that a demo wrote. Several are compared."
-        ),
+        typer.Argument(metavar="TRACE", help="Traces, or folders that a demo wrote. Several are compared."),
     ],
     out: Annotated[
         Path | None,
@@ -36,6 +34,8 @@ def report(
 
     Example: greenran report runs/auto runs/threshold --out both.html --figures figures
     """
+    from rich.console import Console
+
     from greenran.report.findings import headline
     from greenran.report.output import check_outputs, figure_paths
     from greenran.report.page import write_page
@@ -47,7 +47,7 @@ def report(
     outputs = [path for path in (out, csv) if path] + (figure_paths(figures) if figures else [])
     check_outputs(outputs, [trace_file(trace) for trace in traces], overwrite)
 
-    with open_series(csv) if csv else nullcontext() as series:
+    with Console(stderr=True).status("Reading"), open_series(csv) if csv else nullcontext() as series:
         reading = read_runs(traces, network or (), series=series)
         if figures and not reading.runs:
             raise InputError("there are no figures to draw, as no trace holds a report")

@@ -86,12 +86,14 @@ def _charts(run: Run) -> list[Chart]:
         return Chart(name, title, y_label, list(series), edges, x_label, marks=marks)
 
     if run.baseline:
-        all_on = Series("All-on, mean of a simulated run", level(run.baseline.mean_power_w), INK, "dashed")
+        all_on = Series("All-on, simulated mean", level(run.baseline.mean_power_w), INK, "dashed")
     else:
         all_on = Series("All-on, estimated", mean("all_on_estimate_w"), INK, "dashed")
     power = over_time(
         "power", "Power", "Power (W)", Series("This run", mean("power_w"), BLUE, "area"), all_on
     )
+    if timeline.overall().sleep_floor_w > 0:
+        power.series.append(Series("All asleep", mean("sleep_floor_w"), GREY))
     load = over_time(
         "load",
         "Load",

@@ -23,7 +23,7 @@ from greenran.report.output import FIGURE_FORMATS, replacing
 from greenran.report.run import Run
 from protocol.messages import RrhState
 
-_RRH_MARKERS, _USER_MARKERS = "ssDX", "ovX"
+_RRH_MARKERS, _USER_MARKERS = "ssDP", "ovX"
 
 
 def write_figures(runs: Sequence[Run], folder: Path) -> None:
@@ -49,7 +49,7 @@ def write_figures(runs: Sequence[Run], folder: Path) -> None:
 
 def _figures(runs: Sequence[Run]) -> Iterator[tuple[str, Figure]]:
     charts = describe(runs)
-    figure = Figure(figsize=(11, 5.9 * len(runs)), layout="constrained")
+    figure = Figure(figsize=(11, 5.5 * len(runs)), layout="constrained")
     for index, part in enumerate(figure.subfigures(len(runs), squeeze=False).flat):
         panels = [charts[name][index] for name in ("power", "load", "sleep")]
         _draw_overview(part, runs[index], panels, named=len(runs) > 1)
@@ -79,7 +79,7 @@ def _side_by_side(runs: Sequence[Run], height: float, title_pad: float) -> tuple
 
 
 def _draw_overview(figure: SubFigure, run: Run, charts: list[Chart], named: bool) -> None:
-    grid = figure.add_gridspec(2, 2, height_ratios=[1, 5], width_ratios=[4, 5.6])
+    grid = figure.add_gridspec(2, 2, height_ratios=[1, 5], width_ratios=[4.6, 5.4])
     top, left, right = map(figure.add_subfigure, (grid[0, :], grid[1, 0], grid[1, 1]))
     if named:
         top.text(0.015, 0.98, run.name, va="top", fontweight="bold")
@@ -87,9 +87,9 @@ def _draw_overview(figure: SubFigure, run: Run, charts: list[Chart], named: bool
         x = 0.015 + column / 3
         value = top.text(x, 0.52, finding.value, fontsize=21, fontweight="bold", color=BLUE)
         top.add_artist(
-            Annotation(finding.meaning, (1, 0), (5, 5), xycoords=value, textcoords="offset points", size=11)
+            Annotation(finding.meaning, (1, 0), (5, 5), xycoords=value, textcoords="offset points", size=10)
         )
-        top.text(x, 0.42, textwrap.fill(finding.detail, 56), va="top", fontsize=8.5, color=GREY)
+        top.text(x, 0.42, textwrap.fill(finding.detail, 52), va="top", fontsize=8.5, color=GREY)
     shown = _draw_map(left.add_subplot(), run)
     for axes, chart in zip(right.subplots(len(charts), sharex=True), charts, strict=True):
         _draw_chart(axes, chart)
@@ -133,11 +133,12 @@ def _draw_chart(axes: Axes, chart: Chart) -> None:
 
 
 def _draw_map(axes: Axes, run: Run) -> float:
-    """Draw the network amid its busiest frames, and return where that is on the time axis."""
+    """Draw the network at a moment of median load, and return where that is on the time axis."""
     frames = run.timeline.frames
     users = np.array([len(frame.user_states) for frame in frames])
-    busiest = np.flatnonzero(users == users.max())
-    index = busiest[len(busiest) // 2]
+    median = np.quantile(users[users > 0], 0.5, method="higher") if users.any() else 0
+    typical = np.flatnonzero(users == median)
+    index = typical[len(typical) // 2]
     frame, layout = frames[index], lay_out(frames)
     rrh_xy, user_xy = layout.places(frame)
     size = min(1, 60 / (len(rrh_xy) + len(user_xy)))
@@ -148,10 +149,14 @@ def _draw_map(axes: Axes, run: Run) -> float:
     for state, (label, colour) in enumerate(RRH_KEY):
         area, edge = (55, GREY) if state == RrhState.ASLEEP else (100, "white")
         x, y = rrh_xy[frame.rrh_states == state].T
-        axes.scatter(x, y, area * size, colour, marker=_RRH_MARKERS[state], edgecolors=edge, label=label)
+        if len(x):
+            axes.scatter(x, y, area * size, colour, marker=_RRH_MARKERS[state], edgecolors=edge, label=label)
     for state, (label, colour) in enumerate(USER_KEY):
         x, y = user_xy[frame.user_states == state].T
-        axes.scatter(x, y, 55 * size, colour, marker=_USER_MARKERS[state], edgecolors="white", label=label)
+        if len(x):
+            axes.scatter(
+                x, y, 55 * size, colour, marker=_USER_MARKERS[state], edgecolors="white", label=label
+            )
     if len(rrh_xy) <= 40:
         for rrh, (x, y) in enumerate(rrh_xy):
             axes.annotate(
@@ -162,9 +167,9 @@ def _draw_map(axes: Axes, run: Run) -> float:
     when = f"at {shown:,.2f} s" if run.timeline.duration_s else f"at report {shown + 1:,.0f}"
     axes.set(xlim=layout.x_range, ylim=layout.y_range, aspect="equal", facecolor="#fafbfc")
     if layout.to_scale:
-        axes.set(xlabel=f"x (m)\nThe busiest moment, {when}", ylabel="y (m)")
+        axes.set(xlabel=f"x (m)\nMedian load, {when}", ylabel="y (m)")
     else:
-        axes.set(xticks=[], yticks=[], xlabel=f"The busiest moment, {when}. Positions are not known.")
+        axes.set(xticks=[], yticks=[], xlabel=f"Median load, {when}. Positions are not known.")
     axes.legend(
         loc="lower left", bbox_to_anchor=(0, 1), ncols=3, handletextpad=0, columnspacing=0.5, fontsize=8
     )

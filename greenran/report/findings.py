@@ -65,7 +65,7 @@ def _energy(run: Run) -> Finding:
     meaning = "more energy than all-on" if round(saved, 3) < 0 else "energy saved"
     power, all_on = _watts(run.timeline.overall().power_w), _watts(all_on_power_w(run))
     if run.baseline:
-        detail = f"{power} on average, against {all_on} for a simulated all-on run on the same traffic."
+        detail = f"{power} on average, against {all_on} for all-on, simulated on the same traffic."
         return Finding(_percent(abs(saved)), meaning, detail)
     detail = f"{power} on average. No all-on run was simulated: its {all_on} is an estimate."
     return Finding(_percent(abs(saved)), f"{meaning} (estimate)", detail)
@@ -86,17 +86,18 @@ def _service(run: Run) -> Finding:
 
 
 def _deadlines(run: Run) -> Finding:
-    meaning = "of decisions in time"
+    meaning = "of reports decided in time"
     if not run.latency_counts.any():
         return Finding(UNKNOWN, meaning, "The trace holds no decision times.")
-    detail = f"Median {_milliseconds(run.latency_s(0.5))}, 99% within {_milliseconds(run.latency_s(0.99))}."
+    median, tail = (_milliseconds(run.latency_s(quantile)) for quantile in (0.5, 0.99))
+    detail = f"Time in the controller: median {median}, 99% within {tail}."
     if not run.timed:
         return Finding(UNKNOWN, meaning, f"{detail} The reports set no pace to keep.")
-    detail += f" A report came every {_milliseconds(run.timeline.overall().report_interval_s)}"
-    detail += "." if run.realtime else " of simulated time."
-    if run.realtime and run.missing:
-        detail += f" {_count(run.missing, 'more report')} went undecided."
-    return Finding(_percent(run.in_time / run.timed), meaning, detail)
+    detail += f" Reports were {_milliseconds(run.timeline.overall().report_interval_s)} apart"
+    # A subscriber that is behind skips reports: leaving those out would flatter it.
+    skipped = run.missing if run.realtime else 0
+    detail += f"; {skipped:,} went undecided." if skipped else "." if run.realtime else ", in lock-step."
+    return Finding(_percent(run.in_time / (run.timed + skipped + run.errors)), meaning, detail)
 
 
 def details(run: Run) -> dict[str, str]:
@@ -115,7 +116,7 @@ def details(run: Run) -> dict[str, str]:
         "Mean transmit power": _watts(means.transmit_power_w),
         "Mean power, all-on": f"{_watts(all_on_power_w(run))} ({source})",
         "Energy saved": _percent(saving(run)) + ("" if run.baseline else f" ({_percent(least)})"),
-        "Mean RRHs on": f"{means.active_rrhs:.1f} of {run.timeline.state_shares().shape[1]}",
+        "Mean RRHs on or waking": f"{means.active_rrhs:.1f} of {run.timeline.state_shares().shape[1]}",
         "Switches": f"{run.switches:,}",
         "Mean users": f"{means.offered_users:.1f}",
         "User time admitted": _percent(_share(means.admitted_users, means.offered_users)),
@@ -145,7 +146,9 @@ def notes(run: Run) -> list[str]:
     if run.energy_metered < timeline.steps:
         subject = "Where the sender's meter has no reading, power" if run.energy_metered else "Power"
         floor = (
-            "and the sleep floor" if run.has_sleep_floor else "but no sleep floor, as the trace gives none"
+            "and the sleep floor"
+            if timeline.overall().sleep_floor_w >= 0
+            else "but no sleep floor, as the trace gives none"
         )
         found.append(
             f"{subject} is what the commands imply, not a measurement: transmit power, static power and "
@@ -157,11 +160,9 @@ def notes(run: Run) -> list[str]:
             "leaves out channel error and delay: users may have got less."
         )
     if run.time_compression != 1:
-        found.append(f"The traffic's clock is not the radio's: {compression(run)}.")
+        found.append(f"Time is compressed: {compression(run)}. Energy is that of the run's own seconds.")
     if not run.realtime and run.timed:
-        found.append(
-            "The run was in lock-step: the sender waited for each decision, so a slow one did no harm."
-        )
+        found.append("In lock-step nothing hurries the controller, and a slow decision does no harm.")
     if run.restarts:
         found.append(
             f"The sender restarted {'once' if run.restarts == 1 else f'{run.restarts:,} times'}. The parts "

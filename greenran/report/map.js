@@ -36,7 +36,7 @@ function mapView(figure, map, data) {
   function draw() {
     const margin = map.toScale ? MARGIN : { left: 1, right: 1, top: 6, bottom: 6 };
     const [across, up] = [map.x, map.y].map(({ range }) => range[1] - range[0]);
-    const pixels = Math.min((plot.clientWidth - margin.left - margin.right) / across, 420 / up);
+    const pixels = Math.min((widthOf(plot) - margin.left - margin.right) / across, 420 / up);
     box = { left: margin.left, right: margin.left + across * pixels, top: margin.top, bottom: margin.top + up * pixels };
     const root = canvas(plot, box.right + margin.right, box.bottom + margin.bottom, "Map of RRHs and users");
     svg(root, "path", { d: `M${box.left},${box.top}H${box.right}V${box.bottom}H${box.left}z`, fill: "#fafbfc", stroke: PALE });

@@ -15,6 +15,11 @@ function svg(parent, tag, attributes, text = "") {
   return parent.appendChild(element);
 }
 
+// A page in a hidden frame has no width at all.
+function widthOf(element) {
+  return Math.max(element.clientWidth, 200);
+}
+
 function canvas(parent, width, height, label) {
   parent.replaceChildren();
   return svg(parent, "svg", { width, height, viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": label });
@@ -46,7 +51,7 @@ function ticks(axis, most) {
 function drawAxes(root, box, xAxis, yAxis) {
   const x = scale(xAxis, box.left, box.right), y = scale(yAxis, box.bottom, box.top);
   const label = (value) => String(value).replace("-", "−");
-  for (const value of ticks(yAxis, (box.bottom - box.top) / 26)) {
+  for (const value of ticks(yAxis, Math.min((box.bottom - box.top) / 26, 8))) {
     svg(root, "path", { d: `M${box.left},${y(value)}H${box.right}`, stroke: PALE });
     const text = value >= 1e4 ? value.toLocaleString("en", { notation: "compact" }) : label(value);
     svg(root, "text", { x: box.left - 6, y: y(value) + 4, "text-anchor": "end" }, text);
@@ -115,7 +120,7 @@ function chartView(figure, chart, data, seek) {
   let x, cursor;
 
   function draw() {
-    const width = plot.clientWidth, height = 210;
+    const width = widthOf(plot), height = 210;
     const box = { left: MARGIN.left, right: width - MARGIN.right, top: MARGIN.top, bottom: height - MARGIN.bottom };
     const root = canvas(plot, width, height, `${chart.title}: ${chart.y.label} against ${chart.x.label}`);
     const y = scale(chart.y, box.bottom, box.top), upright = (at) => `M${at},${box.top}V${box.bottom}`;

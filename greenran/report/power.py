@@ -13,6 +13,7 @@ class Power:
     total_w: float
     all_on_estimate_w: float
     transmit_w: float
+    floor_w: float  # what the network draws when all asleep; NaN if the sender does not say
     metered: bool  # else `total_w` is what the command implies
     rrh_states: Ints  # (L,) RrhState, once the command is obeyed
     rrhs_on: int
@@ -32,15 +33,16 @@ def power_of(
 
     transmit_w = _transmit_w(report, command) if command else 0.0
     waking_w = float(rrhs.wake_energy_j @ (on & ~was_on)) / duration_s if duration_s else 0.0
+    floor_w = math.nan if rrhs.sleep_power_w is None else float(rrhs.sleep_power_w.sum())
     if metered := not math.isnan(metered_w):
         # In a meter's accounts, the wake energy is all that a waking RRH draws.
         total_w, drawing = metered_w, states == RrhState.ACTIVE
     else:
-        floor_w = 0.0 if rrhs.sleep_power_w is None else float(rrhs.sleep_power_w.sum())
-        total_w, drawing = floor_w + float(rrhs.static_power_w @ on) + transmit_w + waking_w, on
+        total_w, drawing = float(rrhs.static_power_w @ on) + transmit_w + waking_w, on
+        total_w += 0 if math.isnan(floor_w) else floor_w
     all_on_w = total_w - waking_w + float(rrhs.static_power_w @ (working & ~drawing))
     rrhs_on, switches = int(np.count_nonzero(on)), int(np.count_nonzero(on != was_on))
-    return Power(total_w, all_on_w, transmit_w, metered, states, rrhs_on, switches)
+    return Power(total_w, all_on_w, transmit_w, floor_w, metered, states, rrhs_on, switches)
 
 
 def _transmit_w(report: Report, command: Command) -> float:

@@ -70,7 +70,7 @@ def read_runs(
             warnings.append(f"the all-on run in {SUMMARY_BESIDE_TRACE} is not used: {error}")
         for run in runs.values():
             network = [printable(run.network_id, 40)] if len(runs) > 1 or networks else []
-            run.name = " · ".join([name, *network, method])
+            run.name = " · ".join([name, *network, *([method] if method != name else [])])
         reading.runs += runs.values()
         reading.warnings += [f"{name}: {warning}." for warning in warnings]
 

@@ -44,7 +44,6 @@ class Run:
     service_metered: int = 0
     late_commands: float | None = None
     sinr_measured: bool = False
-    has_sleep_floor: bool = False
     time_compression: float = 1.0
 
     def add(self, step: Step) -> None:
@@ -64,7 +63,6 @@ class Run:
         self.missing += step.missing_reports
         self.energy_metered += step.power.metered
         self.service_metered += step.service.metered
-        self.has_sleep_floor |= step.report.rrhs.sleep_power_w is not None
         if not math.isnan(step.late_commands):
             self.late_commands = (self.late_commands or 0) + step.late_commands
         if (compression := meter.reading(step.report, "time_compression")) > 0:

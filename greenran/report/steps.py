@@ -16,6 +16,7 @@ class Levels(NamedTuple):
     power_w: float
     all_on_estimate_w: float
     transmit_power_w: float
+    sleep_floor_w: float
     active_rrhs: float
     offered_users: float
     admitted_users: float
@@ -49,6 +50,7 @@ class Step:
             power_w=self.power.total_w,
             all_on_estimate_w=self.power.all_on_estimate_w,
             transmit_power_w=self.power.transmit_w,
+            sleep_floor_w=self.power.floor_w,
             active_rrhs=self.power.rrhs_on,
             offered_users=offered,
             admitted_users=admitted,

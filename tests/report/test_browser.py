@@ -113,6 +113,13 @@ def test_runs_stand_side_by_side_and_stack_on_a_phone(open_report):
     assert page.evaluate("document.documentElement.scrollWidth") == 360
 
 
+def test_a_page_with_no_room_draws_without_error(open_report):
+    page = open_report(rising(positions=True))
+    page.set_viewport_size({"width": 1, "height": 700})
+    page.locator('#latency svg[width="200"]').wait_for()
+    assert states(page, "rrh") == "011"
+
+
 def test_names_stay_text(open_report):
     name = MARKUP[:40]
     page = open_report([*steady(2, network=name), exchange(0, error=MARKUP)], method=name)

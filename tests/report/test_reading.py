@@ -59,6 +59,7 @@ def test_the_floor_is_paid_by_both_and_waking_only_by_the_run(run_of):
     means = run.timeline.overall()
     assert means.power_w == approx(3 + (6 + 12) / 2 + 5 / 2)
     assert means.all_on_estimate_w == approx(3 + 22)
+    assert means.sleep_floor_w == 3
     assert run.switches == 2 + 1
 
 
@@ -112,7 +113,9 @@ def test_deadlines_go_by_the_senders_pace_not_by_the_reports_kept(run_of):
     run = run_of([exchange(seq, solve_s=s, status="deadline") for seq, s in times.items()], realtime=True)
     assert (run.in_time, run.timed, run.missing, run.cut_short) == (3, 4, 3, 4)
     assert (run.latency_s(0.5), run.latency_s(1)) == (approx(0.1, rel=0.01), 0.7)
-    assert "3 more reports went undecided" in findings.answer(run)[2].detail
+    deadlines = findings.answer(run)[2]
+    assert deadlines.value == f"{3 / 7:.1%}"
+    assert "3 went undecided" in deadlines.detail
 
 
 def test_a_trace_with_no_timing_claims_no_deadline_met(run_of):
