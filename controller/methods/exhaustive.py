@@ -16,13 +16,18 @@ def _subsets(mask: Bools) -> Bools:
     return np.array(list(itertools.product(*([True, False] if bit else [False] for bit in mask.tolist()))))
 
 
-def decide(problem: Problem) -> Plan:
-    """Try the sets of users, the most priority first, and for the best that can be served every set of RRHs."""
-    if len(problem.weight) > MOST_RRHS or len(problem.priority) > MOST_USERS:
+def check_size(rrhs: int, users: int) -> None:
+    """Refuse a network that would take too long."""
+    if rrhs > MOST_RRHS or users > MOST_USERS:
         raise InputError(
             f"method 'exhaustive' takes at most {MOST_RRHS} RRHs and {MOST_USERS} users, "
-            f"not {len(problem.weight)} and {len(problem.priority)}; use 'exact'"
+            f"not {rrhs} and {users}; 'exact' has no such limit"
         )
+
+
+def decide(problem: Problem) -> Plan:
+    """Try the sets of users, the most priority first, and for the best that can be served every set of RRHs."""
+    check_size(len(problem.weight), len(problem.priority))
     best = problem.idle(np.zeros_like(problem.available))
     user_sets, rrh_sets = _subsets(problem.reachable()), _subsets(problem.available)
     for served in user_sets[np.argsort(-(user_sets @ problem.priority), kind="stable")]:

@@ -27,8 +27,8 @@ _METRICS = {
     "outage": ("Outage among admitted users (%)", 100),
     "switches": ("RRH switches in a run", 1),
 }
-_COLOURS = (GREY, BLUE, ORANGE, GREEN, VERMILLION, "#cc79a7", "#56b4e9", INK)
-_MARKERS = "os^DvPX"
+COLOURS = (GREY, BLUE, ORANGE, GREEN, VERMILLION, "#cc79a7", "#56b4e9", INK)
+MARKERS = "os^DvPX"
 
 
 def write_plots(folder: Path, study: Study, findings: Findings) -> bool:
@@ -93,8 +93,8 @@ def _draw_panel(axes: Axes, study: Study, findings: Findings, metric: str, rest:
             # No metric is negative and no share is above 1, so the bars end there.
             np.minimum(half_width, [mean, (1 if factor == 100 else np.inf) - mean]).clip(0) * factor,
             label=" " + printable(method, 40),  # a legend skips a label that starts with an underscore
-            color=_COLOURS[index % len(_COLOURS)],
-            marker=_MARKERS[index % len(_MARKERS)],
+            color=COLOURS[index % len(COLOURS)],
+            marker=MARKERS[index % len(MARKERS)],
             linestyle="-" if numeric else "",
             markersize=6,
             markerfacecolor="none",
