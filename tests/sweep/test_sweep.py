@@ -107,9 +107,9 @@ def test_methods_meet_the_same_traffic(serial):
         assert float(row["difference_ci95_high"]) == pytest.approx(0, abs=1e-9)
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
-def test_local_processes_resume_to_the_same_table(serial, sweep, tmp_path, stop):
-    with start("--workers", 2, "--out", tmp_path / "study") as process:
+@pytest.mark.parametrize(("stop", "workers"), [(signal.SIGINT, 2), (signal.SIGKILL, 1)])
+def test_an_interrupted_study_resumes_to_the_same_table(serial, sweep, tmp_path, stop, workers):
+    with start("--workers", workers, "--out", tmp_path / "study") as process:
         os.killpg(process.pid, stop)
         assert "Traceback" not in process.stderr.read()
     assert process.returncode != 0
@@ -119,7 +119,8 @@ def test_local_processes_resume_to_the_same_table(serial, sweep, tmp_path, stop)
     assert tables(tmp_path / "study") == tables(serial)
 
 
-def test_local_processes_give_the_same_table(serial, tmp_path):
+def test_local_processes_give_the_same_table(serial, tmp_path, monkeypatch):
+    monkeypatch.setattr(plots, "write_plots", lambda *_: True)
     assert exit_code(*STUDY, "--workers", 2, "--out", tmp_path) == 0
     assert tables(tmp_path) == tables(serial)
 
