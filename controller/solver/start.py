@@ -14,6 +14,8 @@ MULTIPLIER = 0  # λ and μ
 LEVEL = 1  # each user's received signal and each RRH's radiated power
 SPARE = 2  # the primal slack z
 
+_SWEEPS = 5
+
 
 @kernel
 def _room(dual: Dual, point: Point) -> tuple[Complexes, Complexes]:
@@ -85,43 +87,73 @@ def cold_start(dual: Dual) -> tuple[bool, Iterate]:
 
 
 @kernel
+def _rebalance(dual: Dual, whiten: Complexes, y: Floats, need: Floats) -> Floats:
+    """Return y with the λ at which each group, the others held still, just gives each user its `need`.
+
+    Coordinate ascent on the group's beam v = Σ c_k b_k, with b_k = whiten a_k and λ_k = |c_k| / √need_k.
+    """
+    users = len(need)
+    b, v = np.zeros(dual.coordinates.shape, np.complex128), np.zeros(whiten.shape[:2], np.complex128)
+    c, strength, y = np.zeros(users, np.complex128), np.zeros(users), y.copy()
+    for sweep in range(_SWEEPS):
+        for k in range(users):
+            m, received = dual.block[k], 0j
+            n = dual.edges[m + 1] - dual.edges[m]
+            for i in range(n):
+                if sweep == 0:
+                    for j in range(i + 1):
+                        b[k, i] += whiten[m, i, j] * dual.coordinates[k, j]
+                    strength[k] += squared(b[k, i])
+                received += b[k, i].conjugate() * v[m, i]
+            rest, amplitude = received - strength[k] * c[k], np.sqrt(need[k])
+            size = np.sqrt(squared(rest))
+            if sweep > 0:
+                y[k] = max(amplitude - size, 0.0) / (strength[k] * amplitude)
+            change = y[k] * amplitude * (rest * (1.0 / size) if size > 0.0 else 1.0 + 0j) - c[k]
+            c[k] += change
+            for i in range(n):
+                v[m, i] += change * b[k, i]
+    return y
+
+
+@kernel
 def warm_start(dual: Dual, memory: Floats) -> tuple[bool, Iterate]:
     """Start from another solve's memory, backed off from the boundary by as much as the problem has moved."""
     users, size, groups = len(dual.block), len(dual.gain), len(dual.penalty)
-    y, signal, z = np.empty(size), np.empty(users), np.empty(size)
+    before, z = np.empty(size), np.empty(size)
+    signal, need, members = np.empty(users), np.empty(users), np.zeros(groups)
     for i in range(size):
-        y[i], z[i] = memory[MULTIPLIER, dual.source[i]], memory[SPARE, dual.source[i]]
-    scaled, gram, cost = weigh(dual, y)
-    point = evaluate(dual, y, scaled, gram, cost)
+        before[i], z[i] = memory[MULTIPLIER, dual.source[i]], memory[SPARE, dual.source[i]]
+    for k in range(users):
+        need[k] = max(memory[LEVEL, dual.source[k]] - z[k], dual.gain[k])
+        signal[k] = max(memory[LEVEL, dual.source[k]], need[k])
+        members[dual.block[k]] += 1.0
+    scaled, gram, cost = weigh(dual, before)
+    _, whiten = _room(dual, evaluate(dual, before, scaled, gram, cost))
+    y, strength = _rebalance(dual, whiten, before, need), _strengths(dual, whiten)
 
-    # How far each group is from the boundary, where the last solve left it, measures the move.
-    load, strength = _loads(dual, point), _strengths(dual, _room(dual, point)[1])
-    y, worth = y.copy(), np.zeros(groups)
+    # How far the multipliers have moved sets the barrier parameter.
     total = drift = 0.0
     for k in range(users):
-        m = dual.block[k]
-        signal[k], moved = max(memory[LEVEL, dual.source[k]], dual.gain[k]), 1.0
-        if y[k] > 0.0:
-            y[k], moved = y[k] / load[m], min(abs(1.0 / load[m] - 1.0), 1.0)
-        else:
-            y[k] = 0.5 / strength[k]
-        worth[m] += y[k] * signal[k]
-        total, drift = total + y[k] * signal[k], drift + y[k] * signal[k] * moved
-    back_off = min(max(0.3 * drift / total, 1e-3), 0.2)
+        total, drift = total + y[k] * need[k], drift + abs(y[k] - before[k]) * need[k]
+    back_off = min(max(0.1 * drift / total, 3e-4), 0.1)
     centre = back_off * total / groups
 
-    # Lift each multiplier that was at zero, so that its constraint can become active.
+    # Step back from the boundary, and lift each multiplier that was at zero so that it can grow.
+    room, worth = np.zeros(groups), np.zeros(groups)
     for i in range(size):
-        unit = signal[i] if i < users else -dual.gain[i]
+        unit = need[i] if i < users else -dual.gain[i]
         lift = centre / max(z[i], unit * np.sqrt(back_off))
         y[i] = max(y[i], min(lift, 0.3 / strength[i]) if i < users else lift)
+    for k in range(users):
+        m = dual.block[k]
+        retreat = min(centre / members[m], 0.5 * y[k] * need[k])
+        room[m], worth[m] = room[m] + retreat, worth[m] + y[k] * need[k]
+        y[k] -= retreat / need[k]
+    for m in range(groups):
+        room[m] /= worth[m]
 
     # Scale each group's λ until it sits where the central path would have it.
-    room = np.empty(groups)
-    for m in range(groups):
-        room[m] = min(centre / worth[m], 0.5)
-    for k in range(users):
-        y[k] *= 1.0 - room[dual.block[k]]
     for _ in range(6):
         point = evaluate(dual, y, scaled, gram, cost)
         load, settled = _loads(dual, point), True
