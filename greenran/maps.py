@@ -20,7 +20,7 @@ def encode_report(report: Mapping[str, Any]) -> bytes:
             message[field] = _as_array(message[field], field)
     try:
         return codec.pack(message)
-    except (TypeError, ValueError, OverflowError) as error:
+    except (TypeError, ValueError, OverflowError, RecursionError) as error:
         raise InputError(f"{_unsendable(message)} cannot be packed as msgpack: {error}") from None
 
 
@@ -49,6 +49,6 @@ def _unsendable(message: dict[str, Any]) -> str:
     for key, value in message.items():
         try:
             codec.pack({key: value})
-        except (TypeError, ValueError, OverflowError):
+        except (TypeError, ValueError, OverflowError, RecursionError):
             return f"{key!s:.40}"
     return "the report"

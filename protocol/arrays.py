@@ -3,14 +3,14 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from protocol import fields
 from protocol.errors import InputError
 from protocol.limits import MAX_ANTENNAS, RANGES
 from protocol.messages import ArrayForm, Complexes, Floats
 
-_DTYPES: dict[str, np.dtype[Any]] = {
+DTYPES: dict[str, np.dtype[Any]] = {
     "complex128": np.dtype("<c16"),
     "complex64": np.dtype("<c8"),
     "float64": np.dtype("<f8"),
@@ -22,7 +22,7 @@ _AXES = {"channel": "users by antennas", "channel_error": "users by RRHs", "beam
 def pack_array(matrix: NDArray[Any], dtype: str) -> dict[str, Any]:
     """A matrix as an ARRAY. `dtype` is one of the wire's, or "lists"."""
     if dtype != "lists":
-        data = matrix.astype(_DTYPES[dtype], copy=False).tobytes()
+        data = matrix.astype(DTYPES[dtype], copy=False).tobytes()
         return {"shape": matrix.shape, "dtype": dtype, "data": data}
     if matrix.dtype.kind == "c":
         return {"re": matrix.real.tolist(), "im": matrix.imag.tolist()}
@@ -35,7 +35,7 @@ def read_complex(value: Any, field: str, rows: int, columns: int | None) -> tupl
     `columns` is None where the message does not tell how many are due.
     """
     raw, form = _read(value, field, rows, columns)
-    matrix = _widened(raw, np.complex128)
+    matrix = widened(raw, np.complex128)
     _check_range(matrix.view(np.float64), field, parts=2)
     return matrix, form
 
@@ -43,14 +43,15 @@ def read_complex(value: Any, field: str, rows: int, columns: int | None) -> tupl
 def read_real(value: Any, field: str, rows: int, columns: int) -> Floats:
     """An ARRAY that must have no imaginary part."""
     raw, _ = _read(value, field, rows, columns)
-    if raw.dtype.kind == "c" and _widened(raw.imag, np.float64).any():
+    if raw.dtype.kind == "c" and widened(raw.imag, np.float64).any():
         raise InputError(f"{field} must be real; it has an imaginary part")
-    matrix = _widened(raw.real, np.float64)
+    matrix = widened(raw.real, np.float64)
     _check_range(matrix, field, parts=1)
     return matrix
 
 
-def _widened(raw: NDArray[Any], dtype: type) -> NDArray[Any]:
+def widened(raw: NDArray[Any], dtype: DTypeLike) -> NDArray[Any]:
+    """A writable copy in double precision."""
     if raw.dtype == dtype:
         return raw.copy()
     with np.errstate(invalid="ignore"):  # a signalling NaN is refused by name, like any other
@@ -85,17 +86,17 @@ def _read(value: Any, field: str, rows: int, columns: int | None) -> tuple[NDArr
     columns = shape[1] if columns is None else columns
     if shape != [rows, columns] and not (rows == 0 and shape == [0, 0]):
         raise InputError(f"{field}.shape must be [{rows}, {columns}], {_AXES[field]}; it is {shape}")
-    if type(dtype) is not str or dtype not in _DTYPES:
-        raise fields.wrong(f"{field}.dtype", "one of " + ", ".join(_DTYPES), dtype)
+    if type(dtype) is not str or dtype not in DTYPES:
+        raise fields.wrong(f"{field}.dtype", "one of " + ", ".join(DTYPES), dtype)
     if rows == 0 and not data:
         data = b""
     if type(data) is not bytes:
         raise fields.wrong(f"{field}.data", "bin", data)
-    due = rows * columns * _DTYPES[dtype].itemsize
+    due = rows * columns * DTYPES[dtype].itemsize
     if len(data) != due:
         raise InputError(f"{field}.data must have {due} bytes for its shape and dtype; it has {len(data)}")
     form: ArrayForm = "complex128" if dtype in ("complex128", "float64") else "complex64"
-    return np.ndarray((rows, columns), _DTYPES[dtype], data), form
+    return np.ndarray((rows, columns), DTYPES[dtype], data), form
 
 
 def _read_lists(value: Any, field: str, part: str, rows: int, columns: int | None) -> Floats:

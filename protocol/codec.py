@@ -4,7 +4,7 @@ import contextlib
 import math
 from typing import Any
 
-import msgpack
+import msgspec
 import numpy as np
 
 from protocol import arrays, fields, limits
@@ -20,17 +20,10 @@ from protocol.messages import (
     ReportedUsers,
     RrhState,
 )
+from protocol.shortcut import try_report
 from protocol.unpacking import unpack_map
 
 VERSION = 1
-METER_KEYS = (
-    "energy_j",
-    "offered_user_s",
-    "admitted_user_s",
-    "served_user_s",
-    "late_commands",
-    "time_compression",
-)
 
 _STATE_NAMES = [state.name.lower() for state in RrhState]
 _STATES = {None: 0} | {name: code for code, name in enumerate(_STATE_NAMES)}
@@ -55,7 +48,7 @@ def encode(message: Report | Command | Refusal) -> bytes:
 
 def pack(message: dict[str, Any]) -> bytes:
     """A wire map's bytes. NumPy's scalars and arrays go as plain numbers and lists."""
-    return msgpack.Packer(default=_plain, buf_size=16_384).pack(message)
+    return msgspec.msgpack.encode(message, enc_hook=_plain)
 
 
 def to_map(message: Report | Command | Refusal) -> dict[str, Any]:
@@ -83,6 +76,11 @@ def to_map(message: Report | Command | Refusal) -> dict[str, Any]:
 
 def decode_report(data: bytes) -> Report:
     """Check and decode a report."""
+    return try_report(data) or read_report(data)
+
+
+def read_report(data: bytes) -> Report:
+    """Decode a report field by field, in any spelling that the protocol allows."""
     message = _open(data, ("report",))
     network_id, seq, time_s = _stamp(message)
     rrhs, antennas = _read_rrhs(fields.maps(message, "rrhs", limits.MAX_ANTENNAS))
@@ -215,7 +213,7 @@ def _read_meter(meter: Any) -> dict[str, Any]:
     if type(meter) is not dict:
         raise fields.wrong("meter", "a map", meter)
     low, high = limits.RANGES["meter"]
-    totals = {key: meter[key] for key in METER_KEYS if meter.get(key) is not None}
+    totals = {key: meter[key] for key in limits.METER_KEYS if meter.get(key) is not None}
     for key, value in totals.items():
         if type(value) not in fields.NUMBER_TYPES or not low <= value <= high:
             raise fields.wrong(f"meter.{key}", f"a number from {low:g} to {high:g}", value)
@@ -282,6 +280,8 @@ def _spread(entries: list[dict[str, Any]], key: str, column: Floats | None, defa
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, np.longdouble):
+        return float(value)
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     raise TypeError(f"a value of type {type(value).__name__} cannot be sent")

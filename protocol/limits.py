@@ -44,3 +44,11 @@ RANGES: dict[str, tuple[float, float]] = {
     "network_power_w": (0, 1e30),
     "solve_s": (0, 1e12),
 }
+METER_KEYS = (
+    "energy_j",
+    "offered_user_s",
+    "admitted_user_s",
+    "served_user_s",
+    "late_commands",
+    "time_compression",
+)

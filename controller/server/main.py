@@ -7,9 +7,6 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
-
-import zmq
 
 from controller.loop import warm_up
 from controller.networks import Networks
@@ -23,7 +20,7 @@ from controller.settings import Settings
 from protocol.sockets import Security, Sockets
 from protocol.trace import TraceWriter, refuse_existing
 
-_EXPIRY_CHECK_S = 0.25
+_WAIT_S = 0.1  # for a message, before looking for a signal and for idle networks
 
 
 @dataclass(frozen=True)
@@ -56,9 +53,9 @@ def run_server(settings: Settings, options: ServerOptions, on_ready: Callable[[s
         pattern: Router | Subscriber
         pacing = metrics = trace = None
         if options.push is None:
-            pattern = Router(sockets, options.endpoint)
+            pattern = Router(sockets, options.endpoint, _WAIT_S)
         else:
-            pattern = Subscriber(sockets, options.endpoint, options.push)
+            pattern = Subscriber(sockets, options.endpoint, options.push, _WAIT_S)
             executor = ThreadPoolExecutor(max_workers=1)
             stack.callback(executor.shutdown, cancel_futures=True)
             pacing = Pacing(time.perf_counter, executor)
@@ -90,13 +87,9 @@ def run_server(settings: Settings, options: ServerOptions, on_ready: Callable[[s
 
 
 def _serve(pattern: Router | Subscriber, service: Service, shutdown: Shutdown) -> None:
-    poll_in, wake = int(zmq.POLLIN), shutdown.fileno()
     next_expiry_s = 0.0
     while not shutdown.wanted:
-        watched: list[Any] = [(source, poll_in) for source in (*pattern.watched, wake)]
-        ready: list[Any] = zmq.zmq_poll(watched, 0 if pattern.busy else int(1000 * _EXPIRY_CHECK_S))
-        if (ready or pattern.busy) and not shutdown.wanted:
-            pattern.serve_one(service, [source for source, _ in ready])
+        pattern.serve_one(service)
         if time.monotonic() >= next_expiry_s:
             service.expire_idle()
-            next_expiry_s = time.monotonic() + _EXPIRY_CHECK_S
+            next_expiry_s = time.monotonic() + _WAIT_S

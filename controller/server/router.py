@@ -3,7 +3,7 @@
 import zmq
 
 from controller.server.service import Service
-from protocol.sockets import SEND_QUEUE, Socket, Sockets, bound_endpoint
+from protocol.sockets import SEND_QUEUE, Sockets, bound_endpoint
 
 _MAX_ENVELOPE_FRAMES = 8  # the peer's identity, any proxies', REQ's request id and its empty delimiter
 _MORE, _NOW = int(zmq.SNDMORE | zmq.DONTWAIT), int(zmq.DONTWAIT)  # pyzmq's flag enums are slow
@@ -12,16 +12,18 @@ _MORE, _NOW = int(zmq.SNDMORE | zmq.DONTWAIT), int(zmq.DONTWAIT)  # pyzmq's flag
 class Router:
     """A bound ROUTER socket."""
 
-    def __init__(self, sockets: Sockets, endpoint: str) -> None:
+    def __init__(self, sockets: Sockets, endpoint: str, wait_s: float) -> None:
         self._socket = sockets.bind(zmq.ROUTER, endpoint)
         self._socket.router_mandatory = True  # a dropped answer raises, so that it can be logged
         self.endpoint = bound_endpoint(self._socket)
-        self.watched: list[Socket] = [self._socket]
-        self.busy = False
+        self._socket.rcvtimeo = round(1000 * wait_s)
 
-    def serve_one(self, service: Service, readable: list[Socket]) -> None:
-        """Answer the next message."""
-        frames = self._receive()
+    def serve_one(self, service: Service) -> None:
+        """Answer the next message, if one comes within `wait_s`."""
+        try:
+            frames = self._receive()
+        except zmq.Again:
+            return
         # The envelope ends at the empty delimiter; a DEALER may send none.
         start = frames.index(b"", 1, -1) + 1 if b"" in frames[1:-1] else 1
         if len(frames) == start + 1:

@@ -15,7 +15,7 @@ _SIGNALS = (signal.SIGTERM, signal.SIGINT)
 
 
 class Shutdown:
-    """Inside this context, `wanted` turns true and `fileno()` readable once the server should stop.
+    """Inside this context, `wanted` turns true once the server should stop.
 
     The decision under way may finish. If it takes more than GRACE_S the process exits without it, which
     loses nothing, since a trace is written record by record. A thread keeps that watch, because Python's
@@ -27,11 +27,7 @@ class Shutdown:
         self._with_stdin = with_stdin
         self._done = threading.Event()
         self._signals_in, self._signals_out = socket.socketpair()
-        self._wake_in, self._wake_out = socket.socketpair()
         self._signals_out.setblocking(False)
-
-    def fileno(self) -> int:
-        return self._wake_in.fileno()
 
     def __enter__(self) -> Self:
         self._wakeup_before = signal.set_wakeup_fd(self._signals_out.fileno())
@@ -46,8 +42,7 @@ class Shutdown:
         for number, handler in zip(_SIGNALS, self._handlers_before, strict=True):
             signal.signal(number, handler)
         signal.set_wakeup_fd(self._wakeup_before)
-        for end in (self._signals_out, self._wake_in, self._wake_out):
-            end.close()
+        self._signals_out.close()
 
     def _watch_signals(self) -> None:
         with self._signals_in:
@@ -63,8 +58,6 @@ class Shutdown:
 
     def _stop(self, cause: str) -> None:
         self.wanted = True
-        with contextlib.suppress(OSError):
-            self._wake_out.send(b"\0")
         log(logging.INFO, "stopping", cause=cause)
         if not self._done.wait(GRACE_S):
             log(logging.WARNING, "decision_abandoned", after_s=GRACE_S)

@@ -20,22 +20,16 @@ _NOW = int(zmq.DONTWAIT)
 class Subscriber:
     """A SUB and a PUSH socket, connected to a simulator's PUB and PULL."""
 
-    def __init__(self, sockets: Sockets, subscribe: str, push: str) -> None:
-        self.endpoint = subscribe
+    def __init__(self, sockets: Sockets, subscribe: str, push: str, wait_s: float) -> None:
+        self.endpoint, self._wait_s = subscribe, wait_s
         self._reports = _Link(sockets, zmq.SUB, subscribe)
         self._answers = _Link(sockets, zmq.PUSH, push)
         self._newest: dict[str, bytes] = {}  # a network keeps its place in the queue, so none is starved
 
-    @property
-    def watched(self) -> list[Socket]:
-        return [self._reports.socket, self._reports.monitor, self._answers.monitor]
-
-    @property
-    def busy(self) -> bool:
-        return bool(self._newest)
-
-    def serve_one(self, service: Service, readable: list[Socket]) -> None:
+    def serve_one(self, service: Service) -> None:
         """Read all that has come, then answer the network that has waited longest."""
+        watched = [self._reports.socket, self._reports.monitor, self._answers.monitor]
+        readable, _, _ = zmq.select(watched, [], [], 0 if self._newest else self._wait_s)
         for link in (self._reports, self._answers):
             if link.monitor in readable:
                 link.handle_event()

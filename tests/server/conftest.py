@@ -1,6 +1,3 @@
-import os
-from pathlib import Path
-
 import pytest
 
 from benchmarks.rig.server import Server
@@ -18,8 +15,3 @@ def server():
 def sockets():
     with Sockets() as owner:
         yield owner
-
-
-@pytest.fixture
-def policy_environment():
-    return os.environ | {"PYTHONPATH": str(Path(__file__).parent)}

@@ -1,6 +1,7 @@
 import resource
 import signal
 import subprocess
+from pathlib import Path
 
 import pytest
 import zmq
@@ -17,6 +18,8 @@ from protocol.keys import write_key_pair
 from protocol.messages import Refusal
 from protocol.sockets import bound_endpoint
 from protocol.trace import TraceReader
+
+HERE = Path(__file__).parent
 
 
 def exit_of(capsys, *arguments):
@@ -59,11 +62,9 @@ def test_a_full_disk_stops_the_recording_and_not_the_service(tmp_path):
         assert_replays(trace)
 
 
-def test_a_failing_policy_ends_nothing_and_a_stuck_one_does_not_hold_up_sigterm(
-    sockets, policy_environment, tmp_path
-):
+def test_a_failing_policy_ends_nothing_and_a_stuck_one_does_not_hold_up_sigterm(sockets, tmp_path):
     trace = tmp_path / "trace.msgpack"
-    with Server("--method", "policies:moody", "--record", trace, env=policy_environment) as server:
+    with Server("--method", "policies:moody", "--record", trace, cwd=HERE) as server:
         with Client(server.endpoint) as client:
             for users, cause in ((1, "one user"), (2, "SystemExit"), (3, "policy")):
                 with pytest.raises(InputError, match=f"the decision failed.*{cause}"):
@@ -77,7 +78,7 @@ def test_a_failing_policy_ends_nothing_and_a_stuck_one_does_not_hold_up_sigterm(
         assert server.stop() == 0
         assert server.events("decision_abandoned")
     replay = [*GREENRAN, "replay", trace, "--check", "--method", "policies:moody"]
-    output = subprocess.run(replay, env=policy_environment, capture_output=True, text=True, check=True).stdout
+    output = subprocess.run(replay, cwd=HERE, capture_output=True, text=True, check=True).stdout
     assert "6 answers are identical" in output and "open-loop" not in output
 
 

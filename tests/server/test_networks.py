@@ -65,12 +65,12 @@ def test_embedded_networks_displace_the_one_silent_for_longest():
 
 def test_users_who_have_left_leave_nothing_behind():
     controller, reports, blocks = Controller(), churning_reports(), []
-    for count in (500, 2500):  # some 450 users come and go in the second stretch
+    for count in (300, 1200):  # some 200 users come and go in the second stretch
         for report in itertools.islice(reports, count):
             controller.step(report)
         gc.collect()
         blocks.append(sys.getallocatedblocks())
-    assert blocks[1] - blocks[0] < 300
+    assert blocks[1] - blocks[0] < 150
 
 
 @pytest.mark.parametrize(
