@@ -68,9 +68,10 @@ def test_users_who_have_left_leave_nothing_behind():
     for count in (300, 1200):  # some 200 users come and go in the second stretch
         for report in itertools.islice(reports, count):
             controller.step(report)
+        (getattr(sys, "_clear_internal_caches", None) or sys._clear_type_cache)()
         gc.collect()
         blocks.append(sys.getallocatedblocks())
-    assert blocks[1] - blocks[0] < 150
+    assert blocks[1] - blocks[0] < 100
 
 
 @pytest.mark.parametrize(
