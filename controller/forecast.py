@@ -1,7 +1,7 @@
-"""Predicts the channel for the moment when the beams are on air, and says how wrong it expects to be.
+"""Forecasts the channel for the moment when the beams are on air, and says how wrong it expects to be.
 
-Each user has a linear predictor, fitted by least squares to its own recent samples on all its antennas and
-drawn toward the network's average while it is new. No fading model is assumed.
+Each link has a linear predictor, fitted by least squares to its own recent samples and drawn toward the
+network's average while it is new. No fading model is assumed. A forecast depends on the reports alone.
 """
 
 import math
@@ -9,146 +9,117 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.roster import carry
-from protocol.messages import Complexes, Floats, Ints, Report, RrhState
+from controller.predictor import FURTHEST, ORDER, learn, predict
+from controller.roster import carry, former_rows
+from controller.switching import ACTIVE
+from protocol.messages import Complexes, Floats, Ints, Report, UserId
 
-ORDER = 4
-_FORGET = 0.98  # per report
-_POOLED_REPORTS = 5.0  # what the network's average counts for beside a user's own samples
-_FURTHEST = 4  # report intervals; nothing is predicted further, nor any longer gap bridged
 _ASSUMED_DOPPLER_HZ = 10.0  # walking pace at 3.5 GHz, until there are samples to go by
+_POWER_REPORTS = 10  # a link's power is the mean of about this many samples
 
 
 class Forecast(NamedTuple):
-    """The expected channel, (K, N), with error variances per antenna, (K, L), or None where it is exact."""
+    """The expected channel, (K, N), with variances per antenna, (K, L), that are None where it is exact."""
 
     channel: Complexes
     error: Floats | None
     settled_error: Floats | None  # as it would be once every RRH had been awake for a while
-    power: Floats | None  # each link's recent mean |h|² per antenna
+    power: Floats | None  # each link's recent mean |h|²
 
 
 class Forecaster:
-    """One network's channel history. With `predict` off it only measures how fast the channel ages."""
+    """One network's channel history. With `prediction` off it only measures how fast the channel ages."""
 
-    def __init__(self, antennas: Ints, predict: bool) -> None:
-        self._predict, self._antennas = predict, antennas
-        self._firsts = np.cumsum(antennas) - antennas
-        self._owner = np.arange(len(antennas)).repeat(antennas)
-        self._history = np.zeros((0, ORDER + 1, len(self._owner)), complex)  # newest first
-        self._depth = np.zeros((0, len(antennas)), np.int64)  # each link's evenly spaced samples
+    def __init__(self, antennas: Ints, prediction: bool) -> None:
+        self._prediction, self._antennas, self._edges = (
+            prediction,
+            antennas,
+            np.append(0, np.cumsum(antennas)),
+        )
+        self._users: list[UserId] = []
+        self._history = np.zeros((0, ORDER + 1, self._edges[-1]), complex)
+        self._depth = np.zeros((0, len(antennas)), np.int64)
         self._power = np.zeros((0, len(antennas)))
-        self._moments = np.zeros((0, ORDER + 1, ORDER + 1))
+        self._moments = np.zeros((0, len(antennas), ORDER + 1, ORDER + 1), complex)
         self._pooled = np.zeros((ORDER + 1, ORDER + 1))
-        self._taps = np.zeros((0, ORDER, ORDER))  # by user, order and lag
         self._time_s, self._interval_s = -math.inf, math.inf
         self._measured_s = np.full(len(antennas), -math.inf)
-        self._unbroken = self._irregular = 0
-
-    def follow(self, rows: Ints) -> None:
-        """Move each user's history to its new row."""
-        self._history, self._depth = carry(self._history, rows), carry(self._depth, rows)
-        self._power, self._moments = carry(self._power, rows), carry(self._moments, rows)
-        self._taps = carry(self._taps, rows)
+        self._unbroken = self._irregular = 0  # reports in a row that came on time, and that did not
 
     def update(self, report: Report) -> Forecast:
         """Take in a report and return the forecast for its `apply_delay_s`."""
         ahead_s, noise = report.apply_delay_s + report.rrhs.csi_age_s, report.channel_error
-        if not len(report.channel) or (noise is None and not ahead_s.any()):
+        if not len(report.channel) or (noise is None and not np.count_nonzero(ahead_s)):
             return Forecast(report.channel, None, None, None)
+        self._follow(report.users.id)
         self._record(report)
-        self._learn()
+        if self._unbroken > ORDER:
+            learn(*self._state)
 
-        order = np.minimum(self._depth, ORDER) - 1
-        if self._pooled[0, 0] > 0:
-            ahead, least = ahead_s / self._interval_s, report.apply_delay_s / self._interval_s
-            residual = self._fit()
-            channel = self._extrapolate(ahead) if self._predict else report.channel
-            noise_gain = (self._taps**2).sum(2)
+        if self._has_learnt:
+            unit_s = self._interval_s
+            channel, residual, gain = predict(*self._state, ahead_s / unit_s, self._prediction)
         else:
-            ahead, least = ahead_s, report.apply_delay_s
-            residual = np.full((len(order), ORDER), (2 * np.pi * _ASSUMED_DOPPLER_HZ) ** 2 / 2)
-            channel, noise_gain = report.channel, np.ones_like(residual)
+            unit_s, channel = 1.0, report.channel
+            gain = np.ones((2, *self._power.shape))
+            residual = gain * (2 * np.pi * _ASSUMED_DOPPLER_HZ) ** 2 / 2
 
         # Ageing grows with the square of the horizon; a weak link has its amplified estimation error instead.
-        user = np.arange(len(order))[:, None]
-        error = np.minimum(residual[user, order] * ahead**2, 1.0) * self._power
-        settled = np.minimum(residual[:, -1:] * least**2, 1.0) * self._power
+        stale = (report.rrhs.state == ACTIVE) & (report.rrhs.csi_age_s > 0.5 * self._interval_s)
+        horizon = np.array([ahead_s, np.where(stale, ahead_s, report.apply_delay_s)])[:, None] / unit_s
+        error = np.minimum(residual * horizon**2, 1.0) * self._power
         if noise is not None:
-            error = np.maximum(
-                error, noise * np.maximum(noise_gain[user, order] * np.minimum(ahead, 1) ** 2, 1)
-            )
-            settled = np.maximum(settled, noise * np.maximum(noise_gain[:, -1:] * min(least, 1) ** 2, 1))
-        stale = (report.rrhs.state == RrhState.ACTIVE) & (ahead > least + _FURTHEST)
-        return Forecast(channel, error, np.where(stale, error, settled), self._power)
+            error = np.maximum(error, noise * np.maximum(gain * np.minimum(horizon, 1.0) ** 2, 1.0))
+        return Forecast(channel, error[0], error[1], self._power)
+
+    def compile(self) -> None:
+        """Compile or load the predictor. Call it before the first report."""
+        learn(*self._state)
+        predict(*self._state, np.zeros(len(self._antennas)), self._prediction)
+
+    @property
+    def _state(self) -> tuple[Complexes, Ints, Ints, Floats, Complexes, Floats]:
+        return self._history, self._edges, self._depth, self._power, self._moments, self._pooled
+
+    @property
+    def _has_learnt(self) -> bool:
+        return bool(self._pooled[0, 0] > 1e-6)
+
+    def _follow(self, users: list[UserId]) -> None:
+        if users != self._users:
+            rows, self._users = former_rows(self._users, users), list(users)
+            self._history, self._depth = carry(self._history, rows), carry(self._depth, rows)
+            self._power, self._moments = carry(self._power, rows), carry(self._moments, rows)
+
+    def _intervals_since(self, elapsed_s: float) -> int:
+        """Return the whole report intervals in `elapsed_s`, or 0 where the history cannot be continued."""
+        if not 0 < elapsed_s < math.inf:
+            return 0
+        intervals = min(elapsed_s / self._interval_s, FURTHEST + 1.0)
+        whole = round(intervals) if abs(intervals - round(intervals)) < 0.25 else 0
+        self._irregular = 0 if whole == 1 else self._irregular + 1
+        if self._interval_s == math.inf or self._irregular > 2 * FURTHEST:
+            # The first interval, or a new rate: what was learnt at another spacing is void.
+            self._interval_s, self._irregular, self._unbroken = elapsed_s, 0, 1
+            self._moments[:], self._pooled[:] = 0.0, 0.0
+            return 1
+        return whole if whole == 1 or (whole <= FURTHEST and self._has_learnt) else 0
 
     def _record(self, report: Report) -> None:
         """Add the report's channel to the history, bridging a few lost reports by prediction."""
         elapsed_s, self._time_s = report.time_s - self._time_s, report.time_s
-        intervals = elapsed_s / self._interval_s if elapsed_s < math.inf else 0.0
-        whole = round(min(intervals, 1e6)) if intervals > 0 else 0
-        even = 1 <= whole <= _FURTHEST and abs(intervals - whole) < 0.25
-        self._irregular = 0 if even and whole == 1 else self._irregular + 1
-        if 0 < elapsed_s < math.inf and (self._interval_s == math.inf or self._irregular > 2 * _FURTHEST):
-            # The first interval, or a new rate: what was learnt at another spacing is void.
-            self._interval_s, self._irregular, self._unbroken = elapsed_s, 0, 0
-            self._moments[:], self._pooled[:], self._taps[:] = 0.0, 0.0, 0.0
-            even, whole = True, 1
-        even = even and (whole == 1 or self._pooled[0, 0] > 0)
-        for _ in range(whole - 1 if even else 0):
-            self._push(self._next(self._history))
+        intervals = self._intervals_since(elapsed_s)
+        for _ in range(intervals - 1):
+            self._push(predict(*self._state, np.ones(len(self._antennas)), self._prediction)[0])
         self._push(report.channel)
-        self._unbroken = self._unbroken + 1 if whole == 1 else 1
+        self._unbroken = self._unbroken + 1 if intervals == 1 else 1
 
         measured_s = report.time_s - report.rrhs.csi_age_s
-        fresh = even and abs(measured_s - self._measured_s - elapsed_s) < 0.5 * self._interval_s
-        power = np.add.reduceat(abs(report.channel) ** 2, self._firsts, axis=1) / self._antennas
+        fresh = intervals > 0 and abs(measured_s - self._measured_s - elapsed_s) < 0.5 * self._interval_s
+        power = np.add.reduceat(abs(report.channel) ** 2, self._edges[:-1], axis=1) / self._antennas
         self._depth, self._measured_s = self._depth * fresh + 1, measured_s
-        self._power += (power - self._power) / np.minimum(self._depth, 10)
+        self._power = self._power + (power - self._power) / np.minimum(self._depth, _POWER_REPORTS)
 
     def _push(self, sample: Complexes) -> None:
-        self._history = np.concatenate([sample[:, None], self._history[:, :-1]], axis=1)
-
-    def _learn(self) -> None:
-        """Add the products of the last samples, on links that have a full window of them, to the moments."""
-        if self._unbroken < ORDER:
-            return
-        full = (self._depth > ORDER)[:, self._owner]
-        samples = (self._history * full[:, None]).view(float)
-        scale = ((self._power * (self._depth > ORDER)) @ self._antennas)[:, None, None]
-        products = samples @ samples.transpose(0, 2, 1) / np.maximum(scale, 1e-300)
-        self._moments = _FORGET * self._moments + products
-        self._pooled = _FORGET * self._pooled + products.sum(0)
-
-    def _fit(self) -> Floats:
-        """Fit every order's taps, and return its one-step error as a share of the power, (K, ORDER)."""
-        moments = self._moments + _POOLED_REPORTS / self._pooled[0, 0] * self._pooled
-        power = moments[:, :1, 0]
-        if not self._predict:
-            self._taps[:, :, 0] = 1.0
-            return np.repeat(
-                np.maximum(power - 2 * moments[:, :1, 1] + moments[:, 1:2, 1], 0) / power, ORDER, 1
-            )
-        # One Cholesky factor solves the normal equations of all the orders, which are nested.
-        ridge = 1e-9 * np.trace(moments, axis1=1, axis2=2)[:, None, None] * np.eye(ORDER)
-        whiten = np.linalg.inv(np.linalg.cholesky(moments[:, 1:, 1:] + ridge))
-        explained = whiten @ moments[:, 1:, :1]
-        self._taps = np.cumsum(whiten * explained, axis=1)
-        return np.maximum(1 - np.cumsum(explained[:, :, 0] ** 2, axis=1) / power, 0)
-
-    def _next(self, history: Complexes) -> Complexes:
-        """Return the sample after `history`, each link by the highest order that it has samples for."""
-        order = np.clip(self._depth, 1, ORDER)[:, self._owner] - 1
-        by_order = (self._taps @ np.ascontiguousarray(history[:, :ORDER]).view(float)).view(complex)
-        return by_order[np.arange(len(order))[:, None], order, np.arange(order.shape[1])]
-
-    def _extrapolate(self, ahead: Floats) -> Complexes:
-        """Return the channel `ahead` (L,) intervals on, interpolating between whole intervals."""
-        reach = np.where(self._depth.max(0) > 1, np.minimum(ahead, _FURTHEST), 0.0)[self._owner]
-        history = self._history
-        channel = history[:, 0].copy()
-        for done in range(math.ceil(reach.max())):
-            sample = self._next(history)
-            channel += (sample - history[:, 0]) * np.clip(reach - done, 0, 1)
-            history = np.concatenate([sample[:, None], history[:, : ORDER - 1]], axis=1)
-        return channel
+        self._history[:, 1:] = self._history[:, :-1]
+        self._history[:, 0] = sample

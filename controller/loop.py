@@ -15,19 +15,20 @@ from controller.margin import Margins
 from controller.model import Network, Users
 from controller.pacing import Pacing
 from controller.planner import Planner, Proposal
-from controller.problem import Plan, Problem, load_backend
+from controller.problem import GAP, Plan, Problem, load_backend
 from controller.roster import carry, carry_memory, former_rows
 from controller.settings import Settings
 from controller.solver import native
 from controller.solver.dual import Instance
 from controller.solver.verify import is_valid
-from controller.switching import Switchboard, planning_cost, ready
+from controller.switching import ASLEEP, FAILED, Switchboard, planning_cost, ready
 from protocol.errors import RunError
-from protocol.messages import Bools, Command, Floats, Report, RrhState, UserId
+from protocol.messages import Bools, Command, Floats, Report, UserId
 
 _INCUMBENCY = 1e-4  # an admitted user outranks an equal newcomer by this share of its priority
 _MOST_PLAN_WORK = 20_000  # per period, in the units of `step_work`
 _MOST_BEAM_STEPS = 80  # per report
+_FORECAST_GAP = 1e-2  # beside margins of decibels, a finer solve buys nothing
 _SINGLE_PRECISION = 1e-3  # the margin that beams need to survive rounding to complex64
 
 
@@ -91,7 +92,6 @@ class ControlLoop:
             self._owner = np.arange(len(report.rrhs.antennas)).repeat(report.rrhs.antennas)
         if report.users.id != self._users:
             rows = former_rows(self._users, report.users.id)
-            self._forecaster.follow(rows)
             self._margins.follow(rows)
             self._served = carry(self._served, rows)
             self._margin_db = np.where(self._served, carry(self._margin_db, rows), np.nan)
@@ -127,7 +127,7 @@ class ControlLoop:
         priority = users.priority * (1 + _INCUMBENCY * self._served)
         return Problem(
             instance, 1 / rrhs.efficiency, rrhs.static_power_w, priority, available,
-            self._backend, settings.p, settings.seed, budget,
+            self._backend, settings.p, settings.seed, budget, gap=GAP if error is None else _FORECAST_GAP,
         ), margin_db  # fmt: skip
 
     def _replan(self, report: Report, forecast: Forecast) -> Proposal | None:
@@ -135,10 +135,10 @@ class ControlLoop:
         if self._pending:
             return None
         self._planned_s, self.plan_budget = report.time_s, Budget(_MOST_PLAN_WORK)
-        working = report.rrhs.state != RrhState.FAILED
+        working = report.rrhs.state != FAILED
         problem, _ = self._pose(report, forecast, forecast.settled_error, working, self.plan_budget)
         problem = replace(problem, static=planning_cost(report.rrhs, self._settings))
-        job = (problem, report, forecast.channel, self._proposal)
+        job = (problem, report, forecast.channel, self._proposal, self._memory)
         if self._pacing:
             self._pending = self._pacing.executor.submit(self._planner.propose, *job)
             return None
@@ -154,7 +154,7 @@ class ControlLoop:
         self, report: Report, forecast: Forecast, budget: Budget, fresh: Proposal | None
     ) -> tuple[Bools, Problem, Plan]:
         """Return the RRHs to power, and the problem and plan of those that can transmit now."""
-        wanted = self._proposal.wanted if self._proposal else report.rrhs.state != RrhState.ASLEEP
+        wanted = self._proposal.wanted if self._proposal else report.rrhs.state != ASLEEP
         power_on = self._switchboard.power(report, wanted)
         live = power_on & ready(report.rrhs)
         problem, self._margin_db = self._pose(report, forecast, forecast.error, live, budget)
@@ -188,7 +188,7 @@ class ControlLoop:
         promised = problem.instance._replace(
             target=10.0 ** (0.1 * users.sinr_db), limit=rrhs.max_power_w.copy()
         )
-        if not is_valid(promised, power_on & ready(rrhs), plan.served, beams):
+        if not is_valid(promised, problem.available, plan.served, beams):
             raise RunError(
                 "the beams failed verification: the channel's gains span more than can be resolved"
             )
@@ -218,3 +218,4 @@ def warm_up(settings: Settings, announce: Callable[[str], None] | None = None) -
     # These six users of one beam have no rank-one optimum, so they take every compiled path.
     channel = [[1, 0], [0, 1], [0.7, 0.7], [0.7, -0.7], [0.7, 0.7j], [0.7, -0.7j]]
     solve(Network([1, 1], max_power_w=100.0), Users([0] * 6, 0.0, 1.0), channel, "all-on", settings.backend)
+    Forecaster(np.ones(1, np.int64), prediction=True).compile()

@@ -12,7 +12,7 @@ from controller.problem import Plan, Problem, Warm
 from controller.recovery import repair
 from controller.roster import carry, carry_memory, former_rows
 from controller.settings import Settings
-from protocol.messages import Bools, Complexes, Report, UserId
+from protocol.messages import Bools, Complexes, Floats, Report, UserId
 
 RESERVE_DB = 1.5  # planned on top of the targets where a sleeper cannot help at once
 
@@ -27,6 +27,8 @@ class Proposal(NamedTuple):
 
     def admitted(self, users: list[UserId]) -> Bools:
         """Return which of `users` it admits, or has not seen."""
+        if users == self.users:
+            return self.plan.served
         return ~carry(~self.plan.served, former_rows(self.users, users))
 
 
@@ -41,16 +43,24 @@ class Planner:
         self._settings, self._policy = settings, load_policy(settings)
 
     def propose(
-        self, problem: Problem, report: Report, channel: Complexes, last: Proposal | None
+        self,
+        problem: Problem,
+        report: Report,
+        channel: Complexes,
+        last: Proposal | None,
+        memory: Floats | None,
     ) -> Proposal:
-        """Decide `problem`, which is `report` on the forecast `channel`, starting from the `last` proposal."""
+        """Decide `problem`, which is `report` on the forecast `channel`.
+
+        It starts from the `last` proposal, and from the `memory` of the latest beams.
+        """
         rrhs, users, settings = report.rrhs, report.users, self._settings
         if last and settings.warm_start and last.plan.worth:
             rows, count = former_rows(last.users, users.id), len(rrhs.state)
             problem.warm = Warm(
                 last.plan.on,
                 carry(last.plan.served, rows),
-                carry_memory(last.plan.memory, rows, count),
+                memory,
                 carry_memory(last.warm.weight_memory, rows, count),
             )
         if self._policy:

@@ -14,7 +14,8 @@ from controller.solver.dual import Instance
 from controller.solver.relaxed import Relaxed, Subproblem
 from protocol.messages import Bools, Complexes, Floats
 
-GAP = 1e-4  # the relative accuracy of every solve whose beams may be sent
+GAP = 1e-4  # the relative accuracy of beams for an exact channel
+TIGHT = 1e-3
 
 Backend = Callable[[Instance, Subproblem], Relaxed]
 
@@ -72,12 +73,18 @@ class Problem:
     seed: int = 0
     budget: Budget = field(default_factory=Budget)
     warm: Warm = field(default_factory=Warm)
+    gap: float = GAP
 
     def __post_init__(self) -> None:
         users = len(self.priority)
         self._zeros, self._no_anchor = np.zeros(users), np.zeros(users, complex)
         self._no_memory = np.zeros((3, users + len(self.weight)))
         self._antennas_each = len(self.instance.owner) / len(self.weight)
+
+    @property
+    def tight(self) -> float:
+        """Beams within this share of the bound are as good as optimal."""
+        return max(TIGHT, 3 * self.gap)
 
     @cached_property
     def rng(self) -> np.random.Generator:
@@ -103,7 +110,7 @@ class Problem:
         weight: Floats | None = None,
         softness: Floats | None = None,
         penalty: tuple[Floats, Complexes] | None = None,
-        gap: float = GAP,
+        gap: float | None = None,
         cutoff: float = math.inf,
         beams: bool = False,
     ) -> Relaxed:
@@ -114,7 +121,7 @@ class Problem:
             self._zeros if softness is None else softness,
             on, served, pull, anchor,
             self._no_memory if memory is None else memory,
-            gap, cutoff, beams,
+            gap or self.gap, cutoff, beams,
         )  # fmt: skip
         relaxed = self.backend(self.instance, subproblem)
         self.budget.charge(relaxed, np.count_nonzero(served), int(np.count_nonzero(on) * self._antennas_each))

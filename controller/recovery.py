@@ -13,7 +13,6 @@ from controller.solver.relaxed import Relaxed
 from protocol.messages import Bools, Complexes, Floats
 
 RANDOMISATIONS = 50  # the paper's count
-TIGHT = 1e-3  # beams this close to the bound are as good as optimal
 _MOST_APPROXIMATIONS = 40
 
 
@@ -51,10 +50,10 @@ def _approximate(
             beams = relaxed.beams
             plan = problem.plan(on, served, beams, relaxed.radiated, relaxed.memory)
             best = plan if best is None or plan.beats(best) else best
-            rank_one = problem.weight.dot(relaxed.radiated) <= relaxed.value * (1 + TIGHT)
+            rank_one = problem.weight.dot(relaxed.radiated) <= relaxed.value * (1 + problem.tight)
         else:
             beams = leading_directions(instance, served, relaxed.factors, relaxed.factor_group)
-        if rank_one and relaxed.value > last_value * (1 - TIGHT / 2):
+        if rank_one and relaxed.value > last_value * (1 - problem.tight / 2):
             break
         if price > 30 or problem.budget.late or (best and problem.budget.spent):
             break
@@ -68,7 +67,7 @@ def recover(problem: Problem, on: Bools, served: Bools, relaxed: Relaxed, refine
     Tries rank-one extraction, then the paper's Gaussian randomisation, then, with `refine`, successive
     convex approximation from the best of those.
     """
-    if len(relaxed.beams) and problem.weight.dot(relaxed.radiated) <= relaxed.bound * (1 + TIGHT):
+    if len(relaxed.beams) and problem.weight.dot(relaxed.radiated) <= relaxed.bound * (1 + problem.tight):
         return problem.plan(on, served, relaxed.beams, relaxed.radiated, relaxed.memory)
     if relaxed.status not in (SOLVED, UNDECIDED) or not len(relaxed.factors):
         return None

@@ -8,8 +8,8 @@ import numpy as np
 
 from controller.methods import auto
 from controller.methods.sleep_search import transmit_floors
-from controller.problem import Plan, Problem, flipped
-from controller.recovery import TIGHT, serve
+from controller.problem import TIGHT, Plan, Problem, flipped
+from controller.recovery import serve
 from controller.solver.interior import CUT_OFF, INFEASIBLE, SOLVED
 from protocol.messages import Bools, Floats
 

@@ -1,0 +1,86 @@
+"""Whole decisions at L = 12, K = 10 against general solvers' time for one relaxation, on one thread.
+
+Every solver stops at a relative accuracy of 1e-4, and their values are checked against ours. They are timed
+for the solve alone, without set-up or beams. Each case is timed for all contenders in turn, so that a change
+in the machine's speed affects all alike; a ratio is of times summed over the cases.
+"""
+
+import sys
+from collections import defaultdict
+
+import numpy as np
+
+from benchmarks.rig.cases import Case, city_cases, load, paper_cases
+from benchmarks.rig.general_solvers import with_clarabel, with_qics, with_scs
+from benchmarks.rig.targets import Targets
+from benchmarks.rig.timing import fastest_s
+from controller.decide import pose, run
+from controller.methods import all_on
+from controller.problem import Warm
+from greenran import solve
+
+CHANGES = (0.01, 0.07, 0.22)  # relative amplitudes: 0.01%, 0.5% and 5% of the channel's power
+REPEATS = 3
+
+
+def warm_update_s(case: Case, change: float, rng: np.random.Generator) -> float:
+    """The time of a cold decision's whole path, checks and verification included, from the last duals."""
+    network, users, channel = case
+    memory = run(all_on.decide, pose(*case)).memory
+    moved = channel * (
+        1 + change * rng.standard_normal((len(channel), 2 * channel.shape[1])).view(complex) / np.sqrt(2)
+    )
+    return fastest_s(
+        lambda: run(all_on.decide, pose(network, users, moved, warm=Warm(plan_memory=memory))), REPEATS
+    )
+
+
+def measure(cases: list[Case], rivals: dict) -> dict[str, float]:
+    """Mean seconds by contender."""
+    times, worst, rng = defaultdict(list), defaultdict(float), np.random.default_rng(0)
+    for case in cases:
+        value = solve(*case, "all-on").transmit_power_w
+        for name, (rival, repeats) in rivals.items():
+            answers = [rival(pose(*case)) for _ in range(repeats)]
+            worst[name] = max(worst[name], abs(answers[0][0] / value - 1))
+            times[name].append(min(seconds for _, seconds in answers))
+        for method in ("all-on", "reweighted", "auto", "exact"):
+            times[method].append(fastest_s(lambda: solve(*case, method), REPEATS))  # noqa: B023
+        for change in CHANGES:
+            times[f"warm {change:.0%}"].append(warm_update_s(case, change, rng))
+    means = {name: float(np.mean(values)) for name, values in times.items()}
+    for name, seconds in means.items():
+        print(
+            f"  {name:12}{seconds * 1e3:10.3f} ms"
+            + (f"   value within {worst[name]:.0e} of ours" if name in worst else "")
+        )
+    return means
+
+
+def main() -> int:
+    targets, paper, city = (
+        Targets(),
+        paper_cases(load("paper/power.npz")),
+        city_cases(load("city/munich.npz")),
+    )
+    rivals = {"QICS": (with_qics, REPEATS), "SCS": (with_scs, REPEATS)}
+    with_qics(pose(*paper[0]))  # it compiles on first use
+    print("The paper's channels, 6 draws at 5 targets:")
+    ms = measure(paper[:30], rivals)
+    print("The first draw's 5 targets, with Clarabel:")
+    few = measure(paper[:5], {"Clarabel": (with_clarabel, 1)})
+    print("The city's reference case:")
+    town = measure(city[::5], {"QICS": rivals["QICS"]})
+
+    print(f"Clarabel over cold all-on: {few['Clarabel'] / few['all-on']:.0f}")
+    targets.at_least("QICS over cold all-on", ms["QICS"] / ms["all-on"], 50)
+    targets.at_least("SCS over cold all-on", ms["SCS"] / ms["all-on"], 400)
+    targets.at_least("cold all-on over a warm update after a 1% change", ms["all-on"] / ms["warm 1%"], 3)
+    targets.at_most("auto over QICS, paper", ms["auto"] / ms["QICS"], 1 / 3)
+    targets.at_most("auto over QICS, city", town["auto"] / town["QICS"], 1)
+    targets.at_most("exact over SCS, paper", ms["exact"] / ms["SCS"], 1)
+    return targets.exit_code
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,47 @@
+"""Newton steps per period with and without warm starts, as users walk and the channel fades."""
+
+import sys
+
+import numpy as np
+
+from benchmarks.rig.cases import data_path
+from benchmarks.rig.targets import Targets
+from controller.loop import ControlLoop
+from controller.settings import Settings
+from simulator.scenario import load_scenario
+from simulator.simulation import Simulation
+
+
+def periods(scenario: str, method: str, warm_start: bool, seed: int) -> tuple[float, float]:
+    """The slow decisions' Newton steps per period, those made at once included, and the mean power in W."""
+    settings = Settings(method=method, warm_start=warm_start)
+    duration_s = min(load_scenario(scenario).duration_s, 6.0)
+    simulation, loop = (
+        Simulation(load_scenario(scenario, {"duration_s": duration_s}), seed),
+        ControlLoop(settings),
+    )
+    steps, counted = 0, loop.plan_budget
+    for report in simulation.reports(None):
+        simulation.deliver(loop.step(report))
+        if loop.plan_budget is not counted:
+            counted, steps = loop.plan_budget, steps + loop.plan_budget.steps
+    return steps * settings.period_s / duration_s, simulation.metrics()["mean_power_w"]
+
+
+def main() -> int:
+    targets = Targets()
+    for scenario in ("paper", str(data_path("city/munich_10ms.npz")), "day"):
+        for method in ("reweighted", "auto"):
+            cold, warm = (
+                np.mean([periods(scenario, method, on, seed) for seed in range(3)], axis=0)
+                for on in (False, True)
+            )
+            print(
+                f"{scenario}, {method}: cold {cold[0]:.1f} steps and {cold[1]:.1f} W, warm {warm[0]:.1f} steps and {warm[1]:.1f} W"
+            )
+            targets.at_most("  warm steps over cold", warm[0] / cold[0], 0.25)
+    return targets.exit_code
+
+
+if __name__ == "__main__":
+    sys.exit(main())
