@@ -33,7 +33,7 @@ def serve(trace, reports):
 def replay(trace):
     """This process's memory in MB, every 100 reports, and the replay's result."""
     samples, process = [], psutil.Process()
-    result = replay_trace(trace, {}, True, lambda _: samples.append(process.memory_info().rss / 1e6))
+    result = replay_trace(trace, {}, False, lambda _: samples.append(process.memory_info().rss / 1e6))
     return samples, result
 
 
@@ -52,7 +52,7 @@ def main():
         replayed, result = replay(trace)
     for name, samples in (("server", served), ("replay", replayed)):
         print(f"{name}: {samples[-1]:.0f} MB, grown by {growth_mb(samples):.2f} MB (target {TARGET_MB} MB)")
-    print(f"identical commands in replay: {result.identical} of {reports} (target all)", result.failure or "")
+    print(f"identical commands in replay: {result.identical} of {reports} (target all)")
     return max(growth_mb(served), growth_mb(replayed)) > TARGET_MB or result.identical < reports
 
 
