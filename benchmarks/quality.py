@@ -34,7 +34,8 @@ def power(targets: Targets) -> None:
     for p, row in ((1.0, "reweighted"), (0.5, "reweighted-0.5")):
         network_w = figures(cases, "reweighted", p)[0]
         print(
-            f"reweighted, p = {p}: {table_row(network_w).round(2)} W, {network_w.mean() / data['bound_w'].mean() - 1:.2%} above the bound"
+            f"reweighted, p = {p}: {table_row(network_w).round(2)} W, "
+            f"{network_w.mean() / data['bound_w'].mean() - 1:.2%} above the bound"
         )
         targets.at_most(
             "  above the paper's row, worst target, %", 100 * (table_row(network_w) / rows[row] - 1).max(), 2
@@ -69,7 +70,8 @@ def admission(targets: Targets) -> None:
         targets.at_least(f"{method}: of max_admitted, %", 100 * admitted.sum() / most.sum(), least)
     short = most.ravel() - admitted
     print(
-        f"the relaxation overstates exact's verified beams by {short.sum():.0f} of {most.sum()} users, in {np.count_nonzero(short)} of {len(cases)} cases"
+        f"the relaxation overstates exact's verified beams by {short.sum():.0f} of {most.sum()} users, "
+        f"in {np.count_nonzero(short)} of {len(cases)} cases"
     )
 
 
@@ -85,7 +87,8 @@ def city(targets: Targets) -> None:
         undecided += sum(problem.budget.undecided for problem in problems)
         costs[method] = network_w = np.array([plan.cost for plan in plans])
         print(
-            f"{method}, city: {network_w[::5].mean():.2f} W on the reference case, {network_w.mean():.2f} W on all snapshots"
+            f"{method}, city: {network_w[::5].mean():.2f} W on the reference case, "
+            f"{network_w.mean():.2f} W on all snapshots"
         )
         targets.at_least("  fewest admitted, all snapshots", min(plan.served.sum() for plan in plans), 10)
         if most:
@@ -108,7 +111,8 @@ def large_groups(targets: Targets) -> None:
         )
     admitted, ours, randomised = np.array(rows).T
     print(
-        f"groups of 10: {ours.mean() - 1:.1%} above the bound (worst {ours.max() - 1:.1%}); best of 50 randomisations {randomised.mean() - 1:.1%}"
+        f"groups of 10: {ours.mean() - 1:.1%} above the bound (worst {ours.max() - 1:.1%}); "
+        f"best of 50 randomisations {randomised.mean() - 1:.1%}"
     )
     targets.at_least("  fewest admitted", admitted.min(), 20)
     targets.at_most("  cost over the best randomisation's, worst", (ours / randomised).max(), 1)

@@ -36,8 +36,10 @@ def main() -> int:
             metrics, _ = demo(folder / str(seed), "--realtime", "--seed", str(seed), NUMBA_CACHE_DIR=scratch)
             shares.append(metrics["latency_in_time_share"])
             print(
-                f"seed {seed}: {shares[-1]:.2%} in time, round trip {metrics['latency_median_s'] * 1e3:.2f} ms "
-                f"(99th percentile {metrics['latency_p99_s'] * 1e3:.2f}), served {metrics['served_share']:.2%}, "
+                f"seed {seed}: {shares[-1]:.2%} in time, "
+                f"round trip {metrics['latency_median_s'] * 1e3:.2f} ms "
+                f"(99th percentile {metrics['latency_p99_s'] * 1e3:.2f}), "
+                f"served {metrics['served_share']:.2%}, "
                 f"outage {metrics['outage']:.2%}",
                 flush=True,
             )

@@ -28,7 +28,8 @@ def main() -> int:
         )
         rows[rrhs, users] = cold_s, auto_s
         print(
-            f"{rrhs:4} {users:4} {cold_s * 1e3:9.2f} {auto_s * 1e3:9.1f} {auto_s / cold_s:11.1f} {admitted:10.1f} {on:9.1f} {peak_mb:9.0f}"
+            f"{rrhs:4} {users:4} {cold_s * 1e3:9.2f} {auto_s * 1e3:9.1f} {auto_s / cold_s:11.1f} "
+            f"{admitted:10.1f} {on:9.1f} {peak_mb:9.0f}"
         )
     for size in SIZES[-2:]:
         targets.at_most(f"auto in cold solves at L, K = {size}", rows[size][1] / rows[size][0], 40)

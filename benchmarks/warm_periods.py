@@ -37,7 +37,8 @@ def main() -> int:
                 for on in (False, True)
             )
             print(
-                f"{scenario}, {method}: cold {cold[0]:.1f} steps and {cold[1]:.1f} W, warm {warm[0]:.1f} steps and {warm[1]:.1f} W"
+                f"{scenario}, {method}: cold {cold[0]:.1f} steps and {cold[1]:.1f} W, "
+                f"warm {warm[0]:.1f} steps and {warm[1]:.1f} W"
             )
             targets.at_most("  warm steps over cold", warm[0] / cold[0], 0.25)
     return targets.exit_code

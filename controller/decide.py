@@ -39,7 +39,8 @@ def _normalised(channel: ArrayLike, users: Users, antennas: int) -> Complexes:
         if array.size or shape[0]:
             raise InputError(f"channel must have shape {shape}, users by antennas, not {array.shape}")
         array = array.reshape(shape)
-    scaled = np.multiply(array, (users.noise_w**-0.5)[:, None], dtype=complex, order="C")
+    with np.errstate(all="ignore"):
+        scaled = np.multiply(array, (users.noise_w**-0.5)[:, None], dtype=complex, order="C")
     if not np.vdot(scaled, scaled).real < _MOST_GAIN:
         if not np.isfinite(array).all():
             raise InputError("channel holds NaN or infinity")

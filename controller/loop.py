@@ -216,6 +216,6 @@ def warm_up(settings: Settings, announce: Callable[[str], None] | None = None) -
     if announce and not native.is_compiled():
         announce("Compiling the solver. This takes under a minute, once; after that it is cached.")
     # These six users of one beam have no rank-one optimum, so they take every compiled path.
-    channel = [[1, 0], [0, 1], [0.7, 0.7], [0.7, -0.7], [0.7, 0.7j], [0.7, -0.7j]]
+    channel = np.array([[1, 0], [0, 1], [0.7, 0.7], [0.7, -0.7], [0.7, 0.7j], [0.7, -0.7j]])
     solve(Network([1, 1], max_power_w=100.0), Users([0] * 6, 0.0, 1.0), channel, "all-on", settings.backend)
     Forecaster(np.ones(1, np.int64), prediction=True).compile()

@@ -34,7 +34,7 @@ class Margins:
         return np.minimum(np.maximum(expected_db + self._shared_db + self._own_db, 0.0), _MOST_DB)
 
     def steer(self, users: ReportedUsers, last_db: Floats) -> None:
-        """Correct the margins by the measured SINRs. `last_db` is what they were, and NaN where not admitted."""
+        """Correct the margins by the measured SINRs. `last_db` is what they were; NaN if not admitted."""
         missed = users.measured_sinr_db < users.sinr_db - 1e-5
         # A margin at either end of its range does not wind up beyond it.
         movable = np.where(missed, last_db < _MOST_DB, last_db > 0.0) & ~np.isnan(users.measured_sinr_db)

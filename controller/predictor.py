@@ -1,8 +1,8 @@
 """The compiled linear predictor of each link, a user and an RRH.
 
-`history` is (K, ORDER + 1, N), newest first. A link's `moments` are the running sums of conj(x_i) x_j over its
-antennas, for the samples x_0 to x_ORDER; its `depth` is how many evenly spaced samples it has. The taps are
-complex, so that they follow the Doppler shift of a strong path.
+`history` is (K, ORDER + 1, N), newest first. A link's `moments` are the running sums of conj(x_i) x_j over
+its antennas, for the samples x_0 to x_ORDER; its `depth` is how many evenly spaced samples it has. The taps
+are complex, so that they follow the Doppler shift of a strong path.
 """
 
 import numpy as np
@@ -20,7 +20,7 @@ _POOLED_REPORTS = 3.0  # what the network's average counts for beside a link's o
 def learn(
     history: Complexes, edges: Ints, depth: Ints, power: Floats, moments: Complexes, pooled: Floats
 ) -> None:
-    """Add each full window to its link's moments, and to the network's `pooled` ones, where users weigh alike."""
+    """Add each full window to its link's moments, and to the `pooled` ones, where users weigh alike."""
     for i in range(ORDER + 1):
         for j in range(ORDER + 1):
             pooled[i, j] *= _FORGET

@@ -124,7 +124,9 @@ class Problem:
             gap or self.gap, cutoff, beams,
         )  # fmt: skip
         relaxed = self.backend(self.instance, subproblem)
-        self.budget.charge(relaxed, np.count_nonzero(served), int(np.count_nonzero(on) * self._antennas_each))
+        self.budget.charge(
+            relaxed, int(np.count_nonzero(served)), int(np.count_nonzero(on) * self._antennas_each)
+        )
         return relaxed
 
     def plan(self, on: Bools, served: Bools, beams: Complexes, radiated: Floats, memory: Floats) -> Plan:

@@ -13,7 +13,7 @@ from controller.solver.relaxed import Relaxed
 from protocol.messages import Bools, Complexes, Floats
 
 RANDOMISATIONS = 50  # the paper's count
-_MOST_APPROXIMATIONS = 40
+_MOST_APPROXIMATIONS, _MOST_PRICE = 40, 30.0
 
 
 def randomise(problem: Problem, served: Bools, relaxed: Relaxed) -> list[tuple[Complexes, Floats]]:
@@ -27,37 +27,36 @@ def randomise(problem: Problem, served: Bools, relaxed: Relaxed) -> list[tuple[C
 
 
 def _approximate(
-    problem: Problem, on: Bools, served: Bools, relaxed: Relaxed, beams: Complexes
+    problem: Problem, on: Bools, served: Bools, relaxed: Relaxed, beams: Complexes, best: Plan | None
 ) -> Plan | None:
-    """Successive convex approximation from `beams`, which may break the power limits.
+    """Improve on `best`, or find a plan near `beams`, by successive convex approximation.
 
-    Each round solves the relaxation with a price on whatever a group receives out of line with the last
-    round's amplitudes and phases. The price doubles until the solution has rank one.
+    Each round solves the relaxation with a price on whatever a group receives out of line with the
+    amplitudes and phases of the best beams so far. The price doubles until the solution has rank one.
     """
-    instance, best, price = problem.instance, None, 0.25
-    last_value = math.inf
+    instance, price, group = problem.instance, 0.25, problem.instance.group
     for _ in range(_MOST_APPROXIMATIONS):
-        anchor = np.einsum("kn,kn->k", instance.channel, beams[instance.group])
+        anchor = np.einsum("kn,kn->k", instance.channel, (best.beams if best else beams)[group])
         signal = np.maximum(abs(anchor) ** 2, instance.target)
         share = relaxed.multipliers(instance) * signal
-        mean_share = np.bincount(instance.group, share) / np.maximum(np.bincount(instance.group, served), 1)
-        pull = price * served * (share + 0.2 * mean_share[instance.group]) / signal
+        mean_share = np.bincount(group, share) / np.maximum(np.bincount(group, served), 1)
+        pull = price * served * (share + 0.2 * mean_share[group]) / signal
         relaxed = problem.relax(on, served, relaxed.memory, penalty=(pull, anchor), beams=True)
         if not len(relaxed.factors):
             break
-        rank_one = False
+        transmit, before = math.inf, best.cost if best else math.inf
         if len(relaxed.beams):
-            beams = relaxed.beams
-            plan = problem.plan(on, served, beams, relaxed.radiated, relaxed.memory)
-            best = plan if best is None or plan.beats(best) else best
-            rank_one = problem.weight.dot(relaxed.radiated) <= relaxed.value * (1 + problem.tight)
+            transmit = problem.weight.dot(relaxed.radiated)
+            plan = problem.plan(on, served, relaxed.beams, relaxed.radiated, relaxed.memory)
+            best = plan if plan.cost < before else best
         else:
             beams = leading_directions(instance, served, relaxed.factors, relaxed.factor_group)
-        if rank_one and relaxed.value > last_value * (1 - problem.tight / 2):
+        if not transmit < relaxed.value * (1 + problem.tight):
+            price *= 2
+        elif before - plan.cost < 0.5 * problem.tight * transmit:
             break
-        if price > 30 or problem.budget.late or (best and problem.budget.spent):
+        if price > _MOST_PRICE or problem.budget.late or (best and problem.budget.spent):
             break
-        last_value, price = (relaxed.value, price) if rank_one else (math.inf, 2 * price)
     return best
 
 
@@ -79,12 +78,10 @@ def recover(problem: Problem, on: Bools, served: Bools, relaxed: Relaxed, refine
     choice = np.lexsort((powers @ problem.weight, overload))[0]
     best = None
     if overload[choice] == 1 + LIMIT_TOLERANCE:
-        best = problem.plan(on, served, *candidates[choice], relaxed.memory)
+        best = problem.plan(on, served, candidates[choice][0], powers[choice], relaxed.memory)
     if refine and relaxed.status == SOLVED:
-        refined = _approximate(problem, on, served, relaxed, candidates[choice][0])
-        if refined and (best is None or refined.beats(best)):
-            best = refined._replace(memory=relaxed.memory)
-    return best
+        best = _approximate(problem, on, served, relaxed, candidates[choice][0], best)
+    return best._replace(memory=relaxed.memory) if best else None
 
 
 def serve(

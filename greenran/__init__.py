@@ -48,7 +48,8 @@ def __getattr__(name: str) -> Any:
         for package in ("protocol", "controller", "simulator"):
             spec = find_spec(package)
             if spec and spec.origin and Path(spec.origin).parents[1] != Path(__file__).parents[1]:
-                raise ImportError(f"{spec.origin} hides greenran's own {package!r} package; rename it") from error
+                message = f"{spec.origin} hides greenran's own {package!r} package; rename it"
+                raise ImportError(message) from error
         raise
     return globals()[name]
 

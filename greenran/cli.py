@@ -2,20 +2,27 @@
 
 import importlib
 import os
-import pkgutil
 import sys
 from typing import Annotated
 
 import typer
 
-from greenran import commands
 from protocol.errors import InputError, RunError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for _module in pkgutil.iter_modules(commands.__path__):
-    app.command(_module.name)(
-        getattr(importlib.import_module(f"greenran.commands.{_module.name}"), _module.name)
-    )
+for _name in (
+    "demo",
+    "scenario",
+    "serve",
+    "simulate",
+    "replay",
+    "report",
+    "solve",
+    "sweep",
+    "paper",
+    "keygen",
+):
+    app.command(_name)(getattr(importlib.import_module(f"greenran.commands.{_name}"), _name))
 
 
 def _print_version(wanted: bool) -> None:

@@ -1,4 +1,4 @@
-"""The all-on relaxation handed to general solvers. Each returns its value and its own solve time, set-up aside."""
+"""The all-on relaxation handed to general solvers. Each returns its value and its solve time."""
 
 import time
 
@@ -29,7 +29,7 @@ def with_clarabel(problem: Problem) -> tuple[float, float]:
 
 
 def with_qics(problem: Problem) -> tuple[float, float]:
-    """Standard form with Hermitian cones, QICS's fastest: one equation per user and per RRH, each with a slack."""
+    """Standard form with Hermitian cones: one equation per user and per RRH, each with a slack."""
     instance = problem.instance
     (users, antennas), rrhs, groups = instance.channel.shape, len(instance.limit), instance.group.max() + 1
     alone = instance.target / (abs(instance.channel) ** 2).sum(1)

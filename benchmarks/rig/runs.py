@@ -33,6 +33,7 @@ def days(variants: list[dict[str, Any]]) -> list[dict[str, np.ndarray]]:
 def line(name: str, metrics: dict[str, np.ndarray]) -> str:
     mean = {key: values.mean() for key, values in metrics.items()}
     return (
-        f"{name:34}{mean['mean_power_w']:7.1f} W  served {mean['served_share']:7.2%}  outage {mean['outage']:6.2%}  "
+        f"{name:34}{mean['mean_power_w']:7.1f} W  served {mean['served_share']:7.2%}  "
+        f"outage {mean['outage']:6.2%}  "
         f"{mean['switches']:5.0f} switches  {mean['latency_mean_s'] * 1e3:5.2f} ms a report"
     )

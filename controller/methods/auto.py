@@ -1,4 +1,4 @@
-"""The default method: the best decision that a real-time budget finds. It holds a verified plan throughout."""
+"""The default method: the best decision that a real-time budget finds. It always holds a valid plan."""
 
 import numpy as np
 

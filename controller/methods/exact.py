@@ -14,10 +14,11 @@ from controller.solver.interior import CUT_OFF, INFEASIBLE, SOLVED
 from protocol.messages import Bools, Floats
 
 _PRUNE = 1 - TIGHT / 4  # a branch that cannot beat this share of the best cost is not worth opening
+_ROUNDING = 1 - 1e-12  # keeps a bound that is exact from exceeding the cost by a rounding error
 
 
 def _best_user_sets(problem: Problem, best: Plan) -> tuple[list[Plan], bool]:
-    """Return an all-on plan for each servable set with the most priority, and whether that list is proved whole.
+    """Return an all-on plan for each servable set with the most priority, and whether the list is whole.
 
     Depth first, one user at a time: a set that the relaxation cannot serve has no servable superset.
     """
@@ -99,9 +100,9 @@ def _best_rrhs(problem: Problem, served: Bools, best: Plan) -> tuple[Plan, float
 
 
 def decide(problem: Problem) -> Plan:
-    """Start from `auto`'s plan and prove or improve it. If the budget ends first, the bound is merely looser."""
+    """Start from `auto`'s plan and prove or improve it. If the budget ends first, the bound is looser."""
     best = auto.decide(problem)
-    proved, rivals = True, []
+    proved, rivals = True, list[Plan]()
     if (problem.reachable() & ~best.served).any():
         rivals, proved = _best_user_sets(problem, best)
         best = rivals[0] if rivals and rivals[0].beats(best) else best
@@ -112,4 +113,6 @@ def decide(problem: Problem) -> Plan:
         if served.tobytes() not in bounds:
             best, bounds[served.tobytes()] = _best_rrhs(problem, served, best)
     optimal = proved and min(bounds.values()) >= best.cost * (1 - TIGHT)
-    return best._replace(bound=float(min(bounds[best.served.tobytes()], best.cost)), optimal=bool(optimal))
+    return best._replace(
+        bound=float(min(bounds[best.served.tobytes()], best.cost)) * _ROUNDING, optimal=bool(optimal)
+    )

@@ -26,7 +26,7 @@ def check_size(rrhs: int, users: int) -> None:
 
 
 def decide(problem: Problem) -> Plan:
-    """Try the sets of users, the most priority first, and for the best that can be served every set of RRHs."""
+    """Try the sets of users, the most priority first, and for the best servable ones every set of RRHs."""
     check_size(len(problem.weight), len(problem.priority))
     best = problem.idle(np.zeros_like(problem.available))
     user_sets, rrh_sets = _subsets(problem.reachable()), _subsets(problem.available)

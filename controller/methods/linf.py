@@ -10,7 +10,7 @@ from controller.solver.reference import formulate, run_scs
 
 
 def decide(problem: Problem) -> Plan:
-    """Minimise the sum over RRH pairs of the largest |Q_m| entry, once and unweighted, as the paper's authors did.
+    """Minimise the sum over RRH pairs of the largest |Q_m| entry, once and unweighted, as the authors did.
 
     The RRHs with the smallest entries are then switched off by Algorithm 1's bisection.
     """

@@ -15,6 +15,8 @@ def decide(problem: Problem) -> Plan:
         if plan:
             return plan
         _, relaxed = reweight_shortfall(problem, served, p=1.0)
+        if relaxed is None:
+            break
         received = abs(instance.channel @ relaxed.factors.T) ** 2
         signal = (received * (instance.group[:, None] == relaxed.factor_group)).sum(1)
         attained = signal / (1 + received.sum(1) - signal) / instance.target

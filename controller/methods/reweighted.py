@@ -32,7 +32,7 @@ def reweight_power(
     problem: Problem, served: Bools, weight: Floats, memory: Floats | None = None,
     iterations: int = MOST_ITERATIONS, gap: float = _FINE_GAP,
 ) -> tuple[Relaxed | None, list[float]]:  # fmt: skip
-    """Algorithm 3 on the RRHs' powers: the last solution, None if infeasible, and each iteration's objective."""
+    """Algorithm 3 on the RRHs' powers: the last solution, None if infeasible, and the objectives."""
     solution, objectives = None, list[float]()
     for _ in range(iterations):
         relaxed = problem.relax(problem.available, served, memory, weight=weight, gap=gap)
@@ -47,27 +47,27 @@ def reweight_power(
 
 
 def sparsity_weights(problem: Problem, powers: Floats) -> Floats:
-    """Return the paper's weights, with ρ the static power. An RRH that is free to keep on needs some weight."""
+    """Return the paper's weights, with ρ the static power. Even a free RRH needs some weight."""
     return np.maximum(problem.static, 1e-4 * problem.static.max() or 1.0) * _slope(powers, problem.p)
 
 
-def reweight_shortfall(problem: Problem, served: Bools, p: float) -> tuple[Floats, Relaxed]:
-    """Algorithm 3 on the users' shortfalls: each user's x, and the last solution."""
+def reweight_shortfall(problem: Problem, served: Bools, p: float) -> tuple[Floats, Relaxed | None]:
+    """Algorithm 3 on the users' shortfalls: each user's x, and the last solution if there is one."""
     scales = problem.priority / problem.priority.max()
-    weight, shortfall, last = scales, problem.instance.target * served, np.inf
+    solution, weight, shortfall, last = None, scales, problem.instance.target * served, np.inf
     for _ in range(MOST_ITERATIONS):
         softness = 0.5 / weight
         relaxed = problem.relax(
             problem.available, served, weight=np.zeros_like(problem.weight), softness=softness
         )
-        if not relaxed.multipliers(problem.instance).any():
+        if relaxed.status != SOLVED:
             break
-        shortfall = relaxed.multipliers(problem.instance) * softness
+        solution, shortfall = relaxed, relaxed.multipliers(problem.instance) * softness
         objective = _smoothed_norm(scales, shortfall**2, p)
-        if abs(last - objective) < SETTLED or relaxed.status != SOLVED or problem.budget.spent:
+        if abs(last - objective) < SETTLED or problem.budget.spent:
             break
         weight, last = scales * _slope(shortfall**2, p), objective
-    return shortfall, relaxed
+    return shortfall, solution
 
 
 def sleep_order(problem: Problem, served: Bools, powers: Floats) -> Ints:
@@ -93,7 +93,7 @@ def bisect(holds: Callable[[int], bool], low: int, high: int, guess: int | None 
 def switch_off(
     problem: Problem, served: Bools, order: Ints, memory: Floats | None, refine: bool = False
 ) -> Plan:
-    """Algorithm 1, steps 1 to 4: switch off the longest feasible start of `order`, then minimise transmit power."""
+    """Algorithm 1, steps 1 to 4: switch off the longest feasible start of `order`, then find the beams."""
 
     def feasible(count: int) -> bool:
         nonlocal memory

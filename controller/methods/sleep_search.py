@@ -51,11 +51,11 @@ def leverage(problem: Problem, plan: Plan) -> Floats:
 def _choices(rrhs: Ints, count: int, size: int) -> Bools:
     """Return every choice of `count` of `rrhs`, as rows of `size` flags."""
     picks = np.array(list(itertools.combinations(rrhs.tolist(), count)), np.int64)
-    return np.eye(size, dtype=bool)[picks.reshape(len(picks), count)].any(1)
+    return np.eye(size, dtype=bool)[picks.reshape(len(picks), count)].max(1, initial=False)
 
 
 def _neighbours(on: Bools, available: Bools, value: Floats, moves: Moves) -> Bools:
-    """Return the sets that `moves` lead to. A large network offers its least useful RRHs and best sleepers."""
+    """Return the sets that `moves` lead to. A large network offers its worst RRHs and best sleepers."""
     order, size = np.argsort(value, kind="stable"), len(on)
     active, sleeping = order[on[order]][:_OFFERED], order[(available & ~on)[order]][-_OFFERED:]
     changes = [_choices(active, off, size)[:, None] | _choices(sleeping, woken, size) for off, woken in moves]

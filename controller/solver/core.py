@@ -90,7 +90,7 @@ def solve_subproblem(
     weight: Floats, softness: Floats, on: Bools, served: Bools, pull: Floats, anchor: Complexes,
     memory: Floats, gap: float, cutoff: float, want_beams: bool,
 ) -> tuple[int, float, float, int, Floats, Complexes, Ints, Complexes, Floats]:  # fmt: skip
-    """Take an `Instance`'s and a `Subproblem`'s fields, which Python passes faster singly; return a `Relaxed`'s."""
+    """Take an `Instance` and a `Subproblem`, and return a `Relaxed`, field by field, which is faster."""
     instance, users = Instance(channel, error, owner, group, target, limit), len(served)
     factors = no_rows = np.zeros((0, len(owner)), np.complex128)
     factor_group, no_powers, learnt = np.zeros(0, np.int64), np.zeros(0), np.zeros(memory.shape)
@@ -99,7 +99,7 @@ def solve_subproblem(
         if on[rrh]:
             full_power, full_radiated = full_power + weight[rrh] * limit[rrh], full_radiated + limit[rrh]
             lowest_limit = min(lowest_limit, limit[rrh])
-    # A bound above `proof` shows infeasibility. A soft subproblem's value may be zero: `floor` scales its gap.
+    # A bound above `proof` shows infeasibility. A soft problem's value may be zero: `floor` scales its gap.
     proof, floor, soft, warm, demand = full_power * (1.0 + 1e-9), np.inf, False, False, 0.0
     for k in range(users):
         if served[k]:

@@ -76,7 +76,7 @@ def reduce(
     """Build the dual for the RRHs `on` and the users `served`. `pull` and `anchor` define E."""
     n_users, n_antennas = instance.channel.shape
     source, block = np.empty(n_users + len(on), np.int64), np.empty(n_users, np.int64)
-    k = m = width = np.int64(0)  # not a literal, for which numba would compile each callee twice
+    k = m = width = int(np.intp(0))  # not a literal, for which numba would compile the callees twice
     for group in range(n_users):
         first = k
         for user in range(n_users):

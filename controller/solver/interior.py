@@ -54,7 +54,7 @@ def follow_path(
     degree = edges[-1] + size
     nothing, no_slack = np.zeros(iterate.x.shape, np.complex128), np.zeros(size)
     identity = blocks.combine(edges, 0.0, nothing, 0.0, nothing, 1.0)
-    bound, primal, steps = 0.0, np.inf, np.int64(0)
+    bound, primal, steps = 0.0, np.inf, 0
     while True:
         point = iterate.point
         value = objective(dual, point.y)
@@ -71,7 +71,7 @@ def follow_path(
             worst = max(worst, excess[i] / abs(dual.gain[i]))
             debt += point.y[i] * max(excess[i], 0.0)
         scale = max(primal, floor)
-        if worst <= gap and primal + debt - bound <= gap * scale:
+        if worst <= gap and abs(primal + debt - value) <= gap * scale < np.inf:
             return SOLVED, iterate, bound, primal, steps
         definite, x_root, x_whiten = blocks.cholesky(edges, iterate.x)
         if steps == most_steps or not definite or not abs(primal) < np.inf:

@@ -8,7 +8,7 @@ from controller.solver.relaxed import Relaxed, Subproblem
 
 def relax(instance: Instance, subproblem: Subproblem) -> Relaxed:
     """Solve a subproblem. Arrays must be writable and C-contiguous, or numba compiles anew for them."""
-    return Relaxed(*solve_subproblem(*instance, *subproblem))
+    return Relaxed(*solve_subproblem(*(instance + subproblem)))
 
 
 def is_compiled() -> bool:

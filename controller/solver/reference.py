@@ -1,4 +1,4 @@
-"""The `scs` backend: the same subproblems as primal SDPs, through cvxpy. It shares no mathematics with `dual`."""
+"""The `scs` backend: the same subproblems as primal SDPs, through cvxpy, with no use of `dual`."""
 
 import warnings
 from typing import Any, NamedTuple
@@ -60,7 +60,7 @@ def formulate(instance: Instance, on: Bools, served: Bools, soft: bool = False) 
 
 
 def run_scs(problem: Any, tolerance: float) -> int:
-    """Solve a cvxpy problem and return its status. An inaccurate answer may be far off, so it decides nothing."""
+    """Solve a cvxpy problem and return its status. An inaccurate answer may be far off: it is undecided."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")

@@ -173,7 +173,7 @@ def warm_start(dual: Dual, memory: Floats) -> tuple[bool, Iterate]:
         given[dual.block[k]] += point.y[k] * strength[k]
     x = np.zeros(whiten.shape, np.complex128)
     for m in range(groups):
-        for i in range(x.shape[1]):
+        for i in range(whiten.shape[1]):
             x[m, i, i] = max(wanted[m] / given[m], 0.2 * centre)
     for i in range(size):
         z[i] = max(z[i], centre / point.y[i])

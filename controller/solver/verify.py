@@ -10,7 +10,7 @@ TOLERANCE = 1e-6  # relative, on SINR targets and power limits
 
 
 def is_valid(instance: Instance, on: Bools, served: Bools, beams: Complexes) -> bool:
-    """Return whether the beams meet every served user's target and every limit, and spare the RRHs that are off."""
+    """Return whether the beams meet every served user's target and every limit, and use only RRHs `on`."""
     return _holds(
         instance.channel, instance.owner, instance.group, instance.target, instance.limit, on, served, beams
     )

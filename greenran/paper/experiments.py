@@ -34,10 +34,10 @@ def _decide(case: _Case) -> Floats:
     """Return `QUANTITIES` for each target."""
     method, p = ("reweighted", 0.5) if case.method == "reweighted-0.5" else (case.method, 1.0)
     decisions = [solve(case.network, users, case.channel, method, case.backend, p=p) for users in case.users]
-    return np.array([
-        [d.power_on.sum(), d.network_power_w - d.transmit_power_w, d.transmit_power_w, d.network_power_w, d.admitted.sum()]
-        for d in decisions
-    ])  # fmt: skip
+    on, transmit_w, network_w, admitted = np.transpose(
+        [(d.power_on.sum(), d.transmit_power_w, d.network_power_w, d.admitted.sum()) for d in decisions]
+    )
+    return np.transpose([on, network_w - transmit_w, transmit_w, network_w, admitted])
 
 
 def compare(
@@ -65,7 +65,7 @@ def compare(
 
 
 def convergence(draws: Draws, target_db: float, seed: int) -> list[tuple[list[float], list[float]]]:
-    """Return Algorithm 3's objectives on each draw with p = 1, from weights of one and from random weights."""
+    """Return Algorithm 3's objectives on each draw with p = 1, from equal and from random weights."""
     rng, rrhs, everyone = (
         np.random.default_rng(seed),
         len(draws.network.antennas),

@@ -1,4 +1,4 @@
-"""The paper's results. Tables I–III are as printed; the admission figure is from its authors' saved results."""
+"""The paper's results: Tables I–III as printed, and the admission figure from its authors' saved results."""
 
 POWER_TARGETS_DB = (0.0, 2.0, 4.0, 6.0, 8.0)
 ADMISSION_TARGETS_DB = (4.0, 5.0, 6.0, 7.0, 8.0, 9.0, 10.0)

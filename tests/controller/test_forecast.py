@@ -1,0 +1,90 @@
+import numpy as np
+import pytest
+
+from controller.forecast import Forecaster
+from controller.margin import Margins
+from tests.controller.cases import gaussian
+from tests.controller.reports import report
+
+INTERVAL_S, DELAY_S = 0.005, 0.0035
+
+
+def fading(seed, rays):
+    """Three users and six antennas, each link a sum of rays with Doppler shifts up to 15 Hz."""
+    rng = np.random.default_rng(seed)
+    gains, shifts_hz = (
+        gaussian(rng, 3, 6, rays) / np.sqrt(rays),
+        15 * np.cos(rng.uniform(0, np.pi, (3, 6, rays))),
+    )
+    return lambda time_s: (gains * np.exp(2j * np.pi * shifts_hz * time_s)).sum(2)
+
+
+def errors(channel_at, prediction, sent=lambda step: True, noise=0.0):
+    """The forecast's true mean error, and what it said that would be."""
+    forecaster, rng, true, claimed = (
+        Forecaster(np.ones(6, np.int64), prediction),
+        np.random.default_rng(1),
+        [],
+        [],
+    )
+    for step in filter(sent, range(400)):
+        measured = channel_at(step * INTERVAL_S) + np.sqrt(noise) * gaussian(rng, 3, 6)
+        message = report(
+            step * INTERVAL_S, measured, apply_delay_s=DELAY_S, channel_error=np.full((3, 6), noise)
+        )
+        forecast = forecaster.update(message)
+        if step > 50:
+            true.append(abs(forecast.channel - channel_at(step * INTERVAL_S + DELAY_S)) ** 2)
+            claimed.append(forecast.error)
+    return np.mean(true), np.mean(claimed)
+
+
+@pytest.mark.parametrize("rays", [1, 32])
+def test_prediction_removes_nine_tenths_of_ageing(rays):
+    assert errors(fading(0, rays), True)[0] < 0.1 * errors(fading(0, rays), False)[0]
+
+
+@pytest.mark.parametrize("prediction", [True, False])
+def test_the_claimed_error_is_within_a_factor_of_two_of_the_true_one(prediction):
+    true, claimed = errors(fading(0, 32), prediction, noise=0.003)
+    assert 0.5 < claimed / true < 2
+
+
+def test_lost_reports_are_bridged():
+    assert errors(fading(0, 32), True, lambda step: step % 9 != 8)[0] < 0.1 * errors(fading(0, 32), False)[0]
+
+
+def test_a_new_report_rate_is_learnt():
+    slower = errors(fading(0, 32), True, lambda step: step < 10 or step % 2 == 0)[0]
+    assert slower < 0.3 * errors(fading(0, 32), False)[0]
+
+
+def test_a_still_channel_is_forecast_as_it_is_and_an_exact_one_has_no_error():
+    still = gaussian(np.random.default_rng(0), 3, 6)
+    assert errors(lambda time_s: still, True)[0] < 1e-12
+    assert Forecaster(np.ones(6, np.int64), True).update(report(0, still)).error is None
+
+
+def test_old_csi_is_trusted_less_now_but_not_for_planning():
+    forecaster, channel_at = Forecaster(np.ones(6, np.int64), True), fading(0, 32)
+    for step in range(60):
+        time_s, channel = step * INTERVAL_S, channel_at(step * INTERVAL_S)
+        channel[:, 0] = channel_at(0)[:, 0]
+        asleep = np.arange(6) == 0
+        forecast = forecaster.update(
+            report(time_s, channel, state=asleep, csi_age_s=time_s * asleep, apply_delay_s=DELAY_S)
+        )
+    assert (forecast.error[:, 0] >= 0.5 * forecast.power[:, 0]).all()
+    assert (forecast.settled_error < 0.01 * forecast.power).all()
+
+
+@pytest.mark.parametrize("target", [0.02, 0.1])
+def test_margins_settle_at_the_outage_target(target):
+    margins, rng, misses = Margins(target), np.random.default_rng(0), []
+    margins.follow(np.full(4, -1))
+    for _ in range(4000):
+        margin_db = margins.for_error(0.0)
+        measured_db = 3.0 + margin_db + rng.normal(0, [0.5, 1, 2, 3])
+        margins.steer(report(0, np.ones((4, 1)), measured_sinr_db=measured_db).users, margin_db)
+        misses.append(measured_db < 3.0)
+    np.testing.assert_allclose(np.mean(misses[1500:], axis=0), target, rtol=0.25)

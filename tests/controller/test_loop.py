@@ -1,0 +1,188 @@
+from concurrent.futures import Executor, Future
+from itertools import count
+
+import numpy as np
+import pytest
+
+from controller.loop import ControlLoop
+from controller.pacing import Pacing
+from controller.settings import Settings
+from greenran import InputError, Network, Users, solve
+from greenran.runs import run_in_process
+from protocol.messages import RrhState
+from protocol.validity import find_fault
+from simulator.scenario import load_scenario
+from tests.controller.cases import gaussian
+from tests.controller.reports import report
+
+ACTIVE, ASLEEP, WAKING, FAILED = RrhState
+
+
+def step(loop, *arguments, **fields):
+    message = report(*arguments, **fields)
+    command = loop.step(message)
+    assert find_fault(message, command) is None
+    return command
+
+
+def test_the_first_command_for_an_exact_channel_is_solves_decision():
+    channel = 2 * gaussian(np.random.default_rng(0), 4, 10)
+    command = step(ControlLoop(Settings()), 0, channel)
+    decision = solve(Network([1] * 10), Users(range(4), 3.0, 1.0), channel)
+    assert command.power_on.tolist() == decision.power_on.tolist()
+    assert command.network_power_w == pytest.approx(decision.network_power_w, rel=1e-9)
+
+
+def test_sleep_waits_for_the_period_but_need_does_not():
+    loop = ControlLoop(Settings())
+    assert step(loop, 0.0, [[9, 0], [0, 9]]).power_on.all()
+    assert step(loop, 0.05, [[9, 0]]).power_on.all()
+    assert step(loop, 0.1, [[9, 0]]).power_on.tolist() == [True, False]
+    assert step(loop, 0.105, [[9, 0], [0, 9]], state=[ACTIVE, ASLEEP]).admitted == [0, 1]
+
+
+def test_with_no_users_everything_sleeps_except_under_all_on():
+    assert not step(ControlLoop(Settings()), 0, np.zeros((0, 2))).power_on.any()
+    assert step(ControlLoop(Settings(method="all-on")), 0, np.zeros((0, 2))).power_on.all()
+
+
+def test_a_slow_sleeper_is_woken_but_carries_no_beam():
+    command = step(ControlLoop(Settings()), 0, [[9, 0], [0, 9]], state=[ACTIVE, ASLEEP], wake_time_s=0.05)
+    assert (command.power_on.all(), command.admitted, command.status) == (True, [0], "degraded")
+
+
+def test_a_swap_wakes_before_it_sleeps():
+    loop, slow = ControlLoop(Settings(hysteresis=False)), {"wake_time_s": 0.05}
+    assert step(loop, 0.0, [[9, 2]], **slow).power_on.tolist() == [True, False]
+    for time_s, state in ((0.1, ASLEEP), (0.12, WAKING)):
+        command = step(loop, time_s, [[2, 9]], state=[ACTIVE, state], **slow)
+        assert (command.power_on.all(), command.admitted) == (True, [0])
+    assert step(loop, 0.15, [[2, 9]], **slow).power_on.tolist() == [False, True]
+
+
+@pytest.mark.parametrize(("hysteresis", "swapped"), [(True, False), (False, True)])
+def test_a_small_gain_is_not_worth_a_wake(hysteresis, swapped):
+    loop = ControlLoop(Settings(hysteresis=hysteresis))
+    step(loop, 0.0, [[9, 2]], wake_time_s=0.05)
+    assert step(loop, 0.1, [[8, 9]], state=[ACTIVE, ASLEEP], wake_time_s=0.05).power_on[1] == swapped
+
+
+def test_an_rrh_stays_for_its_dwell():
+    loop = ControlLoop(Settings(min_dwell_s=0.35))
+    step(loop, 0.0, [[9, 0], [0, 9]], wake_time_s=0.05)
+    stays = [step(loop, tenth / 10, [[9, 0]], wake_time_s=0.05).power_on[1] for tenth in range(1, 6)]
+    assert stays == [True, True, True, False, False]
+
+
+def test_a_failed_rrh_is_replaced_at_once():
+    loop = ControlLoop(Settings())
+    step(loop, 0.0, [[9, 5]])
+    command = step(loop, 0.005, [[9, 5]], state=[FAILED, ASLEEP])
+    assert (command.power_on.tolist(), command.admitted) == ([False, True], [0])
+
+
+@pytest.mark.parametrize("method", ["auto", "reweighted", "all-on", "exact", "mdr", "threshold"])
+def test_an_admitted_user_yields_only_to_a_higher_priority_and_is_tried_again(method):
+    loop = ControlLoop(Settings(method=method))
+    assert step(loop, 0.0, [[3]], [7]).admitted == [7]
+    for time_s in (0.005, 0.1, 0.2):
+        assert step(loop, time_s, [[30], [3]], [1, 7]).admitted == [7]
+    assert step(loop, 0.35, [[30], [3]], [1, 7], priority=[1000, 1]).admitted == [1]
+    assert step(loop, 0.355, [[3]], [7]).admitted == [7]
+
+
+@pytest.mark.parametrize("method", ["auto", "reweighted"])
+def test_warm_starts_survive_users_coming_and_going(method):
+    steps = {}
+    for warm_start in (True, False):
+        loop, rng = ControlLoop(Settings(method=method, warm_start=warm_start)), np.random.default_rng(0)
+        channel, steps[warm_start] = 2 * gaussian(rng, 16, 12), 0
+        for first in range(10):
+            ids = rng.permutation(range(first, first + 6)).tolist()
+            assert len(step(loop, first / 10, channel[ids], ids).admitted) == 6
+            steps[warm_start] += loop.plan_budget.steps * (first > 0)
+    assert steps[True] < 0.6 * steps[False]
+
+
+@pytest.mark.parametrize("gain", [3.0, 1e3, 1e5])
+def test_beams_hold_after_rounding_to_single_precision(gain):
+    channel = gaussian(np.random.default_rng(0), 4, 6) * [[3], [gain], [3], [gain]]
+    command = step(ControlLoop(Settings()), 0, channel.astype(np.complex64), form="complex64")
+    assert len(command.admitted) == 4
+    np.testing.assert_array_equal(command.beams, command.beams.astype(np.complex64))
+
+
+class ByHand(Executor):
+    """Runs a job only when the test says so."""
+
+    def __init__(self):
+        self.jobs = []
+
+    def submit(self, function, *arguments):
+        self.jobs.append((Future(), function, arguments))
+        return self.jobs[-1][0]
+
+    def finish(self):
+        future, function, arguments = self.jobs.pop()
+        future.set_result(function(*arguments))
+
+
+def test_in_real_time_beams_never_wait_for_the_slow_decision():
+    executor = ByHand()
+    loop = ControlLoop(Settings(), Pacing(lambda: 0.0, executor))
+    for time_s in (0.0, 0.1, 0.2):
+        command = step(loop, time_s, [[9, 2]])
+        assert (command.power_on.all(), command.admitted, len(executor.jobs)) == (True, [0], 1)
+    executor.finish()
+    assert step(loop, 0.205, [[9, 2]]).power_on.tolist() == [True, False]
+
+
+def test_a_missed_deadline_still_sends_verified_beams_and_says_so():
+    loop = ControlLoop(Settings(), Pacing(count().__next__, ByHand(), deadline_s=0.5))
+    command = step(loop, 0, 5 * gaussian(np.random.default_rng(0), 8, 3))
+    assert command.status == "deadline"
+    assert command.admitted
+
+
+def strongest(network, users, channel):
+    return abs(channel).sum(0) == abs(channel).sum(0).max()
+
+
+def too_few(network, users, channel):
+    return [True]
+
+
+def test_a_policy_names_the_rrhs_and_the_controller_does_the_rest():
+    command = step(ControlLoop(Settings(method="tests.controller.test_loop:strongest")), 0, [[9, 8], [9, -8]])
+    assert (command.power_on.tolist(), len(command.admitted)) == ([True, False], 1)
+    with pytest.raises(InputError, match="2 booleans"):
+        step(ControlLoop(Settings(method="tests.controller.test_loop:too_few")), 0, [[9, 8]])
+
+
+def test_a_policy_is_found_by_entry_point(tmp_path, monkeypatch):
+    (metadata := tmp_path / "mine-1.dist-info").mkdir()
+    (metadata / "METADATA").write_text("Name: mine\nVersion: 1\n")
+    (metadata / "entry_points.txt").write_text(
+        "[greenran.policies]\nloudest = tests.controller.test_loop:strongest\n"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    assert step(ControlLoop(Settings(method="loudest")), 0, [[8, 9]]).power_on.tolist() == [False, True]
+    with pytest.raises(InputError, match="threshold, loudest"):
+        ControlLoop(Settings(method="quietest"))
+
+
+def test_the_threshold_policy_follows_the_load():
+    loop = ControlLoop(Settings(method="threshold", users_per_rrh=2.0, min_active_rrhs=1))
+    channel = 9 * np.eye(6)
+    assert [step(loop, users, channel[:users]).power_on.sum() for users in (1, 2, 3, 6)] == [1, 1, 2, 3]
+
+
+def test_in_the_closed_loop_margins_hold_service_and_sleep_saves_energy():
+    def metrics(**keys):
+        return run_in_process(load_scenario("day", {"duration_s": 4.0, **keys}), None, 1)["metrics"]
+
+    auto, all_on = metrics(), metrics(**{"controller.method": "all-on"})
+    assert auto["outage"] < 0.025 < 0.3 < metrics(**{"controller.margin": False})["outage"]
+    assert auto["served_share"] > all_on["served_share"] - 0.02
+    assert auto["energy_j"] < 0.75 * all_on["energy_j"]
+    assert auto["invalid_commands"] == 0

@@ -1,0 +1,49 @@
+import subprocess
+import sys
+
+import pytest
+from typer.testing import CliRunner
+
+import greenran
+from greenran.cli import app
+
+HEAVY = {"numpy", "scipy", "numba", "cvxpy", "zmq", "pydantic", "matplotlib", "dask", "simpy", "h5py"}
+
+
+@pytest.mark.parametrize("flag", ["--help", "--version"])
+def test_help_and_version_import_no_heavy_library(flag):
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "greenran", flag],
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    assert "typer" in imported
+    assert not imported & HEAVY
+
+
+@pytest.mark.parametrize("name", [command.name for command in app.registered_commands])
+def test_each_commands_help_has_an_example(name):
+    text = " ".join(CliRunner().invoke(app, [name, "--help"]).output.split())
+    assert f"greenran {name}" in text.partition("Example")[2]
+
+
+def test_every_public_name_loads_and_is_documented():
+    assert all(getattr(greenran, name).__doc__ for name in greenran.__all__)
+
+
+def test_a_users_file_that_hides_a_package_is_named(tmp_path):
+    (tmp_path / "controller.py").write_text("")
+    done = subprocess.run(
+        [sys.executable, "-c", "from greenran import solve"], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert "controller.py hides greenran's own 'controller' package" in done.stderr
+
+
+def test_with_nowhere_to_cache_the_solver_still_imports(tmp_path, monkeypatch):
+    (tmp_path / "file").write_text("")
+    for variable in ("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"):
+        monkeypatch.setenv(variable, str(tmp_path / "file"))
+    program = "from controller.solver import native; print(native.is_compiled())"
+    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "False\n"
