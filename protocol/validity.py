@@ -9,7 +9,11 @@ TOLERANCE = 1e-6  # relative
 
 
 def find_fault(report: Report, command: Command) -> str | None:
-    """The first promise that the command breaks on the reported channel, or None."""
+    """The first promise that the command breaks, or None.
+
+    A report with a delay or aged CSI gets beams for the controller's forecast, which no message holds, so
+    their SINRs cannot be checked here.
+    """
     rrhs, users = report.rrhs, report.users
     if (command.network_id, command.seq, command.time_s) != (report.network_id, report.seq, report.time_s):
         return "network_id, seq and time_s are not those of the report"
@@ -22,7 +26,10 @@ def find_fault(report: Report, command: Command) -> str | None:
     antennas = report.channel.shape[1]
     if len(command.power_on) != len(rrhs.antennas) or command.beams.shape != (len(command.groups), antennas):
         return "power_on or beams has the wrong shape"
-    return _power_fault(report, command) or _sinr_fault(report, command, rows)
+    fault = _power_fault(report, command)
+    if fault or report.apply_delay_s or rrhs.csi_age_s.any():
+        return fault
+    return _sinr_fault(report, command, rows)
 
 
 def _power_fault(report: Report, command: Command) -> str | None:

@@ -26,11 +26,12 @@ def full_report(random, seq):
         (channel, channel.astype(np.complex64), {"re": channel.real.tolist(), "im": channel.imag.tolist()})
     )
     if random.random() < 0.5:
-        report |= {"channel_error": np.full((len(channel), 3), 1e-3), "apply_delay_s": 0.003}
+        delay_s = random.choice((0.0, 0.003))
+        report |= {"channel_error": np.full((len(channel), 3), 1e-3), "apply_delay_s": delay_s}
         report["meter"] = {"energy_j": 1.5}
         for rrh in report["rrhs"]:
             rrh["state"] = random.choice(("active", "active", "active", "asleep", "waking", "failed"))
-            rrh |= {"wake_time_s": random.choice((0, 0.05)), "wake_energy_j": 0.1, "csi_age_s": 0.001}
+            rrh |= {"wake_time_s": random.choice((0, 0.05)), "wake_energy_j": 0.1, "csi_age_s": delay_s / 3}
             rrh |= {"sleep_power_w": 5.0, "position_m": [1.0, 2.0]}
         for user in report["users"]:
             user |= {"priority": 2.0, "measured_sinr_db": 3.5}
