@@ -21,7 +21,7 @@ class Margins:
 
     def __init__(self, outage_target: float) -> None:
         self._outage_target = outage_target
-        self._deviations = NormalDist().inv_cdf(1 - outage_target)
+        self._deviations = -NormalDist().inv_cdf(outage_target)
         self._own_db, self._shared_db = np.zeros(0), 0.0
 
     def follow(self, rows: Ints) -> None:

@@ -11,8 +11,8 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Sums may be reordered, so that loops vectorise, but NaN and infinity keep their meaning.
-_OPTIONS = {"fastmath": {"contract", "reassoc", "arcp", "nsz"}, "error_model": "numpy"}
+# No fastmath: with it, freshly compiled and cached code round differently, and replays are not exact.
+_OPTIONS = {"error_model": "numpy"}
 
 
 def _cache_folder() -> Path | None:

@@ -78,6 +78,12 @@ def test_old_csi_is_trusted_less_now_but_not_for_planning():
     assert (forecast.settled_error < 0.01 * forecast.power).all()
 
 
+def test_the_least_outage_target_gives_the_most_margin():
+    margins = Margins(1e-300)
+    margins.follow(np.full(1, -1))
+    assert margins.for_error(0.1).tolist() == [10.0]
+
+
 @pytest.mark.parametrize("target", [0.02, 0.1])
 def test_margins_settle_at_the_outage_target(target):
     margins, rng, misses = Margins(target), np.random.default_rng(0), []
