@@ -20,7 +20,7 @@ from controller.problem import Warm
 from greenran import solve
 
 CHANGES = (0.01, 0.07, 0.22)  # relative amplitudes: 0.01%, 0.5% and 5% of the channel's power
-REPEATS = 3
+REPEATS, QUICK_REPEATS = 3, 20  # the shortest counts; more for what takes under a millisecond
 
 
 def warm_update_s(case: Case, change: float, rng: np.random.Generator) -> float:
@@ -31,7 +31,7 @@ def warm_update_s(case: Case, change: float, rng: np.random.Generator) -> float:
         1 + change * rng.standard_normal((len(channel), 2 * channel.shape[1])).view(complex) / np.sqrt(2)
     )
     return fastest_s(
-        lambda: run(all_on.decide, pose(network, users, moved, warm=Warm(plan_memory=memory))), REPEATS
+        lambda: run(all_on.decide, pose(network, users, moved, warm=Warm(plan_memory=memory))), QUICK_REPEATS
     )
 
 
@@ -44,8 +44,9 @@ def measure(cases: list[Case], rivals: dict) -> dict[str, float]:
             answers = [rival(pose(*case)) for _ in range(repeats)]
             worst[name] = max(worst[name], abs(answers[0][0] / value - 1))
             times[name].append(min(seconds for _, seconds in answers))
-        for method in ("all-on", "reweighted", "auto", "exact"):
+        for method in ("reweighted", "auto", "exact"):
             times[method].append(fastest_s(lambda: solve(*case, method), REPEATS))  # noqa: B023
+        times["all-on"].append(fastest_s(lambda: solve(*case, "all-on"), QUICK_REPEATS))  # noqa: B023
         for change in CHANGES:
             times[f"warm {change:.0%}"].append(warm_update_s(case, change, rng))
     means = {name: float(np.mean(values)) for name, values in times.items()}

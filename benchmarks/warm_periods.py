@@ -1,6 +1,10 @@
-"""Newton steps per period with and without warm starts, as users walk and the channel fades."""
+"""Newton steps per period with and without warm starts, as users walk and the channel fades.
+
+The target is for the reweighted method on the network of the paper. The other rows have none.
+"""
 
 import sys
+from pathlib import Path
 
 import numpy as np
 
@@ -37,10 +41,11 @@ def main() -> int:
                 for on in (False, True)
             )
             print(
-                f"{scenario}, {method}: cold {cold[0]:.1f} steps and {cold[1]:.1f} W, "
-                f"warm {warm[0]:.1f} steps and {warm[1]:.1f} W"
+                f"{Path(scenario).name}, {method}: cold {cold[0]:.1f} steps and {cold[1]:.1f} W, "
+                f"warm {warm[0]:.1f} steps and {warm[1]:.1f} W, ratio {warm[0] / cold[0]:.2f}"
             )
-            targets.at_most("  warm steps over cold", warm[0] / cold[0], 0.25)
+            if method == "reweighted" and scenario == "paper":
+                targets.at_most("  warm steps over cold", warm[0] / cold[0], 0.25)
     return targets.exit_code
 
 

@@ -14,6 +14,10 @@ def step_work(users: int, antennas: int) -> float:
     return 1.0 + users * (users + antennas) ** 2 / 12_000 / (1.0 + users / 60)
 
 
+def carry_on() -> None:
+    """Give way to nothing."""
+
+
 @dataclass
 class Budget:
     """Counts a decision's solves, and says when to stop looking for a better one."""
@@ -21,6 +25,7 @@ class Budget:
     most_work: float = math.inf  # in the units of `step_work`
     clock: Callable[[], float] | None = None
     deadline_s: float = math.inf  # on `clock`
+    give_way: Callable[[], object] = carry_on  # called after each solve
     work: float = 0.0
     solves: int = 0
     steps: int = 0
@@ -32,6 +37,7 @@ class Budget:
         self.solves += 1
         self.steps += relaxed.steps
         self.undecided += relaxed.status == UNDECIDED
+        self.give_way()
 
     @contextmanager
     def at_most(self, work: float) -> Iterator[None]:

@@ -13,18 +13,29 @@ from controller.model import Decision, Network, Users
 from controller.problem import Plan, Problem, load_backend
 from controller.settings import BACKENDS, METHODS
 from controller.solver.dual import Instance
+from controller.solver.jit import entry
 from controller.solver.verify import is_valid
 from protocol.errors import InputError, RunError
-from protocol.messages import Complexes, Ints
+from protocol.messages import Complexes, Floats, Ints
 
 _MOST_GAIN = 1e30  # summed |h|² over the noise; beyond it the solver's squares overflow
 
 
 def ranks(group: Ints) -> Ints:
     """Return each group id's place among the distinct ids, which is its row of the beams."""
-    ids = group.tolist()
-    place = {identity: row for row, identity in enumerate(sorted(set(ids)))}
-    return np.array([place[identity] for identity in ids], np.int64)
+    return np.array(sorted(set(group.tolist())), np.int64).searchsorted(group)
+
+
+@entry
+def _divide_by_noise(channel: Complexes, noise_w: Floats) -> float:
+    """Divide each row by its noise amplitude, in place, and return the summed |h|²."""
+    total = 0.0
+    for k in range(len(channel)):
+        scale = noise_w[k] ** -0.5
+        for a in range(channel.shape[1]):
+            channel[k, a] *= scale
+            total += channel[k, a].real ** 2 + channel[k, a].imag ** 2
+    return total
 
 
 def _normalised(channel: ArrayLike, users: Users, antennas: int) -> Complexes:
@@ -39,9 +50,8 @@ def _normalised(channel: ArrayLike, users: Users, antennas: int) -> Complexes:
         if array.size or shape[0]:
             raise InputError(f"channel must have shape {shape}, users by antennas, not {array.shape}")
         array = array.reshape(shape)
-    with np.errstate(all="ignore"):
-        scaled = np.multiply(array, (users.noise_w**-0.5)[:, None], dtype=complex, order="C")
-    if not np.vdot(scaled, scaled).real < _MOST_GAIN:
+    scaled = np.array(array, complex, order="C")
+    if not _divide_by_noise(scaled, users.noise_w) < _MOST_GAIN:
         if not np.isfinite(array).all():
             raise InputError("channel holds NaN or infinity")
         raise InputError("channel is over 300 dB above noise_w; they must be in the same scale")

@@ -28,6 +28,7 @@ from protocol.messages import Bools, Command, Floats, Report, UserId
 _INCUMBENCY = 1e-4  # an admitted user outranks an equal newcomer by this share of its priority
 _MOST_PLAN_WORK = 20_000  # per period, in the units of `step_work`
 _MOST_BEAM_STEPS = 80  # per report
+_SEARCH_SHARE = 0.4  # of the time allowed; the rest is for a last solve and the way there and back
 _FORECAST_GAP = 1e-2  # beside margins of decibels, a finer solve buys nothing
 _SINGLE_PRECISION = 1e-3  # the margin that beams need to survive rounding to complex64
 
@@ -46,7 +47,7 @@ class ControlLoop:
         self._proposal: Proposal | None = None
         self._pending: Future[Proposal] | None = None
         self._time_s = self._planned_s = -math.inf
-        self._reports = 0
+        self._due_s, self._reports = math.inf, 0
         self.plan_budget = Budget()  # what the latest slow decision has spent
 
     def step(self, report: Report) -> Command:
@@ -82,7 +83,14 @@ class ControlLoop:
             return Budget(work)
         interval_s = report.time_s - self._time_s
         allowed_s = self._pacing.deadline_s or (interval_s if interval_s > 0 else math.inf)
-        return Budget(work, self._pacing.clock, self._pacing.clock() + allowed_s)
+        now_s = self._pacing.clock()
+        self._due_s = now_s + allowed_s
+        return Budget(work, self._pacing.clock, now_s + _SEARCH_SHARE * allowed_s)
+
+    def _status(self, budget: Budget, everyone_served: bool) -> str:
+        if self._pacing and (self._pacing.clock() > self._due_s or (budget.late and not everyone_served)):
+            return "deadline"
+        return "ok" if everyone_served else "degraded"
 
     def _follow(self, report: Report) -> None:
         """Carry every user's state to its row in this report."""
@@ -140,6 +148,7 @@ class ControlLoop:
         problem = replace(problem, static=planning_cost(report.rrhs, self._settings))
         job = (problem, report, forecast.channel, self._proposal, self._memory)
         if self._pacing:
+            self.plan_budget.give_way = self._pacing.give_way
             self._pending = self._pacing.executor.submit(self._planner.propose, *job)
             return None
         self._proposal = self._planner.propose(*job)
@@ -173,12 +182,16 @@ class ControlLoop:
         return power_on, problem, form_beams(problem, kept, proposed, memory, self._reports)
 
     def _is_short(self, report: Report, plan: Plan, power_on: Bools) -> bool:
-        """Whether a user is unserved whom the last proposal did not turn away, with no help on the way."""
-        if plan.served.all() or self._proposal is None:
+        """Whether somebody is unserved whom a new slow decision could help."""
+        last = self._proposal
+        if last is None or plan.served.all():
             return False
-        unserved = ~plan.served & self._proposal.admitted(self._users)
-        if (power_on & ~ready(report.rrhs)).any():
-            unserved &= former_rows(self._proposal.users, self._users) < 0
+        if (last.wanted & (report.rrhs.state == FAILED)).any():
+            return True
+        unserved = ~plan.served & last.admitted(self._users)
+        # While help is on its way, or the network is full anyway, only a newcomer is news.
+        if (power_on & ~ready(report.rrhs)).any() or not last.plan.served.all():
+            unserved &= former_rows(last.users, self._users) < 0
         return bool(unserved.any())
 
     def _command(self, report: Report, power_on: Bools, problem: Problem, plan: Plan) -> Command:
@@ -205,7 +218,7 @@ class ControlLoop:
             groups=list(on_air),
             beams=beams[list(on_air.values())],
             network_power_w=float(problem.weight.dot(plan.radiated) + rrhs.static_power_w.dot(power_on)),
-            status="deadline" if problem.budget.late else "ok" if all(served) else "degraded",
+            status=self._status(problem.budget, all(served)),
             form=report.form,
         )
 

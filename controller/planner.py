@@ -54,6 +54,7 @@ class Planner:
 
         It starts from the `last` proposal, and from the `memory` of the latest beams.
         """
+        problem.budget.give_way()
         rrhs, users, settings = report.rrhs, report.users, self._settings
         if last and settings.warm_start and last.plan.worth:
             rows, count = former_rows(last.users, users.id), len(rrhs.state)
@@ -62,6 +63,7 @@ class Planner:
                 carry(last.plan.served, rows),
                 memory,
                 carry_memory(last.warm.weight_memory, rows, count),
+                None if last.warm.shortfall is None else carry(last.warm.shortfall, rows),
             )
         if self._policy:
             network = Network(rrhs.antennas, rrhs.max_power_w, rrhs.efficiency, rrhs.static_power_w)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +27,12 @@ def load_backend(name: str) -> Backend:
     from controller.solver import reference
 
     return reference.relax
+
+
+@lru_cache(maxsize=64)
+def _blanks(users: int, rrhs: int) -> tuple[Floats, Complexes, Floats]:
+    """Return the zeros that stand for a subproblem's unused fields. Nothing writes to them."""
+    return np.zeros(users), np.zeros(users, complex), np.zeros((3, users + rrhs))
 
 
 class Plan(NamedTuple):
@@ -57,6 +63,7 @@ class Warm:
     plan_served: Bools | None = None
     plan_memory: Floats | None = None
     weight_memory: Floats | None = None  # of the last reweighted solve; its powers give the weights
+    shortfall: Floats | None = None  # likewise for admission
 
 
 @dataclass
@@ -76,9 +83,7 @@ class Problem:
     gap: float = GAP
 
     def __post_init__(self) -> None:
-        users = len(self.priority)
-        self._zeros, self._no_anchor = np.zeros(users), np.zeros(users, complex)
-        self._no_memory = np.zeros((3, users + len(self.weight)))
+        self._zeros, self._no_anchor, self._no_memory = _blanks(len(self.priority), len(self.weight))
         self._antennas_each = len(self.instance.owner) / len(self.weight)
 
     @property

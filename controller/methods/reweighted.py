@@ -17,7 +17,7 @@ SETTLED = 1e-3  # the change in the objective at which Algorithm 3 stops
 ORDERING_GAP = 1e-2  # accurate enough where the solution only ranks RRHs
 _FINE_GAP = 1e-5
 _WARM_ITERATIONS = 2
-_WARM_FLOOR = 0.02  # of the mean power: without it a sleeper's weight is so large that it never wakes
+_WARM_FLOOR = 0.02  # under the old powers: without it a sleeper's weight is so large that it never wakes
 
 
 def _slope(squares: Floats, p: float) -> Floats:
@@ -51,11 +51,17 @@ def sparsity_weights(problem: Problem, powers: Floats) -> Floats:
     return np.maximum(problem.static, 1e-4 * problem.static.max() or 1.0) * _slope(powers, problem.p)
 
 
-def reweight_shortfall(problem: Problem, served: Bools, p: float) -> tuple[Floats, Relaxed | None]:
-    """Algorithm 3 on the users' shortfalls: each user's x, and the last solution if there is one."""
-    scales = problem.priority / problem.priority.max()
-    solution, weight, shortfall, last = None, scales, problem.instance.target * served, np.inf
-    for _ in range(MOST_ITERATIONS):
+def reweight_shortfall(
+    problem: Problem, served: Bools, p: float, before: Floats | None = None
+) -> tuple[Floats, Relaxed | None]:
+    """Algorithm 3 on the users' shortfalls: each user's x, and the last solution if there is one.
+
+    Given the x from `before`, it resumes from those weights, faded.
+    """
+    scales, target = problem.priority / problem.priority.max(), problem.instance.target
+    weight = scales if before is None else scales * _slope(before**2 + _WARM_FLOOR * target**2, p)
+    solution, shortfall, last = None, target * served, np.inf
+    for _ in range(MOST_ITERATIONS if before is None else _WARM_ITERATIONS):
         softness = 0.5 / weight
         relaxed = problem.relax(
             problem.available, served, weight=np.zeros_like(problem.weight), softness=softness
@@ -117,17 +123,21 @@ def admit(problem: Problem, refine: bool = False) -> Plan:
     candidates = problem.reachable()
     if not candidates.any():
         return problem.idle(problem.available)
-    shortfall, _ = reweight_shortfall(problem, candidates, problem.p)
+    warm = problem.warm
+    shortfall = warm.shortfall = reweight_shortfall(problem, candidates, problem.p, warm.shortfall)[0]
     order = np.argsort(shortfall / problem.priority, kind="stable")
     order = order[candidates[order]]
 
     def first(count: int) -> Bools:
         return flipped(np.zeros_like(candidates), *order[:count])
 
+    def feasible(count: int) -> bool:
+        return problem.relax(problem.available, first(count), warm.plan_memory).status == SOLVED
+
     count = bisect(
-        lambda count: problem.relax(problem.available, first(count)).status == SOLVED, 0, len(order) + 1
+        feasible, 0, len(order) + 1, None if warm.plan_served is None else int(warm.plan_served.sum())
     )
-    return repair(problem, problem.available, first(count), refine=refine)
+    return repair(problem, problem.available, first(count), memory=warm.plan_memory, refine=refine)
 
 
 def decide(problem: Problem) -> Plan:

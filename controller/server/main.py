@@ -1,16 +1,16 @@
 """Starts the server's parts in order, runs them until told to stop, and closes them."""
 
+import gc
 import logging
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from controller.loop import warm_up
 from controller.networks import Networks
-from controller.pacing import Pacing
+from controller.server.background import real_time_pacing
 from controller.server.log import log
 from controller.server.router import Router
 from controller.server.service import Service
@@ -56,14 +56,13 @@ def run_server(settings: Settings, options: ServerOptions, on_ready: Callable[[s
             pattern = Router(sockets, options.endpoint, _WAIT_S)
         else:
             pattern = Subscriber(sockets, options.endpoint, options.push, _WAIT_S)
-            executor = ThreadPoolExecutor(max_workers=1)
-            stack.callback(executor.shutdown, cancel_futures=True)
-            pacing = Pacing(time.perf_counter, executor)
+            pacing = stack.enter_context(real_time_pacing(pattern.idle))
         if options.metrics_port is not None:
             from controller.server.metrics import Metrics
 
             metrics = stack.enter_context(closing(Metrics(options.metrics_port)))
         warm_up(settings, lambda text: log(logging.INFO, "compiling", message=text))
+        gc.freeze()  # or each full collection walks all of numba, for tens of report intervals
         # The trace comes last, so that a start that fails neither leaves a file nor overwrites one.
         if options.record:
             realtime = options.push is not None

@@ -1,6 +1,7 @@
 """Real-time serving: skip to each network's newest report, and push the answer."""
 
 import logging
+import threading
 import time
 
 import zmq
@@ -25,6 +26,7 @@ class Subscriber:
         self._reports = _Link(sockets, zmq.SUB, subscribe)
         self._answers = _Link(sockets, zmq.PUSH, push)
         self._newest: dict[str, bytes] = {}  # a network keeps its place in the queue, so none is starved
+        self.idle = threading.Event()  # set unless a report is being answered
 
     def serve_one(self, service: Service) -> None:
         """Read all that has come, then answer the network that has waited longest."""
@@ -33,9 +35,11 @@ class Subscriber:
         for link in (self._reports, self._answers):
             if link.monitor in readable:
                 link.handle_event()
+        self.idle.clear()
         self._drain(service)
         if self._newest:
             self._send(service, service.answer(self._newest.pop(next(iter(self._newest)))))
+        self.idle.set()
 
     def _drain(self, service: Service) -> None:
         socket, until_s = self._reports.socket, time.monotonic() + _MAX_DRAIN_S

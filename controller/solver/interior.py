@@ -6,7 +6,7 @@ from controller.solver import blocks
 from controller.solver.dual import Dual, evaluate, objective
 from controller.solver.jit import kernel
 from controller.solver.newton import Iterate, Step, direction, factor_hessian, gradient, view_columns
-from protocol.messages import Complexes, Floats
+from protocol.messages import Floats, Ints
 
 SOLVED = 0  # the gap is closed and the primal matrices are feasible
 CUT_OFF = 1  # the bound has passed the cut-off
@@ -23,23 +23,19 @@ def _moved(values: Floats, length: float, change: Floats) -> Floats:
 
 
 @kernel
-def _complementarity(dual: Dual, x: Complexes, s: Complexes, y: Floats, z: Floats) -> float:
-    """Return the mean of X S and y z, which is the barrier parameter on the central path."""
-    total = blocks.trace(dual.edges, x, s)
+def _complementarity(edges: Ints, iterate: Iterate, step: Step, primal: float, length: float) -> float:
+    """Return the mean of X S and y z after primal and dual steps of these lengths.
+
+    On the central path that is the barrier parameter.
+    """
+    x, y = iterate.x, iterate.point.y
+    total = length * (blocks.trace(edges, x, step.s) + primal * blocks.trace(edges, step.x, step.s))
+    for m in range(len(x)):
+        for i in range(edges[m + 1] - edges[m]):
+            total += x[m, i, i].real + primal * step.x[m, i, i].real
     for i in range(len(y)):
-        total += y[i] * z[i]
-    return total / (dual.edges[-1] + len(y))
-
-
-@kernel
-def _predicted(dual: Dual, iterate: Iterate, step: Step) -> float:
-    """Return the complementarity after the longest step that stays in the cones."""
-    primal, length = min(step.primal_reach, 1.0), min(step.dual_reach, 1.0)
-    x = blocks.combine(dual.edges, 1.0, iterate.x, primal, step.x, 0.0)
-    s = blocks.combine(dual.edges, length, step.s, 0.0, step.s, 1.0)
-    return _complementarity(
-        dual, x, s, _moved(iterate.point.y, length, step.y), _moved(iterate.z, primal, step.z)
-    )
+        total += (y[i] + length * step.y[i]) * (iterate.z[i] + primal * step.z[i])
+    return total / (edges[-1] + len(y))
 
 
 @kernel
@@ -82,9 +78,10 @@ def follow_path(
         # parameter grows with the bound, which may have many decades to climb.
         factor = factor_hessian(dual, iterate, columns, x_root)
         step = direction(dual, iterate, columns, factor, x_whiten, nothing, no_slack, nothing)
-        now = _complementarity(dual, iterate.x, identity, point.y, iterate.z)
-        blocked = 1.0 - min(step.primal_reach, step.dual_reach, 1.0)
-        centre = now * min(max((_predicted(dual, iterate, step) / now) ** 2, 1e-3), 1.0)
+        primal_length, length = min(step.primal_reach, 1.0), min(step.dual_reach, 1.0)
+        now, blocked = _complementarity(edges, iterate, step, 0.0, 0.0), 1.0 - min(primal_length, length)
+        predicted = _complementarity(edges, iterate, step, primal_length, length)
+        centre = now * min(max((predicted / now) ** 2, 1e-3), 1.0)
         centre = max(
             centre, max(0.1 * gap * max(bound, floor), blocked * min(debt, max(bound, floor))) / degree
         )

@@ -4,10 +4,10 @@ import numpy as np
 
 from controller.solver import blocks
 from controller.solver.dense import squared
-from controller.solver.dual import Dual, Point, evaluate, outer_sum, weigh
+from controller.solver.dual import Dual, evaluate, outer_sum, weigh
 from controller.solver.jit import kernel
 from controller.solver.newton import Iterate
-from protocol.messages import Complexes, Floats
+from protocol.messages import Complexes, Floats, Ints
 
 # The rows of a solve's memory, (3, K + L): users, then RRHs. All zeros means that nothing is known.
 MULTIPLIER = 0  # λ and μ
@@ -16,37 +16,40 @@ SPARE = 2  # the primal slack z
 
 _SWEEPS = 5
 
+# A `Dual`'s edges, block and coordinates. numba counts a reference for each array passed, so pass few.
+Members = tuple[Ints, Ints, Complexes]
+
 
 @kernel
-def _room(dual: Dual, point: Point) -> tuple[Complexes, Complexes]:
+def _room(members: Members, y: Floats, slack: Complexes) -> tuple[Complexes, Complexes]:
     """Return Λ = Σ λ_k a_k a_kᴴ, and the inverse Cholesky factor of S + Λ, the most that Λ may be."""
-    own = outer_sum(dual.edges, dual.block, dual.coordinates, point.y)
-    definite, _, whiten = blocks.cholesky(
-        dual.edges, blocks.combine(dual.edges, 1.0, point.slack, 1.0, own, 0.0)
-    )
+    edges, block, coordinates = members
+    own = outer_sum(edges, block, coordinates, y)
+    definite, _, whiten = blocks.cholesky(edges, blocks.combine(edges, 1.0, slack, 1.0, own, 0.0))
     return own, whiten if definite else np.zeros(whiten.shape, np.complex128)
 
 
 @kernel
-def _strengths(dual: Dual, whiten: Complexes) -> Floats:
+def _strengths(members: Members, whiten: Complexes) -> Floats:
     """Return ‖whiten a_k‖² for each user."""
-    strength = np.zeros(len(dual.block))
+    edges, block, coordinates = members
+    strength = np.zeros(len(block))
     for k in range(len(strength)):
-        m = dual.block[k]
-        for i in range(dual.edges[m + 1] - dual.edges[m]):
+        m = block[k]
+        for i in range(edges[m + 1] - edges[m]):
             total = 0j
             for j in range(i + 1):
-                total += whiten[m, i, j] * dual.coordinates[k, j]
+                total += whiten[m, i, j] * coordinates[k, j]
             strength[k] += squared(total)
     return strength
 
 
 @kernel
-def _loads(dual: Dual, point: Point) -> Floats:
+def _loads(members: Members, y: Floats, slack: Complexes) -> Floats:
     """Return the share of its room that each group's Λ takes. The point is feasible where all are below 1."""
-    own, whiten = _room(dual, point)
-    scaled = blocks.congruence(dual.edges, whiten, own)
-    load = blocks.lowest_eigenvalues(dual.edges, blocks.combine(dual.edges, -1.0, scaled, 0.0, scaled, 0.0))
+    edges, (own, whiten) = members[0], _room(members, y, slack)
+    scaled = blocks.congruence(edges, whiten, own)
+    load = blocks.lowest_eigenvalues(edges, blocks.combine(edges, -1.0, scaled, 0.0, scaled, 0.0))
     for m in range(len(load)):
         load[m] = -load[m]
     return load
@@ -58,11 +61,11 @@ def cold_start(dual: Dual) -> tuple[bool, Iterate]:
 
     That finds each user's scale, across any spread of gains, before Newton's method begins.
     """
-    users, size = len(dual.block), len(dual.gain)
-    y, members, most = np.zeros(size), np.zeros(len(dual.penalty)), np.empty(users)
+    users, size, members = len(dual.block), len(dual.gain), (dual.edges, dual.block, dual.coordinates)
+    y, sizes, most = np.zeros(size), np.zeros(len(dual.penalty)), np.empty(users)
     worth = 0.0
     for k in range(users):
-        members[dual.block[k]] += 1.0
+        sizes[dual.block[k]] += 1.0
         most[k] = dual.gain[k] / dual.softness[k]
         worth += dual.gain[k] * most[k] if dual.softness[k] > 0.0 else 0.0
     # Admission's subproblem puts no price on power, so μ must supply one from the outset.
@@ -71,9 +74,9 @@ def cold_start(dual: Dual) -> tuple[bool, Iterate]:
     scaled, gram, cost = weigh(dual, y)
     point, centre = evaluate(dual, y, scaled, gram, cost), 0.0
     for turn in range(3):
-        strength, y, centre = _strengths(dual, _room(dual, point)[1]), point.y.copy(), 0.0
+        strength, y, centre = _strengths(members, _room(members, y, point.slack)[1]), y.copy(), 0.0
         for k in range(users):
-            y[k] = min(0.9 / (strength[k] * members[dual.block[k]]), 0.5 * most[k])
+            y[k] = min(0.9 / (strength[k] * sizes[dual.block[k]]), 0.5 * most[k])
             centre += 1.5 * y[k] * dual.gain[k] / users
         for i in range(users, size if turn == 2 else 0):
             y[i] = max(y[i], -centre / dual.gain[i])
@@ -87,22 +90,23 @@ def cold_start(dual: Dual) -> tuple[bool, Iterate]:
 
 
 @kernel
-def _rebalance(dual: Dual, whiten: Complexes, y: Floats, need: Floats) -> Floats:
+def _rebalance(members: Members, whiten: Complexes, y: Floats, need: Floats) -> Floats:
     """Return y with the λ at which each group, the others held still, just gives each user its `need`.
 
     Coordinate ascent on the group's beam v = Σ c_k b_k, with b_k = whiten a_k and λ_k = |c_k| / √need_k.
     """
+    edges, block, coordinates = members
     users = len(need)
-    b, v = np.zeros(dual.coordinates.shape, np.complex128), np.zeros(whiten.shape[:2], np.complex128)
+    b, v = np.zeros(coordinates.shape, np.complex128), np.zeros(whiten.shape[:2], np.complex128)
     c, strength, y = np.zeros(users, np.complex128), np.zeros(users), y.copy()
     for sweep in range(_SWEEPS):
         for k in range(users):
-            m, received = dual.block[k], 0j
-            n = dual.edges[m + 1] - dual.edges[m]
+            m, received = block[k], 0j
+            n = edges[m + 1] - edges[m]
             for i in range(n):
                 if sweep == 0:
                     for j in range(i + 1):
-                        b[k, i] += whiten[m, i, j] * dual.coordinates[k, j]
+                        b[k, i] += whiten[m, i, j] * coordinates[k, j]
                     strength[k] += squared(b[k, i])
                 received += b[k, i].conjugate() * v[m, i]
             rest, amplitude = received - strength[k] * c[k], np.sqrt(need[k])
@@ -120,23 +124,23 @@ def _rebalance(dual: Dual, whiten: Complexes, y: Floats, need: Floats) -> Floats
 def warm_start(dual: Dual, memory: Floats) -> tuple[bool, Iterate]:
     """Start from another solve's memory, backed off from the boundary by as much as the problem has moved."""
     users, size, groups = len(dual.block), len(dual.gain), len(dual.penalty)
-    before, z = np.empty(size), np.empty(size)
-    signal, need, members = np.empty(users), np.empty(users), np.zeros(groups)
+    members, before, z = (dual.edges, dual.block, dual.coordinates), np.empty(size), np.empty(size)
+    signal, need, sizes = np.empty(users), np.empty(users), np.zeros(groups)
     for i in range(size):
         before[i], z[i] = memory[MULTIPLIER, dual.source[i]], memory[SPARE, dual.source[i]]
     for k in range(users):
         need[k] = max(memory[LEVEL, dual.source[k]] - z[k], dual.gain[k])
         signal[k] = max(memory[LEVEL, dual.source[k]], need[k])
-        members[dual.block[k]] += 1.0
+        sizes[dual.block[k]] += 1.0
     scaled, gram, cost = weigh(dual, before)
-    _, whiten = _room(dual, evaluate(dual, before, scaled, gram, cost))
-    y, strength = _rebalance(dual, whiten, before, need), _strengths(dual, whiten)
+    _, whiten = _room(members, before, evaluate(dual, before, scaled, gram, cost).slack)
+    y, strength = _rebalance(members, whiten, before, need), _strengths(members, whiten)
 
     # How far the multipliers have moved sets the barrier parameter.
     total = drift = 0.0
     for k in range(users):
         total, drift = total + y[k] * need[k], drift + abs(y[k] - before[k]) * need[k]
-    back_off = min(max(0.1 * drift / total, 3e-4), 0.1)
+    back_off = min(max(0.2 * drift / total, 3e-4), 0.1)
     centre = back_off * total / groups
 
     # Step back from the boundary, and lift each multiplier that was at zero so that it can grow.
@@ -147,7 +151,7 @@ def warm_start(dual: Dual, memory: Floats) -> tuple[bool, Iterate]:
         y[i] = max(y[i], min(lift, 0.3 / strength[i]) if i < users else lift)
     for k in range(users):
         m = dual.block[k]
-        retreat = min(centre / members[m], 0.5 * y[k] * need[k])
+        retreat = min(centre / sizes[m], 0.5 * y[k] * need[k])
         room[m], worth[m] = room[m] + retreat, worth[m] + y[k] * need[k]
         y[k] -= retreat / need[k]
     for m in range(groups):
@@ -156,9 +160,9 @@ def warm_start(dual: Dual, memory: Floats) -> tuple[bool, Iterate]:
     # Scale each group's λ until it sits where the central path would have it.
     for _ in range(6):
         point = evaluate(dual, y, scaled, gram, cost)
-        load, settled = _loads(dual, point), True
+        load, settled = _loads(members, y, point.slack), True
         for m in range(groups):
-            settled = settled and 0.3 * room[m] < 1.0 - load[m] < 4.0 * room[m]
+            settled = settled and 0.1 * room[m] < 1.0 - load[m] < 10.0 * room[m]
         if settled:
             break
         y = y.copy()
@@ -167,7 +171,7 @@ def warm_start(dual: Dual, memory: Floats) -> tuple[bool, Iterate]:
 
     # X is the multiple of S⁻¹ that gives each group the signal that it had.
     definite, _, whiten = blocks.cholesky(dual.edges, point.slack)
-    strength, wanted, given = _strengths(dual, whiten), np.zeros(groups), np.zeros(groups)
+    strength, wanted, given = _strengths(members, whiten), np.zeros(groups), np.zeros(groups)
     for k in range(users):
         wanted[dual.block[k]] += point.y[k] * signal[k]
         given[dual.block[k]] += point.y[k] * strength[k]
