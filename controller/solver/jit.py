@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -16,15 +17,15 @@ _OPTIONS = {"error_model": "numpy"}
 
 
 def _cache_folder() -> Path | None:
-    """Return a writable folder named after the kernels' source, or None where there is none.
+    """Return a writable folder named after all that invalidates the kernels, or None where there is none.
 
     numba's own cache misses an edit to a callee in another file, and fails in a read-only install.
     """
-    digest = hashlib.sha256(numba.__version__.encode())
+    digest = hashlib.sha256(f"{sys.version} {numba.__version__}".encode())
     for source in sorted(Path(__file__).parent.glob("*.py")):
         text = source.read_bytes()
         if b"import entry" in text or b"import kernel" in text:
-            digest.update(text)
+            digest.update(bytes(source) + text)
     homes = [os.environ.get("NUMBA_CACHE_DIR"), os.environ.get("XDG_CACHE_HOME"), "~/.cache"]
     for home in filter(None, homes):
         try:

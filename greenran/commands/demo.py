@@ -39,7 +39,7 @@ def demo(
 
     Example: greenran demo --scenario flash-crowd --set mobility.speed_kmh=30
     """
-    from greenran.demo import run_demo, scenario_with
+    from greenran.demo.run import run_demo, scenario_with
 
     named = {name: value for name, value in (("method", method), ("backend", backend)) if value is not None}
     loaded = scenario_with(scenario, parse_assignments(assignments or []) | named, duration)

@@ -57,8 +57,8 @@ def simulate(
     if not (timeout > 0 and wait > 0):
         raise InputError("--timeout and --wait must be above 0")
 
-    from greenran.demo import run_simulator
-    from greenran.demo_results import check_folder
+    from greenran.demo.results import check_folder
+    from greenran.demo.run import run_simulator
     from protocol.sockets import Security, Sockets
     from simulator.lockstep import LockStep
     from simulator.realtime import RealTime

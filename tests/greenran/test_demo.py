@@ -11,7 +11,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from greenran.demo_results import check_folder, make_folder
+from greenran.demo.results import check_folder, make_folder
 from greenran.runs import run_in_process
 from protocol.errors import InputError
 from protocol.trace import TraceReader

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from rich.console import Console
 
-from greenran import live
+from greenran.demo import live
 from protocol.messages import Command
 from simulator.answers import Answers
 from simulator.scenario import load_scenario

@@ -126,7 +126,7 @@ class Baseline(Child):
     """
 
     def __init__(self, scenario: Scenario, seed: int) -> None:
-        super().__init__("all-on run", ["greenran.demo_baseline"])
+        super().__init__("all-on run", ["greenran.demo.baseline"])
         self.tell(json.dumps({"scenario": scenario.model_dump(), "seed": seed}))
         self.time_s, self.energy_j = [0.0], [0.0]
         self._summary: dict[str, Any] | None = None

@@ -9,9 +9,9 @@ from typing import Any
 from rich.console import Console
 
 from controller.settings import Settings
-from greenran.demo_children import Baseline, Server
-from greenran.demo_results import TRACE, check_folder, make_folder, print_results, write_results
-from greenran.live import LiveView, make_console
+from greenran.demo.children import Baseline, Server
+from greenran.demo.live import LiveView, make_console
+from greenran.demo.results import TRACE, check_folder, make_folder, print_results, write_results
 from greenran.runs import settings_for, summarise
 from protocol.errors import InputError, RunError
 from protocol.sockets import Sockets

@@ -1,0 +1,1 @@
+"""The demo and `simulate`: their processes, live view and results."""
