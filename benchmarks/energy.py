@@ -9,7 +9,7 @@ from benchmarks.rig.cases import data_path
 from benchmarks.rig.runs import days, line
 from benchmarks.rig.targets import Targets
 
-THRESHOLDS = list(itertools.product((1.25, 1.75, 2.5), (3, 4, 5)))  # users per RRH, and the least RRHs on
+THRESHOLDS = list(itertools.product((1.25, 1.5, 1.75), (1, 2, 3, 4)))  # users per RRH, and the least RRHs on
 
 
 def cheapest_at(served: float, points: list[tuple[float, float]]) -> float:

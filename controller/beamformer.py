@@ -15,7 +15,8 @@ def form_beams(problem: Problem, kept: Bools, proposed: Bools, memory: Floats | 
     The `proposed` set replaces them only if it is worth more. `turn` rotates the waiting users' retries.
     """
     on, budget = problem.available, problem.budget
-    plan, _ = serve(problem, on, np.ones_like(kept), memory)
+    with budget.at_most(budget.most_work / 2):
+        plan, _ = serve(problem, on, np.ones_like(kept), memory)
     if plan:
         return plan
     reachable = problem.reachable()

@@ -1,6 +1,7 @@
 """The control loop: a report in, a command out. It has no socket, and no clock unless it is given one."""
 
 import math
+from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import replace
@@ -33,6 +34,12 @@ _FORECAST_GAP = 1e-2  # beside margins of decibels, a finer solve buys nothing
 _SINGLE_PRECISION = 1e-3  # the margin that beams need to survive rounding to complex64
 
 
+def _group_surcharge(report: Report) -> float:
+    """Return how many times dearer than `step_work` the report's large groups make a step."""
+    sizes, antennas = Counter(report.users.group.tolist()).values(), report.channel.shape[1]
+    return 1 + sum(min(size, antennas) ** 3 for size in sizes) / 500 / step_work(*report.channel.shape)
+
+
 class ControlLoop:
     """One network's controller. Without `pacing`, the same reports always give the same commands."""
 
@@ -60,6 +67,8 @@ class ControlLoop:
 
         # Admission and sleep, when the period is up. Reports whose time stands still are each a new problem.
         self._collect()
+        if report.time_s <= self._time_s:
+            self._switchboard.end_dwell()
         due = (
             report.time_s <= self._time_s or report.time_s >= self._planned_s + self._settings.period_s - 1e-9
         )
@@ -72,13 +81,19 @@ class ControlLoop:
             if fresh:
                 power_on, problem, plan = self._beams(report, forecast, self._beam_budget(report), fresh)
 
+        # Until a slow sleeper is up, those that wake at once stand in for it.
+        if not plan.served.all() and self._switchboard.can_bridge(report):
+            power_on, problem, plan = self._beams(
+                report, forecast, self._beam_budget(report), None, bridge=True
+            )
+
         self._time_s, self._served, self._reports = report.time_s, plan.served, self._reports + 1
         self._memory = plan.memory if self._settings.warm_start else None
         self._margin_db = np.where(plan.served, self._margin_db, np.nan)
         return self._command(report, power_on, problem, plan)
 
     def _beam_budget(self, report: Report) -> Budget:
-        work = _MOST_BEAM_STEPS * step_work(*report.channel.shape)
+        work = _MOST_BEAM_STEPS * step_work(*report.channel.shape) / _group_surcharge(report)
         if self._pacing is None:
             return Budget(work)
         interval_s = report.time_s - self._time_s
@@ -119,10 +134,11 @@ class ControlLoop:
         )
         if settings.margin and error is not None and forecast.power is not None:
             leak = error / users.noise_w[:, None]
-            margin_db = self._margins.for_error(
-                error @ available / np.maximum(forecast.power @ available, 1e-300)
-            )
-        elif settings.margin:
+            # Beams avoid the links that are mostly error, so those need no margin.
+            trusted = error < 0.5 * forecast.power
+            wrong, whole = (error * trusted) @ available, (forecast.power * trusted) @ available
+            margin_db = self._margins.for_error(wrong / np.maximum(whole, 1e-300))
+        elif settings.margin and not np.isnan(users.measured_sinr_db).all():
             margin_db = self._margins.for_error(0.0)
         target = 10.0 ** (0.1 * (users.sinr_db + margin_db))
         if report.form == "complex64":
@@ -142,7 +158,7 @@ class ControlLoop:
         """Start a slow decision, unless one is running. In lock-step it is finished and returned."""
         if self._pending:
             return None
-        self._planned_s, self.plan_budget = report.time_s, Budget(_MOST_PLAN_WORK)
+        self._planned_s, self.plan_budget = report.time_s, Budget(_MOST_PLAN_WORK / _group_surcharge(report))
         working = report.rrhs.state != FAILED
         problem, _ = self._pose(report, forecast, forecast.settled_error, working, self.plan_budget)
         problem = replace(problem, static=planning_cost(report.rrhs, self._settings))
@@ -160,11 +176,11 @@ class ControlLoop:
             self._proposal = finished.result()
 
     def _beams(
-        self, report: Report, forecast: Forecast, budget: Budget, fresh: Proposal | None
+        self, report: Report, forecast: Forecast, budget: Budget, fresh: Proposal | None, bridge: bool = False
     ) -> tuple[Bools, Problem, Plan]:
         """Return the RRHs to power, and the problem and plan of those that can transmit now."""
         wanted = self._proposal.wanted if self._proposal else report.rrhs.state != ASLEEP
-        power_on = self._switchboard.power(report, wanted)
+        power_on = self._switchboard.power(report, wanted | ready(report.rrhs) if bridge else wanted)
         live = power_on & ready(report.rrhs)
         problem, self._margin_db = self._pose(report, forecast, forecast.error, live, budget)
         if fresh and forecast.error is None and not report.rrhs.wake_time_s.any():

@@ -41,3 +41,8 @@ class Margins:
         push = (missed - self._outage_target) * movable
         self._own_db += _OWN_STEP_DB * push
         self._shared_db += _SHARED_STEP_DB * push.sum()
+        # A refused user measures nothing, so a correction that shut it out must fade by itself.
+        refused, fade_db = np.isnan(last_db), _OWN_STEP_DB * self._outage_target
+        if np.count_nonzero(refused):
+            self._own_db -= refused * np.clip(self._own_db, 0.0, fade_db)
+            self._shared_db -= min(max(self._shared_db, 0.0), fade_db * refused.all())

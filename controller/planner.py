@@ -68,7 +68,8 @@ class Planner:
         if self._policy:
             network = Network(rrhs.antennas, rrhs.max_power_w, rrhs.efficiency, rrhs.static_power_w)
             audience = Users(users.group, users.sinr_db, users.noise_w, users.priority)
-            problem.available = problem.available & ask(self._policy, network, audience, channel)
+            heard = channel * problem.available[problem.instance.owner]
+            problem.available = problem.available & ask(self._policy, network, audience, heard)
             return Proposal(users.id, problem.available, run(_on_these_rrhs, problem), problem.warm)
 
         method = load_method(settings.method)

@@ -35,6 +35,8 @@ class LoadThreshold:
         gains = np.add.reduceat(abs(channel) ** 2, np.cumsum(network.antennas) - network.antennas, axis=1)
         shares = gains / np.maximum(gains.sum(1, keepdims=True), 1e-300)
         self._load = self._load + self._SMOOTHING * (shares.sum(0) - self._load)
+        if len(channel):
+            self._load *= gains.any(0)  # a failed RRH gives up its place at once
         count = max(self._settings.min_active_rrhs, math.ceil(len(channel) / self._settings.users_per_rrh))
         ranking = np.argsort(-self._load * np.where(self._on, self._STICKINESS, 1.0), kind="stable")
         self._on = np.argsort(ranking) < count
@@ -61,7 +63,10 @@ def load_policy(settings: Settings) -> Policy | None:
         found = resolve_name(name) if ":" in name else installed[name].load()
         policy: Policy = found() if isinstance(found, type) else found
     except Exception as error:
-        raise InputError(f"method {name!r:.60} cannot be loaded: {type(error).__name__}: {error}") from error
+        raise InputError(
+            f"method {name!r:.60} cannot be loaded: {type(error).__name__}: {error}. "
+            "In module:name, the module has no .py, and is in the current folder or on Python's path"
+        ) from error
     if not callable(policy):
         raise InputError(f"method {name!r:.60} is no policy: it cannot be called")
     return policy
@@ -69,7 +74,7 @@ def load_policy(settings: Settings) -> Policy | None:
 
 def ask(policy: Policy, network: Network, users: Users, channel: Complexes) -> Bools:
     """Return a policy's answer, checked."""
-    wanted = np.asarray(policy(network, users, channel.copy()))
+    wanted = np.asarray(policy(network, users, channel))
     if (
         wanted.shape != network.antennas.shape
         or wanted.dtype.kind not in "biuf"

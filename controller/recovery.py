@@ -13,7 +13,7 @@ from controller.solver.relaxed import Relaxed
 from protocol.messages import Bools, Complexes, Floats
 
 RANDOMISATIONS = 50  # the paper's count
-_MOST_APPROXIMATIONS, _MOST_PRICE = 40, 30.0
+_LEAST_APPROXIMATIONS, _MOST_APPROXIMATIONS, _MOST_PRICE = 4, 40, 30.0
 
 
 def randomise(problem: Problem, served: Bools, relaxed: Relaxed) -> list[tuple[Complexes, Floats]]:
@@ -35,7 +35,7 @@ def _approximate(
     amplitudes and phases of the best beams so far. The price doubles until the solution has rank one.
     """
     instance, price, group = problem.instance, 0.25, problem.instance.group
-    for _ in range(_MOST_APPROXIMATIONS):
+    for done in range(1, _MOST_APPROXIMATIONS + 1):
         anchor = np.einsum("kn,kn->k", instance.channel, (best.beams if best else beams)[group])
         signal = np.maximum(abs(anchor) ** 2, instance.target)
         share = relaxed.multipliers(instance) * signal
@@ -55,7 +55,11 @@ def _approximate(
             price *= 2
         elif before - plan.cost < 0.5 * problem.tight * transmit:
             break
-        if price > _MOST_PRICE or problem.budget.late or (best and problem.budget.spent):
+        if (
+            price > _MOST_PRICE
+            or problem.budget.late
+            or (problem.budget.spent and (best or done >= _LEAST_APPROXIMATIONS))
+        ):
             break
     return best
 
@@ -113,7 +117,7 @@ def repair(
 ) -> Plan:  # fmt: skip
     """Return a plan whatever it takes: wake the `spare` RRHs in turn, and as the last resort drop users.
 
-    Once the budget is spent, a quarter of the users go at a time, so that the end comes quickly.
+    Once the budget is spent, half the spares or a quarter of the users go at a time, so that the end is near.
     """
     waiting = list(spare)
     while True:
@@ -121,7 +125,8 @@ def repair(
         if plan:
             return plan
         if waiting:
-            on = flipped(on, waiting.pop(0))
+            count = 1 + len(waiting) // 2 * problem.budget.spent
+            on, waiting = flipped(on, *waiting[:count]), waiting[count:]
         else:
-            count = 1 + np.count_nonzero(served) // 4 * problem.budget.spent
+            count = 1 + int(np.count_nonzero(served)) // 4 * problem.budget.spent
             served = flipped(served, *np.argsort(-burdens(problem, served, relaxed), kind="stable")[:count])

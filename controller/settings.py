@@ -29,7 +29,7 @@ class Settings:
         margin: Allow for channel error, and steer a margin per user by `measured_sinr_db`.
         hysteresis: Charge a switch its cost, keep a reserve and honour `min_dwell_s`.
         users_per_rrh: For `threshold`, the load that one active RRH is meant to carry.
-        min_active_rrhs: For `threshold`, the RRHs that stay on under any load above none.
+        min_active_rrhs: For `threshold`, the RRHs that stay on under any load.
     """
 
     method: str = "auto"

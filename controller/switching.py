@@ -31,12 +31,22 @@ class Switchboard:
         self._on = report.rrhs.state != ASLEEP
 
     def power(self, report: Report, wanted: Bools) -> Bools:
-        """Return the RRHs to power now. On a swap, the old ones stay until the new ones can transmit."""
+        """Return the RRHs to power now. On a swap, the old ones stay until the new ones are of use."""
         rrhs, working = report.rrhs, report.rrhs.state != FAILED
         self._wanted_s[wanted] = report.time_s
         held = abs(report.time_s - self._wanted_s) < self._dwell_s
         on = wanted | (held & (rrhs.wake_time_s + rrhs.wake_energy_j > 0))
-        if (wanted & working & ~ready(rrhs)).any():
+        unheard = (rrhs.state != ACTIVE) & (rrhs.csi_age_s > 0)
+        if (wanted & working & (unheard | ~ready(rrhs))).any():
             on |= self._on & (rrhs.state == ACTIVE)
         self._on = on & working
         return self._on
+
+    def can_bridge(self, report: Report) -> bool:
+        """Whether an RRH that is powered cannot transmit yet, while one that could is off."""
+        now = ready(report.rrhs)
+        return bool((self._on & ~now).any() and (now & ~self._on).any())
+
+    def end_dwell(self) -> None:
+        """Hold no RRH any longer. Where time stands still, a dwell would never pass."""
+        self._wanted_s[:] = -np.inf

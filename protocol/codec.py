@@ -76,7 +76,16 @@ def to_map(message: Report | Command | Refusal) -> dict[str, Any]:
 
 def decode_report(data: bytes) -> Report:
     """Check and decode a report."""
-    return try_report(data) or read_report(data)
+    report = try_report(data) or read_report(data)
+    users, antennas = report.channel.shape
+    if users > limits.MAX_GROUP_SIZE < antennas:
+        largest = np.unique_counts(report.users.group).counts.max()
+        if largest > limits.MAX_GROUP_SIZE:
+            raise InputError(
+                f"users[].group puts {largest} users in one group; "
+                f"with over {limits.MAX_GROUP_SIZE} antennas the limit is {limits.MAX_GROUP_SIZE}"
+            )
+    return report
 
 
 def read_report(data: bytes) -> Report:

@@ -15,6 +15,7 @@ MAX_ID_CHARACTERS = 128
 
 MAX_ANTENNAS = 512  # in all, and so RRHs too
 MAX_USERS = 256
+MAX_GROUP_SIZE = 64  # unless there are no more antennas than this: a solve grows with the lesser's cube
 MAX_NETWORKS = 256
 MAX_SNR_DB = 200  # of one antenna at its RRH's full power, at one user
 

@@ -35,7 +35,8 @@ def _best_user_sets(problem: Problem, best: Plan) -> tuple[list[Plan], bool]:
         if so_far + to_come[depth] < worth * (1 - 1e-12):
             continue
         if problem.budget.spent:
-            return [], False
+            doubted = math.inf
+            break
         if depth == len(order):
             if plan := serve(problem, problem.available, served)[0]:
                 plans.append(plan)
@@ -66,7 +67,8 @@ def _best_rrhs(problem: Problem, served: Bools, best: Plan) -> tuple[Plan, float
     nodes: list[tuple[float, int, Bools, Bools, Floats | None]] = [
         (0.0, 0, problem.available & ~free, free, None)
     ]
-    while nodes and nodes[0][0] < best.cost * _PRUNE and not problem.budget.spent:
+    # The root is opened whatever the budget, so that the bound says something.
+    while nodes and nodes[0][0] < best.cost * _PRUNE and not (nodes[0][0] and problem.budget.spent):
         bound, _, fixed, free, memory = heapq.heappop(nodes)
         paid = float(static.dot(fixed))
         floor = transmit_floors(problem, served, (fixed | free)[None])[0]
@@ -108,9 +110,11 @@ def decide(problem: Problem) -> Plan:
         best = rivals[0] if rivals and rivals[0].beats(best) else best
     if not best.worth:
         return best._replace(bound=0.0, optimal=proved)
-    bounds = {}
+    bounds: dict[bytes, float] = {}
     for served in [best.served, *(rival.served for rival in rivals)]:
-        if served.tobytes() not in bounds:
+        if bounds and problem.budget.spent and served is not best.served:
+            proved = False
+        elif served.tobytes() not in bounds:
             best, bounds[served.tobytes()] = _best_rrhs(problem, served, best)
     optimal = proved and min(bounds.values()) >= best.cost * (1 - TIGHT)
     return best._replace(

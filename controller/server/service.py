@@ -4,6 +4,7 @@ import logging
 import math
 import time
 import traceback
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from controller.networks import Networks
@@ -111,5 +112,10 @@ class Service:
 
 def describe_failure(report: Report, error: BaseException) -> Refusal:
     """The answer to a well-formed report whose decision raised."""
-    text = f"the decision failed: {type(error).__name__}: {error}"[:300]
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    text = (
+        f"the decision failed at {Path(frame.filename).name}:{frame.lineno}: {type(error).__name__}: {error}"[
+            :300
+        ]
+    )
     return Refusal(text.encode(errors="replace").decode(), report.network_id, report.seq)

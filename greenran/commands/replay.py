@@ -54,7 +54,7 @@ def _print_comparison(result: "Replay") -> None:
     width = max(map(len, recorded + replayed)) + 3
     for label, old, new in zip(("", *_ROWS), recorded, replayed, strict=True):
         print(f"{label:<22}{old:>{width}}{new:>{width}}")
-    print()
+    print("\nPower is the commands' network power, with no sleep floor. Switches are between commands.")
     if result.realtime:
         print("Real-time decisions hang on deadlines, so a replay need not repeat them.")
     if result.open_loop:

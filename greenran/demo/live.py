@@ -143,5 +143,5 @@ class LiveView:
     def _latency(self) -> str:
         recent_s = self._answers.recent_latency_s()
         if not recent_s:
-            return "no answer yet"
+            return "no command yet"
         return f"{statistics.median(recent_s) * 1e3:.1f} ms, worst {max(recent_s) * 1e3:.1f}"

@@ -60,7 +60,8 @@ def find_axes(shape: tuple[int, ...], axes: str | None, known: KnownSizes, usual
     if len(fitting) == 1 or (usual and orders[0] in fitting.values()):
         return next(iter(fitting))
     raise InputError(
-        f"shape {shape} is ambiguous; set axes to one of {', '.join(fitting.values())}, with {_MEANING}"
+        f"shape {shape} is ambiguous; set axes to one of {', '.join(fitting.values())}, with {_MEANING} "
+        "(--axes for solve, the key channel.axes for a scenario)"
     )
 
 

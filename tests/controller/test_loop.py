@@ -186,3 +186,34 @@ def test_in_the_closed_loop_margins_hold_service_and_sleep_saves_energy():
     assert auto["served_share"] > all_on["served_share"] - 0.02
     assert auto["energy_j"] < 0.75 * all_on["energy_j"]
     assert auto["invalid_commands"] == 0
+
+
+def test_a_margin_shuts_nobody_out_for_good_and_spares_exact_reports():
+    loop, tiny_error = ControlLoop(Settings()), {"sinr_db": 0.0, "channel_error": np.full((1, 1), 1e-9)}
+    admitted = [step(loop, n / 200, [[1.5]], measured_sinr_db=-3.0, **tiny_error).admitted for n in range(14)]
+    assert (admitted[0], admitted[-1]) == ([0], [])
+    assert any(step(loop, n / 200, [[1.5]], **tiny_error).admitted for n in range(14, 100))
+    assert abs(step(loop, 0.5, [[1.5]], sinr_db=0.0).beams[0, 0] * 1.5) == pytest.approx(1.0, rel=1e-6)
+
+
+def test_an_instant_sleeper_stands_in_for_a_slow_one():
+    command = step(ControlLoop(Settings()), 0, [[20, 2]], state=ASLEEP, wake_time_s=[0.01, 0])
+    assert (command.power_on.all(), command.admitted) == (True, [0])
+
+
+def test_a_swap_waits_for_fresh_csi():
+    fields = {"state": [ACTIVE, ASLEEP], "csi_age_s": [0, 0.5], "apply_delay_s": 0.003}
+    command = step(ControlLoop(Settings()), 0, [[3, 30]], **fields)
+    assert (command.power_on.all(), command.admitted) == (True, [0])
+
+
+def test_the_threshold_policy_replaces_failed_rrhs():
+    loop = ControlLoop(Settings(method="threshold"))
+    step(loop, 0.0, [[20, 20, 10, 10]])
+    assert step(loop, 0.005, [[20, 20, 10, 10]], state=[FAILED, FAILED, ASLEEP, ASLEEP]).admitted == [0]
+
+
+def test_no_dwell_outlasts_a_clock_that_stands_still():
+    loop = ControlLoop(Settings())
+    step(loop, 0, [[9]], wake_time_s=0.05)
+    assert not step(loop, 0, np.zeros((0, 1)), wake_time_s=0.05).power_on.any()

@@ -114,7 +114,7 @@ def test_more_work_never_gives_a_worse_plan_and_any_amount_gives_a_verified_one(
     assert all(plan.served.all() for plan in plans)
     assert plans[0].cost > plans[1].cost >= plans[2].cost
     assert not plans[0].optimal
-    assert all((plan.bound or 0) <= plans[2].cost for plan in plans)
+    assert method is auto or all(0 < plan.bound <= plans[2].cost for plan in plans)
 
 
 @pytest.mark.parametrize("method", NATIVE_METHODS)

@@ -176,7 +176,7 @@ def test_simulate_finishes_in_real_time_when_its_controller_is_killed():
     with started(line) as simulator:
         _, publish, pull = read_until(simulator, "ready").split()
         with started(f"serve --subscribe {publish} --push {pull}"):
-            while "no answer yet" in read_until(simulator, "RRHs on"):
+            while "no command yet" in read_until(simulator, "RRHs on"):
                 pass
         assert simulator.wait(PATIENCE_S) == 0
     assert summary_in("out")["metrics"]["silences"] >= 1
