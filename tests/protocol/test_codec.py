@@ -16,7 +16,7 @@ from protocol.errors import InputError
 from protocol.messages import Command, Refusal, RrhState
 from protocol.unpacking import peek_network_id
 
-MISSING = object()
+MISSING = ...
 
 
 def wire_map(**sizes):
