@@ -15,7 +15,7 @@ from protocol.messages import Complexes, Ints
 from simulator.channel.paper import AMPLITUDES
 from simulator.files.arrays import open_arrays
 from simulator.files.channels import read_channels
-from simulator.files.variables import Variable
+from simulator.files.variables import Unreadable
 
 MODELS = ("authors", "stated")
 
@@ -55,7 +55,9 @@ def _read(path: Path, model: str) -> Draws:
     file = read_channels(path)
     channels, (_, users, antennas) = file.h, file.h.shape
     with open_arrays(path) as variables:
-        if isinstance(marks := variables.get("in_tables"), Variable):
+        if isinstance(marks := variables.get("in_tables"), Unreadable):
+            raise InputError(f"in_tables cannot be read: it is {marks.kind}")
+        if marks is not None:
             if (marked := marks.read().ravel()).size != len(channels):
                 raise InputError(f"in_tables has {marked.size} entries for {len(channels)} draws")
             channels = channels[marked != 0]

@@ -43,7 +43,7 @@ def _describe(name: str, opened: Callable[[], AbstractContextManager[IO[bytes]]]
     shape, _, dtype = read_header(start)
     if dtype.hasobject:
         return Unreadable(name, "pickled Python objects, which could run code; save a plain array instead")
-    if dtype.kind not in "iufc":
+    if dtype.kind not in "biufc":
         return Unreadable(name, f"of type {dtype.name}, not numbers")
 
     def fetch() -> NDArray:
