@@ -7,7 +7,6 @@ inside it is taken off. What it does to the processor's caches still counts agai
 """
 
 import argparse
-import os
 import sys
 import time
 
@@ -32,7 +31,6 @@ def main() -> int:
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--duration", type=float, help="simulated seconds; the whole day by default")
     arguments = parser.parse_args()
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     ratios = []
     for seed in range(arguments.seeds):
         ratio, report_s = speed(seed, arguments.duration)

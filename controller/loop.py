@@ -67,11 +67,10 @@ class ControlLoop:
 
         # Admission and sleep, when the period is up. Reports whose time stands still are each a new problem.
         self._collect()
-        if report.time_s <= self._time_s:
+        stands_still = report.time_s <= self._time_s
+        if stands_still:
             self._switchboard.end_dwell()
-        due = (
-            report.time_s <= self._time_s or report.time_s >= self._planned_s + self._settings.period_s - 1e-9
-        )
+        due = stands_still or report.time_s >= self._planned_s + self._settings.period_s - 1e-9
         fresh = self._replan(report, forecast) if due else None
         power_on, problem, plan = self._beams(report, forecast, budget, fresh)
 
