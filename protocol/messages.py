@@ -1,6 +1,7 @@
 """Reports and commands as Python objects, one array per field.
 
-L RRHs with N antennas in all, K users, M groups. The channel follows y = H x.
+L RRHs with N antennas in all, K users, M groups, F subbands. The channel follows y = H x. Channels and beams
+keep the axes that they travel with: a flat one has no subband axis.
 """
 
 from dataclasses import dataclass
@@ -17,6 +18,13 @@ Complexes = NDArray[np.complex128]
 
 UserId = int | str
 ArrayForm = Literal["complex128", "complex64", "lists"]
+
+MAX_SINR_DB = 30.0  # the default of a user's `max_sinr_db`
+
+
+def by_subband(array: Complexes) -> Complexes:
+    """View a channel or beams with a subband axis first: a flat one is F = 1."""
+    return array if array.ndim == 3 else array[None]
 
 
 class RrhState(IntEnum):
@@ -40,9 +48,9 @@ class ReportedRrhs:
     wake_time_s: Floats
     wake_energy_j: Floats
     csi_age_s: Floats
-    # For display only: no decision depends on these.
-    sleep_power_w: Floats | None = None
-    position_m: Floats | None = None  # (L, 2)
+    sleep_power_w: Floats | None = None  # for display only
+    position_m: Floats | None = None  # (L, 2), for display only
+    fronthaul_bps: Floats | None = None  # infinite for a link with no limit; None where none has one
 
 
 @dataclass(slots=True)
@@ -51,11 +59,12 @@ class ReportedUsers:
 
     id: list[UserId]
     group: Ints
-    sinr_db: Floats
+    sinr_db: Floats  # the target for the effective SINR; a `rate_bps` is converted to it
     noise_w: Floats
     priority: Floats
     measured_sinr_db: Floats  # NaN where the user reported none
     position_m: Floats | None = None  # (K, 2), for display only
+    max_sinr_db: Floats | None = None  # None where all have the default
 
 
 @dataclass(slots=True)
@@ -67,11 +76,12 @@ class Report:
     time_s: float
     rrhs: ReportedRrhs
     users: ReportedUsers
-    channel: Complexes  # (K, N), C-contiguous
+    channel: Complexes  # (K, N) or (F, K, N), C-contiguous
     channel_error: Floats | None = None  # (K, L), error variance per antenna
     apply_delay_s: float = 0.0
     form: ArrayForm = "complex128"  # how the channel travels, and so how the beams travel back
     meter: dict[str, Any] | None = None  # the sender's running totals, for display only
+    bandwidth_hz: float | None = None  # given wherever a rate or a fronthaul limit is
 
 
 @dataclass(slots=True)
@@ -84,7 +94,7 @@ class Command:
     power_on: Bools  # (L,)
     admitted: list[UserId]
     groups: list[int]  # ascending; the groups with an admitted user
-    beams: Complexes  # (len(groups), N)
+    beams: Complexes  # (len(groups), N) or (F, len(groups), N), as the channel
     network_power_w: float
     status: str
     solve_s: float = 0.0
