@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from protocol.errors import InputError
 
-_MEANING = "t for time or draws, k for users and n for antennas"
+_MEANING = "t for time or draws, f for subbands, k for users and n for antennas"
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ def find_axes(shape: tuple[int, ...], axes: str | None, known: KnownSizes, usual
             raise InputError(f"shape {shape} does not fit axes {axes!r}: {reason}")
         return letters
 
-    orders = list(_orders(shape))
+    orders = ["tfkn"] if usual and len(shape) == 4 else list(_orders(shape))
     if not orders:
         raise InputError(
             f"shape {shape} has more than three axes; keep one subcarrier, and put all the "
@@ -66,10 +66,10 @@ def find_axes(shape: tuple[int, ...], axes: str | None, known: KnownSizes, usual
 
 
 def arrange(values: NDArray, letters: str) -> NDArray:
-    """Return a (T, K, N) view of an array whose axes longer than 1 are `letters`."""
+    """Return a (T, F, K, N) view of an array whose axes longer than 1 are `letters`."""
     sizes = _sizes(values.shape, letters)
-    order = letters + "".join(letter for letter in "tkn" if letter not in letters)
-    return values.reshape([sizes[letter] for letter in order]).transpose([order.index(a) for a in "tkn"])
+    order = letters + "".join(letter for letter in "tfkn" if letter not in letters)
+    return values.reshape([sizes[letter] for letter in order]).transpose([order.index(a) for a in "tfkn"])
 
 
 def _orders(shape: tuple[int, ...]) -> Iterator[str]:
@@ -82,7 +82,7 @@ def _orders(shape: tuple[int, ...]) -> Iterator[str]:
 
 def _stated(shape: tuple[int, ...], axes: str) -> str:
     letters = "".join(letter for letter in axes.lower() if letter not in ", ()")
-    if not letters or set(letters) - set("tkn") or len(set(letters)) < len(letters):
+    if not letters or set(letters) - set("tfkn") or len(set(letters)) < len(letters):
         raise InputError(f"axes must be like 'tkn' or 'nk', with {_MEANING}; not {axes!r:.40}")
     long = [size for size in shape if size > 1]
     if not long:
@@ -95,4 +95,4 @@ def _stated(shape: tuple[int, ...], axes: str) -> str:
 
 
 def _sizes(shape: tuple[int, ...], letters: str) -> dict[str, int]:
-    return dict.fromkeys("tkn", 1) | dict(zip(letters, (size for size in shape if size > 1), strict=True))
+    return dict.fromkeys("tfkn", 1) | dict(zip(letters, (size for size in shape if size > 1), strict=True))

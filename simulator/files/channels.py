@@ -22,7 +22,7 @@ _MAX_LISTED = 2**16  # values in a per-RRH or per-user list
 class ChannelFile:
     """T snapshots of K users and N antennas on L RRHs. What the file does not hold is None."""
 
-    h: Complexes  # (T, K, N), C-contiguous, with y = H x
+    h: Complexes  # (T, K, N), or (T, F, K, N) for F > 1 subbands; C-contiguous, with y = H x
     variable: str  # the name under which `h` was stored
     antennas: Ints | None  # (L,)
     group: Ints | None  # (K,)
@@ -31,6 +31,7 @@ class ChannelFile:
     carrier_hz: float | None
     rrh_xy: Floats | None  # (L, 2), metres
     user_xy: Floats | None  # (T, K, 2), metres
+    notes: list[str]  # what a reader of the results should know about how the file was read
 
 
 def read_channels(
@@ -70,7 +71,7 @@ def read_channels(
         letters = find_axes(stored.shape, axes, known, usual)
         h = np.require(arrange(stored.read(), letters), np.complex128, ["C", "W"])
         if not (finite := np.isfinite(h)).all():
-            snapshot, user, antenna = np.unravel_index(finite.argmin(), h.shape)
+            snapshot, _, user, antenna = np.unravel_index(finite.argmin(), h.shape)
             raise InputError(
                 f"{stored.name!r:.60} is NaN or infinite at snapshot {snapshot}, user {user}, "
                 f"antenna {antenna}, counting from 0"
@@ -78,9 +79,9 @@ def read_channels(
         if conjugate:
             np.conjugate(h, out=h)
         if counts is not None and len(counts) == 1:
-            counts = np.repeat(counts, h.shape[2] // counts[0])
+            counts = np.repeat(counts, h.shape[3] // counts[0])
         return ChannelFile(
-            h=h,
+            h=h if h.shape[1] > 1 else h[:, 0],
             variable=stored.name,
             antennas=counts,
             group=groups,
@@ -89,7 +90,8 @@ def read_channels(
             carrier_hz=_positive(beside, "carrier_hz"),
             # Positions of the file's RRHs say nothing of RRHs that the caller has divided anew.
             rrh_xy=_rrh_positions(beside, counts, strict=antennas is None),
-            user_xy=_user_positions(beside, h.shape[0], h.shape[1]),
+            user_xy=_user_positions(beside, h.shape[0], h.shape[2]),
+            notes=[],
         )
 
 

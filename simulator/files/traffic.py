@@ -41,6 +41,7 @@ class LoadSeries:
     slot_s: float  # the usual step
     column: str  # the load's column
     cells: tuple[str, ...]  # those in the sum; empty where the file names none
+    notes: list[str]  # what a reader of the results should know about how the file was read
 
 
 class _Entry(NamedTuple):
@@ -206,4 +207,4 @@ def _combine(cells: dict[str, dict[float, float]], column: str) -> LoadSeries:
         for at in np.flatnonzero(np.diff(edges) > 1.5 * slot_s):
             gaps.append(Gap(float(edges[at] + slot_s), float(edges[at + 1]), name))
     named = tuple(name for name in summed if name)
-    return LoadSeries(time_s - start_s, load, tuple(sorted(gaps)), slot_s, column, named)
+    return LoadSeries(time_s - start_s, load, tuple(sorted(gaps)), slot_s, column, named, [])
