@@ -16,7 +16,7 @@ import zmq
 
 from benchmarks.rig.mutations import ODD_VALUES, full_report, mutate, mutate_bytes
 from benchmarks.rig.server import PATIENCE_S, Server, receive
-from controller.networks import Networks
+from controller.loop.networks import Networks
 from controller.server.service import Service
 from controller.settings import Settings
 from greenran.replay import replay_trace

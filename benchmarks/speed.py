@@ -14,9 +14,9 @@ from benchmarks.rig.cases import Case, city_cases, load, paper_cases
 from benchmarks.rig.general_solvers import with_clarabel, with_qics, with_scs
 from benchmarks.rig.targets import Targets
 from benchmarks.rig.timing import fastest_s
-from controller.decide import pose, run
-from controller.methods import all_on
-from controller.problem import Warm
+from controller.decision.decide import pose, run
+from controller.decision.methods import all_on
+from controller.decision.problem import Warm
 from greenran import solve
 
 CHANGES = (0.01, 0.07, 0.22)  # relative amplitudes: 0.01%, 0.5% and 5% of the channel's power

@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks.rig.cases import data_path
 from benchmarks.rig.targets import Targets
-from controller.loop import ControlLoop
+from controller.loop.control import ControlLoop
 from controller.settings import Settings
 from simulator.scenario import load_scenario
 from simulator.simulation import Simulation

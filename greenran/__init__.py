@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from controller.decide import solve
-    from controller.model import Decision, Network, Users
+    from controller.decision.decide import solve
+    from controller.decision.model import Decision, Network, Users
     from greenran.client import Client
     from greenran.embedded import Controller
     from greenran.replay import assert_replays
@@ -29,13 +29,13 @@ __all__ = [
 _HOMES = {
     "Client": "greenran.client",
     "Controller": "greenran.embedded",
-    "Decision": "controller.model",
+    "Decision": "controller.decision.model",
     "InputError": "protocol.errors",
-    "Network": "controller.model",
+    "Network": "controller.decision.model",
     "RunError": "protocol.errors",
-    "Users": "controller.model",
+    "Users": "controller.decision.model",
     "assert_replays": "greenran.replay",
-    "solve": "controller.decide",
+    "solve": "controller.decision.decide",
 }
 
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from controller.loop import warm_up
-from controller.networks import Networks
+from controller.loop.control import warm_up
+from controller.loop.networks import Networks
 from controller.server.service import describe_failure
 from controller.settings import Settings
 from greenran.differences import find_difference, is_identical

@@ -25,7 +25,7 @@ def run_in_process(
     Traffic and channels depend on `scenario` and `seed` alone. `observer` is called with a
     `simulator.simulation.Step` at each report.
     """
-    from controller.loop import ControlLoop, warm_up
+    from controller.loop.control import ControlLoop, warm_up
 
     settings = settings_for(scenario, method)
     simulation, answers = Simulation(scenario, seed), Answers(scenario.timing.report_interval_s)

@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 import qics
 
-from controller.problem import GAP, Problem
+from controller.decision.problem import GAP, Problem
 from controller.solver.reference import formulate
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
-from controller.pacing import Pacing
+from controller.loop.pacing import Pacing
 
 _SWITCH_INTERVAL_S = 2e-4  # Python's default lets a thread keep the GIL for a whole report interval
 _MOST_PAUSE_S = 0.005  # so that slow decisions still end under a flood of reports

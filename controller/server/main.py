@@ -8,8 +8,8 @@ from contextlib import ExitStack, closing
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from controller.loop import warm_up
-from controller.networks import Networks
+from controller.loop.control import warm_up
+from controller.loop.networks import Networks
 from controller.server.background import real_time_pacing
 from controller.server.log import log
 from controller.server.router import Router

@@ -7,7 +7,7 @@ import traceback
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from controller.networks import Networks
+from controller.loop.networks import Networks
 from controller.server.log import log
 from protocol import codec
 from protocol.errors import InputError, RunError

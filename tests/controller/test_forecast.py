@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from controller.forecast import Forecaster
-from controller.margin import Margins
+from controller.loop.forecast import Forecaster
+from controller.loop.margin import Margins
 from tests.controller.cases import gaussian
 from tests.controller.reports import report
 

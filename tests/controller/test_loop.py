@@ -4,8 +4,8 @@ from itertools import count
 import numpy as np
 import pytest
 
-from controller.loop import ControlLoop
-from controller.pacing import Pacing
+from controller.loop.control import ControlLoop
+from controller.loop.pacing import Pacing
 from controller.settings import Settings
 from greenran import InputError, Network, Users, solve
 from greenran.runs import run_in_process

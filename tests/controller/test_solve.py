@@ -3,11 +3,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from controller.budget import Budget
-from controller.decide import pose, run
-from controller.methods import auto, exact
-from controller.methods.reweighted import reweight_power
-from controller.recovery import repair
+from controller.decision.budget import Budget
+from controller.decision.decide import pose, run
+from controller.decision.methods import auto, exact
+from controller.decision.methods.reweighted import reweight_power
+from controller.decision.recovery import repair
 from controller.settings import METHODS
 from greenran import InputError, Network, Users, solve
 from tests.controller.cases import assert_sound, gaussian, random_case

@@ -4,9 +4,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from controller.decide import pose
-from controller.problem import load_backend
-from controller.recovery import randomise, serve
+from controller.decision.decide import pose
+from controller.decision.problem import load_backend
+from controller.decision.recovery import randomise, serve
 from controller.solver.beams import control_power
 from controller.solver.interior import CUT_OFF, INFEASIBLE, SOLVED
 from controller.solver.verify import is_valid

@@ -7,7 +7,7 @@ from pathlib import Path
 import msgpack
 import pytest
 
-from controller.networks import Networks
+from controller.loop.networks import Networks
 from controller.server.service import Service
 from controller.settings import Settings
 from greenran.differences import find_difference

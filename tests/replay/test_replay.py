@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks.fuzz import fuzz_traces
 from benchmarks.rig.reports import churning_reports, sample_report
-from controller.networks import Networks
+from controller.loop.networks import Networks
 from controller.server.service import Service
 from controller.settings import Settings
 from greenran.cli import main

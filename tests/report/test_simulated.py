@@ -5,7 +5,7 @@ import dataclasses
 import pytest
 from pytest import approx
 
-from controller.loop import ControlLoop
+from controller.loop.control import ControlLoop
 from controller.settings import Settings
 from greenran.report import findings
 from greenran.report.reading import read_runs

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from benchmarks.rig.reports import churning_reports, sample_report
-from controller.loop import ControlLoop
-from controller.networks import Networks
+from controller.loop.control import ControlLoop
+from controller.loop.networks import Networks
 from controller.server.log import JsonLines
 from controller.server.service import Service
 from controller.settings import Settings
@@ -35,7 +35,9 @@ from protocol.limits import MAX_NETWORKS
 )
 def test_state_lasts_until_a_restart_or_a_new_topology(change, loops, monkeypatch):
     made = []
-    monkeypatch.setattr("controller.networks.ControlLoop", lambda *both: made.append(1) or ControlLoop(*both))
+    monkeypatch.setattr(
+        "controller.loop.networks.ControlLoop", lambda *both: made.append(1) or ControlLoop(*both)
+    )
     networks = Networks(Settings())
     for report in (sample_report(5), sample_report(6) | change):
         networks.step(decode_report(encode_report(report)))

@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from controller.budget import step_work
-from controller.methods.admission_search import ascend
-from controller.methods.reweighted import (
+from controller.decision.budget import step_work
+from controller.decision.methods.admission_search import ascend
+from controller.decision.methods.reweighted import (
     ORDERING_GAP,
     reweight_power,
     sleep_order,
     sparsity_weights,
     switch_off,
 )
-from controller.methods.sleep_search import FAR, NEAR, WIDE, descend
-from controller.problem import Plan, Problem
-from controller.recovery import repair, serve
+from controller.decision.methods.sleep_search import FAR, NEAR, WIDE, descend
+from controller.decision.problem import Plan, Problem
+from controller.decision.recovery import repair, serve
 from protocol.messages import Bools
 
 # The budget, in Newton steps on the whole network; a cold all-on decision counts as about seven.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from controller.problem import Plan, Problem, flipped
-from controller.recovery import repair, serve
+from controller.decision.problem import Plan, Problem, flipped
+from controller.decision.recovery import repair, serve
 from protocol.messages import Bools, Floats
 
 _RETRIES = 2  # waiting users tried one by one on each report

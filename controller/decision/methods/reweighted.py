@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from controller.problem import Plan, Problem, flipped
-from controller.recovery import repair
+from controller.decision.problem import Plan, Problem, flipped
+from controller.decision.recovery import repair
 from controller.solver.interior import SOLVED
 from controller.solver.relaxed import Relaxed
 from controller.solver.start import LEVEL

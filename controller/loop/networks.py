@@ -5,8 +5,8 @@ from collections import OrderedDict
 from collections.abc import Hashable
 from dataclasses import dataclass
 
-from controller.loop import ControlLoop
-from controller.pacing import Pacing
+from controller.loop.control import ControlLoop
+from controller.loop.pacing import Pacing
 from controller.settings import Settings
 from protocol.limits import MAX_NETWORKS
 from protocol.messages import Command, Report

@@ -10,7 +10,7 @@ from pkgutil import resolve_name
 import numpy as np
 from numpy.typing import ArrayLike
 
-from controller.model import Network, Users
+from controller.decision.model import Network, Users
 from controller.settings import METHODS, Settings
 from protocol.errors import InputError
 from protocol.messages import Bools, Complexes, Floats

@@ -4,8 +4,8 @@ import itertools
 
 import numpy as np
 
-from controller.problem import Plan, Problem
-from controller.recovery import serve
+from controller.decision.problem import Plan, Problem
+from controller.decision.recovery import serve
 from protocol.errors import InputError
 from protocol.messages import Bools
 

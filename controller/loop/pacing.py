@@ -4,7 +4,7 @@ from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
 
-from controller.budget import carry_on
+from controller.decision.budget import carry_on
 
 
 @dataclass(frozen=True)

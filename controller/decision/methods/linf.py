@@ -3,8 +3,8 @@
 import cvxpy as cp
 import numpy as np
 
-from controller.methods.reweighted import admit, switch_off
-from controller.problem import Plan, Problem
+from controller.decision.methods.reweighted import admit, switch_off
+from controller.decision.problem import Plan, Problem
 from controller.solver.interior import SOLVED
 from controller.solver.reference import formulate, run_scs
 

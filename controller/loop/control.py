@@ -8,21 +8,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.beamformer import form_beams
-from controller.budget import Budget, step_work
-from controller.decide import ranks, solve
-from controller.forecast import Forecast, Forecaster
-from controller.margin import Margins
-from controller.model import Network, Users
-from controller.pacing import Pacing
-from controller.planner import Planner, Proposal
-from controller.problem import GAP, Plan, Problem, load_backend
-from controller.roster import carry, carry_memory, former_rows
+from controller.decision.budget import Budget, step_work
+from controller.decision.decide import ranks, solve
+from controller.decision.model import Network, Users
+from controller.decision.problem import GAP, Plan, Problem, load_backend
+from controller.loop.beamformer import form_beams
+from controller.loop.forecast import Forecast, Forecaster
+from controller.loop.margin import Margins
+from controller.loop.pacing import Pacing
+from controller.loop.planner import Planner, Proposal
+from controller.loop.roster import carry, carry_memory, former_rows
+from controller.loop.switching import ASLEEP, FAILED, Switchboard, planning_cost, ready
 from controller.settings import Settings
 from controller.solver import native
 from controller.solver.dual import Instance
 from controller.solver.verify import is_valid
-from controller.switching import ASLEEP, FAILED, Switchboard, planning_cost, ready
 from protocol.errors import RunError
 from protocol.messages import Bools, Command, Floats, Report, UserId
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from controller.problem import Plan, Problem, flipped
+from controller.decision.problem import Plan, Problem, flipped
 from controller.solver.beams import control_power, leading_directions
 from controller.solver.core import LIMIT_TOLERANCE
 from controller.solver.interior import SOLVED, UNDECIDED

@@ -7,10 +7,10 @@ import time
 import numpy as np
 from numpy.typing import ArrayLike
 
-from controller.budget import Budget
-from controller.methods import Method, load_method
-from controller.model import Decision, Network, Users
-from controller.problem import Plan, Problem, load_backend
+from controller.decision.budget import Budget
+from controller.decision.methods import Method, load_method
+from controller.decision.model import Decision, Network, Users
+from controller.decision.problem import Plan, Problem, load_backend
 from controller.settings import BACKENDS, METHODS
 from controller.solver.dual import Instance
 from controller.solver.jit import entry

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.predictor import FURTHEST, ORDER, learn, predict
-from controller.roster import carry, former_rows
-from controller.switching import ACTIVE
+from controller.loop.predictor import FURTHEST, ORDER, learn, predict
+from controller.loop.roster import carry, former_rows
+from controller.loop.switching import ACTIVE
 from protocol.messages import Complexes, Floats, Ints, Report, UserId
 
 _ASSUMED_DOPPLER_HZ = 10.0  # walking pace at 3.5 GHz, until there are samples to go by

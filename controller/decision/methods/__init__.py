@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import cache
 from importlib import import_module
 
-from controller.problem import Plan, Problem
+from controller.decision.problem import Plan, Problem
 
 Method = Callable[[Problem], Plan]
 
@@ -12,5 +12,5 @@ Method = Callable[[Problem], Plan]
 @cache
 def load_method(name: str) -> Method:
     """Return one of `settings.METHODS`. They load on demand, as `linf` needs cvxpy."""
-    method: Method = import_module(f"controller.methods.{name.replace('-', '_')}").decide
+    method: Method = import_module(f"controller.decision.methods.{name.replace('-', '_')}").decide
     return method

@@ -4,7 +4,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from controller.roster import carry
+from controller.loop.roster import carry
 from protocol.messages import Floats, Ints, ReportedUsers
 
 _OWN_STEP_DB = 0.3  # what a user's margin rises by when it falls short

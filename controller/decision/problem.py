@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.budget import Budget
+from controller.decision.budget import Budget
 from controller.solver import native
 from controller.solver.dual import Instance
 from controller.solver.relaxed import Relaxed, Subproblem

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from controller.methods.reweighted import reweight_shortfall
-from controller.problem import Plan, Problem, flipped
-from controller.recovery import repair, serve
+from controller.decision.methods.reweighted import reweight_shortfall
+from controller.decision.problem import Plan, Problem, flipped
+from controller.decision.recovery import repair, serve
 
 
 def decide(problem: Problem) -> Plan:

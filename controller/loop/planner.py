@@ -3,14 +3,14 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from controller.decide import run
-from controller.methods import load_method
-from controller.methods.admission_search import ascend
-from controller.model import Network, Users
-from controller.policies import ask, load_policy
-from controller.problem import Plan, Problem, Warm
-from controller.recovery import repair
-from controller.roster import carry, carry_memory, former_rows
+from controller.decision.decide import run
+from controller.decision.methods import load_method
+from controller.decision.methods.admission_search import ascend
+from controller.decision.model import Network, Users
+from controller.decision.problem import Plan, Problem, Warm
+from controller.decision.recovery import repair
+from controller.loop.policies import ask, load_policy
+from controller.loop.roster import carry, carry_memory, former_rows
 from controller.settings import Settings
 from protocol.messages import Bools, Complexes, Floats, Report, UserId
 

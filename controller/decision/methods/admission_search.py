@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from controller.problem import Plan, Problem, flipped
-from controller.recovery import serve
+from controller.decision.problem import Plan, Problem, flipped
+from controller.decision.recovery import serve
 from controller.solver.start import MULTIPLIER
 from protocol.messages import Bools
 

@@ -4,8 +4,8 @@ import itertools
 
 import numpy as np
 
-from controller.problem import Plan, Problem
-from controller.recovery import serve
+from controller.decision.problem import Plan, Problem
+from controller.decision.recovery import serve
 from controller.solver.start import MULTIPLIER
 from protocol.messages import Bools, Floats, Ints
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from controller.methods.reweighted import admit
-from controller.problem import Plan, Problem
-from controller.recovery import serve
+from controller.decision.methods.reweighted import admit
+from controller.decision.problem import Plan, Problem
+from controller.decision.recovery import serve
 
 
 def decide(problem: Problem) -> Plan:

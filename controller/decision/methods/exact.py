@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
-from controller.methods import auto
-from controller.methods.sleep_search import transmit_floors
-from controller.problem import TIGHT, Plan, Problem, flipped
-from controller.recovery import serve
+from controller.decision.methods import auto
+from controller.decision.methods.sleep_search import transmit_floors
+from controller.decision.problem import TIGHT, Plan, Problem, flipped
+from controller.decision.recovery import serve
 from controller.solver.interior import CUT_OFF, INFEASIBLE, SOLVED
 from protocol.messages import Bools, Floats
 

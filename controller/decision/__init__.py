@@ -1,0 +1,1 @@
+"""One channel in, one verified plan out."""
