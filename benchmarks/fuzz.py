@@ -44,7 +44,7 @@ def fuzz_messages(endpoint, count, seed):
             else:
                 outcomes["commands"] += 1
                 report = decode_report(data)
-                answer.beams = answer.beams.reshape(len(answer.groups), report.channel.shape[1])
+                answer.beams = answer.beams.reshape(report.beams_shape(len(answer.groups)))
                 fault = find_fault(report, answer)
             if fault:
                 failures.append(f"message {index}: {fault}")

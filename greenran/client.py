@@ -60,10 +60,10 @@ class Client:
         answer = decode_answer(self._exchange(data))
         if isinstance(answer, Refusal):
             raise InputError(f"{self._endpoint} answered with an error: {answer.message}")
-        if answer.beams.shape == (0, 0):  # empty lists do not tell their width
+        if answer.beams.shape[-1] == 0:  # empty lists do not tell their width
             rrhs = report["rrhs"]
             antennas = sum(int(rrh["antennas"]) for rrh in ([rrhs] if isinstance(rrhs, dict) else rrhs))
-            answer.beams = answer.beams.reshape(0, antennas)
+            answer.beams = answer.beams.reshape(*answer.beams.shape[:-1], antennas)
         return command_map(answer)
 
     def close(self) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from protocol.fields import describe
-from protocol.messages import Command, Refusal, UserId
+from protocol.messages import Command, Refusal, UserId, by_subband
 
 # Other rounding can end a solve one step sooner, which moves its power by the solver's gap and its beams
 # by about the square root of that.
@@ -39,9 +39,10 @@ def find_difference(recorded: Command | Refusal, replayed: Command | Refusal) ->
         <= POWER_TOLERANCE * recorded.network_power_w
     ):
         return f"network_power_w was {recorded.network_power_w:.6g} and is now {replayed.network_power_w:.6g}"
-    for group, old, new in zip(recorded.groups, recorded.beams, replayed.beams, strict=True):
-        # A beam's common phase is arbitrary: no receiver can tell.
-        distance = np.linalg.norm(old * np.exp(1j * np.angle(np.vdot(old, new))) - new)
+    for row, group in enumerate(recorded.groups):
+        old, new = by_subband(recorded.beams)[:, row], by_subband(replayed.beams)[:, row]
+        # A beam's common phase on a subband is arbitrary: no receiver can tell.
+        distance = np.linalg.norm(old * np.exp(1j * np.angle(np.vecdot(old, new)))[:, None] - new)
         size = max(np.linalg.norm(old), np.linalg.norm(new))
         if not distance <= BEAM_TOLERANCE * size:
             return f"beams: group {group}'s has moved by {distance / size:.1%} of its norm"

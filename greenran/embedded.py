@@ -26,11 +26,11 @@ class Controller:
         """Decide one report.
 
         Args:
-            report: The protocol's report, with `channel` a complex (K, N) array and `channel_error`, if
-                there is one, a real (K, L) array.
+            report: The protocol's report, with `channel` a complex (K, N) or (F, K, N) array and
+                `channel_error`, if there is one, a real (K, L) array.
 
         Returns:
-            The protocol's command, with `beams` a complex (len(groups), N) array.
+            The protocol's command, with `beams` a complex (M, N) or (F, M, N) array for its M `groups`.
 
         Raises:
             InputError: The report is malformed; the text names the field.

@@ -25,7 +25,7 @@ def encode_report(report: Mapping[str, Any]) -> bytes:
 
 
 def command_map(command: Command) -> dict[str, Any]:
-    """A command as a caller gets it: `beams` is a complex128 array of shape (groups, antennas)."""
+    """A command as a caller gets it: `beams` is a complex128 array with the channel's axes."""
     return codec.to_map(command) | {"beams": command.beams}
 
 
@@ -36,10 +36,9 @@ def _as_array(value: Any, field: str) -> dict[str, Any] | None:
         raise InputError(f"{field} must be a matrix; its rows differ in length") from None
     if matrix.shape == (0,):
         return None
-    if matrix.ndim != 2 or matrix.dtype.kind not in "iufc":
-        raise InputError(
-            f"{field} must be a matrix of numbers; it has shape {matrix.shape} and dtype {matrix.dtype}"
-        )
+    if matrix.ndim not in (2, 3) or matrix.dtype.kind not in "iufc":
+        rule = "a matrix of numbers" + ", or one for each subband" * (field == "channel")
+        raise InputError(f"{field} must be {rule}; it has shape {matrix.shape} and dtype {matrix.dtype}")
     if matrix.dtype.kind == "c":
         return arrays.pack_array(matrix, "complex64" if matrix.itemsize == 8 else "complex128")
     return arrays.pack_array(matrix, "float32" if matrix.dtype == np.float32 else "float64")

@@ -1,5 +1,6 @@
-"""The wire's ARRAY: a matrix as raw little-endian bytes, or as plain lists."""
+"""The wire's ARRAY: a matrix, or one for each subband, as raw little-endian bytes or as plain lists."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from protocol import fields
 from protocol.errors import InputError
-from protocol.limits import MAX_ANTENNAS, RANGES
+from protocol.limits import MAX_ANTENNAS, MAX_SUBBANDS, RANGES
 from protocol.messages import ArrayForm, Complexes, Floats
 
 DTYPES: dict[str, np.dtype[Any]] = {
@@ -19,38 +20,40 @@ DTYPES: dict[str, np.dtype[Any]] = {
 _AXES = {"channel": "users by antennas", "channel_error": "users by RRHs", "beams": "groups by antennas"}
 
 
-def pack_array(matrix: NDArray[Any], dtype: str) -> dict[str, Any]:
-    """A matrix as an ARRAY. `dtype` is one of the wire's, or "lists"."""
+def pack_array(array: NDArray[Any], dtype: str) -> dict[str, Any]:
+    """An array as an ARRAY. `dtype` is one of the wire's, or "lists"."""
     if dtype != "lists":
-        data = matrix.astype(DTYPES[dtype], copy=False).tobytes()
-        return {"shape": matrix.shape, "dtype": dtype, "data": data}
-    if matrix.dtype.kind == "c":
-        return {"re": matrix.real.tolist(), "im": matrix.imag.tolist()}
-    return {"re": matrix.tolist()}
+        data = array.astype(DTYPES[dtype], copy=False).tobytes()
+        return {"shape": array.shape, "dtype": dtype, "data": data}
+    if array.dtype.kind == "c":
+        return {"re": array.real.tolist(), "im": array.imag.tolist()}
+    return {"re": array.tolist()}
 
 
 def read_complex(value: Any, field: str, rows: int, columns: int | None) -> tuple[Complexes, ArrayForm]:
-    """An ARRAY as a writable C-contiguous matrix, and the form to answer in.
+    """An ARRAY, writable and C-contiguous, with its subband axis if it has one; and the form to answer in.
 
     `columns` is None where the message does not tell how many are due.
     """
     raw, form = _read(value, field, rows, columns)
-    matrix = widened(raw, np.complex128)
-    _check_range(matrix.view(np.float64), field, parts=2)
-    return matrix, form
+    array = _widened(raw, np.complex128)
+    _check_range(array.view(np.float64), field, parts=2)
+    return array, form
 
 
 def read_real(value: Any, field: str, rows: int, columns: int) -> Floats:
-    """An ARRAY that must have no imaginary part."""
+    """An ARRAY that must have no imaginary part and no subbands."""
     raw, _ = _read(value, field, rows, columns)
-    if raw.dtype.kind == "c" and widened(raw.imag, np.float64).any():
+    if raw.ndim != 2:
+        raise InputError(f"{field} must be one matrix for the whole band, {_AXES[field]}; it has 3 axes")
+    if raw.dtype.kind == "c" and _widened(raw.imag, np.float64).any():
         raise InputError(f"{field} must be real; it has an imaginary part")
-    matrix = widened(raw.real, np.float64)
+    matrix = _widened(raw.real, np.float64)
     _check_range(matrix, field, parts=1)
     return matrix
 
 
-def widened(raw: NDArray[Any], dtype: DTypeLike) -> NDArray[Any]:
+def _widened(raw: NDArray[Any], dtype: DTypeLike) -> NDArray[Any]:
     """A writable copy in double precision."""
     if raw.dtype == dtype:
         return raw.copy()
@@ -58,48 +61,82 @@ def widened(raw: NDArray[Any], dtype: DTypeLike) -> NDArray[Any]:
         return raw.astype(dtype)
 
 
+def entry_name(field: str, index: Any) -> str:
+    """How an error names one entry of an array, as in channel[2][5]."""
+    return field + "".join(f"[{at}]" for at in index)
+
+
 def _check_range(numbers: Floats, field: str, parts: int) -> None:
     low, high = RANGES[field]
     inside = (numbers >= low) & (numbers <= high)
     if np.count_nonzero(inside) < inside.size:
-        row, column = np.argwhere(~inside)[0]
+        *outer, column = index = tuple(np.argwhere(~inside)[0])
         rule = f"a number from {low:g} to {high:g}"
-        raise fields.wrong(f"{field}[{row}][{column // parts}]", rule, float(numbers[row, column]))
+        raise fields.wrong(entry_name(field, (*outer, column // parts)), rule, float(numbers[index]))
 
 
 def _read(value: Any, field: str, rows: int, columns: int | None) -> tuple[NDArray[Any], ArrayForm]:
     if rows == 0 and (value is None or value == []):
         return np.zeros((0, columns or 0)), "lists"
-    if type(value) is dict and "re" in value:
-        real = _read_lists(value["re"], field, "re", rows, columns)
-        matrix = real.astype(np.complex128)
-        if value.get("im") is not None:
-            matrix.imag = _read_lists(value["im"], field, "im", rows, real.shape[1])
-        return matrix, "lists"
     if type(value) is not dict:
         raise fields.wrong(field, "a map of shape, dtype and data, or of re and im", value)
+    array, form = (_read_lists if "re" in value else _read_binary)(value, field, rows, columns)
+    if array.ndim == 3 and not 1 <= len(array) <= MAX_SUBBANDS:
+        raise InputError(f"{field} has {len(array)} subbands; it must have 1 to the limit of {MAX_SUBBANDS}")
+    return array, form
 
+
+def _read_binary(
+    value: dict[Any, Any], field: str, rows: int, columns: int | None
+) -> tuple[NDArray[Any], ArrayForm]:
     shape, dtype, data = value.get("shape"), value.get("dtype"), value.get("data")
-    if type(shape) is not list or len(shape) != 2:
-        raise fields.wrong(f"{field}.shape", "a list of two integers", shape)
-    shape = fields.integers(shape, field + ".shape[{}]", (0, MAX_ANTENNAS))
-    columns = shape[1] if columns is None else columns
-    if shape != [rows, columns] and not (rows == 0 and shape == [0, 0]):
-        raise InputError(f"{field}.shape must be [{rows}, {columns}], {_AXES[field]}; it is {shape}")
+    if type(shape) is not list or len(shape) not in (2, 3):
+        raise fields.wrong(f"{field}.shape", "a list of two integers, or three with subbands", shape)
+    shape = fields.integers(shape, field + ".shape[{}]", (0, max(MAX_ANTENNAS, MAX_SUBBANDS)))
+    due = [*shape[:-2], rows, shape[-1] if columns is None else columns]
+    if shape != due and not (rows == 0 and shape[-2:] == [0, 0]):
+        axes = "subbands by " * (len(shape) == 3) + _AXES[field]
+        raise InputError(f"{field}.shape must be {due}, {axes}; it is {shape}")
     if type(dtype) is not str or dtype not in DTYPES:
         raise fields.wrong(f"{field}.dtype", "one of " + ", ".join(DTYPES), dtype)
     if rows == 0 and not data:
         data = b""
     if type(data) is not bytes:
         raise fields.wrong(f"{field}.data", "bin", data)
-    due = rows * columns * DTYPES[dtype].itemsize
-    if len(data) != due:
-        raise InputError(f"{field}.data must have {due} bytes for its shape and dtype; it has {len(data)}")
+    size = math.prod(due) * DTYPES[dtype].itemsize
+    if len(data) != size:
+        raise InputError(f"{field}.data must have {size} bytes for its shape and dtype; it has {len(data)}")
     form: ArrayForm = "complex128" if dtype in ("complex128", "float64") else "complex64"
-    return np.ndarray((rows, columns), DTYPES[dtype], data), form
+    return np.ndarray(due, DTYPES[dtype], data), form
 
 
-def _read_lists(value: Any, field: str, part: str, rows: int, columns: int | None) -> Floats:
+def _read_lists(
+    value: dict[Any, Any], field: str, rows: int, columns: int | None
+) -> tuple[NDArray[Any], ArrayForm]:
+    array = _read_part(value["re"], field, "re", rows, columns).astype(np.complex128)
+    if value.get("im") is not None:
+        imaginary = _read_part(value["im"], field, "im", rows, array.shape[-1])
+        if imaginary.shape != array.shape:
+            raise InputError(
+                f"{field}.im must have the shape of re, {list(array.shape)}; it has {list(imaginary.shape)}"
+            )
+        array.imag = imaginary
+    return array, "lists"
+
+
+def _read_part(value: Any, field: str, part: str, rows: int, columns: int | None) -> Floats:
+    """A list of rows, or a list of subbands that are each a list of rows."""
+    first = value[0] if type(value) is list and value else None
+    if type(first) is not list or not (type(first[0]) is list if first else rows == 0):
+        return _read_rows(value, field, part, rows, columns)
+    matrices = []
+    for subband, matrix in enumerate(value):
+        matrices.append(_read_rows(matrix, field, f"{part}[{subband}]", rows, columns))
+        columns = matrices[0].shape[1]
+    return np.array(matrices)
+
+
+def _read_rows(value: Any, field: str, part: str, rows: int, columns: int | None) -> Floats:
     lines = fields.as_list(value)
     if rows == 1 and list not in map(type, lines):  # MATLAB sends a single row as a flat list
         lines = [lines]

@@ -10,6 +10,8 @@ import numpy as np
 from protocol import arrays, fields, limits
 from protocol.errors import InputError
 from protocol.messages import (
+    MAX_SINR_DB,
+    ArrayForm,
     Command,
     Complexes,
     Floats,
@@ -19,6 +21,7 @@ from protocol.messages import (
     ReportedRrhs,
     ReportedUsers,
     RrhState,
+    sinr_db_for_rate,
 )
 from protocol.shortcut import try_report
 from protocol.unpacking import unpack_map
@@ -37,6 +40,9 @@ _RRH_NUMBERS = {
     "csi_age_s": 0.0,
 }
 _USER_NUMBERS = {"sinr_db": None, "noise_w": None, "priority": 1.0}
+# Columns that a report may lack, each with the value that is not sent.
+_RRH_EXTRAS = {"sleep_power_w": None, "position_m": None, "fronthaul_bps": math.inf}
+_USER_EXTRAS = {"position_m": None, "max_sinr_db": MAX_SINR_DB}
 _RRH_COLUMNS = fields.Columns("rrhs", _RRH_NUMBERS)
 _USER_COLUMNS = fields.Columns("users", _USER_NUMBERS)
 
@@ -77,7 +83,9 @@ def to_map(message: Report | Command | Refusal) -> dict[str, Any]:
 def decode_report(data: bytes) -> Report:
     """Check and decode a report."""
     report = try_report(data) or read_report(data)
-    users, antennas = report.channel.shape
+    users, antennas = report.channel.shape[-2:]
+    if report.channel.ndim == 3:
+        _check_band(len(report.channel), users, antennas, report.form)
     if users > limits.MAX_GROUP_SIZE < antennas:
         largest = np.unique_counts(report.users.group).counts.max()
         if largest > limits.MAX_GROUP_SIZE:
@@ -93,10 +101,14 @@ def read_report(data: bytes) -> Report:
     message = _open(data, ("report",))
     network_id, seq, time_s = _stamp(message)
     rrhs, antennas = _read_rrhs(fields.maps(message, "rrhs", limits.MAX_ANTENNAS))
-    users = _read_users(fields.maps(message, "users", limits.MAX_USERS))
+    if (bandwidth_hz := message.get("bandwidth_hz")) is not None:
+        bandwidth_hz = fields.number(bandwidth_hz, "bandwidth_hz")
+    elif rrhs.fronthaul_bps is not None:
+        raise InputError("bandwidth_hz is missing; fronthaul_bps needs it, to give each stream its rate")
+    users = _read_users(fields.maps(message, "users", limits.MAX_USERS), bandwidth_hz)
     channel, form = arrays.read_complex(message.get("channel"), "channel", len(users.id), antennas)
     _check_snr(channel, rrhs, users)
-    report = Report(network_id, seq, time_s, rrhs, users, channel, form=form)
+    report = Report(network_id, seq, time_s, rrhs, users, channel, form=form, bandwidth_hz=bandwidth_hz)
     if (error := message.get("channel_error")) is not None:
         report.channel_error = arrays.read_real(error, "channel_error", len(users.id), len(rrhs.antennas))
     if (delay := message.get("apply_delay_s")) is not None:
@@ -107,7 +119,7 @@ def read_report(data: bytes) -> Report:
 
 
 def decode_answer(data: bytes) -> Command | Refusal:
-    """Check and decode a command or an error. Beams sent as empty lists have shape (0, 0)."""
+    """Check and decode a command or an error. Beams sent as empty lists have no columns."""
     message = _open(data, ("command", "error"))
     if message["type"] == "error":
         if type(text := message.get("message")) is not str:
@@ -189,6 +201,7 @@ def _read_rrhs(entries: list[dict[Any, Any]]) -> tuple[ReportedRrhs, int]:
         csi_age_s=table[5],
         sleep_power_w=fields.optional_column(entries, "rrhs", "sleep_power_w", 0.0),
         position_m=fields.positions(entries, "rrhs"),
+        fronthaul_bps=fields.optional_column(entries, "rrhs", "fronthaul_bps", math.inf),
     )
     return rrhs, total
 
@@ -202,7 +215,15 @@ def _read_states(names: list[Any]) -> Ints:
         raise fields.wrong(f"rrhs[{index}].state", rule, names[index]) from None
 
 
-def _read_users(entries: list[dict[Any, Any]]) -> ReportedUsers:
+def _read_users(entries: list[dict[Any, Any]], bandwidth_hz: float | None) -> ReportedUsers:
+    lowest_db = limits.RANGES["measured_sinr_db"][0]
+    for index, entry in enumerate(entries):
+        if entry.get("rate_bps") is not None:
+            entry["sinr_db"] = _target_of_rate(entry, f"users[{index}].", bandwidth_hz)
+        # A user who heard nothing measures minus infinity.
+        heard_db = entry.get("measured_sinr_db", lowest_db)
+        if type(heard_db) in fields.NUMBER_TYPES and heard_db < lowest_db:
+            entry["measured_sinr_db"] = lowest_db
     ids = fields.user_ids([entry.get("id") for entry in entries], "users[{}].id")
     groups = fields.integers([entry.get("group") for entry in entries], "users[{}].group")
     table = _USER_COLUMNS.read(entries)
@@ -215,7 +236,23 @@ def _read_users(entries: list[dict[Any, Any]]) -> ReportedUsers:
         priority=table[2],
         measured_sinr_db=np.array([math.nan] * len(ids)) if measured is None else measured,
         position_m=fields.positions(entries, "users"),
+        max_sinr_db=fields.optional_column(entries, "users", "max_sinr_db", MAX_SINR_DB),
     )
+
+
+def _target_of_rate(user: dict[Any, Any], where: str, bandwidth_hz: float | None) -> float:
+    if user.get("sinr_db") is not None:
+        raise InputError(f"{where}rate_bps stands in place of sinr_db; give only one of them")
+    rate_bps = fields.number(user["rate_bps"], "rate_bps", where)
+    if bandwidth_hz is None:
+        raise InputError(f"bandwidth_hz is missing; {where}rate_bps needs it")
+    target_db, (low, high) = sinr_db_for_rate(rate_bps, bandwidth_hz), limits.RANGES["sinr_db"]
+    if not low <= target_db <= high:
+        raise InputError(
+            f"{where}rate_bps of {rate_bps:g} in a bandwidth_hz of {bandwidth_hz:g} is an SINR of "
+            f"{target_db:.4g} dB; it must be from {low:g} to {high:g}"
+        )
+    return target_db
 
 
 def _read_meter(meter: Any) -> dict[str, Any]:
@@ -229,6 +266,21 @@ def _read_meter(meter: Any) -> dict[str, Any]:
     return totals
 
 
+def _check_band(subbands: int, users: int, antennas: int, form: ArrayForm) -> None:
+    """Bound the work and the answer of a report with subbands. A flat one is bounded by K and N alone."""
+    listed = subbands * users * (antennas + limits.CONTAINER_VALUES + 1) if form == "lists" else 0
+    for measure, size, limit in (
+        ("F × K × N", subbands * users * antennas, limits.MAX_CHANNEL_ENTRIES),
+        ("F × max(K, N)²", subbands * max(users, antennas) ** 2, limits.MAX_SQUARE_ENTRIES),
+        ("as lists, F × K × (N + 9)", listed, limits.MAX_LISTED_VALUES),
+    ):
+        if size > limit:
+            raise InputError(
+                f"channel has {subbands} subbands of {users} users by {antennas} antennas: "
+                f"{measure} is {size}; the limit is {limit}"
+            )
+
+
 def _check_snr(channel: Complexes, rrhs: ReportedRrhs, users: ReportedUsers) -> None:
     """Refuse gains, powers and noise that are each in range but absurd together."""
     ceiling = 10.0 ** (limits.MAX_SNR_DB / 10)
@@ -237,9 +289,9 @@ def _check_snr(channel: Complexes, rrhs: ReportedRrhs, users: ReportedUsers) -> 
         return
     snr = np.abs(channel) ** 2 * np.repeat(rrhs.max_power_w, rrhs.antennas) / users.noise_w[:, None]
     if snr.max() > ceiling:
-        user, antenna = np.unravel_index(snr.argmax(), snr.shape)
+        entry = arrays.entry_name("channel", np.unravel_index(snr.argmax(), snr.shape))
         raise InputError(
-            f"channel[{user}][{antenna}] gives an SNR of {10 * np.log10(snr.max()):.0f} dB with this noise_w "
+            f"{entry} gives an SNR of {10 * np.log10(snr.max()):.0f} dB with this noise_w "
             f"and max_power_w; the limit is {limits.MAX_SNR_DB} dB"
         )
 
@@ -250,12 +302,12 @@ def _report_map(report: Report) -> dict[str, Any]:
         {"antennas": antennas, "state": _STATE_NAMES[state]}
         for antennas, state in zip(rrhs.antennas.tolist(), rrhs.state.tolist(), strict=True)
     ]
-    for key, default in (_RRH_NUMBERS | {"sleep_power_w": None, "position_m": None}).items():
+    for key, default in (_RRH_NUMBERS | _RRH_EXTRAS).items():
         _spread(rrh_maps, key, getattr(rrhs, key), default)
     user_maps = [
         {"id": id_, "group": group} for id_, group in zip(users.id, users.group.tolist(), strict=True)
     ]
-    for key, default in (_USER_NUMBERS | {"position_m": None}).items():
+    for key, default in (_USER_NUMBERS | _USER_EXTRAS).items():
         _spread(user_maps, key, getattr(users, key), default)
     for entry, measured in zip(user_maps, users.measured_sinr_db.tolist(), strict=True):
         if not math.isnan(measured):
@@ -275,6 +327,8 @@ def _report_map(report: Report) -> dict[str, Any]:
         message["channel_error"] = arrays.pack_array(report.channel_error, dtype)
     if report.apply_delay_s:
         message["apply_delay_s"] = report.apply_delay_s
+    if report.bandwidth_hz is not None:
+        message["bandwidth_hz"] = report.bandwidth_hz
     if report.meter is not None:
         message["meter"] = report.meter
     return message

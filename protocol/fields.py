@@ -141,19 +141,19 @@ def optional_column(entries: list[dict[Any, Any]], field: str, key: str, absent:
 
 
 def positions(entries: list[dict[Any, Any]], field: str) -> Floats | None:
-    """Each entry's `position_m`, shape (entries, 2). None unless every entry has one."""
-    pairs = [entry.get("position_m") for entry in entries]
-    if pairs.count(None) == len(pairs):
+    """Each entry's `position_m` without its height, shape (entries, 2). None unless every entry has one."""
+    points = [entry.get("position_m") for entry in entries]
+    if points.count(None) == len(points):
         return None
     low, high = RANGES["position_m"]
     flat = []
-    for index, pair in enumerate(pairs):
-        if pair is None:
+    for index, point in enumerate(points):
+        if point is None:
             continue
-        if type(pair) is not list or len(pair) != 2:
-            raise wrong(f"{field}[{index}].position_m", "a list of two numbers, x and y", pair)
-        for value in pair:
+        if type(point) is not list or len(point) not in (2, 3):
+            raise wrong(f"{field}[{index}].position_m", "a list of x, y and an optional height", point)
+        for value in point:
             if type(value) is not float or not low <= value <= high:
                 number(value, "position_m", f"{field}[{index}].")
-        flat += pair
-    return np.array(flat, float).reshape(-1, 2) if len(flat) == 2 * len(pairs) else None
+        flat += point[:2]
+    return np.array(flat, float).reshape(-1, 2) if len(flat) == 2 * len(points) else None

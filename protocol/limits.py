@@ -4,8 +4,8 @@ The ranges are far wider than any radio network, and narrow enough that no produ
 overflows.
 """
 
-MAX_MESSAGE_BYTES = 4 << 20  # holds the largest channel and error matrices, even as plain lists
-MAX_FRAME_BYTES = 8 << 20  # beyond this a socket drops the link unread, so there can be no answer
+MAX_MESSAGE_BYTES = 12 << 20  # holds the largest channel and its error in double precision
+MAX_FRAME_BYTES = 16 << 20  # beyond this a socket drops the link unread, so there can be no answer
 MAX_NESTING = 1024  # msgpack's own limit
 MAX_ENTRIES = 1024  # in one list or map
 MAX_VALUES = 500_000  # in one message, a list or map counting as CONTAINER_VALUES more
@@ -15,6 +15,10 @@ MAX_ID_CHARACTERS = 128
 
 MAX_ANTENNAS = 512  # in all, and so RRHs too
 MAX_USERS = 256
+MAX_SUBBANDS = 512
+MAX_CHANNEL_ENTRIES = 600_000  # F K N: fits 273 resource blocks of 32 users by 64 antennas
+MAX_SQUARE_ENTRIES = 4_000_000  # F max(K, N)²: a decision holds a square matrix for each subband
+MAX_LISTED_VALUES = 240_000  # F K (N + 9) of a channel sent as lists, so that its beams keep to MAX_VALUES
 MAX_GROUP_SIZE = 64  # unless there are no more antennas than this: a solve grows with the lesser's cube
 MAX_NETWORKS = 256
 MAX_SNR_DB = 200  # of one antenna at its RRH's full power, at one user
@@ -24,6 +28,7 @@ RANGES: dict[str, tuple[float, float]] = {
     "seq": (0, INT64[1]),
     "time_s": (-1e12, 1e12),
     "apply_delay_s": (0, 1e3),
+    "bandwidth_hz": (1e-3, 1e12),
     "antennas": (1, MAX_ANTENNAS),
     "max_power_w": (1e-12, 1e9),
     "efficiency": (1e-6, 1),
@@ -32,12 +37,15 @@ RANGES: dict[str, tuple[float, float]] = {
     "wake_time_s": (0, 1e6),
     "wake_energy_j": (0, 1e12),
     "csi_age_s": (0, 1e12),
+    "fronthaul_bps": (0, 1e15),
     "position_m": (-1e9, 1e9),
     "group": INT64,
     "sinr_db": (-100, 100),
+    "rate_bps": (1e-9, 1e15),
+    "max_sinr_db": (-100, 100),
     "noise_w": (1e-30, 1e12),
     "priority": (1e-9, 1e9),
-    "measured_sinr_db": (-400, 400),
+    "measured_sinr_db": (-400, 400),  # anything lower is read as the lowest
     "channel": (-1e12, 1e12),  # real and imaginary parts
     "channel_error": (0, 1e24),
     "meter": (0, 1e30),

@@ -4,6 +4,7 @@ L RRHs with N antennas in all, K users, M groups, F subbands. The channel follow
 keep the axes that they travel with: a flat one has no subband axis.
 """
 
+import math
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any, Literal
@@ -25,6 +26,12 @@ MAX_SINR_DB = 30.0  # the default of a user's `max_sinr_db`
 def by_subband(array: Complexes) -> Complexes:
     """View a channel or beams with a subband axis first: a flat one is F = 1."""
     return array if array.ndim == 3 else array[None]
+
+
+def sinr_db_for_rate(rate_bps: float, bandwidth_hz: float) -> float:
+    """The effective SINR at which the band carries this rate, by rate = bandwidth × log2(1 + SINR)."""
+    nats = math.log(2) * rate_bps / bandwidth_hz
+    return 10 * (nats / math.log(10) + math.log10(-math.expm1(-nats)))  # in this form nothing overflows
 
 
 class RrhState(IntEnum):
@@ -82,6 +89,10 @@ class Report:
     form: ArrayForm = "complex128"  # how the channel travels, and so how the beams travel back
     meter: dict[str, Any] | None = None  # the sender's running totals, for display only
     bandwidth_hz: float | None = None  # given wherever a rate or a fronthaul limit is
+
+    def beams_shape(self, groups: int) -> tuple[int, ...]:
+        """The shape of the beams that answer this report."""
+        return (*self.channel.shape[:-2], groups, self.channel.shape[-1])
 
 
 @dataclass(slots=True)

@@ -5,6 +5,7 @@ and defines the protocol. So it must accept nothing that the reader refuses.
 """
 
 import math
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
 import msgspec
@@ -12,8 +13,16 @@ import numpy as np
 from msgspec import Meta
 
 from protocol import limits
-from protocol.arrays import DTYPES, widened
-from protocol.messages import Floats, Report, ReportedRrhs, ReportedUsers, RrhState
+from protocol.arrays import DTYPES
+from protocol.messages import (
+    MAX_SINR_DB,
+    Floats,
+    Report,
+    ReportedRrhs,
+    ReportedUsers,
+    RrhState,
+    sinr_db_for_rate,
+)
 
 
 def _range(key: str) -> Meta:
@@ -22,12 +31,14 @@ def _range(key: str) -> Meta:
 
 
 _Name = Annotated[str, Meta(max_length=limits.MAX_ID_CHARACTERS)]
-_Coordinate = Annotated[float, _range("position_m")]
+_Point = Annotated[tuple[Annotated[float, _range("position_m")], ...], Meta(min_length=2, max_length=3)]
 _MeterKey = Literal[limits.METER_KEYS]  # type: ignore[valid-type]
 _Total = Annotated[int, Meta(ge=0)] | Annotated[float, _range("meter")]
 _STATES = {state.name.lower(): state.value for state in RrhState}
 _MAX_GAIN, _MAX_ERROR = limits.RANGES["channel"][1], limits.RANGES["channel_error"][1]
 _MAX_SNR = 10.0 ** (limits.MAX_SNR_DB / 10)
+_LOWEST_DB, _HIGHEST_DB = limits.RANGES["sinr_db"]
+_MAP_BYTES = 280  # an RRH with every key; a user takes less, and the rest of a report three times that
 _COMPLEX, _REAL = np.dtype(np.complex128), np.dtype(np.float64)
 
 
@@ -45,23 +56,26 @@ class _Rrh(_Strict):
     wake_energy_j: Annotated[float, _range("wake_energy_j")] = 0.0
     csi_age_s: Annotated[float, _range("csi_age_s")] = 0.0
     sleep_power_w: Annotated[float, _range("sleep_power_w")] | None = None
-    position_m: tuple[_Coordinate, _Coordinate] | None = None
+    position_m: _Point | None = None
+    fronthaul_bps: Annotated[float, _range("fronthaul_bps")] | None = None
 
 
 class _User(_Strict):
     id: int | _Name
     group: Annotated[int, _range("group")]
-    sinr_db: Annotated[float, _range("sinr_db")]
     noise_w: Annotated[float, _range("noise_w")]
+    sinr_db: Annotated[float, _range("sinr_db")] | None = None
+    rate_bps: Annotated[float, _range("rate_bps")] | None = None
     priority: Annotated[float, _range("priority")] = 1.0
     measured_sinr_db: Annotated[float, _range("measured_sinr_db")] = math.nan
-    position_m: tuple[_Coordinate, _Coordinate] | None = None
+    position_m: _Point | None = None
+    max_sinr_db: Annotated[float, _range("max_sinr_db")] | None = None
 
 
 class _Array(_Strict):
-    shape: tuple[int, int]
+    shape: Annotated[tuple[int, ...], Meta(min_length=2, max_length=3)]
     dtype: Literal["complex128", "complex64", "float64", "float32"]
-    data: bytes
+    data: bytearray  # an aligned, writable copy, which the array then keeps
 
 
 class _Report(_Strict):
@@ -70,11 +84,12 @@ class _Report(_Strict):
     network_id: _Name
     seq: Annotated[int, _range("seq")]
     time_s: Annotated[float, _range("time_s")]
-    rrhs: Annotated[list[_Rrh], Meta(min_length=1, max_length=limits.MAX_ANTENNAS)]
-    users: Annotated[list[_User], Meta(min_length=1, max_length=limits.MAX_USERS)]
+    rrhs: Annotated[list[_Rrh], Meta(max_length=limits.MAX_ANTENNAS)]
+    users: Annotated[list[_User], Meta(max_length=limits.MAX_USERS)]
     channel: _Array
     channel_error: _Array | None = None
     apply_delay_s: Annotated[float, _range("apply_delay_s")] = 0.0
+    bandwidth_hz: Annotated[float, _range("bandwidth_hz")] | None = None
     meter: Annotated[dict[_MeterKey, _Total], Meta(max_length=len(limits.METER_KEYS))] | None = None
 
 
@@ -90,43 +105,62 @@ def try_report(data: bytes) -> Report | None:
         message = _decode(data)
     except ValueError:
         return None
-    antennas, limit, efficiency, static, state, wake_time, wake_energy, age, sleep, rrh_xy = zip(
+    if not message.rrhs or not message.users or _is_padded(message, len(data)):
+        return None
+    antennas, limit, efficiency, static, state, wake_time, wake_energy, age, sleep, rrh_xy, fronthaul = zip(
         *map(_astuple, message.rrhs), strict=True
     )
-    ids, group, target, noise, priority, measured, user_xy = zip(*map(_astuple, message.users), strict=True)
-    channel = _matrix(message.channel, (len(ids), sum(antennas)), _COMPLEX)
-    if channel is None or channel.shape[1] > limits.MAX_ANTENNAS or len(set(ids)) < len(ids):
+    ids, group, noise, target, rate, priority, measured, user_xy, cap = zip(
+        *map(_astuple, message.users), strict=True
+    )
+    count, total, bandwidth_hz = len(ids), sum(antennas), message.bandwidth_hz
+    if total > limits.MAX_ANTENNAS or len(set(ids)) < count:
         return None
-    # The sum of squares bounds every entry, and is NaN or infinite if any of them is.
-    if not np.vdot(channel, channel).real < min(_MAX_GAIN**2, _MAX_SNR * min(noise) / max(limit)) / 2:
+    if any(rate) or None in target:
+        target = tuple(map(_target, target, rate, [bandwidth_hz] * count))
+    fronthaul_bps = _optional(fronthaul, math.inf)
+    if None in target or (fronthaul_bps is not None and bandwidth_hz is None):
+        return None
+
+    shape = message.channel.shape
+    if shape[-2:] != (count, total) or not 1 <= shape[0] <= limits.MAX_SUBBANDS:
+        return None
+    channel = _array(message.channel, _COMPLEX, min(_MAX_GAIN**2, _MAX_SNR * min(noise) / max(limit)))
+    if channel is None:
         return None
     error = None
     if message.channel_error is not None:
-        error = _matrix(message.channel_error, (len(ids), len(antennas)), _REAL)
-        if error is None or not (error.min() >= 0 and error.max() <= _MAX_ERROR):
+        if message.channel_error.shape != (count, len(antennas)):
+            return None
+        error = _array(message.channel_error, _REAL, _MAX_ERROR**2)
+        if error is None or error.item(error.argmin()) < 0:
             return None
 
-    array = np.array
+    # One array cut into rows is cheaper than an array for each key.
+    rrh = _table(limit + efficiency + static + wake_time + wake_energy + age, 6)
+    user = _table(target + noise + priority + measured, 4)
     rrhs = ReportedRrhs(
-        array(antennas),
-        array(limit),
-        array(efficiency),
-        array(static),
-        array([_STATES[name] for name in state]),
-        array(wake_time),
-        array(wake_energy),
-        array(age),
-        None if sleep.count(None) == len(sleep) else array([watts or 0.0 for watts in sleep]),
+        np.array(antennas, np.int64),
+        rrh[0],
+        rrh[1],
+        rrh[2],
+        np.array([_STATES[name] for name in state], np.int64),
+        rrh[3],
+        rrh[4],
+        rrh[5],
+        _optional(sleep, 0.0),
         _positions(rrh_xy),
+        fronthaul_bps,
     )
     users = ReportedUsers(
         list(ids),
-        array(group),
-        array(target),
-        array(noise),
-        array(priority),
-        array(measured),
+        np.array(group, np.int64),
+        user[0],
+        user[1],
+        user[2],
+        user[3],
         _positions(user_xy),
+        _optional(cap, MAX_SINR_DB),
     )
     return Report(
         message.network_id,
@@ -137,21 +171,52 @@ def try_report(data: bytes) -> Report | None:
         channel,
         error,
         message.apply_delay_s,
-        "complex128" if message.channel.dtype in ("complex128", "float64") else "complex64",
+        "complex128" if message.channel.dtype == "complex128" else "complex64",
         message.meter,
+        bandwidth_hz,
     )
 
 
-def _matrix(array: _Array, shape: tuple[int, int], wanted: np.dtype[Any]) -> Any:
-    sent = DTYPES[array.dtype]
-    if (
-        array.shape != shape
-        or len(array.data) != shape[0] * shape[1] * sent.itemsize
-        or sent.kind != wanted.kind
-    ):
+def _is_padded(message: _Report, size: int) -> bool:
+    """Whether the message is longer than its keys explain. Repeated ones are left to the reader's limits."""
+    size -= len(message.channel.data) + (len(message.channel_error.data) if message.channel_error else 0)
+    return size > _MAP_BYTES * (3 + len(message.rrhs) + len(message.users))
+
+
+def _target(sinr_db: float | None, rate_bps: float | None, bandwidth_hz: float | None) -> float | None:
+    """A user's target in dB, or None unless it is given in just one way and is within range."""
+    if rate_bps is None:
+        return sinr_db
+    if sinr_db is not None or bandwidth_hz is None:
         return None
-    return widened(np.ndarray(shape, sent, array.data), wanted)
+    sinr_db = sinr_db_for_rate(rate_bps, bandwidth_hz)
+    return sinr_db if _LOWEST_DB <= sinr_db <= _HIGHEST_DB else None
 
 
-def _positions(pairs: tuple[Any, ...]) -> Floats | None:
-    return None if None in pairs else np.array(sum(pairs, ())).reshape(-1, 2)
+def _array(array: _Array, wanted: np.dtype[Any], largest_square: float) -> Any:
+    """The array in double precision, or None unless every entry's square is surely below the largest."""
+    sent = DTYPES[array.dtype]
+    if len(array.data) != math.prod(array.shape) * sent.itemsize or sent.kind != wanted.kind:
+        return None
+    raw = np.ndarray(array.shape, sent, array.data)
+    # The sum of squares bounds every entry, and is NaN or infinite if any of them is.
+    return raw.astype(wanted, copy=False) if float(np.vdot(raw, raw).real) < largest_square / 2 else None
+
+
+def _table(numbers: Sequence[float], rows: int) -> Floats:
+    return np.fromiter(numbers, float, len(numbers)).reshape(rows, -1)
+
+
+def _optional(values: tuple[Any, ...], absent: float) -> Floats | None:
+    if values.count(None) == len(values):
+        return None
+    return np.array([absent if value is None else value for value in values], float)
+
+
+def _positions(points: tuple[Any, ...]) -> Floats | None:
+    if None in points:
+        return None
+    flat = sum(points, ())
+    return _table(
+        flat if len(flat) == 2 * len(points) else [x for point in points for x in point[:2]], len(points)
+    )

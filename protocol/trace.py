@@ -2,7 +2,8 @@
 
 The file is a stream of msgpack values: the string "greenran trace", the version, then frames. A frame is
 [length, crc32(length), crc32(body), body] with 32-bit integers, so that a file cut short can be told from a
-damaged one. The first body is {settings, realtime}, and each later one is {report, answer, fresh}.
+damaged one. The first body is {settings, realtime, revision}, and each later one is
+{report, answer, fresh}.
 """
 
 import contextlib
@@ -45,15 +46,24 @@ def refuse_existing(path: str | Path) -> None:
 
 
 class TraceWriter:
-    """Appends records, each in one unbuffered write, so that killing the process loses no whole record."""
+    """Appends records, each in one unbuffered write, so that killing the process loses no whole record.
+
+    `revision` is that of the controller whose answers are recorded.
+    """
 
     def __init__(
-        self, path: str | Path, settings: dict[str, Any], realtime: bool, overwrite: bool = False
+        self,
+        path: str | Path,
+        settings: dict[str, Any],
+        realtime: bool,
+        overwrite: bool = False,
+        *,
+        revision: int = 1,
     ) -> None:
         self.path = Path(path)
         if not overwrite:
             refuse_existing(path)
-        header = _frame(codec.pack({"settings": settings, "realtime": realtime}))
+        header = _frame(codec.pack({"settings": settings, "realtime": realtime, "revision": revision}))
         try:
             self.path.parent.mkdir(parents=True, exist_ok=True)
             self._file = self.path.open("wb" if overwrite else "xb", buffering=0)
@@ -90,6 +100,7 @@ class TraceReader:
     Attributes:
         settings: The controller's settings, as a flat map.
         realtime: Whether the decisions hung on wall-clock deadlines.
+        revision: Of the controller that made it. The first one wrote none.
         cut: Once read to the end: None, or how the file stops in the middle of a record.
     """
 
@@ -102,7 +113,7 @@ class TraceReader:
         except OSError as error:
             raise InputError(f"cannot open the trace {path}: {error.strerror}") from None
         try:
-            self.settings, self.realtime = self._read_header()
+            self.settings, self.realtime, self.revision = self._read_header()
         except BaseException:
             self.close()
             raise
@@ -129,7 +140,7 @@ class TraceReader:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _read_header(self) -> tuple[dict[str, Any], bool]:
+    def _read_header(self) -> tuple[dict[str, Any], bool, int]:
         start = self._file.read(len(_MAGIC) + 1)
         if start[:-1] != _MAGIC:
             raise InputError(f"{self.path} is not a greenran trace: {_what_else(start)}")
@@ -150,7 +161,8 @@ class TraceReader:
         for key, value in settings.items():
             if type(key) is not str or type(value) not in (str, int, float, bool):
                 raise InputError(f"{self.path}: the setting {fields.describe(key)} is not a plain value")
-        return settings, realtime
+        revision = fields.integer(header.get("revision", 1), f"{self.path}: the revision", (1, 2**31))
+        return settings, realtime, revision
 
     def _read_frame(self, what: str) -> bytes | None:
         """The next body, or None at the end of the file."""
@@ -223,10 +235,12 @@ def _flat(entry: dict[Any, Any]) -> dict[Any, Any]:
 
 def _fit(command: Command, report: Report) -> None:
     """Make sure that a reader can index the report's arrays by the command's."""
-    rrhs, antennas = len(report.rrhs.antennas), report.channel.shape[1]
+    rrhs, shape = len(report.rrhs.antennas), report.beams_shape(len(command.groups))
     if not command.groups:
-        command.beams = command.beams.reshape(0, antennas)
-    if len(command.power_on) != rrhs or command.beams.shape[1] != antennas:
-        raise InputError(f"the command does not fit its report's {rrhs} RRHs and {antennas} antennas")
+        command.beams = command.beams.reshape(shape)
+    if len(command.power_on) != rrhs or command.beams.shape != shape:
+        raise InputError(
+            f"the command does not fit its report's {rrhs} RRHs and channel of shape {report.channel.shape}"
+        )
     if not set(command.admitted) <= set(report.users.id):
         raise InputError("the command admits a user that is not in its report")

@@ -1,11 +1,12 @@
 """Bytes from a peer or a file become a map here, within bounded time and memory."""
 
 from collections.abc import Sized
-from typing import Any
+from typing import Annotated, Any
 
 import msgpack
+import msgspec
 
-from protocol import limits
+from protocol import fields, limits
 from protocol.errors import InputError
 
 _OPTIONS = {
@@ -35,20 +36,26 @@ def unpack_map(data: bytes) -> dict[Any, Any]:
 
 
 def peek_network_id(data: bytes) -> str | None:
-    """A message's `network_id` without building the rest, or None if it has no readable one."""
-    unpacker = msgpack.Unpacker(
-        read_size=256, max_buffer_size=limits.MAX_MESSAGE_BYTES, max_array_len=0, max_map_len=0
-    )
+    """A message's `network_id` without building the rest, or None if it has no readable one.
+
+    A key that is repeated has its last value, as in both decoders.
+    """
     try:
-        unpacker.feed(data)
-        for _ in range(min(unpacker.read_map_header(), limits.MAX_ENTRIES)):
-            if unpacker.unpack() == "network_id":
-                name = unpacker.unpack()
-                return name if type(name) is str and len(name) <= limits.MAX_ID_CHARACTERS else None
-            unpacker.skip()
-    except (ValueError, OverflowError, msgpack.UnpackException):
+        return _decode_address(data).network_id
+    except (ValueError, RecursionError):
         pass
-    return None
+    # The compiled decoder stops at a key that is no str, and at an earlier value of the wrong type.
+    try:
+        return fields.name(unpack_map(data).get("network_id"), "network_id")
+    except InputError:
+        return None
+
+
+class _Address(msgspec.Struct):
+    network_id: Annotated[str, msgspec.Meta(max_length=limits.MAX_ID_CHARACTERS)]
+
+
+_decode_address = msgspec.msgpack.Decoder(_Address).decode
 
 
 class _ValueCounter:

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from controller.loop.control import warm_up
 from controller.loop.networks import Networks
+from controller.revision import REVISION
 from controller.server.background import real_time_pacing
 from controller.server.log import log
 from controller.server.router import Router
@@ -67,7 +68,7 @@ def run_server(settings: Settings, options: ServerOptions, on_ready: Callable[[s
         if options.record:
             realtime = options.push is not None
             trace = stack.enter_context(
-                TraceWriter(options.record, asdict(settings), realtime, options.overwrite)
+                TraceWriter(options.record, asdict(settings), realtime, options.overwrite, revision=REVISION)
             )
         service = Service(Networks(settings, pacing), options.idle_s, trace, metrics)
 

@@ -14,6 +14,7 @@ class Router:
 
     def __init__(self, sockets: Sockets, endpoint: str, wait_s: float) -> None:
         self._socket = sockets.bind(zmq.ROUTER, endpoint)
+        self._socket.router_handover = True  # a client that restarts with a fixed identity takes it over
         self._socket.router_mandatory = True  # a dropped answer raises, so that it can be logged
         self.endpoint = bound_endpoint(self._socket)
         self._socket.rcvtimeo = round(1000 * wait_s)

@@ -8,6 +8,7 @@ from typing import Any
 
 from rich.console import Console
 
+from controller.revision import REVISION
 from controller.settings import Settings
 from greenran.demo.children import Baseline, Server
 from greenran.demo.live import LiveView, make_console
@@ -101,7 +102,7 @@ def _recording(
     folder: Path, settings: dict[str, Any], realtime: bool, overwrite: bool, say: Callable[[str], None]
 ) -> Iterator[TraceWriter]:
     """A run that stops early keeps its trace, unless that is empty and would only block the next try."""
-    with TraceWriter(folder / TRACE, settings, realtime, overwrite) as trace:
+    with TraceWriter(folder / TRACE, settings, realtime, overwrite, revision=REVISION) as trace:
         header_bytes = trace.path.stat().st_size
         try:
             yield trace

@@ -11,9 +11,11 @@ from hypothesis import strategies as st
 from benchmarks.rig.reports import sample_report
 from greenran.maps import encode_report
 from protocol import limits
-from protocol.codec import decode_answer, decode_report, encode, refuse
+from protocol.arrays import pack_array
+from protocol.codec import decode_answer, decode_report, encode, read_report, refuse
 from protocol.errors import InputError
 from protocol.messages import Command, Refusal, RrhState
+from protocol.shortcut import try_report
 from protocol.unpacking import peek_network_id
 
 MISSING = ...
@@ -73,6 +75,7 @@ def test_every_key_survives_decoding_and_encoding():
     for index, rrh in enumerate(message["rrhs"]):
         rrh |= {"state": ("waking", "failed")[index], "wake_time_s": 0.1, "wake_energy_j": 0.2}
         rrh |= {"csi_age_s": 0.3, "sleep_power_w": 0.4, "position_m": [index, 7.5]}
+    message["rrhs"][1]["fronthaul_bps"], message["users"][0]["max_sinr_db"] = 1e8, 22.0
     for index, user in enumerate(message["users"]):
         user |= {
             "id": ("é", 2**64 - 1)[index],
@@ -82,13 +85,15 @@ def test_every_key_survives_decoding_and_encoding():
         }
     message["users"][1]["measured_sinr_db"] = -2.5
     message["channel_error"] = {"shape": [2, 2], "dtype": "float64", "data": np.arange(4.0).tobytes()}
-    message |= {"apply_delay_s": 0.004, "meter": {"energy_j": 12.5, "late_commands": 3}}
+    message |= {"apply_delay_s": 0.004, "bandwidth_hz": 2e7, "meter": {"energy_j": 12.5, "late_commands": 3}}
     report = decoded(message)
     assert (report.rrhs.wake_time_s[0], report.rrhs.wake_energy_j[0], report.rrhs.csi_age_s[0]) == (
         0.1,
         0.2,
         0.3,
     )
+    assert report.rrhs.fronthaul_bps.tolist() == [math.inf, 1e8]
+    assert report.users.max_sinr_db.tolist() == [22, 30]
     assert report.channel_error.tolist() == [[0, 1], [2, 3]]
     assert msgpack.unpackb(encode(report)) == message
 
@@ -151,6 +156,57 @@ def test_the_largest_report_fits_the_limits_even_as_lists():
     assert np.array_equal(decode_report(encode_report(report)).channel, channel)
 
 
+@pytest.mark.parametrize("subbands", [1, 3])
+@pytest.mark.parametrize("users", [0, 1, 4])
+@pytest.mark.parametrize("form", ["complex128", "complex64", "lists"])
+def test_a_channel_and_its_beams_keep_their_subband_axis(subbands, users, form):
+    channel = np.arange(subbands * users * 6).reshape(subbands, users, 6) * (1 - 2j)
+    report = decode_report(encode_report(sample_report(users=users) | {"channel": pack_array(channel, form)}))
+    assert np.array_equal(report.channel, channel) and report.form == form
+    assert report.channel.flags.writeable and report.channel.flags.c_contiguous
+    ids = list(range(users))
+    command = Command("n", 3, 0.5, np.ones(3, bool), ids, ids, channel, 7.5, "ok", form=form)
+    assert np.array_equal(decode_answer(encode(command)).beams.reshape(report.beams_shape(users)), channel)
+
+
+@pytest.mark.parametrize(
+    ("shape", "form", "refusal"),
+    [
+        ((273, 32, 64), "complex128", None),
+        ((102, 32, 64), "lists", None),
+        ((103, 32, 64), "lists", "F × K × (N + 9) is 240608; the limit is 240000"),
+        ((293, 32, 64), "complex64", "F × K × N is 600064; the limit is 600000"),
+        ((16, 1, 512), "complex64", "F × max(K, N)² is 4194304; the limit is 4000000"),
+    ],
+)
+def test_the_size_of_a_band_is_bounded(shape, form, refusal):
+    report = sample_report(rrhs=shape[2] // 2, users=shape[1])
+    data = encode_report(report | {"channel": pack_array(np.ones(shape, complex), form)})
+    if refusal:
+        with pytest.raises(InputError, match=re.escape(refusal)):
+            decode_report(data)
+    else:
+        assert decode_report(data).channel.shape == shape
+
+
+@pytest.mark.parametrize("decode", [try_report, read_report])
+def test_a_rate_becomes_its_sinr_and_a_height_is_dropped(decode):
+    message = wire_map(users=2) | {"bandwidth_hz": 20e6}
+    message["users"][0] |= {"position_m": [1, 2, 1.5]}
+    message["users"][1] |= {"position_m": [3, 4], "sinr_db": None, "rate_bps": 80e6}
+    users = decode(msgpack.packb(message)).users
+    assert users.sinr_db == pytest.approx([3, 10 * math.log10(15)], rel=1e-14)
+    assert users.position_m.tolist() == [[1, 2], [3, 4]]
+    message["users"][1]["rate_bps"] = 1e15
+    with pytest.raises(InputError, match=r"users\[1\].rate_bps of 1e\+15 .* is an SINR of 1.505e\+08 dB"):
+        decoded(message)
+
+
+@pytest.mark.parametrize("measured_db", [-math.inf, -3000])
+def test_a_user_who_heard_nothing_has_the_lowest_sinr(measured_db):
+    assert decoded(changed("users.1.measured_sinr_db", measured_db)).users.measured_sinr_db[1] == -400
+
+
 def with_entry(value):
     channel = np.ones((4, 6), complex)
     channel[2, 5] = value
@@ -183,7 +239,16 @@ def with_entry(value):
         ("rrhs.0.static_power_w", MISSING, "rrhs[0].static_power_w"),
         ("rrhs.1.state", "on", "rrhs[1].state"),
         ("rrhs.1.state", [], "rrhs[1].state"),
-        ("rrhs.1.position_m", [1, 2, 3], "rrhs[1].position_m"),
+        ("rrhs.1.position_m", [1, 2, 3, 4], "rrhs[1].position_m"),
+        ("rrhs.1.position_m", [1, 2, "3"], "rrhs[1].position_m"),
+        ("rrhs.1.fronthaul_bps", -1, "rrhs[1].fronthaul_bps"),
+        ("rrhs.1.fronthaul_bps", 0, "bandwidth_hz is missing; fronthaul_bps needs it"),
+        ("bandwidth_hz", 0, "bandwidth_hz"),
+        ("users.1.sinr_db", MISSING, "users[1].sinr_db"),
+        ("users.1.rate_bps", 1e6, "users[1].rate_bps stands in place of sinr_db"),
+        ("users.1", {"id": 1, "group": 0, "noise_w": 1, "rate_bps": 1}, "bandwidth_hz is missing; users[1]"),
+        ("users.1.max_sinr_db", math.inf, "users[1].max_sinr_db"),
+        ("users.1.measured_sinr_db", math.inf, "users[1].measured_sinr_db"),
         ("users", MISSING, "users is missing"),
         ("users", [{}] * 257, "users has 257 entries; the limit is 256"),
         ("users.3.id", 1.0, "users[3].id is a duplicate"),
@@ -198,6 +263,16 @@ def with_entry(value):
         ("channel", None, "channel must be a map"),
         ("channel.shape", [6, 4], "channel.shape must be [4, 6]"),
         ("channel.shape", [2**40, 2**40], "channel.shape[0]"),
+        ("channel.shape", [4, 6, 1], "channel.shape must be [4, 4, 6], subbands by users by antennas"),
+        ("channel.shape", [1, 1, 4, 6], "channel.shape must be a list of two integers, or three"),
+        ("channel.shape", [2, 4, 6], "channel.data must have 768 bytes"),
+        ("channel", {"shape": [0, 4, 6], "dtype": "complex128", "data": b""}, "channel has 0 subbands"),
+        ("channel", {"re": [[[0] * 6] * 4] * 513}, "513 subbands; it must have 1 to the limit of 512"),
+        ("channel", {"re": [[[0] * 6] * 4, [[0] * 6] * 3]}, "channel.re[1] must have 4 rows"),
+        ("channel", {"re": [[[0] * 6] * 4, [[0] * 5 + [1e13]] * 4]}, "channel[1][0][5] must be"),
+        ("channel", {"re": [[[0] * 6] * 4, [[0] * 5 + [1e11]] * 4]}, "channel[1][0][5] gives an SNR"),
+        ("channel", {"re": [[[0] * 6] * 4] * 2, "im": [[0] * 6] * 4}, "im must have the shape of re"),
+        ("channel_error", {"re": [[[0] * 3] * 4]}, "channel_error must be one matrix for the whole band"),
         ("channel.dtype", "object", "channel.dtype"),
         ("channel.data", b"\0" * 383, "channel.data must have 384 bytes"),
         ("channel.data", with_entry(complex(0, math.nan)), "channel[2][5]"),
@@ -238,7 +313,7 @@ def test_every_truncation_is_called_one():
         (b"\xdc\x04\x00" * 2000, "limit of 1024 levels"),
         (msgpack.packb("x" * 70_000), "limit of 65536 bytes"),
         (msgpack.packb([[[{}] * 1000] * 1000] * 4), "limit of 500000 values"),
-        (bytes(limits.MAX_MESSAGE_BYTES + 1), "the limit is 4194304"),
+        (bytes(limits.MAX_MESSAGE_BYTES + 1), "the limit is 12582912"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
@@ -268,6 +343,24 @@ def test_a_refusal_carries_whatever_address_can_be_read():
 
 def test_network_id_is_found_wherever_it_stands():
     assert peek_network_id(msgpack.packb(dict(sorted(wire_map().items())))) == "cell"
+
+
+def with_first(*pairs):
+    """A valid report's bytes, with more keys put before its own."""
+    pairs = [*pairs, *wire_map().items()]
+    return msgpack.Packer().pack_map_pairs(pairs)
+
+
+@pytest.mark.parametrize("first", [("network_id", "other"), ("network_id", 7), ("users", []), (5, 5)])
+def test_a_repeated_key_has_its_last_value_for_every_reader(first):
+    data = with_first(first)
+    assert encode(decode_report(data)) == encode(read_report(data)) == encode(decoded(wire_map()))
+    assert peek_network_id(data) == refuse(data, "why").network_id == "cell"
+
+
+def test_repeated_keys_count_toward_the_limit_on_entries():
+    with pytest.raises(InputError, match="limit of 1024 entries"):
+        decode_report(with_first(*[("v", 1)] * 1024))
 
 
 @pytest.mark.parametrize("form", ["complex128", "complex64", "lists"])

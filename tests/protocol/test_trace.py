@@ -25,7 +25,7 @@ def path(tmp_path):
 @pytest.fixture
 def ends(path):
     """Write three records, and return the file's length after the header and after each."""
-    with TraceWriter(path, SETTINGS, realtime=True) as trace:
+    with TraceWriter(path, SETTINGS, realtime=True, revision=7) as trace:
         ends = [path.stat().st_size]
         for seq in range(3):
             trace.append(encode_report(sample_report(seq, rrhs=1, users=1)), encode(Refusal("no")), seq == 1)
@@ -42,13 +42,14 @@ def test_what_is_written_is_read(path, ends):
     with TraceReader(path) as trace:
         records = [(record.report.seq, record.answer.message, record.fresh) for record in trace.records()]
     assert records == [(0, "no", False), (1, "no", True), (2, "no", False)]
-    assert (trace.settings, trace.realtime, trace.cut) == (SETTINGS, True, None)
+    assert (trace.settings, trace.realtime, trace.revision, trace.cut) == (SETTINGS, True, 7, None)
 
 
 def test_any_msgpack_reader_opens_a_trace(path, ends):
     with path.open("rb") as file:
         magic, version, header, *frames = msgpack.Unpacker(file)
-    assert (magic, version, header[3]) == ("greenran trace", 1, {"settings": SETTINGS, "realtime": True})
+    assert (magic, version) == ("greenran trace", 1)
+    assert header[3] == {"settings": SETTINGS, "realtime": True, "revision": 7}
     assert [msgpack.unpackb(frame[3]["report"])["seq"] for frame in frames] == [0, 1, 2]
 
 
@@ -122,7 +123,7 @@ def test_a_version_1_trace_still_opens_whole():
     """The file is frozen: never write it again."""
     with TraceReader(Path(__file__).with_name("version-1.msgpack")) as trace:
         (first, command), (empty, asleep), (_, refusal) = trace
-    assert (trace.settings["method"], trace.realtime, trace.cut) == ("auto", False, None)
+    assert (trace.settings["method"], trace.realtime, trace.revision, trace.cut) == ("auto", False, 1, None)
     assert first.channel.tolist() == [[3, 4j, 0]] and command.beams.tolist() == [[0.12, -0.16j, 0]]
     assert empty.channel.shape == asleep.beams.shape == (0, 3)
     assert isinstance(refusal, Refusal)

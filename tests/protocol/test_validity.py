@@ -66,3 +66,35 @@ def test_beams_for_a_forecast_answer_for_their_power_but_not_their_sinr(report, 
     report.apply_delay_s, report.rrhs.csi_age_s[1] = delay_s, age_s
     assert find_fault(report, command) is None
     assert "take 22 W" in find_fault(report, replace(command, network_power_w=21.0))
+
+
+def test_subbands_are_judged_by_effective_sinr_and_mean_power(report, command):
+    """By hand: each user has a subband to itself, at an SINR of 9 / 3, and √(1 + 3) − 1 is just 0 dB."""
+    report.channel = np.array([report.channel] * 2)
+    assert "wrong shape" in find_fault(report, command)
+    beams = np.array([[[0, 3, 0], [0, 0, 0]], [[0, 0, 0], [3, 0, 0]]], complex)
+    command = replace(command, beams=beams, network_power_w=9 / 0.5 + 6)
+    assert find_fault(report, command) is None
+    report.users.max_sinr_db = np.array([30, 10 * np.log10(1.25)])
+    assert "user 'b' gets -3.0103" in find_fault(report, command)
+
+
+def test_a_single_subband_has_no_cap(report, command):
+    report.channel, report.users.max_sinr_db = report.channel[None], np.full(2, -10.0)
+    assert find_fault(report, replace(command, beams=command.beams[None])) is None
+
+
+def test_a_link_carries_each_stream_that_it_has_any_part_in(report, command):
+    """At 0 dB a stream's rate is the bandwidth."""
+    report.bandwidth_hz, report.rrhs.fronthaul_bps = 1e6, np.array([np.inf, 1e6, 0])
+    assert find_fault(report, command) is None
+    command.beams[1, 1] = 1e-200
+    assert "RRH 1 carries 2000000 b/s, above its fronthaul's 1000000" in find_fault(report, command)
+
+
+def test_a_stream_has_the_rate_of_its_most_demanding_admitted_member(report, command):
+    report.bandwidth_hz, report.rrhs.fronthaul_bps = 1e6, np.full(3, 1.5e6)
+    report.users.group[:], report.users.sinr_db[1] = 7, 10 * np.log10(3)
+    command = replace(command, groups=[7], beams=command.beams[1:], network_power_w=14.0)
+    assert "RRH 0 carries 2000000 b/s" in find_fault(report, command)
+    assert find_fault(report, replace(command, admitted=["a"])) is None

@@ -123,3 +123,13 @@ def test_mutated_messages_cause_no_crash_and_no_unverified_command(server):
     for line in server.log_text().splitlines():
         assert line.isprintable() and len(line) < 2000
         assert json.loads(line)["event"] != "warning"
+
+
+def test_a_client_that_restarts_with_a_fixed_identity_is_answered(server):
+    """The old connection is still open, as when its host hung or lost power."""
+    with zmq.Context() as context, context.socket(zmq.DEALER) as old, context.socket(zmq.DEALER) as new:
+        for seq, socket in enumerate((old, new)):
+            socket.linger, socket.identity = 0, b"simulator"
+            socket.connect(server.endpoint)
+            socket.send(encode_report(sample_report(seq, "fixed identity")))
+            assert msgpack.unpackb(receive(socket))["seq"] == seq
