@@ -58,6 +58,7 @@ METER_KEYS = (
     "offered_user_s",
     "admitted_user_s",
     "served_user_s",
+    "served_bits",
     "late_commands",
     "time_compression",
 )

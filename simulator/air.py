@@ -1,66 +1,85 @@
 """What the RRHs transmit, and the SINR that it gives on the true channel."""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from protocol.messages import Bools, Command, Complexes, Floats, Ints, UserId
+from protocol.messages import Bools, Command, Floats, UserId
+from simulator.capacity import stream_rates
+from simulator.population import Population
+from simulator.schema import Scenario
 from simulator.site import Site
 
 
 class Air:
-    """The beams in force for M groups. Nothing that a command claims about itself is believed.
+    """The beams in force for M groups on F subbands. Nothing that a command claims about itself is believed.
 
     Attributes:
         admitted: Which of the K users present the command in force admits, (K,).
+        member: Which group's stream each admitted user gets, (K, M). Replaced when that changes.
+        stream_bps: Each group's rate, (M,).
+        serving: The RRHs that transmit to each group, (M, L).
         transmit_power_w: Radiated power over efficiency, summed.
-        groups_per_rrh: How many groups each RRH transmits to, (L,).
     """
 
-    def __init__(self, site: Site, noise_w: float) -> None:
-        self._site, self._noise_w = site, noise_w
+    def __init__(self, scenario: Scenario, site: Site, population: Population) -> None:
+        self._site, self._population, self._noise_w = site, population, scenario.noise_w
+        self._subbands, self._cap = scenario.channel.subbands, 10 ** (scenario.users.max_sinr_db / 10)
         self._groups: list[int] = []
-        self._admitted_ids: set[UserId] = set()
-        self._held: Complexes = np.zeros((0, len(site.owner)), np.complex128)
+        self._admitted_ids: list[UserId] = []
+        self._held = np.zeros((self._subbands, 0, len(site.owner)), scenario.form)
         self._matched: tuple[object, ...] = ()
-        self._by_rrh = np.eye(len(site.antennas))[site.owner.repeat(2)]  # sums real and imaginary parts
+        self._first_part = 2 * site.first_antenna  # in a beam seen as real and imaginary parts
         self._cost = 1 / site.efficiency
-        self.update([], np.zeros(0, np.int64), np.zeros(len(site.antennas), np.bool_))
+        self.update(np.zeros(len(site.antennas), np.bool_))
 
     def load(self, command: Command, told: Bools) -> None:
         """Take a command's beams. An RRH that was not `told` keeps its old weights for groups that go on."""
-        beams = np.ascontiguousarray(command.beams, np.complex128).reshape(
-            len(command.groups), len(self._site.owner)
-        )
+        shape = (self._subbands, len(command.groups), len(self._site.owner))
+        beams = np.ascontiguousarray(command.beams, self._held.dtype).reshape(shape)
         if np.count_nonzero(told) < len(told):
-            old = dict(zip(self._groups, self._held, strict=True))
+            old = dict(zip(self._groups, self._held.swapaxes(0, 1), strict=True))
             beams, missed = beams.copy(), ~told[self._site.owner]
-            for beam, group in zip(beams, command.groups, strict=True):
-                beam[missed] = old[group][missed] if group in old else 0
-        self._groups, self._admitted_ids, self._held = command.groups, set(command.admitted), beams
+            for row, group in enumerate(command.groups):
+                beams[:, row, missed] = old[group][:, missed] if group in old else 0
+        self._groups, self._admitted_ids, self._held = command.groups, command.admitted, beams
 
-    def update(self, ids: list[UserId], group: Ints, on_air: Bools) -> None:
+    def update(self, on_air: Bools) -> None:
         """Work out what is radiated, after any change of command, users or RRHs."""
-        site = self._site
+        site, population = self._site, self._population
         beams = self._held * on_air[site.owner]
-        power_w = np.square(beams.view(np.float64)) @ self._by_rrh
+        parts = np.square(beams.view(beams.real.dtype), dtype=np.float64)
+        parts = parts[0] if self._subbands == 1 else np.add.reduce(parts) / self._subbands
+        power_w = np.add.reduceat(parts, self._first_part, axis=1)
         radiated_w = np.add.reduce(power_w)
         if np.count_nonzero(radiated_w > site.max_power_w):  # an amplifier gives no more than its limit
             share = site.max_power_w / np.maximum(radiated_w, site.max_power_w)
             beams *= np.sqrt(share)[site.owner]
             radiated_w *= share
-        self._beams = beams.T
+        if len(population.subband) > self._subbands:
+            beams = beams[population.subband]
+        self._beams = beams.swapaxes(1, 2)
         self.transmit_power_w = float(radiated_w.dot(self._cost))
-        self.groups_per_rrh = np.add.reduce(np.sign(power_w))
-        if self._matched != (ids, self._groups, self._admitted_ids):
-            self._matched = (ids, self._groups, self._admitted_ids)
-            self.admitted = np.array([user in self._admitted_ids for user in ids], np.bool_)
-            self.admitted_count = int(self.admitted.sum())
-            own = (group[:, None] == np.array(self._groups)) & self.admitted[:, None]
-            self._own = own.repeat(2, axis=1).astype(np.float64)
-            self._other = 1 - self._own
+        self.serving = power_w > 0
+        if self._matched != (population.ids, self._groups, self._admitted_ids):
+            self._matched = (population.ids, self._groups, self._admitted_ids)
+            self._match_users()
 
-    def sinr(self, channel: Complexes) -> Floats:
-        """Linear SINR (S, K) on channels (S, K, N); 0 for a user who is not admitted."""
-        instants, users, antennas = channel.shape
-        received = channel.reshape(-1, antennas).dot(self._beams)
-        power_w = np.square(received.view(np.float64)).reshape(instants, users, self._own.shape[1])
-        return np.vecdot(power_w, self._own) / (np.vecdot(power_w, self._other) + self._noise_w)
+    def sinr(self, channel: NDArray[np.complexfloating]) -> Floats:
+        """Linear effective SINR (S, K) on channels (tones, S, K, N); 0 for a user who is not admitted."""
+        tones, instants, users, antennas = channel.shape
+        received = channel.reshape(tones, -1, antennas) @ self._beams
+        power_w = np.square(received.view(received.real.dtype), dtype=np.float64)
+        power_w = power_w.reshape(tones, instants, users, self._own.shape[1])
+        sinr = np.vecdot(power_w, self._own) / (np.vecdot(power_w, self._other) + self._noise_w)
+        if tones == 1:
+            return sinr[0]
+        return np.expm1(np.add.reduce(np.log1p(np.minimum(sinr, self._cap))) / tones)
+
+    def _match_users(self) -> None:
+        population, admitted_ids = self._population, set(self._admitted_ids)
+        self.admitted = np.array([user in admitted_ids for user in population.ids], np.bool_)
+        self.admitted_count = int(np.count_nonzero(self.admitted))
+        self.member = (population.group[:, None] == np.array(self._groups)) & self.admitted[:, None]
+        self.stream_bps = stream_rates(self.member, population.rate_bps)
+        self._own = self.member.repeat(2, axis=1).astype(np.float64)
+        self._other = 1 - self._own

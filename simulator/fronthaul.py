@@ -1,11 +1,13 @@
 """One link from the baseband pool to each RRH: rate, queue, delay, jitter, loss and power."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from protocol.messages import Bools, Floats
+from protocol.messages import Bools, Floats, Ints
+from simulator.air import Air
+from simulator.capacity import busiest_share, crowded_out, fit_streams
+from simulator.population import Population
 from simulator.schema import Scenario
 from simulator.site import Site, per_rrh
 from simulator.streams import Stream
@@ -15,58 +17,83 @@ COEFFICIENT_BITS = 32
 
 
 class Links:
-    """Channel estimates go up. Commands go down, in one first-in first-out queue with the users' data.
+    """Channel estimates go up. Commands go down, in one first-in first-out queue with the users' streams.
 
-    An RRH's link carries the data of each group for which the RRH has a beam, at the Shannon
-    rate of the SINR target. The data is a fluid: the queue grows while it exceeds the link's rate.
+    Estimates and commands have their share of a link first. Its capacity is the rest, and a stream
+    that exceeds it is not carried. The streams are a fluid, which slows the queue's draining.
 
     Attributes:
+        capacity_bps: What each link has for streams, (L,). Replaced when users come or go.
+        starved: The admitted users whose stream is not carried, (K,). Replaced at any change.
+        limited_users: Those, and the refused users whose strongest RRH has no room for them.
+        busiest_share: The fullest link's streams over its capacity.
         round_trip_s: The slowest link's delay both ways, without queueing or jitter.
-        power_w: What the data now carried costs.
+        power_w: What the streams now carried cost.
         lost_packets: Estimates and commands lost by chance, or to a full queue.
         late_packets: Copies of a command that would have reached their RRH too late.
     """
 
-    def __init__(self, scenario: Scenario, site: Site, seed: int) -> None:
+    def __init__(self, scenario: Scenario, site: Site, population: Population, seed: int) -> None:
         keys, count = scenario.fronthaul, len(site.antennas)
-        self._keys = keys
+        self._keys, self._population, self._interval_s = keys, population, scenario.timing.report_interval_s
         rate_bps, delay_s = per_rrh(keys.rate_bps, count), per_rrh(keys.delay_s, count)
-        self._rate_bps = rate_bps
-        self._header_s, self._row_s = HEADER_BITS / rate_bps, COEFFICIENT_BITS * site.antennas / rate_bps
-        group_bps = scenario.channel.bandwidth_hz * math.log2(1 + 10 ** (scenario.users.sinr_db / 10))
-        self._group_load = group_bps / rate_bps
+        self._rate_bps, self._header_s = rate_bps, HEADER_BITS / rate_bps
+        self._row_s = COEFFICIENT_BITS * scenario.channel.subbands * site.antennas / rate_bps
         jitter_s, loss = per_rrh(keys.jitter_s, count), per_rrh(keys.loss, count)
         self._up = _transits(delay_s, jitter_s, loss, Stream.UPLINK.of(seed))
         self._down = _transits(delay_s, jitter_s, loss, Stream.DOWNLINK.of(seed))
         self._growth = np.full(count, -1.0)  # seconds of queue gained per second
         self._queue_s = np.zeros(count)
         self._queue_time_s = 0.0
-        self._carried: list[float] = []
+        self._member: Bools | None = None
+        self._serving = b""
+        self.starved = np.zeros(0, np.bool_)
         self.round_trip_s = 2 * float(delay_s.max())
-        self.power_w = 0.0
-        self.lost_packets = self.late_packets = 0
+        self.power_w = self.busiest_share = 0.0
+        self.lost_packets = self.late_packets = self.limited_users = 0
+        self.reserve()
 
-    def carry(self, now_s: float, groups: Floats) -> None:
-        """From now on each link carries the data of this many groups, (L,)."""
-        if (carried := groups.tolist()) == self._carried:
+    def reserve(self) -> None:
+        """Set aside, for the users now present, an estimate and a command in each report interval.
+
+        An estimate has a row for each user. A command has one for each stream that the link could carry.
+        """
+        population = self._population
+        self._estimate_s = self._header_s + len(population.ids) * self._row_s
+        fitting = self._rate_bps // population.rate_bps.min(initial=np.inf)
+        command_s = self._header_s + np.minimum(fitting, len(set(population.group.tolist()))) * self._row_s
+        spare = 1 - (self._estimate_s + command_s) / self._interval_s
+        self.capacity_bps = self._rate_bps * np.maximum(spare, 0.0)
+
+    def carry(self, now_s: float, air: Air, reachable: Bools) -> None:
+        """From now on, carry those streams on the air that fit."""
+        serving = air.serving.tobytes()
+        if air.member is self._member and serving == self._serving:
             return
-        self._carried = carried
+        self._member, self._serving = air.member, serving
         self._drain(now_s)
-        load = groups * self._group_load
-        self._growth = load - 1
-        self.power_w = self._keys.power_w_per_gbps * float(np.minimum(load, 1) @ self._rate_bps) / 1e9
+        carried, load_bps = fit_streams(air.stream_bps, air.serving, self.capacity_bps)
+        self._growth = load_bps / self._rate_bps - 1
+        self.power_w = self._keys.power_w_per_gbps * sum(load_bps.tolist()) / 1e9
+        self.busiest_share = busiest_share(load_bps, self.capacity_bps)
+        self.starved = air.member @ ~carried
+        limited, population = self.starved, self._population
+        if air.admitted_count < len(limited):
+            full = crowded_out(population.rate_bps, population.gain * reachable, self.capacity_bps - load_bps)
+            limited = limited | (full & ~air.admitted)
+        self.limited_users = int(np.count_nonzero(limited))
 
-    def send_estimates(self, users: int, reachable: Bools) -> tuple[Bools, float]:
+    def send_estimates(self, reachable: Bools) -> tuple[Bools, float]:
         """Which RRHs are heard, (L,), and how long the pool waits for the last of them."""
         transit_s, kept = next(self._up)
         heard = self._survivors(reachable, kept)
-        return heard, _latest(transit_s + self._header_s + users * self._row_s, heard)
+        return heard, _latest(transit_s + self._estimate_s, heard)
 
-    def send_command(self, now_s: float, groups: int, reachable: Bools, left_s: float) -> tuple[Bools, float]:
-        """Which RRHs get their part of a command within `left_s`, (L,), and when the last of them has it."""
+    def send_command(self, now_s: float, rows: Ints, reachable: Bools, left_s: float) -> tuple[Bools, float]:
+        """Which RRHs get their `rows` (L,) of a command within `left_s`, and when the last has them."""
         self._drain(now_s)
         transit_s, kept = next(self._down)
-        queue_s = self._queue_s + self._header_s + groups * self._row_s
+        queue_s = self._queue_s + self._header_s + rows * self._row_s
         fits = queue_s <= self._keys.buffer_s
         np.copyto(self._queue_s, queue_s, where=fits)
         arrives = self._survivors(reachable, kept & fits)
@@ -81,8 +108,7 @@ class Links:
         return survivors
 
     def _drain(self, now_s: float) -> None:
-        queue_s = self._queue_s + self._growth * (now_s - self._queue_time_s)
-        self._queue_s = np.minimum(np.maximum(queue_s, 0.0), self._keys.buffer_s)
+        self._queue_s = np.maximum(self._queue_s + self._growth * (now_s - self._queue_time_s), 0.0)
         self._queue_time_s = now_s
 
 

@@ -6,7 +6,9 @@ import numpy as np
 
 from protocol.messages import Floats
 from simulator.air import Air
+from simulator.fronthaul import Links
 from simulator.population import Population
+from simulator.rrhs import Rrhs
 
 SINR_TOLERANCE = 1e-5  # a verified decision may miss its target by 1e-6, and may travel as float32
 LOWEST_SINR = 1e-10  # reported for a user who hears nothing
@@ -15,30 +17,34 @@ LOWEST_SINR = 1e-10  # reported for a user who hears nothing
 class Meter:
     """Energy is integrated exactly. User time is sampled at the grid's metering instants.
 
-    Call `advance` before anything on the air changes, and `draw` after.
+    A user is served when it is admitted, its stream is carried, and its effective SINR is at target.
+    Call `advance` before anything on the air changes, and `read` after.
     """
 
-    def __init__(self, population: Population, air: Air, sinr_db: float) -> None:
-        self._population, self._air = population, air
-        self._target = 10 ** (sinr_db / 10) * (1 - SINR_TOLERANCE)
+    def __init__(self, population: Population, air: Air, links: Links) -> None:
+        self._population, self._air, self._links = population, air, links
         self._samples = population.grid.samples
         self._sample_s = population.grid.interval_s / self._samples
         self._time_s = self._interval_start_s = 0.0
         self._sampled = 0
-        self._worst = np.zeros(0)
-        self._latest = np.zeros(0)
-        self._offered = self._admitted = self._served = 0  # in user samples
-        self.static_energy_j = self.transmit_energy_j = self.data_energy_j = self.active_rrh_s = 0.0
-        self.draw(0.0, 0.0, 0.0, 0)
+        self._worst, self._latest, self._needed = np.zeros((3, 0))
+        self._starved = links.starved  # for which `_needed` was last worked out
+        self._offered = self._admitted = self._served = self._limited = 0  # in user samples
+        self._served_bps = 0.0  # summed over samples
+        self._static_w = self._transmit_w = self._data_w = self._active = self._link_load = 0.0
+        self.static_energy_j = self.transmit_energy_j = self.data_energy_j = 0.0
+        self.active_rrh_s = self.link_load_s = self.peak_link_load = 0.0
 
-    def draw(self, static_w: float, transmit_w: float, data_w: float, active_rrhs: int) -> None:
-        """From now on the network draws this much."""
-        self._static_w, self._transmit_w, self._data_w, self._active = (
-            static_w,
-            transmit_w,
-            data_w,
-            active_rrhs,
-        )
+    def read(self, rrhs: Rrhs) -> None:
+        """Take the state of the RRHs, the air and the links, which holds from now on."""
+        links = self._links
+        self._static_w, self._transmit_w = rrhs.power_w, self._air.transmit_power_w
+        self._data_w, self._active, self._link_load = links.power_w, rrhs.active_count, links.busiest_share
+        self.peak_link_load = max(self.peak_link_load, links.busiest_share)
+        if links.starved is not self._starved:
+            self._starved = links.starved
+            target = 10 ** (self._population.sinr_db / 10) * (1 - SINR_TOLERANCE)
+            self._needed = np.where(self._air.admitted & ~links.starved, target, np.inf)
 
     def advance(self, now_s: float) -> None:
         """Account for the time up to now, which lies in the present report interval."""
@@ -47,17 +53,21 @@ class Meter:
         self.transmit_energy_j += self._transmit_w * elapsed_s
         self.data_energy_j += self._data_w * elapsed_s
         self.active_rrh_s += self._active * elapsed_s
+        self.link_load_s += self._link_load * elapsed_s
 
         due = min(self._samples, math.ceil((now_s - self._interval_start_s) / self._sample_s - 0.5 - 1e-6))
         if due <= self._sampled:
             return
         air, instants = self._air, due - self._sampled
-        sinr = air.sinr(self._population.channel[1 + self._sampled : 1 + due])
+        sinr = air.sinr(self._population.channel[:, 1 + self._sampled : 1 + due])
         self._sampled, self._latest = due, sinr[-1]
         np.fmin(self._worst, np.minimum.reduce(sinr), out=self._worst, where=air.admitted)
+        served = sinr >= self._needed
         self._offered += sinr.size
         self._admitted += instants * air.admitted_count
-        self._served += int(np.count_nonzero(sinr >= self._target))
+        self._limited += instants * self._links.limited_users
+        self._served += int(np.count_nonzero(served))
+        self._served_bps += sum(served.dot(self._population.rate_bps).tolist())
 
     def close_interval(self, now_s: float) -> Floats:
         """Each admitted user's worst SINR since the last report, in dB, and NaN for the others, (K,)."""
@@ -75,10 +85,20 @@ class Meter:
 
     @property
     def served_users(self) -> int:
-        """Admitted users who were at their target at the last metering instant."""
-        return int(np.count_nonzero((self._latest >= self._target) & self._air.admitted))
+        """Users who were served at the last metering instant, and are still admitted."""
+        return int(np.count_nonzero(self._latest >= self._needed))
 
     @property
     def user_s(self) -> tuple[float, float, float]:
         """Offered, admitted and served user time so far."""
         return self._offered * self._sample_s, self._admitted * self._sample_s, self._served * self._sample_s
+
+    @property
+    def limited_user_s(self) -> float:
+        """The user time that went unserved for want of room on the fronthaul."""
+        return self._limited * self._sample_s
+
+    @property
+    def served_bits(self) -> float:
+        """What served users have received, each at its own rate."""
+        return self._served_bps * self._sample_s

@@ -1,98 +1,107 @@
-"""The users who are present, with their true channels."""
+"""The users who are present, with their demands and their true channels."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from protocol.messages import Complexes, Floats, UserId
+from protocol.messages import Floats, UserId
 from simulator.channel.blocks import Block, Grid, Link
 from simulator.channel.paper import Paper
 from simulator.channel.recorded import Recorded
 from simulator.channel.umi import Umi
+from simulator.demand import Demand, Demands
 from simulator.schema import Scenario
 from simulator.site import Site
 from simulator.traffic import User
 
 
 class Population:
-    """K users in order of arrival.
+    """K users in order of arrival. Every attribute is replaced, never changed, so a report may keep it.
 
     Attributes:
-        ids: The users' ids. The list is replaced, never changed, so a report may keep it.
-        group: (K,).
-        gain: Mean power gain per antenna, (K, L). It too is replaced, never changed.
+        ids, group, sinr_db, rate_bps, priority: (K,).
+        gain: Mean power gain per antenna, (K, L).
+        subband: The subband of each tone, a frequency at which the true channel is known.
     """
 
     def __init__(self, scenario: Scenario, site: Site, seed: int) -> None:
-        self.grid = Grid.of(scenario.timing, len(site.owner))
+        self.grid = Grid.of(scenario, len(site.owner))
         self._model: Umi | Paper | Recorded
+        tones = scenario.channel.tones
         if scenario.channel.model == "recorded":
             self._model = Recorded(scenario, site, self.grid)
+            tones = self._model.tones
         else:
             self._model = (Umi if scenario.channel.model == "umi" else Paper)(scenario, site, self.grid, seed)
+        self.subband = np.arange(tones) * scenario.channel.subbands // tones
+        self._site, self._seed, self._demands, self._dtype = site, seed, Demands(scenario), scenario.form
         self.ids: list[UserId] = []
-        self.group = np.zeros(0, np.int64)
-        self.gain = np.zeros((0, len(site.antennas)))
+        self._groups: list[int] = []
+        self._asked: list[Demand] = []
         self._links: list[Link] = []
+        self._blocks: list[Block] = []
         self._ahead: list[Block] = []  # the next block of the first few users
-        self._channel = np.zeros((len(self.grid.offset_s), 0, len(site.owner)), np.complex128)
-        self._position_m = np.zeros((self.grid.reports, 0, 2))
+        self._channel: NDArray[np.complexfloating] | None = None  # gathered when first asked for
         self._placed = site.position_m is not None
         self._block = self._report = 0
+        self._gather_users()
 
     def add(self, user: User) -> None:
         self.ids = [*self.ids, user.id]
-        self.group = np.append(self.group, user.group)
+        self._groups.append(user.group)
+        self._asked.append(self._demands.of(self._seed, user.id))
         self._links.append(self._model.link(user))
-        self.gain = _with_room(self.gain, axis=0)
-        self._channel = _with_room(self._channel, axis=1)
-        self._position_m = _with_room(self._position_m, axis=1)
-        self._store(len(self.ids) - 1, self._links[-1](self._block * self.grid.block_s))
+        self._blocks.append(self._links[-1](self._block * self.grid.block_s))
+        self._gather_users()
 
     def remove(self, row: int) -> None:
         self.ids = self.ids[:row] + self.ids[row + 1 :]
-        self.group = np.delete(self.group, row)
-        del self._links[row], self._ahead[row : row + 1]
-        self.gain = np.delete(self.gain, row, axis=0)
-        self._channel = np.delete(self._channel, row, axis=1)
-        self._position_m = np.delete(self._position_m, row, axis=1)
+        del self._groups[row], self._asked[row], self._links[row], self._blocks[row]
+        del self._ahead[row : row + 1]
+        self._gather_users()
 
     def move_to(self, seq: int) -> None:
         """Enter the interval that starts with report `seq`."""
         block, self._report = divmod(seq, self.grid.reports)
+        self._channel = None
         if block != self._block:
-            self._work_ahead(len(self._links))
-            self.gain = np.empty_like(self.gain)
-            for row, computed in enumerate(self._ahead):
-                self._store(row, computed)
-            self._block, self._ahead = block, []
-        else:
-            # A share at each report: all users at once would make a real-time run stumble.
-            self._work_ahead(len(self._links) * (self._report + 1) // self.grid.reports)
+            self._compute_ahead(len(self._links))
+            self._block, self._blocks, self._ahead = block, self._ahead, []
+            self._gather_blocks()
+
+    def work_ahead(self) -> None:
+        """Compute this interval's share of the next block: all at once would make a real-time run stumble."""
+        self._compute_ahead(len(self._links) * (self._report + 1) // self.grid.reports)
 
     @property
-    def channel(self) -> Complexes:
-        """The channel (1 + S, K, N) at this interval's report and at its metering instants."""
-        instants = 1 + self.grid.samples
-        return self._channel[self._report * instants : (self._report + 1) * instants]
+    def channel(self) -> NDArray[np.complexfloating]:
+        """The channel (tones, 1 + S, K, N) at this interval's report and at its metering instants."""
+        if self._channel is None:
+            instants = 1 + self.grid.samples
+            shape = (len(self.subband), instants, len(self.ids), len(self._site.owner))
+            now = slice(self._report * instants, (self._report + 1) * instants)
+            parts = [block.channel[:, now] for block in self._blocks] or [
+                np.zeros((*shape[:2], 0), np.complex64)
+            ]
+            self._channel = np.concatenate(parts, axis=2, dtype=self._dtype).reshape(shape)
+        return self._channel
 
     @property
     def position_m(self) -> Floats | None:
         """Positions (K, 2) at this interval's report, where the channel has a geometry."""
-        return self._position_m[self._report].copy() if self._placed else None
+        return self._position_m[:, self._report] if self._placed else None
 
-    def _work_ahead(self, users: int) -> None:
+    def _compute_ahead(self, users: int) -> None:
         for link in self._links[len(self._ahead) : users]:
             self._ahead.append(link((self._block + 1) * self.grid.block_s))
 
-    def _store(self, row: int, block: Block) -> None:
-        self._channel[:, row], self.gain[row], position_m = block
-        if position_m is None:
-            self._placed = False
-        else:
-            self._position_m[:, row] = position_m
+    def _gather_users(self) -> None:
+        self.group = np.array(self._groups, np.int64)
+        self.sinr_db, self.rate_bps, self.priority = np.array(self._asked).reshape(-1, 3).T.copy()
+        self._channel = None
+        self._gather_blocks()
 
-
-def _with_room(array: NDArray, axis: int) -> NDArray:
-    """A copy with one more place along `axis`."""
-    shape = [1 if each == axis else size for each, size in enumerate(array.shape)]
-    return np.concatenate([array, np.zeros(shape, array.dtype)], axis)
+    def _gather_blocks(self) -> None:
+        self.gain = np.array([block.gain for block in self._blocks]).reshape(-1, len(self._site.antennas))
+        places = [block.position_m for block in self._blocks]
+        self._placed &= all(place is not None for place in places)
+        self._position_m = np.array(places if self._placed else []).reshape(-1, self.grid.reports, 2)

@@ -13,6 +13,7 @@ from pydantic import ValidationError
 
 from protocol.errors import InputError
 from simulator.channel.recorded import check_recording, read_recording, recording_defaults
+from simulator.demand import Demands
 from simulator.files.text import read_text
 from simulator.load import Load
 from simulator.schema import VERSION, Channel, Scenario, Table
@@ -20,7 +21,7 @@ from simulator.site import Site
 
 __all__ = ["SHIPPED", "Scenario", "load_scenario", "scenario_keys", "shipped_text"]
 
-SHIPPED = ("day", "flash-crowd", "failures", "paper")
+SHIPPED = ("day", "day-ofdm", "thin-links", "vehicular", "district", "flash-crowd", "failures", "paper")
 CHANNEL_SUFFIXES = (".npz", ".npy", ".mat")
 
 AnyTable = TypeVar("AnyTable", bound=Table)
@@ -141,6 +142,7 @@ def _complete(values: dict[str, Any]) -> Scenario:
     else:
         scenario = _validate(Scenario, values)
     Site.of(scenario)
+    Demands(scenario)
     Load(scenario)
     return scenario
 

@@ -4,9 +4,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+from protocol.limits import MAX_ANTENNAS, MAX_USERS
+from protocol.messages import MAX_SINR_DB
+
 VERSION = 1
-MAX_USERS = 256
-MAX_ANTENNAS = 512
+MAX_TONES = 512
 
 # The upper limits are far above real use. They keep every product and square finite.
 Positive = Annotated[float, Field(gt=0, le=1e15)]
@@ -44,11 +46,30 @@ class Rrhs(Table):
     wake_energy_j: NonNegative | list[NonNegative] | None = None
 
 
+class UserClass(Table):
+    share: Share
+    sinr_db: Decibels | None = None
+    rate_bps: Positive | None = None
+    priority: Annotated[float, Field(ge=1e-9, le=1e9)] = 1.0
+
+
 class Users(Table):
     sinr_db: Decibels = 4.0
+    rate_bps: Positive | None = None
+    max_sinr_db: Decibels = MAX_SINR_DB
     height_m: Annotated[float, Field(gt=1, le=22.5)] = 1.5
     noise_figure_db: Decibels = 9.0
     noise_w: Positive | None = None
+    classes: list[UserClass] = Field(default=[])
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if sum(each.share for each in self.classes) > 1 + 1e-9:
+            raise ValueError("the shares of users.classes add up to more than 1")
+        for index, each in enumerate(self.classes):
+            if each.sinr_db is not None and each.rate_bps is not None:
+                raise ValueError(f"users.classes.{index} gives both sinr_db and rate_bps; keep one")
+        return self
 
 
 class Mobility(Table):
@@ -59,13 +80,22 @@ class Channel(Table):
     model: Literal["umi", "paper", "recorded"] = "umi"
     carrier_hz: Annotated[float, Field(ge=1e8, le=1e12)] = 3.5e9
     bandwidth_hz: Annotated[float, Field(ge=1e3, le=1e11)] = 20e6
+    subbands: Annotated[int, Field(ge=1, le=MAX_TONES)] = 1
+    samples_per_subband: Annotated[int, Field(ge=1, le=MAX_TONES)] = 1
+    delay_spread_s: Annotated[float, Field(ge=0, le=1e-3)] | None = None
     rician_k_db: Decibels = 9.0
+    rician_k_spread_db: Annotated[float, Field(ge=0, le=20)] | None = None
     path: str | None = None
     variable: str | None = None
     axes: str | None = None
     conjugate: bool = False
     step_s: Annotated[float, Field(ge=1e-6, le=1e6)] | None = None
     interpolation: Literal["cubic", "hold"] | None = None
+
+    @property
+    def tones(self) -> int:
+        """The number of frequencies at which the true channel is known; 1 for a flat one."""
+        return self.subbands * self.samples_per_subband
 
 
 class Sounding(Table):
@@ -188,6 +218,11 @@ class Scenario(Table):
                 raise ValueError(
                     f"failures.{index}.rrhs names RRH {max(failure.rrhs)}, but they run from 0 to {count - 1}"
                 )
+        if self.channel.model != "recorded" and self.channel.tones > MAX_TONES:
+            raise ValueError(
+                f"channel.subbands times channel.samples_per_subband is {self.channel.tones}; "
+                f"the limit is {MAX_TONES}"
+            )
         if (self.channel.model == "recorded") != (self.channel.path is not None):
             raise ValueError('channel.path and channel.model = "recorded" need each other')
         return self
@@ -197,6 +232,11 @@ class Scenario(Table):
         """Each user's noise power: as given, or thermal noise at 290 K and the noise figure."""
         thermal_w = 1.380649e-23 * 290 * self.channel.bandwidth_hz
         return self.users.noise_w or thermal_w * 10 ** (self.users.noise_figure_db / 10)
+
+    @property
+    def form(self) -> Literal["complex128", "complex64"]:
+        """How channels travel. Single precision halves a wideband trace, and is ample for an estimate."""
+        return "complex64" if self.channel.subbands > 1 and not self.sounding.exact else "complex128"
 
     @property
     def time_compression(self) -> float:

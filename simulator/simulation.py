@@ -9,8 +9,17 @@ import simpy
 from simpy.events import ProcessGenerator
 
 from protocol.errors import InputError
-from protocol.messages import Bools, Command, Ints, Report, ReportedRrhs, ReportedUsers
+from protocol.messages import (
+    MAX_SINR_DB,
+    Bools,
+    Command,
+    Ints,
+    Report,
+    ReportedRrhs,
+    ReportedUsers,
+)
 from simulator.air import Air
+from simulator.capacity import serving_sets
 from simulator.fronthaul import Links
 from simulator.meter import Meter
 from simulator.population import Population
@@ -21,7 +30,7 @@ from simulator.sounding import Sounder
 from simulator.traffic import Traffic, User
 
 _DELAY_SMOOTHING = 0.05  # the weight of the newest command in the expected delay
-_MOST_POWER_W = 1e200  # beyond this the arithmetic would overflow
+_MOST_POWER_W = 1e30  # beyond this the arithmetic could overflow
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,7 +40,7 @@ class Step:
     time_s: float
     offered_users: int
     admitted_users: int
-    served_users: int  # admitted, and at their target at the last metering instant
+    served_users: int  # at the last metering instant
     rrh_state: Ints  # (L,), RrhState values
     energy_j: float  # since the start
 
@@ -48,12 +57,12 @@ class Simulation:
         self.scenario, self.seed, self.network_id = scenario, seed, network_id
         self._env = env = simpy.Environment()
         self._site = site = Site.of(scenario)
-        self._population = Population(scenario, site, seed)
-        self._sounder = Sounder(scenario, site, seed)
-        self._links = Links(scenario, site, seed)
+        self._population = population = Population(scenario, site, seed)
+        self._sounder = Sounder(scenario, site, population.subband, seed)
+        self._links = Links(scenario, site, population, seed)
         self._rrhs = Rrhs(env, site, scenario.failures, self._refresh)
-        self._air = Air(site, scenario.noise_w)
-        self._meter = Meter(self._population, self._air, scenario.users.sinr_db)
+        self._air = Air(scenario, site, population)
+        self._meter = Meter(population, self._air, self._links)
 
         timing = scenario.timing
         self._interval_s = timing.report_interval_s
@@ -64,11 +73,9 @@ class Simulation:
         self._applied_seq, self._applied_s = -1, 0.0
         self._late_commands = self._invalid_commands = self._silences = 0
         self._time_compression = scenario.time_compression
-        self._priority = np.ones(scenario.traffic.max_users)
-        self._sinr_db, self._noise_w = (
-            scenario.users.sinr_db * self._priority,
-            scenario.noise_w * self._priority,
-        )
+        self._subbands, self._form = scenario.channel.subbands, scenario.form
+        self._noise_w = np.full(scenario.traffic.max_users, scenario.noise_w)
+        self._max_sinr_db = np.full(scenario.traffic.max_users, scenario.users.max_sinr_db)
 
         self._refresh()
         self._traffic = Traffic(env, scenario, seed, self._join, self._leave)
@@ -102,6 +109,7 @@ class Simulation:
                 users = len(self._population.ids), self._air.admitted_count, self._meter.served_users
                 observer(Step(report.time_s, *users, self._rrhs.reported, self._energy_j))
             yield report
+            self._population.work_ahead()
         self._run_until(self.scenario.duration_s)
         self._meter.advance(self._env.now)
 
@@ -118,11 +126,15 @@ class Simulation:
     def fits(self, command: Command) -> bool:
         """Whether a command is for this network, and has its shape."""
         groups, beams = len(command.groups), command.beams
+        flat = (groups, len(self._site.owner))
         return (
             command.network_id == self.network_id
             and len(command.power_on) == len(self._site.antennas)
             and len(set(command.groups)) == groups
-            and (beams.shape == (groups, len(self._site.owner)) or groups == beams.size == 0)
+            and (
+                beams.shape == (flat if self._subbands == 1 else (self._subbands, *flat))
+                or groups == beams.size == 0
+            )
             and float(np.vdot(beams, beams).real) < _MOST_POWER_W  # false for NaN too
         )
 
@@ -143,6 +155,11 @@ class Simulation:
             "admitted_share": admitted_s / offered_s if offered_s else 1.0,
             "served_share": served_s / offered_s if offered_s else 1.0,
             "outage": 1 - served_s / admitted_s if admitted_s else 0.0,
+            "throughput_bps": meter.served_bits / elapsed_s,
+            "bits_per_joule": meter.served_bits / (self._energy_j or math.inf),
+            "mean_link_load": meter.link_load_s / elapsed_s,
+            "peak_link_load": meter.peak_link_load,
+            "fronthaul_limited_share": meter.limited_user_s / offered_s if offered_s else 0.0,
             "blocked_users": self._traffic.blocked_users,
             "late_commands": self._late_commands,
             "invalid_commands": self._invalid_commands,
@@ -170,8 +187,8 @@ class Simulation:
         population, sounder, count = self._population, self._sounder, len(self._population.ids)
         measured_sinr_db = self._meter.close_interval(now_s)
         population.move_to(seq)
-        heard, uplink_s = self._links.send_estimates(count, rrhs.reachable)
-        sounder.sound(now_s, population.channel[0], population.gain, rrhs.on_air, heard)
+        heard, uplink_s = self._links.send_estimates(rrhs.reachable)
+        sounder.sound(now_s, population.channel[:, 0], population.gain, rrhs.on_air, heard)
         self._at_controller_s[seq] = now_s + uplink_s
         offered_s, admitted_s, served_s = self._meter.user_s
         return Report(
@@ -189,24 +206,29 @@ class Simulation:
                 csi_age_s=sounder.age_s,
                 sleep_power_w=site.sleep_power_w,
                 position_m=site.position_m,
+                fronthaul_bps=self._links.capacity_bps,
             ),
             users=ReportedUsers(
                 id=population.ids,
                 group=population.group,
-                sinr_db=self._sinr_db[:count],
+                sinr_db=population.sinr_db,
                 noise_w=self._noise_w[:count],
-                priority=self._priority[:count],
+                priority=population.priority,
                 measured_sinr_db=measured_sinr_db,
                 position_m=population.position_m,
+                max_sinr_db=None if self._max_sinr_db[0] == MAX_SINR_DB else self._max_sinr_db[:count],
             ),
-            channel=sounder.estimate,
+            channel=sounder.estimate if self._subbands > 1 else sounder.estimate[0],
             channel_error=sounder.error,
             apply_delay_s=self._expected_delay_s + self._interval_s / 2,
+            form=self._form,
+            bandwidth_hz=self.scenario.channel.bandwidth_hz,
             meter={
                 "energy_j": self._energy_j,
                 "offered_user_s": offered_s,
                 "admitted_user_s": admitted_s,
                 "served_user_s": served_s,
+                "served_bits": self._meter.served_bits,
                 "late_commands": self._late_commands,
                 "time_compression": self._time_compression,
             },
@@ -218,7 +240,9 @@ class Simulation:
         yield env.timeout(max(0.0, decided_s - env.now))
         left_s = measured_s + self._max_age_s - env.now
         late_packets = self._links.late_packets
-        told, delay_s = self._links.send_command(env.now, len(command.groups), self._rrhs.reachable, left_s)
+        beams = command.beams.reshape(self._subbands, len(command.groups), len(self._site.owner))
+        rows = np.add.reduce(serving_sets(beams, self._site.first_antenna))
+        told, delay_s = self._links.send_command(env.now, rows, self._rrhs.reachable, left_s)
         if not np.count_nonzero(told):
             self._late_commands += self._links.late_packets > late_packets
             return
@@ -253,6 +277,7 @@ class Simulation:
         self._meter.advance(self._env.now)
         self._population.add(user)
         self._meter.add_user()
+        self._links.reserve()
         self._refresh()
 
     def _leave(self, user: User) -> None:
@@ -261,12 +286,12 @@ class Simulation:
         self._population.remove(row)
         self._sounder.remove(row)
         self._meter.remove_user(row)
+        self._links.reserve()
         self._refresh()
 
     def _refresh(self) -> None:
         """Close the accounts under what was on the air until now, and put the present state there."""
-        air, rrhs, links = self._air, self._rrhs, self._links
         self._meter.advance(self._env.now)
-        air.update(self._population.ids, self._population.group, rrhs.on_air)
-        links.carry(self._env.now, air.groups_per_rrh)
-        self._meter.draw(rrhs.power_w, air.transmit_power_w, links.power_w, rrhs.active_count)
+        self._air.update(self._rrhs.on_air)
+        self._links.carry(self._env.now, self._air, self._rrhs.reachable)
+        self._meter.read(self._rrhs)

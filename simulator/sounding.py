@@ -1,8 +1,9 @@
 """What the network knows of the channel: estimates, their error, and their age."""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from protocol.messages import Bools, Complexes, Floats
+from protocol.messages import Bools, Complexes, Floats, Ints
 from simulator.schema import Scenario
 from simulator.site import Site
 from simulator.streams import Stream
@@ -13,61 +14,79 @@ class Sounder:
 
     A pilot arrives with receiver noise and with an impairment that grows with the link's gain.
     The estimate is the linear one of least mean square error, so its error is uncorrelated with it.
+    A subband of several tones is sounded as their mean, and their variation about it counts as error.
 
     Attributes:
-        estimate: (K, N). Each sounding replaces the array, so a report may keep it.
+        estimate: (F, K, N). Each sounding replaces the array, so a report may keep it.
         error: Error variance per antenna at the time of sounding, (K, L).
         age_s: Time since each RRH sounded all users, (L,).
     """
 
-    def __init__(self, scenario: Scenario, site: Site, seed: int) -> None:
+    def __init__(self, scenario: Scenario, site: Site, subband: Ints, seed: int) -> None:
         keys, count = scenario.sounding, len(site.antennas)
-        self._exact, self._owner = keys.exact, site.owner
+        self._exact, self._site, self._owner = keys.exact, site, site.owner
+        self._single = scenario.form == "complex64"
+        self._subband, self._tones = subband, np.bincount(subband)
         self._noise = scenario.noise_w / keys.pilot_power_w
         self._impairment = 10 ** (keys.relative_error_db / 10)
         self._sleeping_interval_s = keys.sleeping_interval_s - 1e-9
         self._rng = Stream.ESTIMATION.of(seed)
         self._gain: Floats | None = None  # for which the estimator was last worked out
         self._sounded_s = np.zeros(count)
-        self.estimate: Complexes = np.zeros((0, len(site.owner)), np.complex128)
+        self.estimate: Complexes = np.zeros((len(self._tones), 0, len(site.owner)), np.complex128)
         self.error: Floats = np.zeros((0, count))
         self.age_s: Floats = np.zeros(count)
 
     def remove(self, row: int) -> None:
-        if row < len(self.estimate):  # else the user left before its first report
-            self.estimate = np.delete(self.estimate, row, axis=0)
+        if row < len(self.error):  # else the user left before its first report
+            self.estimate = np.delete(self.estimate, row, axis=1)
             self.error = np.delete(self.error, row, axis=0)
 
-    def sound(self, now_s: float, channel: Complexes, gain: Floats, active: Bools, heard: Bools) -> None:
-        """Sound the true `channel` (K, N), whose newcomers are its last rows.
+    def sound(
+        self, now_s: float, channel: NDArray[np.complexfloating], gain: Floats, active: Bools, heard: Bools
+    ) -> None:
+        """Sound the true `channel` (tones, K, N), whose newcomers are its last users.
 
         Of the RRHs whose message is `heard`, the active ones sound everyone, and the others
         sound newcomers, and everyone when their turn has come.
         """
         estimate, error = self._estimate(channel, gain)
         fresh = heard & (active | (now_s - self._sounded_s >= self._sleeping_interval_s))
-        known, stale = len(self.estimate), ~fresh
-        np.copyto(estimate[:known], self.estimate, where=stale[self._owner])
+        known, stale = len(self.error), ~fresh
+        np.copyto(estimate[:, :known], self.estimate, where=stale[self._owner])
         np.copyto(error[:known], self.error, where=stale)
-        if known < len(channel):
+        if known < len(gain):
             # Nothing is known of a newcomer at an RRH that was not heard: all of its channel is error.
-            estimate[known:, ~heard[self._owner]] = 0
+            estimate[:, known:, ~heard[self._owner]] = 0
             error[known:, ~heard] = gain[known:, ~heard]
+        if self._single:  # a controller in this process must see what one across a socket would
+            estimate[:], error[:] = estimate.astype(np.complex64), error.astype(np.float32)
         self._sounded_s[fresh] = now_s
         self.estimate, self.error, self.age_s = estimate, error, now_s - self._sounded_s
 
-    def _estimate(self, channel: Complexes, gain: Floats) -> tuple[Complexes, Floats]:
+    def _estimate(self, channel: NDArray[np.complexfloating], gain: Floats) -> tuple[Complexes, Floats]:
+        variation: Floats | float = 0.0
+        if len(channel) > len(self._tones):
+            channel, variation = self._subband_means(channel)
         if self._exact:
-            return channel.copy(), np.zeros_like(gain)
+            return channel.astype(np.complex128, order="C"), np.zeros_like(gain) + variation
         if gain is not self._gain:
             variance = self._noise + self._impairment * gain
             trust = gain / (gain + variance)
-            self._gain, self._fresh_error, self._trust = (
-                gain,
-                trust * variance,
-                trust.take(self._owner, axis=1),
-            )
+            self._gain, self._fresh_error = gain, trust * variance
+            self._trust = trust.take(self._owner, axis=1).repeat(2, axis=1)
             self._deviation = np.sqrt(variance / 2).take(self._owner, axis=1).repeat(2, axis=1)
         # Drawn for every link, fresh or not, so that the draws do not depend on who sleeps.
-        noise = (self._rng.standard_normal(self._deviation.shape) * self._deviation).view(np.complex128)
-        return (channel + noise) * self._trust, self._fresh_error.copy()
+        parts = self._rng.standard_normal((len(channel), *self._deviation.shape))
+        parts *= self._deviation
+        parts += channel.view(channel.real.dtype)
+        parts *= self._trust
+        return parts.view(np.complex128), self._fresh_error + variation
+
+    def _subband_means(self, channel: NDArray[np.complexfloating]) -> tuple[Complexes, Floats]:
+        """Each subband's mean (F, K, N), and the variance of its tones about it per antenna (K, L)."""
+        site, tones = self._site, self._tones
+        mean = np.add.reduceat(channel, np.cumsum(tones) - tones, dtype=np.complex128)
+        mean /= tones[:, None, None]
+        variance = np.square(np.abs(channel - mean[self._subband])).mean(axis=0)
+        return mean, np.add.reduceat(variance, site.first_antenna, axis=1) / site.antennas

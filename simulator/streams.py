@@ -14,6 +14,8 @@ class Stream(IntEnum):
     ESTIMATION = 5
     UPLINK = 6
     DOWNLINK = 7
+    MULTIPATH = 8
+    DEMAND = 9
 
     def of(self, seed: int, member: int = 0) -> np.random.Generator:
         """This stream in the run `seed`, for one user or crowd where each has its own."""

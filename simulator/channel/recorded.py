@@ -1,15 +1,17 @@
 """A channel played from a file of snapshots, and the scenario keys that such a file implies."""
 
+import math
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from protocol.errors import InputError
+from protocol.limits import MAX_USERS
 from protocol.messages import Complexes
 from simulator.channel.blocks import Block, Grid, Link
 from simulator.files.channels import ChannelFile, read_channels
-from simulator.schema import MAX_USERS, Channel, Scenario
+from simulator.schema import Channel, Scenario
 from simulator.site import Site
 from simulator.traffic import User
 
@@ -22,13 +24,15 @@ class Recorded:
     def __init__(self, scenario: Scenario, site: Site, grid: Grid) -> None:
         assert scenario.channel.step_s is not None
         self._file, self._site, self._grid = read_recording(scenario.channel), site, grid
+        self._h = _by_tone(self._file)
+        self.tones = self._h.shape[1]
         self._step_s, self._cubic = scenario.channel.step_s, scenario.channel.interpolation == "cubic"
 
     def link(self, user: User) -> Link:
         from scipy.interpolate import CubicSpline
 
         site, grid, places = self._site, self._grid, self._file.user_xy
-        snapshots = self._file.h[:, user.id]
+        snapshots = self._h[:, :, user.id]
         last = len(snapshots) - 1
         spline = CubicSpline(np.arange(last + 1), snapshots) if self._cubic else None
 
@@ -36,10 +40,10 @@ class Recorded:
             step = np.minimum((start_s + grid.offset_s) / self._step_s, last)
             held = (step + 1e-9).astype(np.int64)
             channel = snapshots[held] if spline is None else spline(step)
-            gain = np.add.reduceat((np.abs(channel) ** 2).mean(axis=0), site.first_antenna) / site.antennas
-            return Block(
-                channel, gain, None if places is None else places[held[:: 1 + grid.samples], user.id]
-            )
+            power = (np.abs(channel) ** 2).mean(axis=(0, 1))
+            gain = np.add.reduceat(power, site.first_antenna) / site.antennas
+            position_m = None if places is None else places[held[:: 1 + grid.samples], user.id]
+            return Block(channel.swapaxes(0, 1), gain, position_m)
 
         return block
 
@@ -51,20 +55,26 @@ def read_recording(channel: Channel) -> ChannelFile:
 
 def recording_defaults(file: ChannelFile, channel: Channel, given: dict[str, Any]) -> dict[str, Any]:
     """The keys that a recorded scenario need not state: the file's own, else those of a city study."""
-    steps, users, antennas = file.h.shape
+    steps, tones, users, antennas = _by_tone(file).shape
     if users > MAX_USERS:
         raise InputError(f"the recording has {users} users; the limit is {MAX_USERS}")
-    interpolation = channel.interpolation or ("cubic" if _is_smooth(file.h) else "hold")
+    interpolation = channel.interpolation or ("cubic" if _is_smooth(_by_tone(file)) else "hold")
     if interpolation == "cubic" and steps < 2:
         raise InputError('channel.interpolation = "cubic" needs two snapshots or more')
     step_s = channel.step_s or float(file.dt_s or (0.01 if interpolation == "cubic" else 0.1))
     rrhs = _rrh_defaults(file, antennas, given.get("rrhs"))
     group = np.arange(users) // 2 if file.group is None else np.unique(file.group, return_inverse=True)[1]
+    subbands = channel.subbands if "subbands" in channel.model_fields_set else tones
     return {
         "duration_s": _length_s(steps, step_s, interpolation),
         "rrhs": rrhs,
         "users": {"sinr_db": 10.0, "noise_w": 1e-12},
-        "channel": {"step_s": step_s, "interpolation": interpolation},
+        "channel": {
+            "step_s": step_s,
+            "interpolation": interpolation,
+            "subbands": subbands,
+            "samples_per_subband": math.ceil(tones / subbands),
+        },
         "sounding": {"exact": True},
         "timing": {"report_interval_s": min(max(step_s, 0.001), 0.01)},
         "traffic": {"peak_users": 0.0, "resident_groups": group.tolist()},
@@ -73,8 +83,12 @@ def recording_defaults(file: ChannelFile, channel: Channel, given: dict[str, Any
 
 def check_recording(file: ChannelFile, scenario: Scenario) -> None:
     """Refuse keys that contradict the recording."""
-    steps, users, antennas = file.h.shape
+    steps, tones, users, antennas = _by_tone(file).shape
     traffic, channel = scenario.traffic, scenario.channel
+    if channel.subbands > tones:
+        raise InputError(f"channel.subbands is {channel.subbands}, but the recording has {tones}")
+    if channel.samples_per_subband != math.ceil(tones / channel.subbands):
+        raise InputError("a recording fixes its frequencies: leave out channel.samples_per_subband")
     if traffic.peak_users or traffic.crowds:
         raise InputError("a recording fixes its users: leave out traffic.peak_users and traffic.crowds")
     if len(traffic.resident_groups) != users:
@@ -110,10 +124,15 @@ def _rrh_defaults(file: ChannelFile, antennas: int, given: Any) -> dict[str, Any
     }
 
 
+def _by_tone(file: ChannelFile) -> Complexes:
+    """The snapshots as (T, tones, K, N)."""
+    return file.h if file.h.ndim == 4 else file.h[:, None]
+
+
 def _is_smooth(h: Complexes) -> bool:
-    """Whether the typical user's snapshots (T, K, N) resemble the ones before them, phase included."""
-    together = np.abs((h[1:] * h[:-1].conj()).sum(axis=(0, 2)))
-    power = (np.abs(h[1:]) ** 2).sum(axis=(0, 2))
+    """Whether the typical user's snapshots (T, tones, K, N) resemble the ones before them, phase included."""
+    together = np.abs((h[1:] * h[:-1].conj()).sum(axis=(0, 1, 3)))
+    power = (np.abs(h[1:]) ** 2).sum(axis=(0, 1, 3))
     heard = power > 0
     return bool(heard.any() and np.median(together[heard] / power[heard]) > _SMOOTH_CORRELATION)
 

@@ -3,9 +3,10 @@
 import numpy as np
 from scipy.special import ndtr
 
-from protocol.messages import Floats
+from protocol.messages import Bools, Floats
 from simulator.channel.blocks import Block, Grid, Link
-from simulator.channel.fading import LIGHT_MPS, Fading, doppler_hz, phasor
+from simulator.channel.fading import LIGHT_MPS, Fading, doppler_hz, phasor, ray_delays_s
+from simulator.channel.multipath import draw_multipath
 from simulator.schema import Scenario
 from simulator.site import Site
 from simulator.streams import Stream
@@ -64,13 +65,12 @@ class Umi:
         self._fields = GaussianFields(np.repeat([LOS_SHADOWING_M, NLOS_SHADOWING_M, LOS_STATE_M], count), rng)
         self._array_direction = rng.uniform(0, 2 * np.pi, count)
         self._element = np.arange(len(site.owner)) - site.first_antenna[site.owner]
-        self._direct_share = 1 / (1 + 10 ** (-scenario.channel.rician_k_db / 10))
         fraction = grid.offset_s / grid.block_s
         self._blend = np.stack([1 - fraction, fraction], axis=1)
         self._report_offset_s = np.arange(grid.reports + 1) * grid.interval_s
 
-    def large_scale(self, position_m: Floats) -> tuple[Floats, Floats, Floats]:
-        """At positions (P, 2): power gain (P, L), and the direct ray's share (P, L) and phase (P, N)."""
+    def large_scale(self, position_m: Floats) -> tuple[Floats, Bools, Floats]:
+        """At positions (P, 2): power gain (P, L), line of sight (P, L), and the direct ray's phase (P, N)."""
         scenario, owner = self._scenario, self._site.owner
         carrier_hz, rrh_m, user_m = (
             scenario.channel.carrier_hz,
@@ -89,22 +89,28 @@ class Umi:
         distance_m = np.maximum(np.hypot(ground_m, rrh_m - user_m), 1e-3)
         cosine = (east * np.cos(self._array_direction) + north * np.sin(self._array_direction)) / distance_m
         wavelengths = distance_m[:, owner] * (carrier_hz / LIGHT_MPS) - self._element * cosine[:, owner] / 2
-        return 10 ** (-loss_db / 10), in_sight * self._direct_share, -2 * np.pi * wavelengths
+        return 10 ** (-loss_db / 10), in_sight, -2 * np.pi * wavelengths
 
     def link(self, user: User) -> Link:
         """The user's channel. Large-scale values are exact at a block's two ends and blended between."""
         owner, blend, single = self._site.owner, self._blend, self._blend.astype(np.float32)
-        rng = Stream.FADING.of(self._seed, user.id)
-        fading = Fading(doppler_hz(self._scenario), len(owner), self._grid.offset_s, rng)
+        _, at_arrival, _ = self.large_scale(user.walk.start_m[None])
+        rng = Stream.MULTIPATH.of(self._seed, user.id)
+        direct_share, spread_s = draw_multipath(self._scenario.channel, at_arrival[0], rng)
+        delay_s = ray_delays_s(spread_s, rng)[:, owner]
+        fading = Fading(
+            doppler_hz(self._scenario), delay_s, self._grid, Stream.FADING.of(self._seed, user.id)
+        )
 
         def block(start_s: float) -> Block:
             position_m = user.walk.position_m(start_s + self._report_offset_s)
-            gain, direct, phase = self.large_scale(position_m[[0, -1]])
+            gain, in_sight, phase = self.large_scale(position_m[[0, -1]])
+            direct = in_sight * direct_share
             channel = fading.block(start_s)
             channel *= single @ np.sqrt(gain * (1 - direct), dtype=np.float32).take(owner, axis=1)
             ray = np.sqrt(gain * direct, dtype=np.float32).take(owner, axis=1)
             (seen,) = (ray[0] + ray[1]).nonzero()
-            channel[:, seen] += (single @ ray[:, seen]) * phasor(blend @ phase[:, seen])
+            channel[:, :, seen] += (single @ ray[:, seen]) * phasor(blend @ phase[:, seen])
             return Block(channel, (gain[0] + gain[1]) / 2, position_m[:-1])
 
         return block

@@ -10,9 +10,9 @@ from simulator.simulation import Simulation
 def command(report, power_on=None, beams=None, admitted=None):
     """By default: every RRH on and, given beams for groups 0, 1, ..., everyone admitted."""
     power_on = np.ones(len(report.rrhs.antennas), bool) if power_on is None else np.array(power_on, bool)
-    beams = np.zeros((0, report.channel.shape[1]), complex) if beams is None else np.array(beams, complex)
-    admitted = (report.users.id if len(beams) else []) if admitted is None else admitted
-    groups = list(range(len(beams)))
+    beams = report.channel[..., :0, :] if beams is None else np.array(beams, complex)
+    groups = list(range(beams.shape[-2]))
+    admitted = (report.users.id if groups else []) if admitted is None else admitted
     return Command(report.network_id, report.seq, report.time_s, power_on, admitted, groups, beams, 0.0, "ok")
 
 
@@ -22,7 +22,7 @@ def zero_forcing(report):
     groups = np.unique(users.group)
     live = np.repeat(report.rrhs.state == RrhState.ACTIVE, report.rrhs.antennas)
     wanted = (users.group[:, None] == groups) * np.sqrt(100 * users.noise_w)[:, None]
-    answer = command(report, beams=(np.linalg.pinv(report.channel * live) @ wanted).T)
+    answer = command(report, beams=(np.linalg.pinv(report.channel * live) @ wanted).swapaxes(-1, -2))
     answer.groups = groups.tolist()
     return answer
 
@@ -38,16 +38,17 @@ def drive(scenario, decide, seed=0, observer=None):
 
 
 def still_network(folder, channel, **keys):
-    """One second of a fixed channel (K, N), with an antenna per RRH, a group per user and noise of 1 W.
+    """One second of a fixed channel ([F,] K, N), with an antenna per RRH, a group per user and noise of 1 W.
 
     Reports are 10 ms apart, and a command is on the air 3 ms after its report. `a__b` sets the key `a.b`.
     """
     channel = np.array(channel, complex)
-    users, antennas = channel.shape
+    users, antennas = channel.shape[-2:]
     path = folder / "still.npz"
     np.savez(path, h=channel[None], antennas=np.ones(antennas, int), group=np.arange(users), dt_s=1.0)
     defaults = {
         "channel.variable": "h",
+        "channel.axes": "tfkn" if channel.ndim == 3 else "tkn",
         "users.noise_w": 1.0,
         "users.sinr_db": 0.0,
         "fronthaul.rate_bps": 1e15,

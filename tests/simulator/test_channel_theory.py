@@ -5,7 +5,8 @@ import pytest
 from scipy import special, stats
 
 from simulator.channel.blocks import Grid
-from simulator.channel.fading import Fading, doppler_hz
+from simulator.channel.fading import RAYS, Fading, doppler_hz
+from simulator.channel.multipath import draw_multipath
 from simulator.channel.umi import GaussianFields, Umi, los_probability, path_loss_db
 from simulator.mobility import Walk
 from simulator.scenario import load_scenario
@@ -19,7 +20,7 @@ AREA_M = np.array([400.0, 300.0])
 def city(seed=0, **keys):
     scenario = load_scenario("day", keys)
     site = Site.of(scenario)
-    grid = Grid.of(scenario.timing, len(site.owner))
+    grid = Grid.of(scenario, len(site.owner))
     return Umi(scenario, site, grid, seed), site, grid
 
 
@@ -63,12 +64,11 @@ def test_fields_are_normal_with_exponential_correlation():
 def test_gains_at_60_m_have_the_standard_share_mean_and_spread():
     model, *_ = city(**{"rrhs.count": 500, "rrhs.antennas": 1, "rrhs.positions_m": [[0, 0]] * 500})
     angle = np.linspace(0, 2 * np.pi, 12, endpoint=False)
-    gain, direct, _ = model.large_scale(60 * np.stack([np.cos(angle), np.sin(angle)], axis=1))
-    loss_db, in_sight = -10 * np.log10(gain), direct > 0
+    gain, in_sight, _ = model.large_scale(60 * np.stack([np.cos(angle), np.sin(angle)], axis=1))
+    loss_db = -10 * np.log10(gain)
     assert in_sight.mean() == pytest.approx(0.3 + 0.7 * np.exp(-60 / 36), abs=0.03)
     assert (loss_db[in_sight].mean(), loss_db[in_sight].std()) == pytest.approx((80.71, 4.0), abs=0.3)
     assert (loss_db[~in_sight].mean(), loss_db[~in_sight].std()) == pytest.approx((96.91, 7.82), abs=0.4)
-    assert direct[in_sight] == pytest.approx(0.8882, abs=1e-4)  # a Rician factor of 9 dB
 
 
 @pytest.mark.parametrize("speed_kmh", [3, 30])
@@ -76,8 +76,10 @@ def test_fading_has_the_jakes_autocorrelation(speed_kmh):
     shift_hz = doppler_hz(load_scenario("day", {"mobility.speed_kmh": speed_kmh}))
     assert shift_hz == pytest.approx(9.729 * speed_kmh / 3, rel=1e-3)
     lag_s = np.linspace(0, 3 / shift_hz, 40)
-    fading = Fading(shift_hz, 24, lag_s, np.random.default_rng(1))
-    blocks = np.stack([fading.block(start_s) for start_s in np.arange(1000) * 7.3 / shift_hz], axis=1)
+    fading = Fading(
+        shift_hz, np.zeros((RAYS, 24)), Grid(1, 1, 1, lag_s, np.zeros(1)), np.random.default_rng(1)
+    )
+    blocks = np.stack([fading.block(start_s)[0] for start_s in np.arange(1000) * 7.3 / shift_hz], axis=1)
     blocks = blocks.reshape(len(lag_s), -1)
     assert blocks @ blocks[0].conj() / blocks.shape[1] == pytest.approx(
         special.j0(2 * np.pi * shift_hz * lag_s), abs=0.04
@@ -101,7 +103,7 @@ def test_a_link_has_its_stated_gain_and_no_seam_between_blocks():
         link = model.link(walker(number))
         blocks = [link(index * grid.block_s) for index in range(3)]
         power += [np.mean(np.abs(block.channel) ** 2 / block.gain[site.owner]) for block in blocks]
-        h = np.concatenate([block.channel for block in blocks])
+        h = np.concatenate([block.channel[0] for block in blocks])
         scale = np.sqrt(np.max([block.gain for block in blocks], axis=0))[site.owner]
         assert (np.abs(np.diff(h, axis=0)) / scale).max() < 0.25  # 1 ms turns a ray by 0.06 rad
     assert np.mean(power) == pytest.approx(1, abs=0.04)
@@ -110,9 +112,64 @@ def test_a_link_has_its_stated_gain_and_no_seam_between_blocks():
 def test_the_direct_ray_turns_with_the_distance():
     model, _, grid = city(**{"channel.rician_k_db": 100, "rrhs.count": 1, "rrhs.positions_m": [[0, 0]]})
     user = User(0, 0, Walk(0.0, np.array([9.0, 8.0]), 1.0, AREA_M, np.random.default_rng(3)))
-    phase = np.unwrap(np.angle(model.link(user)(0.0).channel[:, 0]))
+    phase = np.unwrap(np.angle(model.link(user)(0.0).channel[0, :, 0]))
     distance_m = np.hypot(np.linalg.norm(user.walk.position_m(grid.offset_s), axis=1), 8.5)
     assert phase - phase[0] == pytest.approx(-2 * np.pi * (distance_m - distance_m[0]) / 0.085655, abs=0.05)
+
+
+def correlation_over_subbands(h, lags):
+    """Of channels (..., F, K, N), each link scaled to unit power."""
+    h = h / np.sqrt(np.mean(np.abs(h) ** 2, axis=(0, 1)))
+    return np.array([np.mean(h[:, lag:] * h[:, :-lag].conj()) for lag in lags])
+
+
+@pytest.mark.parametrize(
+    ("name", "spread_s", "k_db", "direct"),
+    [
+        ("paper", 30e-9, 9, 0),
+        ("paper", 300e-9, 9, 0),
+        ("failures", 100e-9, -100, 0),
+        ("failures", 50e-9, 3, 0.666),
+    ],
+)
+def test_correlation_over_frequency_is_that_of_the_delay_spread(name, spread_s, k_db, direct):
+    """Against the Fourier transform of a direct ray and an exponential tail, stretched to that rms spread."""
+    keys = {"duration_s": 0.5, "mobility.speed_kmh": 100, "sounding.exact": True, "channel.subbands": 20}
+    keys |= {"area.width_m": 12, "area.depth_m": 12}  # so that every link is in sight
+    keys |= {"channel.delay_spread_s": spread_s, "channel.rician_k_db": k_db, "channel.rician_k_spread_db": 0}
+    reports, _ = drive(load_scenario(name, keys), command)
+
+    delay = np.linspace(0, 20, 20_001)
+    power = np.exp(-delay) / np.exp(-delay).sum() * (1 - direct)
+    power[0] += direct
+    delay_s = delay * spread_s / np.sqrt(power @ delay**2 - (power @ delay) ** 2)
+    lags = np.array([1, 2, 4, 8, 16])
+    expected = np.exp(-2j * np.pi * 1e6 * lags[:, None] * delay_s) @ power
+    h = np.array([report.channel for report in reports])
+    assert correlation_over_subbands(h, lags) == pytest.approx(expected, abs=0.03)
+
+
+def test_each_link_draws_the_standards_k_factor_and_delay_spread():
+    """At 3.5 GHz, log10(1 + f) = 0.6532."""
+    in_sight, rng = np.arange(40_000) % 2 == 0, np.random.default_rng(0)
+    direct, tail_s = draw_multipath(load_scenario("day-ofdm").channel, in_sight, rng)
+    k_db, tail = 10 * np.log10(direct / (1 - direct))[in_sight], 1 - direct * in_sight
+    log_spread = np.log10(2 * tail * tail_s**2 - (tail * tail_s) ** 2) / 2
+    los, nlos = log_spread[in_sight], log_spread[~in_sight]
+    assert (k_db.mean(), k_db.std()) == pytest.approx((9, 5), abs=0.1)
+    assert (los.mean(), los.std(), nlos.mean(), nlos.std()) == pytest.approx(
+        (-7.297, 0.38, -6.987, 0.3845), abs=0.01
+    )
+    assert np.corrcoef(k_db, los)[0, 1] == pytest.approx(-0.7, abs=0.02)
+    assert draw_multipath(load_scenario("day").channel, in_sight, rng)[0] == pytest.approx(0.8882, abs=1e-4)
+
+
+def test_a_flat_channel_keeps_the_first_releases_draws():
+    report = drive(load_scenario("day", {"duration_s": 1}), command, seed=1)[0][-1]
+    assert report.users.id == [0, 1, 2, 3, 4, 5]
+    assert report.channel[-1, [0, -1]] == pytest.approx(
+        [8.72762e-08 + 9.52712e-07j, 4.03496e-07 - 6.75495e-07j], rel=1e-4
+    )
 
 
 def test_a_walk_keeps_its_speed_and_stays_inside():

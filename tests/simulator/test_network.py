@@ -165,9 +165,9 @@ def test_jitter_reorders_commands_and_shows_in_the_apply_delay(tmp_path):
 
 
 def test_the_slowest_link_sets_the_delay_and_its_rate_adds_to_it(tmp_path):
-    keys = {"fronthaul__delay_s": [0.001, 0.002], "fronthaul__rate_bps": [1e15, 544e3]}
+    keys = {"fronthaul__delay_s": [0.001, 0.002], "fronthaul__rate_bps": [1e15, 528e3]}
     reports, _ = drive(still_network(tmp_path, [[2, 0]], **keys), lambda r: command(r, beams=[[1, 0]]))
-    # 544 bits take 1 ms each way.
+    # An estimate of 544 bits and a command of 512 take 2 ms.
     assert reports[-1].apply_delay_s == pytest.approx(2 * 0.003 + 0.001 + 0.005, abs=1e-4)
 
 
@@ -180,15 +180,6 @@ def test_loss_leaves_estimates_stale_and_weights_old(tmp_path):
     assert metrics["lost_packets"] == pytest.approx(600, rel=0.12)
     # The two RRHs cancel after an odd number of losses in a row.
     assert metrics["outage"] == pytest.approx(0.3 / 1.3, abs=0.04)
-
-
-def test_more_data_than_a_link_carries_queues_commands_until_they_are_late(tmp_path):
-    """20 Mb/s into 16 Mb/s: the queue gains 0.25 s a second, and passes the 30 ms allowed after 0.12 s."""
-    keys = {"fronthaul__rate_bps": [16e6, 1e15]}
-    _, metrics = drive(still_network(tmp_path, [[2, 0]], **keys), lambda r: command(r, beams=[[1, 0]]))
-    assert metrics["late_packets"] == pytest.approx(8, abs=1)
-    assert metrics["late_packets"] + metrics["lost_packets"] == pytest.approx(88, abs=1)
-    assert metrics["data_energy_j"] == pytest.approx(0.25 * 0.016 * 0.997, rel=1e-3)
 
 
 def test_a_sleeper_is_sounded_rarely_but_newcomers_and_the_woken_at_once():

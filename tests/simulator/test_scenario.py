@@ -135,7 +135,9 @@ def test_any_value_is_refused_or_runs(name, key, value):
         scenario = load_scenario(name, {key: value} | {"duration_s": 0.012})
     except InputError:
         return
-    reports, metrics = drive(scenario, lambda r: command(r, beams=np.ones((1, r.channel.shape[1]))))
+    reports, metrics = drive(
+        scenario, lambda r: command(r, beams=np.ones((*r.channel.shape[:-2], 1, r.channel.shape[-1])))
+    )
     assert np.isfinite([*metrics.values(), *reports[-1].channel.ravel()]).all()
 
 
