@@ -15,7 +15,7 @@ from greenran.embedded import Controller
 from protocol.keys import write_key_pair
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
-SIMULATOR = (sys.executable, EXAMPLES / "python" / "simulator.py")
+SIMULATOR = (sys.executable, EXAMPLES / "python" / "closed_loop.py")
 
 
 @pytest.fixture(scope="module")

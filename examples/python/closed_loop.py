@@ -1,9 +1,9 @@
 """A small outside simulator that knows greenran only by its protocol: it needs pyzmq, msgpack and numpy.
 
 Lock-step:  greenran serve
-            python simulator.py --connect tcp://127.0.0.1:5555
+            python closed_loop.py --connect tcp://127.0.0.1:5555
 Real time:  greenran serve --subscribe tcp://127.0.0.1:5556 --push tcp://127.0.0.1:5557
-            python simulator.py --publish tcp://127.0.0.1:5556 --pull tcp://127.0.0.1:5557
+            python closed_loop.py --publish tcp://127.0.0.1:5556 --pull tcp://127.0.0.1:5557
 
 It exits with 1 unless users are served, and every admitted one gets its SINR target.
 """
