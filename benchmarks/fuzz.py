@@ -17,6 +17,7 @@ import zmq
 from benchmarks.rig.mutations import ODD_VALUES, full_report, mutate, mutate_bytes
 from benchmarks.rig.server import PATIENCE_S, Server, receive
 from controller.loop.networks import Networks
+from controller.revision import REVISION
 from controller.server.service import Service
 from controller.settings import Settings
 from greenran.replay import replay_trace
@@ -65,7 +66,8 @@ def fuzz_traces(folder, count, seed, watch=lambda: None):
         elif kind < 0.5:
             record, side = random.choice(records), random.randrange(2)
             record[side] = mutate(random, record[side])
-        with TraceWriter(path, settings, realtime=random.random() < 0.5, overwrite=True) as trace:
+        realtime, revision = random.choice(((False, REVISION), (True, REVISION), (False, 1)))
+        with TraceWriter(path, settings, realtime, overwrite=True, revision=revision) as trace:
             for record in records:
                 trace.append(*record)
         if kind >= 0.5:

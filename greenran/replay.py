@@ -10,18 +10,24 @@ import numpy as np
 
 from controller.loop.control import warm_up
 from controller.loop.networks import Networks
+from controller.revision import REVISION
 from controller.server.service import describe_failure
 from controller.settings import Settings
 from greenran.differences import find_difference, is_identical
+from greenran.playback import Playback
 from protocol.errors import InputError
 from protocol.fields import describe
 from protocol.limits import MAX_NETWORKS
-from protocol.messages import Bools, Command, Refusal
+from protocol.messages import Bools, Command, Refusal, Report
 from protocol.trace import Record, TraceReader
 from protocol.validity import find_fault
 
-# A real-time run's slow decisions landed some reports later than a replay's do, so only totals compare.
-REALTIME_TOLERANCE = 0.05
+# Where only totals compare: a real-time run's slow decisions landed some reports later than a replay's do,
+# and another revision decides otherwise.
+TOLERANCE = 0.05
+# Of the power, against another revision. An equal controller that plans at other instants differs by up to
+# 12% over two seconds of `day`, by chance; all-on takes 2.6 times as much or more.
+REVISION_TOLERANCE = 0.15
 
 
 @dataclass
@@ -57,13 +63,15 @@ class Replay:
     """What a replay found.
 
     Attributes:
-        open_loop: The settings are not the recorded ones, so the reports never felt these commands.
+        revision: Of the controller that made the trace.
+        open_loop: The settings or the revision are not the recorded ones.
         identical: Reports whose two answers agree to the last bit, timing aside.
         failure: With `check`, where and how the trace first failed it.
         cut: How the file stops in the middle of a record, if it does.
     """
 
     realtime: bool
+    revision: int
     recorded_method: str
     replayed_method: str
     open_loop: bool
@@ -73,6 +81,23 @@ class Replay:
     replayed: Tally = field(default_factory=Tally)
     failure: str | None = None
     cut: str | None = None
+
+    @property
+    def exact(self) -> bool:
+        """Whether a check wants each decision repeated, and not only its validity and the totals."""
+        return not self.realtime and self.revision == REVISION
+
+    @property
+    def notes(self) -> list[str]:
+        """What makes a check of this trace weaker than it may seem."""
+        notes = [self.cut] if self.cut else []
+        if self.revision != REVISION:
+            notes.append(
+                f"the trace was made by revision {self.revision} of the controller and this is revision "
+                f"{REVISION}, so only validity, service and power are checked; "
+                "record it again for an exact check"
+            )
+        return notes
 
 
 def assert_replays(path: str | Path, **settings: Any) -> None:
@@ -87,8 +112,8 @@ def assert_replays(path: str | Path, **settings: Any) -> None:
     replay = replay_trace(path, settings, check=True)
     if replay.failure:
         raise AssertionError(f"{path} does not replay: {replay.failure}")
-    if replay.cut:
-        warnings.warn(f"{path}: {replay.cut}", stacklevel=2)
+    for note in replay.notes:
+        warnings.warn(f"{path}: {note}", stacklevel=2)
 
 
 def replay_trace(
@@ -99,18 +124,20 @@ def replay_trace(
         recorded, settings = _settings(trace, changes)
         warm_up(settings, progress)
         networks = Networks(settings)
-        replay = Replay(trace.realtime, recorded.method, settings.method, open_loop=settings != recorded)
+        playbacks: dict[str, Playback] = {}
+        open_loop = settings != recorded or trace.revision != REVISION
+        replay = Replay(trace.realtime, trace.revision, recorded.method, settings.method, open_loop)
         same_users = (Tally(), Tally())  # power compares only where both sides serve the same users
         for record in trace.records():
-            answer = _decide(networks, record)
+            report, answer = _decide(networks, playbacks, record)
             replay.reports += 1
             replay.identical += is_identical(record.answer, answer)
             replay.recorded.add(record.answer)
             replay.replayed.add(answer)
-            if check and (fault := _check_one(record, answer, trace.realtime)):
+            if check and (fault := _check_one(record, report, answer, replay.exact)):
                 replay.failure = f"{_place(record, replay.reports)}: {fault}"
                 return replay
-            if trace.realtime and _serve_the_same(record.answer, answer):
+            if not replay.exact and _serve_the_same(record.answer, answer):
                 same_users[0].add(record.answer)
                 same_users[1].add(answer)
             if progress and replay.reports % 100 == 0:
@@ -118,7 +145,7 @@ def replay_trace(
         replay.cut = trace.cut
     if not replay.reports:
         raise InputError(f"{path} holds no whole record, so there is nothing to replay")
-    if check and replay.realtime:
+    if check and not replay.exact:
         replay.failure = _check_totals(replay, *same_users)
     return replay
 
@@ -136,24 +163,39 @@ def _settings(trace: TraceReader, changes: Mapping[str, Any]) -> tuple[Settings,
     return recorded, Settings.from_mapping({**trace.settings, **changes})
 
 
-def _decide(networks: Networks, record: Record) -> Command | Refusal:
+def _decide(
+    networks: Networks, playbacks: dict[str, Playback], record: Record
+) -> tuple[Report, Command | Refusal]:
+    """The report as the replayed controller gets it, and its answer."""
+    network_id = record.report.network_id
     if record.fresh:
-        networks.forget(record.report.network_id)
+        networks.forget(network_id)
+    playback = playbacks.pop(network_id, None)
+    if record.fresh or playback is None or not playback.continues(record.report):
+        playback = Playback(record.report)
+    playbacks[network_id] = playback
+    if len(playbacks) > MAX_NETWORKS:
+        del playbacks[next(iter(playbacks))]
+
+    report = playback.obey(record.report)
+    answer: Command | Refusal
     try:
-        return networks.step(record.report)
+        answer = networks.step(report)
     except (Exception, SystemExit) as error:  # as in the server
-        return describe_failure(record.report, error)
+        answer = describe_failure(report, error)
+    playback.apply(report, record.answer, answer)
+    return report, answer
 
 
-def _check_one(record: Record, answer: Command | Refusal, realtime: bool) -> str | None:
-    if not realtime and (difference := find_difference(record.answer, answer)):
+def _check_one(record: Record, report: Report, answer: Command | Refusal, exact: bool) -> str | None:
+    if exact and (difference := find_difference(record.answer, answer)):
         return difference
     if isinstance(record.answer, Command):
         if fault := find_fault(record.report, record.answer):
             return f"the recorded command is invalid: {fault}"
         if isinstance(answer, Refusal):
             return find_difference(record.answer, answer)
-    if isinstance(answer, Command) and (fault := find_fault(record.report, answer)):
+    if isinstance(answer, Command) and (fault := find_fault(report, answer)):
         return f"the replayed command is invalid: {fault}"
     return None
 
@@ -167,10 +209,11 @@ def _serve_the_same(recorded: Command | Refusal, replayed: Command | Refusal) ->
 
 
 def _check_totals(replay: Replay, recorded: Tally, replayed: Tally) -> str | None:
-    if replay.replayed.admitted < (1 - REALTIME_TOLERANCE) * replay.recorded.admitted:
+    if replay.replayed.admitted < (1 - TOLERANCE) * replay.recorded.admitted:
         loss = 1 - replay.replayed.admitted / replay.recorded.admitted
         return f"over the whole trace, {loss:.1%} fewer users are admitted than were recorded"
-    if replayed.power_w > (1 + REALTIME_TOLERANCE) * recorded.power_w:
+    tolerance = TOLERANCE if replay.revision == REVISION else REVISION_TOLERANCE
+    if replayed.power_w > (1 + tolerance) * recorded.power_w:
         was_w, now_w = recorded.power_w / recorded.commands, replayed.power_w / replayed.commands
         return (
             f"over the {recorded.commands} reports that admit the same users, mean network power was "

@@ -35,12 +35,12 @@ def replay(
     changes = parse_assignments(assignments or [], method=method, backend=backend)
     with Console(stderr=True).status("replaying") as status:
         result = replay_trace(trace, changes, check, lambda text: status.update(Text(text)))
-    if result.cut:
-        print(f"Note: {result.cut}.")
+    for note in result.notes:
+        print(f"Note: {note}.")
     if result.failure:
         raise RunError(f"{trace} does not replay: {result.failure}")
     _print_comparison(result)
-    if check and result.realtime:
+    if check and not result.exact:
         print("Check passed: every command is valid, and service and power are no worse than recorded.")
     elif check:
         print("Check passed: no decision differs.")
@@ -59,8 +59,8 @@ def _print_comparison(result: "Replay") -> None:
         print("Real-time decisions hang on deadlines, so a replay need not repeat them.")
     if result.open_loop:
         print(
-            "This comparison is open-loop: the reports' RRH states and measured SINRs followed the recorded\n"
-            "commands, not the replayed ones. Run the simulator again for closed-loop figures."
+            "This comparison is open-loop: RRHs obey the replayed commands, but channel estimates and\n"
+            "measured SINRs followed the recorded ones. Run the simulator again for closed-loop figures."
         )
 
 

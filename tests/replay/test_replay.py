@@ -7,6 +7,7 @@ import pytest
 from benchmarks.fuzz import fuzz_traces
 from benchmarks.rig.reports import churning_reports, sample_report
 from controller.loop.networks import Networks
+from controller.revision import REVISION
 from controller.server.service import Service
 from controller.settings import Settings
 from greenran.cli import main
@@ -14,7 +15,7 @@ from greenran.maps import encode_report
 from greenran.replay import assert_replays, replay_trace
 from protocol.codec import decode_report, encode
 from protocol.errors import InputError
-from protocol.messages import Refusal
+from protocol.messages import Command, Refusal
 from protocol.trace import TraceWriter
 from tests.replay.record_traces import FOLDER
 
@@ -24,11 +25,11 @@ def path(tmp_path):
     return tmp_path / "trace.msgpack"
 
 
-def record(path, tamper=lambda command: command, realtime=False, method="auto"):
+def record(path, tamper=lambda command: command, realtime=False, method="auto", revision=REVISION):
     """Five reports, with the fourth's command tampered with."""
     settings = Settings(method=method)
     networks = Networks(settings)
-    with TraceWriter(path, asdict(settings), realtime) as trace:
+    with TraceWriter(path, asdict(settings), realtime, revision=revision) as trace:
         for seq in range(5):
             data = encode_report(sample_report(seq))
             command = networks.step(decode_report(data))
@@ -49,7 +50,7 @@ def test_recorded_runs_still_replay(name):
 
 
 def test_replay_is_identical_across_errors_restarts_and_expiry(path):
-    with TraceWriter(path, asdict(Settings()), realtime=False) as trace:
+    with TraceWriter(path, asdict(Settings()), realtime=False, revision=REVISION) as trace:
         service = Service(Networks(Settings()), idle_s=0, trace=trace)
         for _ in range(2):
             for report in itertools.islice(churning_reports(), 40):
@@ -110,6 +111,33 @@ def test_a_real_time_trace_fails_on_more_power_or_less_service(path, monkeypatch
     monkeypatch.setattr(Networks, "step", lambda *both: replace(step(*both), **nobody, network_power_w=0))
     with pytest.raises(AssertionError, match=r"100\.0% fewer users"):
         assert_replays(path)
+
+
+def test_another_revision_may_differ_while_it_is_valid_and_no_cheaper(path, capsys):
+    record(path, lambda c: replace(c, status="degraded"), method="all-on", revision=REVISION - 1)
+    with pytest.warns(UserWarning, match=f"made by revision {REVISION - 1} of the controller"):
+        assert_replays(path, method="auto")
+    code, output = run(capsys, path, "--check")
+    assert code == 0 and "only validity, service and power are checked" in output
+
+
+def test_another_revision_fails_on_an_invalid_command(path):
+    record(path, lambda c: replace(c, beams=c.beams[::-1]), revision=REVISION - 1)
+    with pytest.raises(AssertionError, match=r"record 4.*the recorded command is invalid: user"):
+        assert_replays(path)
+
+
+def test_an_rrh_that_only_the_replay_wakes_is_ready_after_its_wake_time(path):
+    """The recorded controller left every RRH asleep, and so served nobody."""
+    with TraceWriter(path, {}, realtime=False) as trace:
+        for seq in range(20):
+            report = sample_report(seq)
+            report["rrhs"] = [rrh | {"state": "asleep", "wake_time_s": 0.05} for rrh in report["rrhs"]]
+            asleep = Command(
+                "cell", seq, report["time_s"], np.zeros(3, bool), [], [], np.zeros((0, 6)), 0, "ok"
+            )
+            trace.append(encode_report(report), encode(asleep))
+    assert replay_trace(path, {}, check=False).replayed.admitted == 4 * 10
 
 
 def test_another_method_is_compared_and_called_open_loop(path, capsys):
