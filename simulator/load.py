@@ -36,6 +36,7 @@ class Load:
             peak = level[inside].max(initial=float(np.interp(self._start_s, self._time_s, level)))
             if peak <= 0:
                 raise InputError("traffic.file has no load in the 24 hours from traffic.start_hour")
+            self.notes += series.notes
             if len(series.gaps):
                 self.notes.append(
                     f"Gaps in the measured load, bridged by straight lines: {len(series.gaps)}."

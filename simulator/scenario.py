@@ -14,6 +14,7 @@ from pydantic import ValidationError
 from protocol.errors import InputError
 from simulator.channel.recorded import check_recording, read_recording, recording_defaults
 from simulator.demand import Demands
+from simulator.files.channels import CHANNEL_SUFFIXES
 from simulator.files.text import read_text
 from simulator.load import Load
 from simulator.schema import VERSION, Channel, Scenario, Table
@@ -22,7 +23,6 @@ from simulator.site import Site
 __all__ = ["SHIPPED", "Scenario", "load_scenario", "scenario_keys", "shipped_text"]
 
 SHIPPED = ("day", "day-ofdm", "thin-links", "vehicular", "district", "flash-crowd", "failures", "paper")
-CHANNEL_SUFFIXES = (".npz", ".npy", ".mat")
 
 AnyTable = TypeVar("AnyTable", bound=Table)
 

@@ -89,6 +89,8 @@ class Channel(Table):
     variable: str | None = None
     axes: str | None = None
     conjugate: bool = False
+    snapshots: str | int | list[int] | None = None
+    users: str | int | list[int] | None = None
     step_s: Annotated[float, Field(ge=1e-6, le=1e6)] | None = None
     interpolation: Literal["cubic", "hold"] | None = None
 
@@ -134,6 +136,7 @@ class LoadFile(Table):
     time_unit: str | None = None
     decimal: str | None = None
     encoding: str | None = None
+    sheet: str | int | None = None
 
 
 class HotSpot(Table):

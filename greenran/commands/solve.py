@@ -14,8 +14,14 @@ def _listed(text: str, default: str) -> Any:
     return Option(metavar="LIST", help=text, show_default=default, rich_help_panel=_NETWORK)
 
 
+def _picked(text: str) -> Any:
+    return Option(metavar="PICK", help=text, show_default="all", rich_help_panel=_FILE)
+
+
 def solve(
-    file: Annotated[Path, Argument(metavar="FILE", help="Channels as .npz, .npy or .mat.")],
+    file: Annotated[
+        Path, Argument(metavar="FILE", help="Channels from NumPy or MATLAB, or as HDF5 or NetCDF.")
+    ],
     out: Annotated[
         Path | None, Option(metavar="FILE", help="Write the decisions and beams, as .npz or .mat.")
     ] = None,
@@ -25,15 +31,18 @@ def solve(
     ] = None,
     axes: Annotated[
         str | None,
-        Option(metavar="ORDER", help="Of time, users and antennas: tkn, knt, nk...", rich_help_panel=_FILE),
+        Option(
+            metavar="ORDER",
+            help="Of time, subbands, users and antennas: tfkn, knt, nk...",
+            rich_help_panel=_FILE,
+        ),
     ] = None,
     conjugate: Annotated[
         bool, Option("--conjugate", help="The file holds the h of y = h^H x.", rich_help_panel=_FILE)
     ] = False,
-    snapshots: Annotated[
-        str,
-        Option(metavar="SLICE", help="Such as 0, :10 or ::5.", show_default="all", rich_help_panel=_FILE),
-    ] = ":",
+    snapshots: Annotated[str | None, _picked("Those to decide, such as 0, :10 or ::5.")] = None,
+    subbands: Annotated[str | None, _picked("Those to take, such as 0 or ::4.")] = None,
+    users: Annotated[str | None, _picked("Those to take, such as :10 or 0,5,9.")] = None,
     antennas: Annotated[str | None, _listed("Each RRH's antennas.", "the file's")] = None,
     max_power_w: Annotated[str | None, _listed("Each RRH's limit on radiated power.", "1")] = None,
     efficiency: Annotated[str | None, _listed("Each RRH's amplifier efficiency.", "0.25")] = None,
@@ -78,7 +87,17 @@ def solve(
     if out:
         check_result_path(out, file, overwrite)
     counts, groups = options.parse_integers("antennas", antennas), options.parse_integers("group", group)
-    channels = read_channels(file, variable, axes, conjugate, antennas=counts, group=groups)
+    channels = read_channels(
+        file,
+        variable,
+        axes,
+        conjugate,
+        antennas=counts,
+        group=groups,
+        snapshots=snapshots,
+        subbands=subbands,
+        users=users,
+    )
     case = options.make_case(
         channels,
         group_size,
@@ -91,15 +110,13 @@ def solve(
         noise_w=noise_w,
         priority=priority,
     )
-    count, users, total = channels.h.shape
-    chosen = options.parse_snapshots(snapshots, count)
 
     decisions: list[Decision] = []
-    for index, decision in zip(chosen, decide(case, channels.h, chosen, settings, time_limit_s), strict=True):
+    decided = decide(case, channels.h, settings, time_limit_s)
+    for index, decision in zip(channels.picked.snapshots.tolist(), decided, strict=True):
         if not decisions:  # a method that refuses the network does so before anything is printed
-            print(f"{format_filename(file)}, {channels.variable!r:.60}: {len(chosen)} of {count} snapshots")
-            print(f"{users} users, {len(case.antennas)} RRHs with {total} antennas, method {method}")
-            print(table.settings_text(case), "", table.HEADER, sep="\n")
+            print(f"{format_filename(file)}, {table.file_text(channels, case)}, method {method}")
+            print(table.settings_text(case), *table.notes(channels, case), "", table.HEADER, sep="\n")
         decisions.append(decision)
         print(table.row(index, decision), flush=True)
     if len(decisions) > 1:
@@ -107,5 +124,5 @@ def solve(
     if hint := table.scale_hint(case, channels.h, decisions):
         print(hint)
     if out:
-        write_result(out, case, settings, chosen, decisions)
+        write_result(out, case, settings, channels.picked, decisions)
         print("Wrote", format_filename(out))

@@ -1,4 +1,4 @@
-"""Decides each chosen snapshot of a file on its own."""
+"""Decides each snapshot of a file on its own."""
 
 import sys
 from collections.abc import Iterator
@@ -12,9 +12,9 @@ from protocol.messages import Complexes
 
 
 def decide(
-    case: Case, h: Complexes, snapshots: range, settings: Settings, time_limit_s: float | None
+    case: Case, h: Complexes, settings: Settings, time_limit_s: float | None
 ) -> Iterator[greenran.Decision]:
-    """Check the case and the method now, and decide each of `h[snapshots]` (K, N) when it is asked for."""
+    """Check the case and the method now, and decide each snapshot of `h` when it is asked for."""
     if settings.method not in METHODS:  # a policy belongs to the control loop
         raise InputError(f"--method must be one of {', '.join(METHODS)}; not {settings.method!r:.40}")
     values = case.values
@@ -32,12 +32,12 @@ def decide(
         greenran.solve(
             network,
             users,
-            h[index],
+            channel,
             method=settings.method,
             backend=settings.backend,
             p=settings.p,
             seed=settings.seed,
             time_limit_s=time_limit_s,
         )
-        for index in snapshots
+        for channel in h
     )

@@ -1,4 +1,4 @@
-"""Makes a channel file and a command line into a network, its users and the snapshots to decide."""
+"""Makes a channel file and a command line into a network and its users."""
 
 import math
 from dataclasses import dataclass
@@ -52,33 +52,16 @@ def parse_integers(name: str, text: str | None) -> list[int] | None:
     return [int(number) for number in numbers]
 
 
-def parse_snapshots(text: str, count: int) -> range:
-    """Read an index or a Python slice."""
-    try:
-        parts = [int(part) if part.strip() else None for part in text.split(":")]
-        if len(parts) == 1:
-            first = range(count)[int(text)]
-            return range(first, first + 1)
-        chosen = range(count)[slice(*parts)]
-    except IndexError:
-        chosen = range(0)
-    except (ValueError, TypeError):
-        raise InputError(f"--snapshots takes an index or START:STOP:STEP, not {text!r:.60}") from None
-    if not chosen:
-        raise InputError(f"--snapshots {text!r:.60} picks none; the file's run from 0 to {count - 1}")
-    return chosen
-
-
 def make_case(file: ChannelFile, group_size: int | None, **given: str | None) -> Case:
     """Settle each value: the option's, else the file's, else the default.
 
     `given` holds the options' text by name. Those for `antennas` and `group` have already gone into `file`.
     """
-    _, users, antennas = file.h.shape
+    users, antennas = file.h.shape[-2:]
     if users > MAX_USERS or antennas > MAX_ANTENNAS:
         raise InputError(
             f"the channel has {users:,} users and {antennas:,} antennas; "
-            f"the limit is {MAX_USERS} and {MAX_ANTENNAS}. Is --axes right?"
+            f"the limit is {MAX_USERS} and {MAX_ANTENNAS}. Is --axes right? --users picks some."
         )
     if file.antennas is None:
         raise InputError(

@@ -11,6 +11,7 @@ from greenran import Decision
 from greenran.report.output import check_outputs, replacing
 from greenran.snapshots.options import Case
 from protocol.errors import InputError
+from simulator.files.channels import Picked
 
 VERSION = 1
 
@@ -25,7 +26,7 @@ def check_result_path(path: Path, source: Path, overwrite: bool) -> None:
 
 
 def write_result(
-    path: Path, case: Case, settings: Settings, snapshots: range, decisions: Sequence[Decision]
+    path: Path, case: Case, settings: Settings, picked: Picked, decisions: Sequence[Decision]
 ) -> None:
     """Write the arrays that docs/files.md lists. The first axis of a decision's is the snapshot."""
     arrays: dict[str, Any] = {
@@ -35,7 +36,9 @@ def write_result(
         "antennas": case.antennas,
         "group": case.group,
         **case.values,
-        "snapshot": np.array(snapshots),
+        "snapshot": picked.snapshots,
+        "subband": picked.subbands,
+        "user": picked.users,
         "groups": np.unique(case.group),
         "lower_bound_w": np.array([decision.lower_bound_w for decision in decisions], float),
     }

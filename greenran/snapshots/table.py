@@ -9,9 +9,29 @@ from greenran import Decision
 from greenran.columns import aligned
 from greenran.snapshots.options import Case, flag
 from protocol.messages import Complexes
+from simulator.files.channels import ChannelFile
 
 _HEADINGS = ("snapshot", "admitted", "RRHs on", "transmit W", "network W", "bound W")
 HEADER = "  ".join(_HEADINGS) + "  RRHs (# on, . asleep)"
+
+
+def file_text(file: ChannelFile, case: Case) -> str:
+    """How the file was read, and how much of it."""
+    picked = file.picked
+    snapshots = f"{len(picked.snapshots)} of {picked.of[0]} snapshots"
+    subbands = f", {len(picked.subbands)} of {picked.of[1]} subbands" if picked.of[1] > 1 else ""
+    users = f"{len(picked.users)} of {picked.of[2]}" if len(picked.users) < picked.of[2] else picked.of[2]
+    return (
+        f"{file.variable!r:.60} with axes {file.axes}: {snapshots}{subbands}\n"
+        f"{users} users, {len(case.antennas)} RRHs with {case.antennas.sum()} antennas"
+    )
+
+
+def notes(file: ChannelFile, case: Case) -> list[str]:
+    """What was doubtful in the file, or goes unused."""
+    if case.sources["noise_w"] != "default" or file.noise_w in (None, case.values["noise_w"][0]):
+        return file.notes
+    return [*file.notes, f"The file's noise_w is not used. To use it, pass --noise-w {file.noise_w:g}."]
 
 
 def settings_text(case: Case) -> str:

@@ -50,14 +50,21 @@ class Recorded:
 
 def read_recording(channel: Channel) -> ChannelFile:
     assert channel.path is not None
-    return read_channels(Path(channel.path), channel.variable, channel.axes, channel.conjugate)
+    return read_channels(
+        Path(channel.path),
+        channel.variable,
+        channel.axes,
+        channel.conjugate,
+        snapshots=channel.snapshots,
+        users=channel.users,
+    )
 
 
 def recording_defaults(file: ChannelFile, channel: Channel, given: dict[str, Any]) -> dict[str, Any]:
     """The keys that a recorded scenario need not state: the file's own, else those of a city study."""
     steps, tones, users, antennas = _by_tone(file).shape
     if users > MAX_USERS:
-        raise InputError(f"the recording has {users} users; the limit is {MAX_USERS}")
+        raise InputError(f"the recording has {users} users; the limit is {MAX_USERS}: set channel.users")
     interpolation = channel.interpolation or ("cubic" if _is_smooth(_by_tone(file)) else "hold")
     if interpolation == "cubic" and steps < 2:
         raise InputError('channel.interpolation = "cubic" needs two snapshots or more')

@@ -10,21 +10,20 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from protocol.errors import InputError
-from simulator.files.mat5 import mat5_variables
-from simulator.files.mat73 import mat73_variables
+from protocol.errors import InputError, RunError
+from simulator.files.guarded import guarded_variables
 from simulator.files.numpy_files import npy_variables, npz_variables
 from simulator.files.opening import open_input
 from simulator.files.variables import MAX_VARIABLES, Unreadable, Variable
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _OTHER_FORMATS = (
-    (_HDF5, "it is plain HDF5; save it as .npz, or from MATLAB or Octave with -v7"),
+    (b"CDF\x05", "it is NetCDF's CDF-5 form; convert it with `nccopy -k nc4`"),
     (b"# Created by Octave", "it is Octave's text format; save it with -v7"),
     (b"version https://git-lfs", "it is a Git LFS pointer; fetch the data with `git lfs pull`"),
     (b"\x80", "it looks like a pickle, which could run code; save it with numpy.savez"),
 )
-# What zipfile, zlib, NumPy's header parser and the MATLAB readers raise on damaged bytes.
+# What zipfile, zlib, NumPy's header parser and the guarded readers raise on damaged bytes.
 _DAMAGE = (
     ValueError,
     EOFError,
@@ -43,7 +42,7 @@ _DAMAGE = (
 
 @contextmanager
 def open_arrays(path: Path) -> Iterator[dict[str, Variable | Unreadable]]:
-    """Give a .npy, .npz or .mat file's variables by name. Errors inside the block get the file's name."""
+    """Give a file's variables by name. Errors inside the block get the file's name."""
     with open_input(path) as file, ExitStack() as stack:
         try:
             found = list(itertools.islice(_variables(path, file, stack), MAX_VARIABLES + 1))
@@ -52,6 +51,8 @@ def open_arrays(path: Path) -> Iterator[dict[str, Variable | Unreadable]]:
             yield {variable.name: variable for variable in found}
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
+        except RunError:
+            raise
         except _DAMAGE as error:
             raise InputError(f"{path} is damaged or cut short: {str(error)!r:.160}") from error
 
@@ -63,11 +64,13 @@ def _variables(path: Path, file: BinaryIO, stack: ExitStack) -> Iterator[Variabl
         return npy_variables(file)
     if start.startswith(b"PK"):
         return npz_variables(stack.enter_context(zipfile.ZipFile(file)))
-    if start[512:] == _HDF5:
-        return stack.enter_context(mat73_variables(path))
+    if _HDF5 in (start[:8], start[512:]):
+        return stack.enter_context(guarded_variables("hdf5", path))
+    if start[:4] in (b"CDF\x01", b"CDF\x02"):
+        return stack.enter_context(guarded_variables("netcdf", path))
     if start[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
-        return mat5_variables(file)
+        return stack.enter_context(guarded_variables("matlab", path))
     for magic, reason in _OTHER_FORMATS:
         if start.startswith(magic):
             raise InputError(reason)
-    raise InputError("it is not a .npz, .npy or .mat (v5 to v7.3) file")
+    raise InputError("it is not a .npz, .npy, .mat (v5 to v7.3), HDF5 or NetCDF file")

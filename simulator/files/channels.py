@@ -1,21 +1,33 @@
-"""Reads recorded channels from .npz, .npy and .mat files."""
+"""Reads recorded channels from NumPy, MATLAB, HDF5 and NetCDF files."""
 
-import math
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from protocol.errors import InputError
 from protocol.messages import Complexes, Floats, Ints
 from simulator.files.arrays import open_arrays
-from simulator.files.axes import KnownSizes, arrange, find_axes
-from simulator.files.variables import MAX_VALUES, Unreadable, Variable
+from simulator.files.axes import KnownSizes, found_layout, stated_layout
+from simulator.files.choosing import choose_channel
+from simulator.files.companions import Companions
+from simulator.files.picking import Pick, pick
+from simulator.files.variables import Variable
 
-_Variables = dict[str, Variable | Unreadable]
-_COMPANIONS = ("antennas", "group", "static_power_w", "dt_s", "carrier_hz", "rrh_xy", "user_xy")
-_MAX_LISTED = 2**16  # values in a per-RRH or per-user list
+CHANNEL_SUFFIXES = (".npz", ".npy", ".mat", ".h5", ".hdf5", ".hdf", ".he5", ".nc", ".nc4", ".cdf")
+
+
+@dataclass(frozen=True)
+class Picked:
+    """Which of the file's snapshots, subbands and users were taken, by their indices in it."""
+
+    snapshots: Ints
+    subbands: Ints
+    users: Ints
+    of: tuple[int, ...]  # the file's (T, F, K)
 
 
 @dataclass(frozen=True)
@@ -24,9 +36,12 @@ class ChannelFile:
 
     h: Complexes  # (T, K, N), or (T, F, K, N) for F > 1 subbands; C-contiguous, with y = H x
     variable: str  # the name under which `h` was stored
+    axes: str  # and the order
+    picked: Picked
     antennas: Ints | None  # (L,)
     group: Ints | None  # (K,)
     static_power_w: Floats | None  # (L,), or (1,) for all alike
+    noise_w: float | None  # only to warn with: no run takes its noise from a file
     dt_s: float | None
     carrier_hz: float | None
     rrh_xy: Floats | None  # (L, 2), metres
@@ -42,160 +57,132 @@ def read_channels(
     *,
     antennas: Sequence[int] | None = None,
     group: Sequence[int] | None = None,
+    snapshots: Pick = None,
+    subbands: Pick = None,
+    users: Pick = None,
 ) -> ChannelFile:
     """Read a file's channels and what it says about the network.
 
     Args:
         variable: The channel's name. By default `h` or `H`, else the only array that could be it.
-        axes: The stored order of time (t), users (k) and antennas (n), such as "knt" or "nk".
-            By default the only order that fits `antennas` and `group`; a shape that fits two is refused.
+        axes: A letter for each stored axis, such as "knt" or "ngut". By default the only order that fits
+            `antennas` and `group`; a shape that fits two is refused.
         conjugate: For a file that holds the h_k of y_k = h_kᴴ x.
         antennas: Antennas of each RRH, or one count for all, in place of the file's.
-        group: Each user's multicast group, in place of the file's.
+        group: The multicast group of each user that is taken, in place of the file's.
+        snapshots, subbands, users: Those to take, as indices and slices such as "0,5:8". By default, all.
     """
     path = Path(path)
+    notes: list[str] = []
     with open_arrays(path) as variables:
-        stored = _choose(variables, variable)
-        if 0 in stored.shape:
-            raise InputError(f"{stored.name!r:.60} is empty: its shape is {stored.shape}")
-        beside = _companions(variables, stored.name)
-        counts = _whole(beside, "antennas") if antennas is None else np.array(antennas, np.int64)
-        groups = _whole(beside, "group") if group is None else np.array(group, np.int64)
+        stored = choose_channel(variables, variable, notes)
+        values = stored.read()
+        _check_amplitudes(stored, values)
+
+        beside = Companions(variables, stored.name)
+        counts = beside.whole("antennas") if antennas is None else np.array(antennas, np.int64)
         if counts is not None and counts.min() < 1:
             raise InputError("antennas must be 1 or more for each RRH")
-
+        groups = beside.whole("group") if group is None or users is not None else np.array(group, np.int64)
         known = KnownSizes(
-            None if counts is None else tuple(counts.tolist()), None if groups is None else len(groups)
+            antennas=None if counts is None else tuple(counts.tolist()),
+            users=None if groups is None else len(groups),
+            subbands=None if beside.count("dt_s") else beside.count("frequencies_hz"),
         )
-        usual = stored.name == "h" and "antennas" in beside and path.suffix.lower() == ".npz"
-        letters = find_axes(stored.shape, axes, known, usual)
-        h = np.require(arrange(stored.read(), letters), np.complex128, ["C", "W"])
-        if not (finite := np.isfinite(h)).all():
-            snapshot, _, user, antenna = np.unravel_index(finite.argmin(), h.shape)
-            raise InputError(
-                f"{stored.name!r:.60} is NaN or infinite at snapshot {snapshot}, user {user}, "
-                f"antenna {antenna}, counting from 0"
-            )
+        if axes is None:
+            layout = found_layout(stored, known, _is_usual(path, stored, beside), notes)
+        else:
+            layout = stated_layout(stored, axes, known)
+
+        whole = layout.arrange(values)
+        picks = zip(
+            ("snapshots", "subbands", "users"), (snapshots, subbands, users), whole.shape, strict=False
+        )
+        indices = [pick(*choice) for choice in picks]
+        picked = Picked(indices[0], indices[1], indices[2], whole.shape[:3])
+        h = np.require(whole[np.ix_(*indices)], np.complex128, ["C", "W"])
+        _check_finite(stored.name, h, picked)
         if conjugate:
             np.conjugate(h, out=h)
-        if counts is not None and len(counts) == 1:
+        if not np.iscomplexobj(whole) and h.real.min() >= 0 and h.real.max() > h.real.min():
+            notes.append(
+                f"{stored.name!r:.60} has no phases and no signs. It is read as amplitudes that all arrive "
+                "in phase; power gains need their square root."
+            )
+
+        if counts is None:
+            counts = layout.antennas
+        elif len(counts) == 1:
             counts = np.repeat(counts, h.shape[3] // counts[0])
         return ChannelFile(
             h=h if h.shape[1] > 1 else h[:, 0],
             variable=stored.name,
+            axes=layout.letters,
+            picked=picked,
             antennas=counts,
-            group=groups,
-            static_power_w=_listed(beside, "static_power_w"),
-            dt_s=_positive(beside, "dt_s"),
-            carrier_hz=_positive(beside, "carrier_hz"),
+            group=_groups(group, layout.group if groups is None else groups, picked),
+            static_power_w=beside.listed("static_power_w"),
+            noise_w=beside.unchecked("noise_w"),
+            dt_s=_step_s(beside.positive("dt_s"), picked.snapshots),
+            carrier_hz=beside.positive("carrier_hz"),
             # Positions of the file's RRHs say nothing of RRHs that the caller has divided anew.
-            rrh_xy=_rrh_positions(beside, counts, strict=antennas is None),
-            user_xy=_user_positions(beside, h.shape[0], h.shape[2]),
-            notes=[],
+            rrh_xy=beside.rrh_positions(counts, strict=antennas is None),
+            user_xy=_user_positions(beside, picked),
+            notes=notes,
         )
 
 
-def _choose(variables: _Variables, name: str | None) -> Variable:
-    arrays = [found for found in variables.values() if isinstance(found, Variable)]
-    if name is None:
-        matrices = [a for a in arrays if len(a.shape) > 1 and _leaf(a.name) not in _COMPANIONS]
-        for candidates in (
-            [found for found in variables.values() if found.name.lower() == "h" and not _scalar(found)],
-            [a for a in matrices if a.is_complex and not _scalar(a)],
-            [a for a in matrices if not _scalar(a)],
-            list(variables.values()) if len(variables) == 1 else [],
-        ):
-            if len(candidates) > 1:
-                raise InputError(f"several arrays could be the channel; set variable to {_list(candidates)}")
-            if candidates:
-                name = candidates[0].name
-                break
-        else:
-            raise InputError(f"no array looks like a channel; it holds {_list(variables.values())}")
-    if name not in variables:
-        raise InputError(f"there is no variable {name!r:.60}; it holds {_list(variables.values())}")
-    if isinstance(found := variables[name], Unreadable):
-        raise InputError(f"{name!r:.60} cannot be read: it is {found.kind}")
-    return found
+def _is_usual(path: Path, stored: Variable, beside: Companions) -> bool:
+    """Whether the file is in greenran's own form: an .npz with `h` and `antennas`."""
+    if stored.name != "h" or path.suffix.lower() != ".npz" or not beside.count("antennas"):
+        return False
+    # One count for every RRH, and a last axis of just that length: another axis is likelier to be the RRH.
+    one_count = beside.unchecked("antennas") if beside.shape("antennas") == () else None
+    return len(stored.shape) < 3 or stored.shape[-1] != one_count
 
 
-def _scalar(variable: Variable | Unreadable) -> bool:
-    return isinstance(variable, Variable) and math.prod(variable.shape) == 1
-
-
-def _leaf(name: str) -> str:
-    return name.rpartition(".")[2].lower()
-
-
-def _list(variables: Iterable[Variable | Unreadable]) -> str:
-    names = [f"{v.name!r:.40} {v.shape if isinstance(v, Variable) else '(not numbers)'}" for v in variables]
-    return ", ".join(names[:12]) + (f" and {len(names) - 12} more" if names[12:] else "") or "nothing"
-
-
-def _companions(variables: _Variables, channel: str) -> _Variables:
-    """The known variables at the top of the file or, by preference, in the channel's own struct."""
-    return {
-        _leaf(name): found
-        for scope in ("", channel.rpartition(".")[0])
-        for name, found in variables.items()
-        if name.rpartition(".")[0] == scope and _leaf(name) in _COMPANIONS and name != channel
-    }
-
-
-def _real(beside: _Variables, name: str, limit: int) -> Floats | None:
-    found = beside.get(name)
-    if isinstance(found, Unreadable) and found.kind != "empty":
-        raise InputError(f"{name} cannot be read: it is {found.kind}")
-    if not isinstance(found, Variable) or 0 in found.shape:
-        return None
-    values = found.read(limit)
-    if found.is_complex or not np.isfinite(values).all():
-        raise InputError(f"{name} must hold finite real numbers")
-    return values.astype(np.float64)
-
-
-def _listed(beside: _Variables, name: str) -> Floats | None:
-    values = _real(beside, name, _MAX_LISTED)
-    if values is not None and values.squeeze().ndim > 1:
-        raise InputError(f"{name} must be a list, not of shape {values.shape}")
-    return None if values is None else values.ravel()
-
-
-def _whole(beside: _Variables, name: str) -> Ints | None:
-    values = _listed(beside, name)
-    if values is not None and ((values != values.round()).any() or np.abs(values).max() > 2**53):
-        raise InputError(f"{name} must hold whole numbers")
-    return None if values is None else values.astype(np.int64)
-
-
-def _positive(beside: _Variables, name: str) -> float | None:
-    values = _listed(beside, name)
-    if values is not None and (values.size != 1 or values[0] <= 0):
-        raise InputError(f"{name} must be one number above 0")
-    return None if values is None else float(values[0])
-
-
-def _rrh_positions(beside: _Variables, antennas: Ints | None, strict: bool) -> Floats | None:
-    xy = _real(beside, "rrh_xy", _MAX_LISTED)
-    if xy is None:
-        return None
-    rrhs = xy.size // 2 if antennas is None else len(antennas)
-    if xy.shape in ((rrhs, 2), (2, rrhs)):
-        return xy if xy.shape == (rrhs, 2) else xy.T.copy()
-    if strict:
-        raise InputError(f"rrh_xy must have shape ({rrhs}, 2), not {xy.shape}")
-    return None
-
-
-def _user_positions(beside: _Variables, snapshots: int, users: int) -> Floats | None:
-    xy = _real(beside, "user_xy", MAX_VALUES)
-    if xy is None:
-        return None
-    if xy.shape in ((snapshots, users, 2), (users, 2)):
-        return np.broadcast_to(xy, (snapshots, users, 2)).copy()
-    if xy.shape == (users, 2, snapshots):
-        return xy.transpose(2, 0, 1).copy()
+def _check_amplitudes(stored: Variable, values: NDArray) -> None:
+    if stored.is_complex:
+        return
+    if re.search(r"dB|(?i:(^|[\W_])dbm?($|[\W_])|path_?loss)", stored.name):
+        sign = "its name"
+    elif values.size > 8 and (values < 0).any() and not (values > 0).any():
+        sign = "its values, which are all negative"
+    else:
+        return
     raise InputError(
-        f"user_xy must have shape ({snapshots}, {users}, 2) or ({users}, 2) to match the channel, "
-        f"not {xy.shape}; check axes"
+        f"{stored.name!r:.60} holds gains in dB, to judge by {sign}. A channel is complex amplitudes: "
+        "save 10^(gain/20) times each link's fading, as a complex array"
     )
+
+
+def _check_finite(name: str, h: Complexes, picked: Picked) -> None:
+    if not (finite := np.isfinite(h)).all():
+        snapshot, subband, user, antenna = np.unravel_index(finite.argmin(), h.shape)
+        band = f"subband {picked.subbands[subband]}, " if picked.of[1] > 1 else ""
+        raise InputError(
+            f"{name!r:.60} is NaN or infinite at snapshot {picked.snapshots[snapshot]}, {band}"
+            f"user {picked.users[user]}, antenna {antenna}, counting from 0; pick other snapshots or users "
+            "(--snapshots and --users for solve, channel.snapshots and channel.users for a scenario)"
+        )
+
+
+def _groups(given: Sequence[int] | None, stored: Ints | None, picked: Picked) -> Ints | None:
+    if given is None:
+        return None if stored is None else stored[picked.users]
+    if len(given) != len(picked.users):
+        raise InputError(f"group lists {len(given)} users, but {len(picked.users)} are picked")
+    return np.array(given, np.int64)
+
+
+def _step_s(stored_s: float | None, snapshots: Ints) -> float | None:
+    """The time between the snapshots that were taken, if they are evenly spaced."""
+    strides = set(np.abs(np.diff(snapshots)).tolist()) or {1}
+    return stored_s * strides.pop() if stored_s and len(strides) == 1 else None
+
+
+def _user_positions(beside: Companions, picked: Picked) -> Floats | None:
+    xy = beside.user_positions(picked.of[0], picked.of[2])
+    if xy is not None and not np.isfinite(xy := xy[np.ix_(picked.snapshots, picked.users)]).all():
+        raise InputError("user_xy must hold finite real numbers")
+    return xy

@@ -9,7 +9,12 @@ import numpy as np
 from protocol.errors import InputError
 from protocol.messages import Floats
 
-MISSING = frozenset(("", "-", "--", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none", "\\n"))
+# As people, databases, spreadsheets and the vendors' counter exports spell it. /0 is a division by zero.
+_MISSING = re.compile(
+    r"[-–—]*|[?/]|<?n[./]? ?[ad]\.?>?|-?nan|\(?null\)?|nil|none|missing|no ?data|\\n|/0|#?div/?0!?"
+    r"|#(n/a|nv|(value|num|null|ref)!)",
+    re.I,
+)
 
 _SPELLINGS = {
     mark: re.compile(
@@ -19,6 +24,10 @@ _SPELLINGS = {
     )
     for mark, group in (".,", ",.")
 }
+
+
+def is_missing(field: str) -> bool:
+    return _MISSING.fullmatch(field) is not None
 
 
 def parse_number(field: str, mark: str) -> float | None:
@@ -53,7 +62,7 @@ def read_numbers(
     mark = stated or decimal_mark(fields) or likely
     values = np.full(len(fields), np.nan)
     for at, field in enumerate(fields):
-        if field.lower() in MISSING:
+        if is_missing(field):
             continue
         value = parse_number(field, mark or ".")
         if value is None:

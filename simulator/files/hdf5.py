@@ -1,13 +1,11 @@
-"""The process that reads a v7.3 file for `mat73.py`. Nothing outside the file is ever opened."""
+"""Lists the variables of HDF5 files: plain ones, NetCDF 4, and MATLAB's v7.3. Runs in `child.py`.
 
-import faulthandler
-import itertools
-import json
+Nothing outside the file is ever opened.
+"""
+
 import math
-import sys
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
@@ -16,19 +14,37 @@ import numpy as np
 from numpy.typing import NDArray
 
 from protocol.errors import InputError
-from simulator.files.variables import MAX_DEPTH, MAX_VALUES, MAX_VARIABLES, Unreadable, Variable
+from simulator.files.companions import is_companion
+from simulator.files.packing import unpacked
+from simulator.files.variables import (
+    MAX_CELLS,
+    MAX_DEPTH,
+    MAX_VALUES,
+    Unreadable,
+    Variable,
+    holds_complex,
+    holds_numbers,
+    numbers,
+    stack,
+)
 
 MAX_CHUNKS = 2**16  # HDF5 keeps kilobytes of records for each chunk that a read touches
 
-_MAX_BYTES = 6 * 16 * MAX_VALUES  # the largest channel, and the copies made while it is inflated
-_PATIENCE_S = 120
-
-# In the order in which they may be applied. Any other filter would load a plugin.
-_FILTERS = (h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_FLETCHER32)
+# Any other filter would load a plugin.
+_FILTERS = {h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_FLETCHER32, h5py.h5z.FILTER_LZF}
 
 
-def _variables(group: h5py.Group, path: tuple[str, ...] = ()) -> Iterator[Variable | Unreadable]:
-    """Yield each variable, and each field of a scalar struct as `struct.field`."""
+def variables(path: Path) -> Iterator[Variable | Unreadable]:
+    """Yield each dataset, with dots in its path for slashes, as for the fields of a MATLAB struct."""
+    with path.open("rb") as file:
+        from_matlab = file.read(4) != b"\x89HDF"  # its text comes first
+    return _members(h5py.File(path, "r", locking=False), (), from_matlab)
+
+
+def _members(group: h5py.Group, path: tuple[str, ...], from_matlab: bool) -> Iterator[Variable | Unreadable]:
+    for key in filter(is_companion, group.attrs):
+        if key not in group and (value := np.asarray(group.attrs[key])).dtype.kind in "iuf":
+            yield Variable(".".join((*path, key)), value.shape, False, value.copy)
     for key in group:
         name = ".".join((*path, key))
         if key.startswith("#"):  # MATLAB's own store for cells and objects
@@ -36,34 +52,45 @@ def _variables(group: h5py.Group, path: tuple[str, ...] = ()) -> Iterator[Variab
         if not isinstance(group.get(key, getlink=True), h5py.HardLink):
             yield Unreadable(name, "a link, which is not followed")
         elif isinstance(item := group[key], h5py.Dataset):
-            yield _describe(name, item)
+            if not item.is_scale:  # that only labels an axis
+                yield _describe(name, item, from_matlab)
         elif "MATLAB_sparse" in item.attrs:
             yield Unreadable(name, "a sparse matrix; save full() of it")
         elif isinstance(item, h5py.Group) and len(path) < MAX_DEPTH:
-            yield Unreadable(name, "a struct; name one of its fields")
-            yield from _variables(item, (*path, key))
+            yield Unreadable(name, "a struct or group; name one of its fields")
+            yield from _members(item, (*path, key), from_matlab)
         else:
             yield Unreadable(name, "too deep to search")
 
 
-def _describe(name: str, dataset: h5py.Dataset) -> Variable | Unreadable:
+def _describe(name: str, dataset: h5py.Dataset, from_matlab: bool, depth: int = 0) -> Variable | Unreadable:
+    if not isinstance(dataset, h5py.Dataset) or "MATLAB_object_decode" in dataset.attrs:
+        return Unreadable(name, "a MATLAB object")
     if dataset.is_virtual or dataset.external:
         return Unreadable(name, "stored in other files, which are not opened")
     if "MATLAB_empty" in dataset.attrs or dataset.shape is None:
         return Unreadable(name, "empty")
-    if "MATLAB_object_decode" in dataset.attrs:
-        return Unreadable(name, "a MATLAB object")
-    if "MATLAB_int_decode" in dataset.attrs:
-        return Unreadable(name, "text or logical values")
-    dtype = dataset.dtype
-    paired = dtype.names == ("real", "imag") and dtype.itemsize <= 16
-    if any(part.kind not in "iufc" for part in ((dtype[0], dtype[1]) if paired else (dtype,))):
-        return Unreadable(name, "a cell array or text; join cells with cat(3, c{:})")
-    filters = _filters(dataset)
-    if filters != [code for code in _FILTERS if code in filters]:
-        return Unreadable(name, "compressed in a way that MATLAB does not write")
+    if not _FILTERS.issuperset(_filters(dataset)):
+        return Unreadable(name, "compressed by a plugin; save it with gzip instead")
     # MATLAB stores column by column, so HDF5 sees its axes in reverse.
-    return Variable(name, dataset.shape[::-1], paired or dtype.kind == "c", partial(_numbers, name, dataset))
+    shape = dataset.shape[::-1] if from_matlab else dataset.shape
+    fetch = partial(_values, name, dataset, from_matlab)
+    if h5py.check_ref_dtype(dataset.dtype) is h5py.Reference:
+        if dataset.size > MAX_CELLS or depth > 1:
+            return Unreadable(name, "too large or too deep to search")
+        cells = [_describe(name, dataset.file[cell], from_matlab, depth + 1) for cell in fetch().flat]
+        return stack(name, shape, cells)
+    if dataset.attrs.get("MATLAB_class") in (b"char", "char") or not holds_numbers(dataset.dtype):
+        return Unreadable(name, "text or records")
+    return Variable(
+        name, shape, holds_complex(dataset.dtype), fetch, () if from_matlab else _axis_names(dataset)
+    )
+
+
+def _axis_names(dataset: h5py.Dataset) -> tuple[str, ...]:
+    return tuple(
+        axis.label or (axis[0].name.rpartition("/")[2] if len(axis) else "") for axis in dataset.dims
+    )
 
 
 def _filters(dataset: h5py.Dataset) -> list[int]:
@@ -71,15 +98,11 @@ def _filters(dataset: h5py.Dataset) -> list[int]:
     return [properties.get_filter(index)[0] for index in range(properties.get_nfilters())]
 
 
-def _numbers(name: str, dataset: h5py.Dataset) -> NDArray:
+def _values(name: str, dataset: h5py.Dataset, from_matlab: bool) -> NDArray:
     if dataset.chunks:
         _check_chunks(name, dataset)
-    stored = np.asarray(dataset[()])
-    if stored.dtype.names is None:
-        return stored.T
-    values = np.empty(stored.shape, np.complex128)
-    values.real, values.imag = stored["real"], stored["imag"]
-    return values.T
+    values = numbers(np.asarray(dataset[()]))
+    return values.T if from_matlab else unpacked(values, dataset.attrs)
 
 
 def _check_chunks(name: str, dataset: h5py.Dataset) -> None:
@@ -99,45 +122,8 @@ def _check_chunks(name: str, dataset: h5py.Dataset) -> None:
             raise ValueError("a chunk is larger than its shape allows")
         if deflate_bit & ~chunk.filter_mask:
             packed = dataset.id.read_direct_chunk(chunk.chunk_offset)[1]
-            if len(zlib.decompressobj().decompress(packed, chunk_bytes + 1)) != chunk_bytes:
+            inflated = len(zlib.decompressobj().decompress(packed, chunk_bytes + 5))
+            if inflated not in (chunk_bytes, chunk_bytes + 4):  # a checksum may be inside
                 raise ValueError("a chunk inflates to another size than its shape gives")
 
     dataset.id.chunk_iter(check)
-
-
-def _serve(path: str) -> None:
-    """Answer `mat73.py` on the standard streams."""
-    if sys.platform == "linux":
-        import resource
-
-        in_use = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
-        with suppress(ValueError):  # a lower limit is in force already
-            resource.setrlimit(resource.RLIMIT_AS, (in_use + _MAX_BYTES,) * 2)
-    with _answering():
-        file = h5py.File(path, "r", locking=False)
-        variables = list(itertools.islice(_variables(file), MAX_VARIABLES + 1))
-        listed = [{key: value for key, value in vars(v).items() if key != "fetch"} for v in variables]
-        print(json.dumps({"variables": listed}), flush=True)
-    for line in sys.stdin:
-        with _answering():
-            variable = variables[int(line)]
-            assert isinstance(variable, Variable)
-            values = np.ascontiguousarray(variable.read().T, np.complex128 if variable.is_complex else float)
-            print(json.dumps({"is_complex": variable.is_complex}), flush=True)
-            sys.stdout.buffer.write(values.data)
-            sys.stdout.buffer.flush()
-
-
-@contextmanager
-def _answering() -> Iterator[None]:
-    """An error becomes the answer, and a loop inside HDF5 ends the process."""
-    faulthandler.dump_traceback_later(_PATIENCE_S, exit=True)
-    try:
-        yield
-    except Exception as error:
-        print(json.dumps({"error": str(error), "damaged": not isinstance(error, InputError)}), flush=True)
-    faulthandler.cancel_dump_traceback_later()
-
-
-if __name__ == "__main__":
-    _serve(sys.argv[1])

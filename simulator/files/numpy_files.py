@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from simulator.files.variables import Unreadable, Variable
+from simulator.files.variables import Unreadable, Variable, holds_complex, holds_numbers, numbers
 
 _HEADER_BYTES = 4096  # NumPy would read whatever length the header claims for itself
 
@@ -43,12 +43,12 @@ def _describe(name: str, opened: Callable[[], AbstractContextManager[IO[bytes]]]
     shape, _, dtype = read_header(start)
     if dtype.hasobject:
         return Unreadable(name, "pickled Python objects, which could run code; save a plain array instead")
-    if dtype.kind not in "biufc":
+    if not holds_numbers(dtype):
         return Unreadable(name, f"of type {dtype.name}, not numbers")
 
     def fetch() -> NDArray:
         with opened() as stream:
             stream.seek(0)
-            return np.asarray(npy.read_array(stream, allow_pickle=False))
+            return numbers(np.asarray(npy.read_array(stream, allow_pickle=False)))
 
-    return Variable(name, shape, dtype.kind == "c", fetch)
+    return Variable(name, shape, holds_complex(dtype), fetch)

@@ -11,11 +11,16 @@ from protocol.errors import InputError
 
 MAX_ROWS = 1_000_000
 MAX_LINE = 65_536  # characters
+TOTALS = ("total", "totals", "grand total", "sum", "average", "mean")
 
 _SEPARATORS = "\t;|, "  # a comma may be a decimal mark and a space part of a date, so they come last
 _SAMPLE_ROWS = 200
 _MONTH = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
-_VALUE = re.compile(rf"[-+]?[.,]?\d[\d\s.,:/'’+\-eETZ%]*|.*\d[:h]\d\d.*|(?=.*\d).*\b({_MONTH}).*", re.I)
+_VALUE = re.compile(
+    rf"[-+]?[.,]?\d[\d\s.,:/'’+\-eETZ%]*|.*\d([:h]\d\d.*| ?[ap]m)|(?=.*\d).*\b({_MONTH}).*", re.I
+)
+_TIME = re.compile(rf"\d[:h]\d\d|\d([-./])\d\d?\1\d|\b({_MONTH})", re.I)
+_HOURS = [str(hour) for hour in range(25)]
 
 
 class Row(NamedTuple):
@@ -37,12 +42,14 @@ class Table:
         header: The columns' names; empty where the file has none.
         sample: The first rows of data.
         width: The number of columns.
+        across: The columns that are headed by times, as in a pivot table; most tables have none.
+        subheaders: Further rows of the header, such as the ids of counters.
     """
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, separator: str | None = None) -> None:
         declared = re.match(r'"?sep=([^"\n])"?[,;\t]*\n', text, re.I)
         self._text = "\n" + text[declared.end() :] if declared else text
-        self.separator = declared[1] if declared else self._find_separator()
+        self.separator = declared[1] if declared else separator or self._find_separator()
         start = list(itertools.islice(self._split(), _SAMPLE_ROWS))
         first = next((at for at, row in enumerate(start) if _values(row) >= 2), None)
         if first is None:
@@ -52,10 +59,19 @@ class Table:
         # A title or a note above the header is narrower than the data, or holds a value.
         filled = max(_filled(row) for row in start[first:])
         named = [row for row in start[:first] if not _values(row) and _filled(row) >= max(2, filled - 1)]
+        self.across = _times_across(*start[first : first + 2])
+        if self.across or _names_cells(*start[first : first + 2]):
+            named = [start[first]]
+        self.subheaders: list[Row] = []
         if named:
-            header = max(reversed(named), key=lambda row: (not _is_units(row), _filled(row)))
+            header = max(
+                reversed(named), key=lambda row: (not _is_units(row), _filled(row), not _is_ids(row))
+            )
             self.header, self.width = header.fields, len(header.fields)
             self._after = header.line
+            self.across = self.across or _times_across(header, start[first])
+            below = [row for row in start if row.line > header.line and not _is_units(row)]
+            self.subheaders = list(itertools.takewhile(lambda row: _is_subheader(row, below[-1]), below[:2]))
         else:
             while first and len(start[first - 1].fields) > 1 and is_value(start[first - 1].fields[0]):
                 first -= 1  # a row of data with a value missing or mistyped, not a title
@@ -66,9 +82,9 @@ class Table:
 
     def rows(self) -> Iterator[Row]:
         """Yield the rows of data: not comments, empty rows, a row of units, or the header said again."""
-        count = 0
+        count, headers = 0, [self.header, *(row.fields for row in self.subheaders)]
         for row in self._split():
-            if row.line <= self._after or row.fields == self.header or (count == 0 and _is_units(row)):
+            if row.line <= self._after or row.fields in headers or (count == 0 and _is_units(row)):
                 continue
             if self.header and len(row.fields) > self.width:
                 raise InputError(
@@ -119,6 +135,43 @@ class Table:
 def is_value(field: str) -> bool:
     """Whether a field looks like a number, a date or a time of day."""
     return len(field) < 80 and _VALUE.fullmatch(field) is not None
+
+
+def is_time(field: str) -> bool:
+    """Whether a field looks like a date or a time of day, and not like a plain number."""
+    return is_value(field) and _TIME.search(field) is not None
+
+
+def _times_across(row: Row, below: Row | None = None) -> tuple[int, ...]:
+    """The columns of a row that are dates, times or the hours of a day, with numbers under them."""
+    if below is None:
+        return ()
+    end = len(row.fields) - (row.fields[-1].lower() in TOTALS)
+    times = list(itertools.takewhile(lambda at: is_time(row.at(at)), reversed(range(end))))
+    for first_hour in (0, 1):
+        if [re.sub(r"(?i)^h|h$|^0(?=\d)", "", f) for f in row.fields[end - 24 : end]] == _HOURS[first_hour:][
+            :24
+        ]:
+            return tuple(range(end - 24, end))
+    if len(times) < 2 or any(is_time(below.at(at)) for at in times) or not _values(below):
+        return ()
+    return tuple(sorted(times))
+
+
+def _names_cells(row: Row, below: Row | None = None) -> bool:
+    """Whether a row is a header like `time,4159,4160`."""
+    named = re.match(r"(?i)(date|time|hour)\D*$", row.at(0)) is not None
+    return named and below is not None and is_value(below.at(0))
+
+
+def _is_subheader(row: Row, data: Row) -> bool:
+    """Whether a row under the header holds no value, or only labels with nothing in the first column."""
+    unkeyed = not row.at(0) and bool(data.at(0)) and not any(map(is_time, row.fields))
+    return row is not data and len(row.fields) > 1 and (unkeyed or not _values(row))
+
+
+def _is_ids(row: Row) -> bool:
+    return sum(re.search(r"\d", field) is not None for field in row.fields) > len(row.fields) / 2
 
 
 def _trim(field: str) -> str:

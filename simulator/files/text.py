@@ -19,8 +19,8 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _NOT_TEXT = (
-    (b"PK\x03\x04", "a workbook or a zip archive; save the sheet as CSV, or unpack it"),
-    (b"\xd0\xcf\x11\xe0", "an Excel workbook; save the sheet as CSV"),
+    (b"PK\x03\x04", "a zip archive or a workbook, not text; unpack an archive"),
+    (b"\xd0\xcf\x11\xe0", "an Excel workbook, not text"),
     (b"\x1f\x8b", "compressed with gzip; unpack it"),
     (b"{\\rtf", "rich text; save it as plain text"),
 )
@@ -28,11 +28,12 @@ _NOT_TEXT = (
 _log = logging.getLogger(__name__)
 
 
-def read_text(path: str | Path, encoding: str | None = None) -> str:
+def read_text(path: str | Path, encoding: str | None = None, notes: list[str] | None = None) -> str:
     """Return a file's text, with no byte-order mark and with every line ending as a line feed.
 
     A byte-order mark settles the encoding; else `encoding` does; else it is UTF-8 or UTF-16. Anything else
     is read as Windows-1252 with a warning: numbers and keys are the same in every code page, names are not.
+    The warning is added to `notes`, or else logged.
     """
     path = Path(path)
     with open_input(path) as file:
@@ -56,10 +57,9 @@ def read_text(path: str | Path, encoding: str | None = None) -> str:
             raise InputError(f"{path}, line {line}: not valid {encoding}; save the file as UTF-8") from None
         text = data.decode("cp1252", errors="replace")
         if "\0" not in text:
-            _log.warning(
-                "%s, line %d: not UTF-8, so read as Windows-1252; if names come out wrong, save it as UTF-8",
-                path,
-                line,
+            (_log.warning if notes is None else notes.append)(
+                f"{path.name}, line {line}: not UTF-8, so read as Windows-1252. If names come out wrong, "
+                "save it as UTF-8."
             )
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1

@@ -1,8 +1,8 @@
 """Reads a column of times: dates in any common spelling, times of day, or plain numbers."""
 
-import logging
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
 from functools import lru_cache
 
@@ -11,41 +11,86 @@ from dateutil import parser
 
 from protocol.errors import InputError
 from protocol.messages import Floats
+from simulator.files.clocks import DAY_S, interval_starts, over_midnight
+from simulator.files.decimals import parse_number, read_numbers
 
-UNITS_S = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+UNITS_S = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": DAY_S}
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 
 _UNIT_WORDS = {"sec": "s", "second": "s", "minute": "min", "hr": "h", "hour": "h", "day": "d"}
 _NUMERIC_DATE = re.compile(r"(\d{1,4})([-./]) ?(\d{1,2})\2 ?(\d{1,4})\.?(?:[ T,_]+(.*))?")
-_COMPACT_DATE = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:[T _]?([0-2]\d[0-5]\d(?:\d\d)?Z?))?")
+_COMPACT_DATE = re.compile(
+    r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:[T _]?([0-2]\d(?:[0-5]\d){0,2}Z?)|[T _](\d.*))?"
+)
+_CLOCK = re.compile(r"\d\d?([:h]\d\d(:\d\d([.,]\d+)?)? ?([ap]\.?m\.?)?| ?[ap]\.?m\.?)", re.I)
 _SOME_DAY, _OTHER_DAY = datetime(2000, 1, 1), datetime(2004, 3, 3)
 
-_log = logging.getLogger(__name__)
+
+@dataclass(frozen=True)
+class Spelling:
+    """What is stated about a table's times and numbers, and the decimal mark that the table shows."""
+
+    date_order: str | None
+    time_unit: str | None
+    decimal: str | None
+    likely_decimal: str | None
 
 
-def is_compact_date(field: str) -> bool:
-    """Whether digits spell a date, as 20230102 and 202301021300 do."""
-    return _COMPACT_DATE.fullmatch(field) is not None
-
-
-def numbers_to_seconds(values: Floats, column: str, unit: str | None) -> Floats:
-    """Return seconds from the earliest. The unit is stated, ends the column's name, or fits an epoch."""
-    word = re.split(r"[\W_]+", column.lower().strip(" )]"))[-1]
-    if unit is None:
-        unit = word if word in UNITS_S else _UNIT_WORDS.get(word.removesuffix("s"))
-    if unit is None:  # between 1973 and 2286, each unit has magnitudes of its own
-        epochs = (u for u in ("s", "ms", "us", "ns") if 1e8 <= values.min() * UNITS_S[u] < 1e10)
-        unit = next(epochs, None)
-    if unit is None:
-        raise InputError(
-            f"the times in column {column!r:.40} are plain numbers, such as {values[0]:g}; set time_unit "
-            f"to one of {', '.join(UNITS_S)} (a spreadsheet's serial dates are d)"
+def read_times(
+    fields: Sequence[str],
+    lines: Sequence[int],
+    cells: Sequence[str],
+    column: str,
+    spelling: Spelling,
+    notes: list[str],
+) -> Floats:
+    """Return each row's time, in seconds from the earliest. An interval's is that of its start."""
+    fields = interval_starts(fields)
+    plain = any(parse_number(fields[0], mark) is not None for mark in ".,")
+    if plain and (spelling.time_unit or not _are_compact_dates(fields)):
+        values = read_numbers(fields, lines, spelling.decimal, spelling.likely_decimal)
+        unit = spelling.time_unit or _unit(values, column)
+        # Serial dates are saved with too few digits for fractions of a second.
+        time_s = ((values - values.min()) * UNITS_S[unit]).round(0 if unit == "d" else 6)
+        undated = unit == "h" and 0 <= values.min() <= values.max() <= 24
+    else:
+        time_s = _dates_to_seconds(
+            [f.removesuffix(".0") for f in fields] if plain else fields, lines, spelling.date_order, notes
         )
-    seconds = (values - values.min()) * UNITS_S[unit]
-    return seconds.round(0 if unit == "d" else 6)  # serial dates are saved with too few digits for more
+        undated = _CLOCK.fullmatch(fields[0]) is not None
+    if undated:
+        time_s = over_midnight(time_s, cells)
+        if np.ptp(time_s) > DAY_S:
+            notes.append(
+                "The load's times have no dates. Each pass of midnight is taken to begin the next day."
+            )
+    return time_s - time_s.min()
 
 
-def dates_to_seconds(fields: Sequence[str], lines: Sequence[int], order: str | None) -> Floats:
+def _are_compact_dates(fields: Sequence[str]) -> bool:
+    """Whether digits spell dates, as 20230102 and 2023010213 do. Unix times soon run into a 32nd day."""
+    return all(_COMPACT_DATE.fullmatch(field.removesuffix(".0")) for field in set(fields))
+
+
+def _unit(values: Floats, column: str) -> str:
+    """The unit that ends the column's name, unless only Unix time explains the numbers' size."""
+    word = re.split(r"[\W_]+", column.lower().strip(" )]"))[-1]
+    named = word if word in UNITS_S else _UNIT_WORDS.get(word.removesuffix("s"))
+    # Between 1973 and 2286, each unit of Unix time has magnitudes of its own.
+    epoch = next((u for u in ("s", "ms", "us", "ns") if 1e8 <= values.min() * UNITS_S[u] < 1e10), None)
+    if named and not (epoch and values.min() * UNITS_S[named] >= 1e10):
+        return named
+    if epoch:
+        return epoch
+    raise InputError(
+        f"the times in column {column!r:.40} are plain numbers, such as {values[0]:g}; set time_unit "
+        f"to one of {', '.join(UNITS_S)} (a spreadsheet's serial dates are d)"
+    )
+
+
+def _dates_to_seconds(
+    fields: Sequence[str], lines: Sequence[int], order: str | None, notes: list[str]
+) -> Floats:
     """Return seconds from the earliest. `order` is that of dates like 1/2/2023, where it is stated."""
     first_line: dict[str, int] = {}
     for field, line in zip(fields, lines, strict=True):
@@ -72,28 +117,26 @@ def dates_to_seconds(fields: Sequence[str], lines: Sequence[int], order: str | N
             readings[candidate] = (np.array(stamps) - min(stamps)).round(6)
     if not readings:
         raise InputError("line {}: {}".format(*max(failures, key=lambda failure: failure[0])))
-    by_field = dict(zip(first_line, _settle(readings, *next(iter(first_line.items()))), strict=True))
+    by_field = dict(zip(first_line, _settle(readings, *next(iter(first_line.items())), notes), strict=True))
     return np.array([by_field[field] for field in fields])
 
 
-def _settle(readings: dict[str, Floats], example: str, line: int) -> Floats:
+def _settle(readings: dict[str, Floats], example: str, line: int, notes: list[str]) -> Floats:
     """Choose among date orders that all give real dates: only one may make the days follow each other."""
     order = min(readings, key=lambda name: readings[name].max())
     best = readings[order]
     rivals = [name for name, seconds in readings.items() if not np.array_equal(seconds, best)]
     if not rivals:
         return best
-    days = np.unique(best // 86400)
+    days = np.unique(best // DAY_S)
     if days[-1] >= 2 * len(days) or any(readings[name].max() < 4 * best.max() for name in rivals):
         raise InputError(
             f"line {line}: dates like {example!r:.40} are ambiguous; "
             f"set date_order to {' or '.join(readings)}"
         )
-    _log.warning(
-        "dates like %.40r are read as %s, the only order in which the days follow each other; "
-        "set date_order to say so, or otherwise",
-        example,
-        order,
+    notes.append(
+        f"Dates like {example!r:.40} are read as {order}, the only order in which the days follow each "
+        "other. Set date_order to say so, or otherwise."
     )
     return best
 
@@ -103,7 +146,10 @@ def _instant(field: str, order: str) -> tuple[float, str]:
     if len(field) > 80:
         raise ValueError(field)
     if match := _COMPACT_DATE.fullmatch(field):
-        day, clock = date(*map(int, match.groups()[:3])), re.sub(r"(\d\d)(?=\d)", r"\1:", match[4] or "")
+        day, clock = (
+            date(*map(int, match.groups()[:3])),
+            match[5] or re.sub(r"(\d\d)(?=\d)", r"\1:", match[4] or ""),
+        )
     elif match := _NUMERIC_DATE.fullmatch(field):
         parts = dict(zip("ymd" if len(match[1]) > 2 else order, match.group(1, 3, 4), strict=True))
         if len(parts["y"]) not in (2, 4):
@@ -120,11 +166,11 @@ def _instant(field: str, order: str) -> tuple[float, str]:
 
 @lru_cache(maxsize=4096)
 def _time_of_day(text: str) -> tuple[float, str]:
-    if re.fullmatch(r"24:00(:00)?", text):
-        return 86400.0, ""
+    if re.fullmatch(r"24(:00){0,2}", text):
+        return DAY_S, ""
     text = re.sub(r"^(\d\d?)\.(\d\d)\.(\d\d)\b", r"\1:\2:\3", text)
     text = re.sub(r"^(\d\d?)[.h](\d\d)\b", r"\1:\2", text)
-    moment, zone = _parse(text + ":00" if text.isdigit() and len(text) < 3 else text, _SOME_DAY)
+    moment, zone = _parse(re.sub(r"^(\d\d?)(?=Z?$)", r"\1:00", text), _SOME_DAY)
     if moment.date() != _SOME_DAY.date():
         raise ValueError(text)
     return (moment - _SOME_DAY.replace(tzinfo=UTC)).total_seconds(), zone
@@ -132,7 +178,7 @@ def _time_of_day(text: str) -> tuple[float, str]:
 
 def _spelled(field: str) -> tuple[float, str]:
     """A time of day alone, or a date whose month is a word."""
-    if re.fullmatch(r"\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]\.?m\.?)?", field, re.I):
+    if _CLOCK.fullmatch(field):
         return _time_of_day(field)[0], "no date"
     moment, zone = _parse(field, _SOME_DAY)
     other = _parse(field, _OTHER_DAY)[0]

@@ -1,6 +1,6 @@
-"""Reads measured load over time from delimited text."""
+"""Reads measured load over time from delimited text or a workbook."""
 
-import logging
+import re
 from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,16 +11,13 @@ import numpy as np
 from protocol.errors import InputError
 from protocol.messages import Floats
 from simulator.files.columns import Column, Columns, find_columns, label
-from simulator.files.decimals import MISSING, decimal_mark, parse_number, read_numbers
-from simulator.files.table import Table
-from simulator.files.text import read_text
-from simulator.files.times import DATE_ORDERS, UNITS_S, dates_to_seconds, is_compact_date, numbers_to_seconds
+from simulator.files.decimals import decimal_mark, is_missing, read_numbers
+from simulator.files.doubts import order_doubts, series_doubts
+from simulator.files.sheets import read_table
+from simulator.files.table import MAX_ROWS, TOTALS, Table
+from simulator.files.times import DATE_ORDERS, UNITS_S, Spelling, read_times
 
 MAX_CELL_SLOTS = 10**8  # cells × slots in one sum
-
-_FOOTERS = ("total", "totals", "grand total", "sum", "average", "mean")
-
-_log = logging.getLogger(__name__)
 
 
 class Gap(NamedTuple):
@@ -64,16 +61,19 @@ def read_traffic(
     time_unit: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    sheet: str | int | None = None,
 ) -> LoadSeries:
     """Read one cell's load, or the sum of all cells'. Whatever is not stated is found, or asked for.
 
     Args:
         time_column, load_column, cell_column: A name in any case, or a position from 1. Join two with `+`.
+            Several loads, joined or as a pattern with `*`, are read as cells.
         cell: The cell to read, such as "4159" or "B_160/Cell0"; "B_160" takes all of that site's cells.
         date_order: "dmy", "mdy" or "ymd", for dates like 1/2/23.
         time_unit: "ns", "us", "ms", "s", "min", "h" or "d", for times that are plain numbers.
         decimal: "." or ",", for numbers like 1,234.
         encoding: The code page of a file that is not Unicode.
+        sheet: A workbook's sheet, by name or by position from 1.
     """
     for name, value, allowed in (
         ("date_order", date_order, DATE_ORDERS),
@@ -82,27 +82,33 @@ def read_traffic(
     ):
         if value is not None and value not in allowed:
             raise InputError(f"{name} must be one of {', '.join(map(repr, allowed))}, not {value!r:.40}")
-    text = read_text(path, encoding)
+    notes: list[str] = []
+    table = read_table(Path(path), encoding, sheet, notes)
     try:
-        table = Table(text)
+        notes += [f"Line {row.line} of the load is taken as part of its header." for row in table.subheaders]
         columns = find_columns(table, time_column, load_column, cell_column)
         entries = _entries(table, columns)
-        chosen = _choose(entries, columns, cell)
+        chosen = _choose(entries, cell)
         likely = decimal_mark(field for row in table.sample for field in row.fields)
         likely = likely or ("." if table.separator == "," else None)
 
         # Times are read from every row, since any cell's dates may show their order.
         times, lines = [entry.time for entry in entries], [entry.line for entry in entries]
-        plain = any(parse_number(times[0], mark) is not None for mark in ".,")
-        if plain and (time_unit or not all(map(is_compact_date, times))):
-            numbers = read_numbers(times, lines, decimal, likely)
-            time_s = numbers_to_seconds(numbers, label(table, columns.time[0]), time_unit)
-        else:
-            time_s = dates_to_seconds(times, lines, date_order)
+        series = [f"{_cell_key(entry.cell)} {entry.part}" for entry in entries]
+        heading = label(table, columns.time[0]) if columns.time else ""
+        time_s = read_times(
+            times, lines, series, heading, Spelling(date_order, time_unit, decimal, likely), notes
+        )
 
-        entries = [entries[at] for at in chosen]
-        load = read_numbers([entry.load for entry in entries], [lines[at] for at in chosen], decimal, likely)
-        return _combine(_by_cell(entries, time_s[chosen], load), label(table, columns.load))
+        entries, lines, time_s = [entries[at] for at in chosen], [lines[at] for at in chosen], time_s[chosen]
+        notes += order_doubts(time_s, lines, [series[at] for at in chosen])
+        load = read_numbers([entry.load for entry in entries], lines, decimal, likely)
+        column = "every column" if table.across else "+".join(label(table, at) for at in columns.load)
+        if load_column is None and cell is None and len(columns.load) > 1 and not table.across:
+            notes.append(
+                f"The load is the sum of {len(columns.load)} columns, {column!r:.60}, taken as cells."
+            )
+        return _combine(_by_cell(entries, time_s, load), column, notes)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -113,27 +119,42 @@ def _entries(table: Table, columns: Columns) -> list[_Entry]:
     for row in table.rows():
         time = " ".join(row.at(at) for at in columns.time).strip()
         note = len(row.fields) == 1 and not row.fields[0][0].isdigit()
-        if note or row.fields[0].lower().rstrip(":") in _FOOTERS:
+        if note or row.fields[0].lower().rstrip(":") in TOTALS:
             stray = stray or row
             continue
         if stray:
             raise InputError(f"line {stray.line}: {stray.fields[0]!r:.40} stands among the rows of data")
-        if time.lower() in MISSING or not row.at(columns.time[0]):
+        if columns.time and (is_missing(time) or not row.at(columns.time[0])):
             raise InputError(f"line {row.line} has no time in column {label(table, columns.time[0])!r:.40}")
         if not all(row.at(at) for at in columns.cell):
             raise InputError(f"line {row.line} names no cell; fill it in on every row")
         cell, part = ("/".join(row.at(at) for at in key) for key in (columns.cell, columns.part))
-        entries.append(_Entry(row.line, time, row.at(columns.load), cell, part, hash(tuple(row.fields))))
+        fingerprint = hash(tuple(row.fields))
+        for at in columns.load:  # in a wide table, a column's heading completes the time or the cell
+            when = f"{time} {_slot(table.header[at])}".lstrip() if table.across else time
+            where = (
+                f"{cell}/{label(table, at)}".lstrip("/")
+                if len(columns.load) > 1 and not table.across
+                else cell
+            )
+            entries.append(_Entry(row.line, when, row.at(at), where, part, fingerprint))
+        if len(entries) > 4 * MAX_ROWS:
+            raise InputError(f"it has over {4 * MAX_ROWS:,} loads, the limit")
     if not entries:
         raise InputError("it has no rows of data")
     return entries
 
 
-def _choose(entries: list[_Entry], columns: Columns, cell: str | int | None) -> list[int]:
+def _slot(heading: str) -> str:
+    """A pivot table's heading as a time: 7 and h7 are hours of the day."""
+    return re.sub(r"(?i)^h?(\d\d?)h?$", r"\1:00", heading)
+
+
+def _choose(entries: list[_Entry], cell: str | int | None) -> list[int]:
     """The indices of the wanted cell's entries."""
     if cell is None:
         return list(range(len(entries)))
-    if not columns.cell:
+    if not entries[0].cell:
         raise InputError(f"no column names the cells, so {cell!r:.40} cannot be found; set cell_column")
     wanted = f"/{_cell_key(str(cell))}/"
     chosen = [at for at, entry in enumerate(entries) if wanted in f"/{_cell_key(entry.cell)}/"]
@@ -173,7 +194,7 @@ def _by_cell(entries: list[_Entry], time_s: Floats, load: Floats) -> dict[str, d
     return cells
 
 
-def _combine(cells: dict[str, dict[float, float]], column: str) -> LoadSeries:
+def _combine(cells: dict[str, dict[float, float]], column: str, notes: list[str]) -> LoadSeries:
     """Sum the cells. One that is missing from a slot must not look like a fall in load."""
     measured = {}
     for name, slots in cells.items():
@@ -183,11 +204,9 @@ def _combine(cells: dict[str, dict[float, float]], column: str) -> LoadSeries:
     most = max(len(times) for times, _ in measured.values())
     summed = {name: series for name, series in measured.items() if 2 * series.shape[1] >= most}
     if sparse := [name for name in measured if name not in summed]:
-        _log.warning(
-            "left out of the sum, with under half the slots of the fullest cell: %s%s",
-            ", ".join(f"{name!r:.40}" for name in sparse[:8]),
-            f" and {len(sparse) - 8} more" if sparse[8:] else "",
-        )
+        names = ", ".join(f"{name!r:.40}" for name in sparse[:8])
+        more = f" and {len(sparse) - 8} more" if sparse[8:] else ""
+        notes.append(f"Left out of the load, with under half the slots of the fullest cell: {names}{more}.")
     time_s = np.unique(np.concatenate([times for times, _ in summed.values()]))
     steps = np.concatenate([np.diff(sorted(slots)) for slots in cells.values()])
     if len(time_s) < 2 or not len(steps):
@@ -207,4 +226,5 @@ def _combine(cells: dict[str, dict[float, float]], column: str) -> LoadSeries:
         for at in np.flatnonzero(np.diff(edges) > 1.5 * slot_s):
             gaps.append(Gap(float(edges[at] + slot_s), float(edges[at + 1]), name))
     named = tuple(name for name in summed if name)
-    return LoadSeries(time_s - start_s, load, tuple(sorted(gaps)), slot_s, column, named, [])
+    notes += series_doubts(time_s - start_s, load, slot_s)
+    return LoadSeries(time_s - start_s, load, tuple(sorted(gaps)), slot_s, column, named, notes)

@@ -1,9 +1,10 @@
 """What every array format tells about a variable before its data is read, and the limits on it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+import numpy as np
 from numpy.typing import NDArray
 
 from protocol.errors import InputError
@@ -11,6 +12,10 @@ from protocol.errors import InputError
 MAX_VALUES = 2**25  # 512 MiB as complex128
 MAX_VARIABLES = 1000
 MAX_DEPTH = 8  # of structs within structs
+MAX_CELLS = 2**16
+
+# What people call the two parts of a complex number.
+PARTS = (("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r", "i"), ("i", "q"))
 
 
 @dataclass(frozen=True)
@@ -21,6 +26,7 @@ class Variable:
     shape: tuple[int, ...]
     is_complex: bool
     fetch: Callable[[], NDArray]
+    axis_names: tuple[str, ...] = ()  # one for each axis, where the format has them
 
     def read(self, limit: int = MAX_VALUES) -> NDArray:
         """Return the data, unless there are more than `limit` values: that is known before any is read."""
@@ -35,7 +41,47 @@ class Variable:
 
 @dataclass(frozen=True)
 class Unreadable:
-    """A variable that is never read. `kind` completes "it is ...", such as "a cell array"."""
+    """A variable that is never read. `kind` completes "it is ...", such as "text"."""
 
     name: str
     kind: str
+
+
+def holds_numbers(dtype: np.dtype) -> bool:
+    """Whether each value is a number, or a record of a real and an imaginary part."""
+    if dtype.names is None:
+        return dtype.kind in "biufc"
+    return tuple(name.lower() for name in dtype.names) in PARTS and {dtype[0].kind, dtype[1].kind} <= {*"iuf"}
+
+
+def holds_complex(dtype: np.dtype) -> bool:
+    return dtype.kind == "c" or dtype.names is not None
+
+
+def numbers(stored: NDArray) -> NDArray:
+    """Values of a type that `holds_numbers`, with records made complex."""
+    return stored if stored.dtype.names is None else join(*(stored[name] for name in stored.dtype.names))
+
+
+def join(real: NDArray, imaginary: NDArray) -> NDArray:
+    values = np.empty(real.shape, np.complex128)
+    values.real, values.imag = real, imaginary
+    return values
+
+
+def stack(name: str, shape: tuple[int, ...], cells: Sequence[Variable | Unreadable]) -> Variable | Unreadable:
+    """A cell array as one array, with its axes as in H{t}(k, n). `cells` are in C order."""
+    arrays = [cell for cell in cells if isinstance(cell, Variable)]
+    if not cells:
+        return Unreadable(name, "empty")
+    if len(arrays) < len(cells):
+        return Unreadable(name, "a cell array that holds more than numbers")
+    if len(shapes := sorted({cell.shape for cell in arrays})) > 1:
+        return Unreadable(name, f"a cell array whose cells differ in shape, as {shapes[0]} and {shapes[1]}")
+    whole = tuple(size for size in shape + shapes[0] if size != 1)
+    return Variable(
+        name,
+        whole,
+        any(cell.is_complex for cell in arrays),
+        lambda: np.stack([cell.read() for cell in arrays]).reshape(whole),
+    )

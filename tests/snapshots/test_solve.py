@@ -70,6 +70,15 @@ def test_options_win_over_the_file(solve):
     assert_allclose(result["network_power_w"], result["transmit_power_w"] + 3)
 
 
+def test_picked_users_and_an_unused_noise_are_shown(solve):
+    np.savez("many.npz", h=np.tile(H, (1, 75, 1)), antennas=2, noise_w=0.1)
+    assert "--users" in solve("many.npz")[1]
+    code, printed = solve("many.npz --users 1,298: --snapshots 0 --out a.npz")
+    assert code == 0 and "3 of 300 users" in printed and "pass --noise-w 0.1" in printed
+    assert np.load("a.npz")["user"].tolist() == [1, 298, 299]
+    assert_beams_meet_targets(np.load("a.npz"), H[:, 1:])
+
+
 def test_raw_gains_against_the_default_noise_get_a_hint(solve):
     np.savez("raw.npz", h=H * 1e-6, **NETWORK)
     assert "--noise-w 1e-12" in solve("raw.npz")[1]

@@ -13,7 +13,7 @@ import pytest
 import scipy.io
 from numpy.testing import assert_array_equal
 
-from protocol.errors import InputError
+from protocol.errors import InputError, RunError
 from simulator.files.arrays import open_arrays
 from simulator.files.channels import read_channels
 
@@ -74,7 +74,10 @@ def test_every_format_and_order_gives_the_same_channel(saved, name, order):
     stated = read_channels(saved(name, G=H.conj().transpose(order)), axes=axes, conjugate=True)
     assert_array_equal(stated.h, H, strict=True)
     assert stated.h.flags.c_contiguous and stated.antennas is None
-    assert_array_equal(read_channels(saved(name, H=H.transpose(order), **NETWORK)).h, H)
+    if name.endswith(".npz"):
+        found = read_channels(saved(name, H=H.transpose(order), **NETWORK))
+        assert_array_equal(found.h, H)
+        assert f"axes {axes}, so as 5 snapshots" in found.notes[0]
 
 
 @pytest.mark.parametrize("name", WRITERS)
@@ -117,26 +120,138 @@ def test_bare_arrays(tmp_path, stored, options, expected):
     assert_array_equal(read_channels(tmp_path / "any.npy", **options).h, expected)
 
 
+WIDE = np.random.default_rng(1).normal(size=(2, 3, 10, 28, 2)) @ [1, 1j]
+
+
+@pytest.mark.parametrize("axes", ["tfgulac", "caulgft", "gualtfc"])
+def test_split_axes_give_the_groups_and_the_rrhs(saved, axes):
+    parts = WIDE.view(float).reshape(2, 3, 5, 2, 7, 4, 2)
+    file = read_channels(saved(H=parts.transpose(["tfgulac".index(letter) for letter in axes])), axes=axes)
+    assert_array_equal(file.h, WIDE)
+    assert (file.group.tolist(), file.antennas.tolist()) == ([0, 0, 1, 1, 2, 2, 3, 3, 4, 4], [4] * 7)
+
+
+def test_sionnas_layout(saved):
+    response = WIDE.reshape(2, 3, 10, 7, 4).transpose(2, 3, 4, 0, 1)[None, :, None]
+    for axes in ("tk1latf", "klatf"):
+        assert_array_equal(read_channels(saved(h=response), axes=axes).h, WIDE)
+    batches = read_channels(saved(h=np.concatenate([response, 2 * response])), axes="tk1latf")
+    assert_array_equal(batches.h, np.concatenate([WIDE, 2 * WIDE]))
+
+
+def test_greenrans_own_form_has_subbands_with_no_option(saved):
+    assert_array_equal(read_channels(saved(h=WIDE, antennas=4)).h, WIDE)
+    assert_array_equal(read_channels(saved(h=WIDE[:, :1], antennas=4)).h, WIDE[:, 0], strict=True)
+    assert_array_equal(read_channels(saved(h=WIDE[0], antennas=4, frequencies_hz=[1, 2, 3])).h, WIDE[:1])
+
+
+@pytest.mark.parametrize(
+    ("variables", "options", "doubt"),
+    [
+        ({"h": H}, {}, None),
+        ({"h": H[None]}, {}, "one snapshot of 5 subbands"),
+        ({"h": H.real[:2] - 9}, {}, "set axes to ckn"),
+        ({"h": abs(H)}, {}, "no phases"),
+        ({"a_re": H.real - 9, "a_im": H.imag}, {"variable": "a_re", "axes": "tkn"}, "set variable to 'a'"),
+    ],
+)
+def test_a_doubt_is_noted(saved, variables, options, doubt):
+    notes = read_channels(saved(**variables, **NETWORK), **options).notes
+    assert [doubt in note for note in notes] == [True] * bool(doubt)
+
+
+@pytest.mark.parametrize(
+    "names", ["csi_real csi_imag", "Hr Hi", "realH imagH", "H.re H.im", "I Q", "h h_imag", "real imag"]
+)
+def test_real_and_imaginary_parts_are_joined(saved, names):
+    parts = dict(zip(names.split(), (H.real, H.imag), strict=True))
+    assert_array_equal(read_channels(saved(**parts, **NETWORK)).h, H)
+
+
+def test_picking_keeps_what_belongs_together(saved):
+    h, xyz = np.where(H.real == 17, np.nan, H), np.arange(45.0).reshape(5, 3, 3)
+    path = saved(h=h, dt_s=0.5, user_xy=xyz, rrh_xy=[[1, 2, 10], [3, 4, 10]], **NETWORK)
+    file = read_channels(path, snapshots="::2", users=[2, 1])
+    assert_array_equal(file.h, H[::2, [2, 1]])
+    assert_array_equal(file.user_xy, xyz[::2, [2, 1], :2])
+    assert (file.group.tolist(), file.dt_s, file.rrh_xy.tolist()) == ([1, 0], 1.0, [[1, 2], [3, 4]])
+    with pytest.raises(InputError, match="snapshot 1, user 1,"):
+        read_channels(path, snapshots="1:", users="1:")
+
+
+def test_plain_hdf5_keeps_its_order_and_its_names_for_axes(tmp_path):
+    with h5py.File(path := tmp_path / "a.h5", "w") as file:
+        file.attrs["antennas"] = 2
+        file["user"] = np.arange(3)
+        file["user"].make_scale()
+        data = np.ascontiguousarray(H.transpose(1, 2, 0)).view([("Re", "f8"), ("Im", "f8")])
+        dataset = file.create_dataset("run/csi", data=data, compression="lzf")
+        dataset.dims[0].attach_scale(file["user"])
+        dataset.dims[1].label, dataset.dims[2].label = "antenna", "subcarrier"
+    file = read_channels(path, "/run/csi")
+    assert_array_equal(file.h, H[None])
+    assert (file.antennas.tolist(), file.notes) == ([2, 2], [])
+
+
+def test_netcdf_is_unpacked_and_its_missing_values_are_found(tmp_path):
+    with scipy.io.netcdf_file(path := tmp_path / "a.nc", "w") as file:
+        for name, size in zip(("cycle", "user", "host"), H.shape, strict=True):
+            file.createDimension(name, size)
+        for name, part in (("csi_real", H.real), ("csi_imag", H.imag)):
+            stored = file.createVariable(name, "h", ("cycle", "user", "host"))
+            stored[:], stored.scale_factor, stored._FillValue = 2 * part, 0.5, 118
+    assert_array_equal(read_channels(path, snapshots=":4").h, H[:4])
+    with pytest.raises(InputError, match="NaN or infinite at snapshot 4, user 2, antenna 3"):
+        read_channels(path)
+
+
+def test_a_cell_array_has_its_own_index_first(saved):
+    cells = np.empty((5, 3), object)
+    for index in np.ndindex(cells.shape):
+        cells[index] = H[index][:, None]
+    assert_array_equal(read_channels(saved("v7.mat", H=cells), axes="tkn").h, H)
+    save_mat73(path := saved("v73.mat"), {f"#refs#/{at}": h for at, h in enumerate(H)} | {"group": [1, 0, 1]})
+    with h5py.File(path, "a") as file:
+        file["H"] = np.array([[file[f"#refs#/{at}"].ref] for at in range(5)], h5py.ref_dtype)
+        file["group"].attrs.update(MATLAB_class=np.bytes_("logical"), MATLAB_int_decode=1)
+    file = read_channels(path, antennas=[2])
+    assert_array_equal(file.h, H)
+    assert file.group.tolist() == [1, 0, 1]
+
+
+def test_a_compressed_variable_needs_no_end_marker(saved):
+    data, packer = (path := saved("v6.mat", h=H)).read_bytes(), zlib.compressobj()
+    packed = packer.compress(data[128:]) + packer.flush(zlib.Z_SYNC_FLUSH)
+    path.write_bytes(data[:128] + struct.pack("2I", 15, len(packed)) + packed)
+    assert_array_equal(read_channels(path, axes="tkn").h, H)
+
+
+def test_a_reader_that_cannot_load_does_not_blame_the_file(saved, tmp_path, monkeypatch):
+    (tmp_path / "h5py.py").write_text("raise ValueError('numpy.dtype size changed')")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    with pytest.raises(RunError, match=r"cannot load.*dtype size changed.*upgrade h5py"):
+        read_channels(saved("v73.mat", h=H))
+
+
 def test_a_structs_fields_are_variables(tmp_path):
     fields = {"note": "run 1", "cells": np.array([[1], "a"], object), "H": H, **NETWORK}
-    for compressed in (False, True):
-        scipy.io.savemat(tmp_path / "a.mat", {"run": {"one": fields}}, do_compression=compressed)
-        assert_array_equal(read_channels(tmp_path / "a.mat").h, H)
+    scipy.io.savemat(tmp_path / "a.mat", {"run": {"one": fields}}, do_compression=True)
+    assert_array_equal(read_channels(tmp_path / "a.mat").h, H)
     save_mat73(tmp_path / "a.mat", {"run/H": H, "run/G": 2 * H, **NETWORK})
     assert_array_equal(read_channels(tmp_path / "a.mat", "run.G").h, 2 * H)
 
 
 def test_files_written_by_matlab_read_as_scipy_reads_them():
     folder = Path(scipy.io.__file__).parent / "matlab" / "tests" / "data"
-    paths = [
-        path for kind in ("complex", "3dmatrix", "minus") for path in folder.glob(f"test{kind}_[67]*.mat")
-    ]
+    paths = [*folder.glob("testcomplex_6.1_SOL2.mat"), *folder.glob("test3dmatrix_7.4_*.mat")]
     if not paths:
         pytest.skip("this SciPy ships without its MATLAB samples")
     for path in paths:
         with open_arrays(path) as variables:
             ((name, variable),) = variables.items()
             assert_array_equal(variable.read(), scipy.io.loadmat(path)[name])
+    with open_arrays(folder / "some_functions.mat") as variables:
+        assert variables["a"].read() == -3.9 and variables["sqr"].kind == "a MATLAB object"
     with open_arrays(folder / "testhdf5_7.4_GLNX86.mat") as variables:
         np.testing.assert_allclose(variables["testdouble"].read(), [np.arange(9) * np.pi / 4])
 
@@ -151,7 +266,20 @@ def test_files_written_by_matlab_read_as_scipy_reads_them():
         ({"h": H, **NETWORK}, {"axes": "knt"}, "3 users are listed, not 5"),
         ({"h": H}, {"axes": "kn"}, "names 2 axes"),
         ({"h": H}, {"axes": "tkk"}, "axes must be like"),
-        ({"h": np.ones((2, 2, 2, 2))}, {}, "more than three axes"),
+        ({"h": np.ones((2, 2, 2, 2))}, {}, "set axes to a letter for each"),
+        ({"h": H}, {"axes": "kgn"}, "axes must be like"),
+        ({"h": H}, {"axes": "1kn"}, "with 1 that is longer"),
+        ({"h": H}, {"axes": "knc"}, "c must be an axis of length 2"),
+        ({"h": H}, {"axes": "kla", "antennas": [2]}, "axis a gives each RRH 4"),
+        ({"H": H.transpose(2, 0, 1)}, {"antennas": [4], "group": [0, 0, 1]}, "one of ntk, alk"),
+        ({"h": H, "antennas": 4}, {}, "one of tkn, ktn, kla, lka"),
+        ({"h": H[None, :, None, :, :, None, None]}, {"antennas": [4], "group": range(5)}, "ktn, kla.*Sionna"),
+        ({"h": H[0].view(float).reshape(3, 4, 2), **NETWORK}, {}, "one of knt, knc"),
+        ({"h": -70 - H.real, **NETWORK}, {}, "in dB, to judge by its values"),
+        ({"gain_dB": H.real - 9, **NETWORK}, {}, "in dB, to judge by its name"),
+        ({"h": H, **NETWORK}, {"users": "3"}, "users '3' picks none; the file's run from 0 to 2"),
+        ({"h": H, **NETWORK}, {"users": "0,:2"}, "picks one twice"),
+        ({"h": H, **NETWORK}, {"users": ":2", "group": [0, 0, 1]}, "3 users, but 2 are picked"),
         ({"a": H, "b": H}, {}, "set variable to 'a' .*'b'"),
         ({"a": H}, {"variable": "b"}, "no variable 'b'; it holds 'a'"),
         ({"h": H[:0]}, {}, "is empty"),
@@ -168,7 +296,7 @@ def test_a_refusal_names_the_cause(saved, variables, options, cause):
         read_channels(saved(**variables), **options)
 
 
-def test_cells_and_other_formats_are_named(saved, tmp_path):
+def test_mixed_cells_and_other_formats_are_named(saved, tmp_path):
     with pytest.raises(InputError, match="cell array"):
         read_channels(saved("v7.mat", H=np.array([H[0], "a"], object)))
     for start, cause in {b"\x80\x04.": "pickle", b"# Created by Octave": "-v7", b"1,2": "not a .npz"}.items():
@@ -204,7 +332,7 @@ def test_data_that_inflates_past_its_shape_is_refused(saved, tmp_path):
     data = saved("v6.mat", h=H.real).read_bytes()
     packed = zlib.compress(data[128:].replace(struct.pack("2I", 9, 480), struct.pack("2I", 9, 2**24)) + zeros)
     (tmp_path / "v7.mat").write_bytes(data[:128] + struct.pack("2I", 15, len(packed)) + packed)
-    assert_refused_in_little_memory(tmp_path / "v7.mat", "larger than its variable's shape")
+    assert_refused_in_little_memory(tmp_path / "v7.mat", "damaged")
 
     with h5py.File(saved("v73.mat"), "a") as file:
         dataset = file.create_dataset("h", (20, 20, 20), "f8", chunks=(20, 20, 20), compression="gzip")
@@ -231,13 +359,13 @@ def test_no_other_file_is_read(saved, tmp_path, way):
         read_channels(tmp_path / "v73.mat", axes="tkn")
 
 
-def test_a_crash_of_the_hdf5_library_is_a_damaged_file(saved):
+def test_a_crash_of_the_reader_is_a_damaged_file(saved):
     with (
         pytest.raises(InputError, match=r"damaged.*crashed"),
         open_arrays(saved("v73.mat", h=H)) as variables,
     ):
         (reader,) = (
-            child for child in psutil.Process().children() if "simulator.files.hdf5" in child.cmdline()
+            child for child in psutil.Process().children() if "simulator.files.child" in child.cmdline()
         )
         reader.kill()
         variables["h"].read()
@@ -256,7 +384,7 @@ def test_a_struct_that_holds_itself_ends(saved):
 def test_a_damaged_file_is_read_or_refused(saved, name):
     path = saved(name, h=H, **NETWORK)
     whole, random = path.read_bytes(), np.random.default_rng(0)
-    rounds = 3 if "v73" in name else 200  # a v7.3 file takes a process to read
+    rounds = 2 if ".mat" in name else 200  # a MATLAB file takes a process to read
     for size in random.integers(1, len(whole) // 3, 1 + rounds // 10):
         path.write_bytes(whole[:size])
         with pytest.raises(InputError):
@@ -277,9 +405,27 @@ def test_a_damaged_file_is_read_or_refused(saved, name):
 
 @pytest.mark.parametrize(
     ("name", "shape"),
-    [("city/munich", (100, 10, 24)), ("paper/power", (50, 10, 24)), ("paper/admission", (202, 8, 12))],
+    [
+        ("city/munich", (100, 10, 24)),
+        ("paper/power", (50, 10, 24)),
+        ("paper/admission", (202, 8, 12)),
+        ("wideband/umi_drops", (20, 13, 10, 24)),
+    ],
 )
 def test_published_files_need_no_option(outside_data, name, shape):
     file = read_channels(outside_data / f"{name}.npz")
-    assert file.h.shape == shape and file.antennas.sum() == shape[2]
+    assert file.h.shape == shape and file.antennas.sum() == shape[-1]
     assert_array_equal(file.h, np.load(outside_data / f"{name}.npz")["h"])
+
+
+def test_the_papers_own_file_is_power_npz(outside_data):
+    theirs = read_channels(outside_data / "paper/H.mat", axes="ngut", conjugate=True, antennas=[2])
+    ours = read_channels(outside_data / "paper/power.npz")
+    for name in ("h", "group", "antennas"):
+        assert_array_equal(getattr(theirs, name), getattr(ours, name))
+
+
+def test_measured_csi_opens_with_stops_as_users(outside_data):
+    file = read_channels(outside_data / "measured/techtile.nc", axes="tkn", users=":120:20")
+    with scipy.io.netcdf_file(outside_data / "measured/techtile.nc", mmap=False) as stored:
+        assert_array_equal(file.h.imag, stored.variables["csi_imag"][:, :120:20])

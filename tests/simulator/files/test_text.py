@@ -37,7 +37,7 @@ def test_a_stated_encoding_is_used_unless_the_file_marks_its_own(tmp_path):
     [
         (b"", None, "is empty"),
         (b"a\nb\0c d e f g h", None, "line 2 holds a NUL"),
-        (b"PK\x03\x04", None, "save the sheet as CSV"),
+        (b"PK\x03\x04", None, "unpack an archive"),
         (b"\x1f\x8b\x08", None, "gzip"),
         (b"a\n\xff", "utf-8", "line 2: not valid utf-8"),
         (b"a", "klingon", "unknown encoding"),

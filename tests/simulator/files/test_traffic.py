@@ -1,6 +1,7 @@
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
+import openpyxl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -63,6 +64,9 @@ LAYOUTS = {
     "date and time apart": "Date,Time,Load\n" + BODY.replace(" ", ","),
     "serial date and time apart": "Date,Time,Load\n"
     + BODY.replace("2024-02-28 ", "45350,").replace("2024-02-29 ", "45351,"),
+    "a second header": "time,load\nid,KPI_1A\n" + BODY,
+    "a header of counter numbers": "time,load,x\n,1526726659,1526726660\n" + BODY,
+    "a vendor's names": "PERIOD_START_TIME,LNCEL name,PRB usage\n" + BODY.replace("00,", "00,A,"),
     "empty cell column": "time,load,cell\n" + BODY,
     "note over two lines": "time,load,note\n" + BODY.replace("3.0", '3.0,"rain,\nthen sun"'),
 }
@@ -87,6 +91,12 @@ def test_layouts_read_alike(read, layout):
         "%B %d, %Y %I:%M %p",
         "%a, %d %b %Y %H:%M:%S GMT",
         "%Y%m%d%H%M",
+        "%Y%m%d%H",
+        "%Y%m%d%H.0",
+        "%Y%m%d %H:%M",
+        "%Y-%m-%d %H:%M-05:00",
+        "%H:%M",
+        "%I %p",
         "%Y%m%dT%H%M%SZ",
     ],
 )
@@ -103,6 +113,8 @@ def test_date_spellings_read_alike(read, spelling):
         ("time_s", 0, 3600, {}),
         ("Time (min)", 30, 60, {}),
         ("hour", 0, 1, {}),
+        ("time_hour", 1709157600, 3600, {}),
+        ("time_s", 1709157600_000, 3600_000, {}),
         ("time", 45350.916666667, 0.041666667, {"time_unit": "d"}),
     ],
 )
@@ -111,17 +123,135 @@ def test_times_as_numbers(read, name, first, step, options):
     assert_is_the_sample(read(f"{name},load\n" + "".join(rows), **options))
 
 
+@pytest.mark.parametrize(
+    "spelling",
+    [
+        "{0:%Y-%m-%d};{0:%H:%M}-{1:%H:%M}",
+        "{0:%Y-%m-%d};{0:%H:%M}-{0:%H}:59",
+        "{0:%d.%m.%Y};{0:%H:%M:%S} ~ {1:%H:%M:%S}",
+        "{0:%Y%m%d};{0.hour}-{1.hour}",
+        "{0:%Y-%m-%d %H:%M} - {1:%Y-%m-%d %H:%M}",
+        "{0:%Y-%m-%dT%H:%MZ}/{1:%Y-%m-%dT%H:%MZ}",
+        "{0:%H:%M}-{1:%H:%M}",
+    ],
+)
+def test_an_interval_is_read_by_its_start(read, spelling):
+    times = (spelling.format(time, time + timedelta(hours=1)) for time in TIMES)
+    header = "Date;Time;Load\n" if ";" in spelling else "Time;Load\n"
+    assert_is_the_sample(
+        read(header + "".join(f"{t};{load}\n" for t, load in zip(times, LOADS, strict=True)))
+    )
+
+
+@pytest.mark.parametrize("clock", ["{}", "{:02}:00"])
+def test_times_of_day_run_on_past_midnight(read, clock):
+    def rows(hours, cell):
+        return "".join(f"{clock.format(hour % 24)},{cell},{hour}\n" for hour in hours)
+
+    for hours in (range(22, 26), range(25, 21, -1)):
+        series = read("hour,cell,load\n" + rows(hours, "A"))
+        assert (series.load.tolist(), series.gaps, series.notes) == ([22, 23, 24, 25], (), [])
+    late = read("hour,cell,load\n" + rows(range(22, 26), "A") + rows(range(24, 26), "B"))
+    assert late.load.tolist() == [46, 47, 48, 50]
+    assert read("hour,cell,load\n" + rows([3, 1, 2, 0], "A")).load.tolist() == [0, 1, 2, 3]
+    two_days = read("hour,cell,load\n" + rows(range(48), "A"))
+    assert two_days.load.tolist() == list(range(48)) and "midnight" in two_days.notes[0]
+
+
+@pytest.mark.parametrize(
+    "mark", ["NIL", "/0", "#DIV/0!", "#VALUE!", "N/A", "n.a.", "<NA>", "(null)", "---", "?"]
+)
+def test_vendors_marks_for_a_missing_value(read, mark):
+    series = read(PLAIN.replace("3.0", mark))
+    assert (series.load.tolist(), series.gaps) == ([0.5, 1234.25, 0.125], (Gap(7200, 10800, ""),))
+
+
+@pytest.mark.parametrize(
+    ("names", "options", "share"),
+    [
+        ("cell_A,cell_B", {}, 3),
+        ("4159,4160", {}, 3),
+        ("cell_A,cell_B", {"cell": "cell_b"}, 2),
+        ("north,south", {"load_column": "north+south"}, 3),
+        ("north,south", {"load_column": "*"}, 3),
+        ("north,south", {"load_column": "S*"}, 2),
+    ],
+)
+def test_a_column_for_each_cell(read, names, options, share):
+    rows = (f"{row},{2 * load},{3 * load}\n" for row, load in zip(ROWS, LOADS, strict=True))
+    series = read(f"time,{names},Total\n" + "".join(rows), **options)
+    assert series.load.tolist() == [share * load for load in LOADS]
+
+
+def test_times_across_the_top(read):
+    pivot = "Sum of load\nRow Labels,30-May,31-May,1-Jun,Grand Total\nS0,1,2,3,6\nS1,10,,30,40\n"
+    series = read(pivot + "Grand Total,11,2,33,46\n")
+    assert (series.load.tolist(), series.slot_s, series.cells) == ([11, 22, 33], 86400, ("S0", "S1"))
+    assert read(pivot, cell="S0").load.tolist() == [1, 2, 3]
+    for heading in ("{}", "h{:02}", "{:02}:00"):
+        rows = [
+            ["Date", *map(heading.format, range(24))],
+            ["2024-03-14", *range(24)],
+            ["2024-03-15", *range(24, 48)],
+        ]
+        series = read("\n".join(",".join(map(str, row)) for row in rows))
+        assert (series.load.tolist(), series.slot_s) == (list(range(48)), 3600)
+
+
+def test_a_workbook_reads_as_its_text_does(tmp_path):
+    book, path = openpyxl.Workbook(), tmp_path / "kpi.xlsx"
+    book.active.append(["Exported by the operator"])
+    for name in ("Hourly", "Doubled"):
+        sheet = book.create_sheet(name)
+        for row in (["Load report"], [], ["Date", "Time", "Load"]):
+            sheet.append(row)
+        for time, load in zip(TIMES, LOADS, strict=True):
+            sheet.append([time.date(), time.time(), load * (1 + (name == "Doubled"))])
+        book.save(path)
+        assert_is_the_sample(read_traffic(path, sheet="hourly" if name == "Doubled" else None))
+    with pytest.raises(InputError, match="set sheet to one of 'Hourly', 'Doubled'"):
+        read_traffic(path)
+    sheet["C5"] = "lots"
+    book.save(path)
+    with pytest.raises(InputError, match="line 5: 'lots'"):
+        read_traffic(path, sheet=3)
+    path.write_bytes(path.read_bytes()[:900])
+    with pytest.raises(InputError, match="damaged"):
+        read_traffic(path)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "doubt"),
+    [
+        ("time,load\n1709157600,1\n1709161200,2\n", {"time_unit": "h"}, "slots last 150 days"),
+        ("time_ms,load\n0,1\n1,2\n", {}, "only 0.001 s"),
+        (PLAIN.replace("2024-02-29 01", "2042-02-28 01"), {}, "Over half"),
+        (PLAIN.replace("02-29 00", "02-28 00"), {}, "turn back at line 4"),
+        (PLAIN.replace("1234.25", "4294967295"), {}, "reaches 4.29497e+09 at hour 1"),
+        ("hour,load\n" + "".join(f"{at},{at * at}\n" for at in range(24)), {}, "running total"),
+    ],
+)
+def test_an_absurd_reading_is_never_silent(read, text, options, doubt):
+    assert doubt in " ".join(read(text, **options).notes)
+
+
+def test_a_guessed_code_page_is_a_note(tmp_path):
+    (tmp_path / "load.csv").write_bytes(("Zeit,Größe\n" + BODY).encode("cp1252"))
+    assert "Windows-1252" in read_traffic(tmp_path / "load.csv").notes[0]
+
+
 def test_offsets_carry_a_series_over_the_change_of_clocks(read):
     text = "time,load\n2023-10-29 02:00+02:00,1\n2023-10-29 02:00+01:00,2\n2023-10-29 03:00 GMT+1,3\n"
     assert read(text).time_s.tolist() == [0, 3600, 7200]
+    assert read("time,load\n2023-03-12 01:00-05:00,1\n2023-03-12 03:00-04:00,2\n").slot_s == 3600
 
 
-def test_an_order_of_day_and_month_is_chosen_only_aloud(read, caplog):
+def test_an_order_of_day_and_month_is_chosen_only_aloud(read):
     text = "time,load\n1/2/2023 23:00,1\n1/3/2023 0:00,2\n"
     assert read(text, date_order="dmy").time_s[1] == 27 * 86400 + 3600
-    assert not caplog.text
+    assert "read as" not in str(read(text, date_order="mdy").notes)
     assert read(text).time_s[1] == 3600
-    assert "read as mdy" in caplog.text
+    assert "read as mdy" in read(text).notes[0]
 
 
 def test_an_ambiguous_mark_follows_the_option_or_the_other_columns(read):
@@ -140,11 +270,11 @@ def test_a_gap_is_reported_and_is_no_dip_in_the_sum(read):
     assert series.gaps == (Gap(3600, 10800, "B/c0"),)
 
 
-def test_a_misspelled_cell_is_not_spread_over_the_series(read, caplog):
+def test_a_misspelled_cell_is_not_spread_over_the_series(read):
     series = read(CELLS + "2,Bx,c0,30\n")
     assert series.load.tolist() == [11, 22, 33, 44]
     assert series.cells == ("A/c0", "B/c0")
-    assert "'Bx/c0'" in caplog.text
+    assert "'Bx/c0'" in series.notes[0]
 
 
 def test_columns_and_cells_by_name_or_number(read):

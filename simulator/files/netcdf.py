@@ -1,0 +1,22 @@
+"""Lists the variables of NetCDF 3 files; NetCDF 4 is HDF5. Runs in `child.py`."""
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+from scipy.io import netcdf_file
+
+from simulator.files.packing import unpacked
+from simulator.files.variables import Unreadable, Variable
+
+
+def variables(path: Path) -> Iterator[Variable | Unreadable]:
+    """Yield each variable but the coordinates, which only label an axis."""
+    with netcdf_file(path, mmap=False) as file:
+        found = dict(file.variables)
+    for name, stored in found.items():
+        if stored.typecode() == "c":
+            yield Unreadable(name, "text")
+        elif stored.dimensions != (name,):
+            fetch = partial(unpacked, stored.data, vars(stored))
+            yield Variable(name, stored.shape, False, fetch, stored.dimensions)
