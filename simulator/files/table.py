@@ -59,8 +59,11 @@ class Table:
         # A title or a note above the header is narrower than the data, or holds a value.
         filled = max(_filled(row) for row in start[first:])
         named = [row for row in start[:first] if not _values(row) and _filled(row) >= max(2, filled - 1)]
-        self.across = _times_across(*start[first : first + 2])
-        if self.across or _names_cells(*start[first : first + 2]):
+        self.across = _times_across(named[-1], start[first]) if named else ()
+        if self.across:
+            named = named[-1:]
+        elif (across := _times_across(*start[first : first + 2])) or _names_cells(*start[first : first + 2]):
+            self.across = across  # this header looks like data
             named = [start[first]]
         self.subheaders: list[Row] = []
         if named:
@@ -69,7 +72,6 @@ class Table:
             )
             self.header, self.width = header.fields, len(header.fields)
             self._after = header.line
-            self.across = self.across or _times_across(header, start[first])
             below = [row for row in start if row.line > header.line and not _is_units(row)]
             self.subheaders = list(itertools.takewhile(lambda row: _is_subheader(row, below[-1]), below[:2]))
         else:
