@@ -42,14 +42,18 @@ def sweep(
     """
     from greenran.sweep import tables
     from greenran.sweep.estimates import estimate
-    from greenran.sweep.running import run_study
+    from greenran.sweep.running import read_study, run_study
     from greenran.sweep.store import PLOTS, RUNS_TABLE, TABLE, Store
     from greenran.sweep.study import parse_varied, plan_study
 
     methods = [name.strip() for names in method or [] for name in names.split(",")]
     fixed, varied = parse_assignments(assignments or []), parse_varied(vary or [])
     study = plan_study(scenario, fixed, varied, methods, range(seeds))
-    results = run_study(study, Store(out, study), workers, scheduler, afresh=overwrite)
+    store = Store(out, study)
+    if not overwrite and (earlier := store.finished_earlier()):
+        study, results = earlier, read_study(earlier, store)
+    else:
+        results = run_study(study, store, workers, scheduler, afresh=overwrite)
 
     from greenran.sweep.plots import MAX_PANELS, write_plots
 

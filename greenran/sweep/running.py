@@ -33,6 +33,19 @@ class Results:
         self.notes.update(summary.get("notes", ()))
 
 
+def read_study(study: Study, store: Store) -> Results:
+    """The results of a study that another greenran finished."""
+    results = Results()
+    for run in study.runs:
+        if summary := store.load(run):
+            results.add(run, summary)
+    results.notes.add(
+        "Another version of greenran made these runs, with its own controller and defaults and the files as "
+        "they were then. Pass --overwrite to run them again."
+    )
+    return results
+
+
 def run_study(
     study: Study, store: Store, workers: int | None, scheduler: str | None, afresh: bool
 ) -> Results:

@@ -7,8 +7,10 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from controller.revision import REVISION
 from greenran.report.output import replacing
 from greenran.runs import SUMMARY_VERSION
+from greenran.sweep.earlier import with_earlier_names
 from greenran.sweep.study import Run, Study
 from protocol.errors import InputError
 
@@ -47,6 +49,19 @@ class Store:
                 "methods, seeds or greenran's version differ. Choose another --out, or pass --overwrite"
             )
 
+    def finished_earlier(self) -> Study | None:
+        """This study under its stored names, if another greenran finished it here. It can only be read."""
+        study, stored = self._study, _read_json(self.folder / _STUDY)
+        if stored.get("format") != _FORMAT or _maker().items() <= stored.items():
+            return None
+        _check_version(self.folder / _STUDY, stored, VERSION)
+        files = self._run_files()
+        one_each = {path.stem.partition("-")[0]: path for path in files}
+        study = with_earlier_names(study, {digest: _read_json(path) for digest, path in one_each.items()})
+        same_keys = (stored.get("scenario"), stored.get("set")) == (study.scenario, study.fixed)
+        same_runs = {path.stem for path in files} == {run.name for run in study.runs}
+        return study if same_keys and same_runs and all(map(self.load, study.runs)) else None
+
     def clear(self) -> None:
         """Remove the runs and tables. Anything else in the folder stays."""
         for path in (*self._run_files(), self.folder / TABLE, self.folder / RUNS_TABLE):
@@ -77,7 +92,7 @@ class Store:
             {
                 "format": _FORMAT,
                 "version": VERSION,
-                "greenran": version("greenran"),
+                **_maker(),
                 "scenario": study.scenario,
                 "set": study.fixed,
                 "vary": study.varied,
@@ -93,6 +108,10 @@ class Store:
     def _run_files(self) -> list[Path]:
         found = (self.folder / _RUNS).glob("*.json")
         return [path for path in found if re.fullmatch(r"[0-9a-f]{16}-\d+", path.stem)]
+
+
+def _maker() -> dict[str, Any]:
+    return {"greenran": version("greenran"), "revision": REVISION}
 
 
 def _check_version(path: Path, stored: dict[str, Any], newest: int) -> None:

@@ -13,6 +13,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from controller.revision import REVISION
 from greenran.assignments import parse_assignments
 from greenran.runs import settings_for
 from protocol.errors import InputError
@@ -93,7 +94,7 @@ def plan_study(
         methods = list(dict.fromkeys(methods or ("all-on", settings_for(loaded).method)))
         point, content = tuple(map(spell, values)), _content(loaded)
         for method in methods:
-            inputs = _digest([version("greenran"), content, asdict(settings_for(loaded, method))])
+            inputs = _digest([version("greenran"), REVISION, content, asdict(settings_for(loaded, method))])
             if inputs in points:
                 raise InputError(f"--vary gives the same scenario twice: {points[inputs]} and {point}")
             points[inputs] = point

@@ -1,0 +1,43 @@
+"""Commit 0d78f4d made everything in files/. It is frozen: never write it again.
+
+greenran scenario day
+greenran demo $KEYS --duration 0.7 --seed 1 --out lock-step       # then xz on the trace
+greenran demo $KEYS --duration 0.7 --seed 1 --realtime --out real-time
+greenran sweep --vary mobility.speed_kmh=3,10 --set duration_s=0.2 --seeds 2 --out study
+greenran solve channels.npz --group-size 2 --out result.npz
+
+The summaries hold the KEYS, which shrink `day` to six RRHs.
+"""
+
+import lzma
+import shutil
+from pathlib import Path
+
+import pytest
+
+from greenran.cli import main
+
+
+@pytest.fixture
+def files(tmp_path, monkeypatch):
+    """A copy of the files, as the working folder."""
+    shutil.copytree(Path(__file__).with_name("files"), tmp_path, dirs_exist_ok=True)
+    for packed in tmp_path.glob("*/*.xz"):
+        packed.with_suffix("").write_bytes(lzma.decompress(packed.read_bytes()))
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def command(capsys):
+    """Runs a command line, checks its exit code, and returns all that it printed."""
+
+    def run(line, code=0):
+        with pytest.raises(SystemExit) as raised:
+            main(line.split())
+        output = "".join(capsys.readouterr())
+        assert raised.value.code == code, output
+        return output
+
+    return run

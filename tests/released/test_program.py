@@ -1,0 +1,153 @@
+"""Each public name, argument and flag of the first release, on which this file also passes."""
+
+import shlex
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from typer.main import get_command
+
+import greenran
+from greenran.cli import app
+
+SETTINGS = {
+    "method": "threshold",
+    "backend": "native",
+    "p": 0.5,
+    "seed": 1,
+    "period_s": 0.2,
+    "outage_target": 0.01,
+    "min_dwell_s": 0.1,
+    "warm_start": False,
+    "prediction": False,
+    "margin": False,
+    "hysteresis": False,
+    "users_per_rrh": 2.0,
+    "min_active_rrhs": 1,
+}
+CHANNEL = np.array([[3, 4j, 0]])  # the best beam takes 0.16 W from the first RRH alone
+RRH = {"max_power_w": 1, "efficiency": 0.25, "static_power_w": 5, "state": "active", "sleep_power_w": 1}
+RRH |= {"wake_time_s": 0, "wake_energy_j": 0, "csi_age_s": 0, "position_m": [0, 0]}
+USER = {"id": "ue", "group": 7, "sinr_db": 20, "noise_w": 0.01, "priority": 2, "position_m": [1, 2]}
+REPORT = {
+    "network_id": "campus",
+    "seq": 0,
+    "time_s": 0.0,
+    "rrhs": [RRH | {"antennas": 2}, RRH | {"antennas": 1}],
+    "users": [USER | {"measured_sinr_db": 21}],
+    "channel": CHANNEL,
+    "channel_error": np.zeros((1, 2)),
+    "apply_delay_s": 0,
+    "meter": {"energy_j": 0},
+}
+
+
+def assert_serves_from_the_first_rrh(command):
+    assert (command["v"], command["type"], command["status"]) == (1, "command", "ok")
+    assert (command["network_id"], command["seq"], command["time_s"]) == ("campus", 0, 0)
+    assert (command["power_on"], command["admitted"], command["groups"]) == ([True, False], ["ue"], [7])
+    assert command["beams"].shape == (1, 3) and abs(CHANNEL[0] @ command["beams"][0]) >= 1 - 1e-6
+    assert 5.159 < command["network_power_w"] < 5.25 and command["solve_s"] > 0
+
+
+@pytest.mark.parametrize("method", ["auto", "exact", "reweighted", "all-on", "linf", "mdr", "exhaustive"])
+def test_solve(method):
+    network = greenran.Network(antennas=[2, 1], max_power_w=1, efficiency=0.25, static_power_w=5)
+    users = greenran.Users(group=[7], sinr_db=20, noise_w=0.01, priority=2)
+    decision = greenran.solve(
+        network=network,
+        users=users,
+        channel=CHANNEL,
+        method=method,
+        backend="native",
+        p=0.5,
+        seed=1,
+        time_limit_s=60,
+    )
+    assert isinstance(decision, greenran.Decision) and decision.admitted.tolist() == [True]
+    assert decision.beams.shape == (1, 3) and decision.transmit_power_w == pytest.approx(0.16, rel=2e-3)
+    assert decision.network_power_w == pytest.approx(0.16 + 5 * decision.power_on.sum(), rel=1e-3)
+    assert decision.optimal == (method == "exact") == (decision.lower_bound_w is not None)
+
+
+def test_arguments_by_position():
+    network, users = greenran.Network([2, 1], 1, 0.25, 5), greenran.Users([7], 20, 0.01, 2)
+    decision = greenran.solve(network, users, CHANNEL.tolist(), "auto", "scs")
+    assert decision.power_on.tolist() == [True, False]
+
+
+def test_errors():
+    assert issubclass(greenran.InputError, ValueError) and issubclass(greenran.RunError, RuntimeError)
+    with pytest.raises(greenran.InputError, match="efficiency"):
+        greenran.Network([2], efficiency=2)
+
+
+def test_a_controller_with_every_setting():
+    assert_serves_from_the_first_rrh(greenran.Controller(**SETTINGS).step(report=REPORT))
+
+
+class Strongest:
+    """A policy that reads all that it was promised."""
+
+    def __call__(self, network, users, channel):
+        for values in (network.antennas, network.max_power_w, network.efficiency, network.static_power_w):
+            assert values.shape == (2,)
+        for values in (users.group, users.sinr_db, users.noise_w, users.priority):
+            assert values.shape == (1,)
+        assert channel.shape == (1, 3)
+        return [channel[0, :2].any(), channel[0, 2:].any()]
+
+
+def test_a_policy():
+    assert_serves_from_the_first_rrh(greenran.Controller(method=f"{__name__}:Strongest").step(REPORT))
+
+
+def test_a_client_with_keys_and_the_replay_of_its_trace(files, command):
+    command("keygen server")
+    command("keygen client")
+    serve = "-P -m greenran serve --bind tcp://127.0.0.1:* --key server.key_secret --allow client.key"
+    serve += " --record trace.msgpack --exit-with-stdin"
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, *serve.split()], **pipes) as server:
+        endpoint = server.stdout.readline().removeprefix("ready ").strip()
+        keys = {"key": "client.key_secret", "server_key": "server.key", "insecure": False}
+        with greenran.Client(endpoint=endpoint, timeout_s=120, **keys) as client:
+            assert_serves_from_the_first_rrh(client.step(report=REPORT))
+        client.close()
+    greenran.assert_replays(path="trace.msgpack", seed=0)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "demo --scenario day --method auto --backend scs --seed 1 --duration 0.5 --realtime --set p=1 --out o"
+        " --overwrite",
+        "scenario day --out o --overwrite",
+        "serve --bind e --subscribe e --push e --method auto --backend scs --set p=1 --record t --overwrite"
+        " --key k --allow k --insecure --metrics-port 0 --idle-timeout 0.5",
+        "simulate --connect e --publish e --pull e --scenario day --seed 1 --duration 0.5 --set a=1"
+        " --network-id n --timeout 0.5 --wait 0.5 --out o --overwrite --key k --allow k --insecure",
+        "replay t --check --method auto --backend scs --set p=1",
+        "report t u --out o --csv c --figures f --network n --overwrite",
+        "solve f --out o --overwrite --variable h --axes tkn --conjugate --snapshots ::5 --antennas 2,2"
+        " --max-power-w 1 --efficiency 0.25 --static-power-w 5,6 --group 0,1 --group-size 2 --sinr-db 4"
+        " --noise-w 1 --priority 1 --method auto --backend scs --p 0.5 --seed 1 --time-limit-s 0.5",
+        "sweep --scenario day --vary a=1,2 --method auto --seeds 2 --set a=1 --out o --overwrite --workers 1"
+        " --scheduler s",
+        "paper --model stated --power-channels f --admission-channels f --draws 1 --skip linf --backend scs"
+        " --seed 1 --out o --overwrite --workers 1 --scheduler s",
+        "keygen name",
+    ],
+    ids=lambda line: line.split()[0],
+)
+def test_every_flag_is_still_read(line):
+    """Only parsed: each command's own tests run them."""
+    name, *words = shlex.split(line)
+    assert get_command(app).commands[name].make_context(name, words).args == []
+
+
+def test_the_version_and_the_shipped_scenarios(files, command):
+    assert command("--version").startswith("greenran ")
+    for name in ("day", "flash-crowd", "failures", "paper"):
+        assert f"Wrote {name}.toml" in command(f"scenario {name} --overwrite")
