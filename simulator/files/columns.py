@@ -106,12 +106,16 @@ def find_columns(table: Table, time: Column | None, load: Column | None, cell: C
 def _pivoted(
     table: Table, names: list[str], time: Column | None, load: Column | None, cell: Column | None
 ) -> Columns:
-    """With times across the top, the columns before them name each row's cell, or give its date."""
+    """With times across the top, the other columns name each row's cell, or give its date."""
     if load is not None:
         raise InputError(
             "times head its columns, so each is a load: leave out load_column, and set cell for a row"
         )
-    keys = [at for at in range(table.across[0]) if any(row.at(at) for row in table.sample)]
+    rows = [row for row in table.sample if len(row.fields) > 1]
+    others = [
+        at for at in range(table.width) if at not in table.across and label(table, at).lower() not in TOTALS
+    ]
+    keys = [at for at in others if all(row.at(at) for row in rows[:-1] or rows)]
     dates = tuple(at for at in keys if is_time(table.sample[0].at(at)))
     times = dates[:1] if time is None else _stated(table, names, time, "time_column")
     cells = (

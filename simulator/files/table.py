@@ -59,21 +59,19 @@ class Table:
         # A title or a note above the header is narrower than the data, or holds a value.
         filled = max(_filled(row) for row in start[first:])
         named = [row for row in start[:first] if not _values(row) and _filled(row) >= max(2, filled - 1)]
-        self.across = _times_across(named[-1], start[first]) if named else ()
-        if self.across:
-            named = named[-1:]
-        elif (across := _times_across(*start[first : first + 2])) or _names_cells(*start[first : first + 2]):
-            self.across = across  # this header looks like data
-            named = [start[first]]
+        top, below = start[first], next((row for row in start[first + 1 :] if _values(row)), None)
+        if below and (_times_across(top, below) or _names_cells(top, below)):
+            named, top = [top], below  # a header that looks like data
+        self.across: tuple[int, ...] = ()
         self.subheaders: list[Row] = []
         if named:
             header = max(
                 reversed(named), key=lambda row: (not _is_units(row), _filled(row), not _is_ids(row))
             )
             self.header, self.width = header.fields, len(header.fields)
-            self._after = header.line
-            below = [row for row in start if row.line > header.line and not _is_units(row)]
-            self.subheaders = list(itertools.takewhile(lambda row: _is_subheader(row, below[-1]), below[:2]))
+            self._after, self.across = header.line, _times_across(header, top)
+            rest = [row for row in start if row.line > header.line and not _is_units(row)]
+            self.subheaders = list(itertools.takewhile(lambda row: _is_subheader(row, rest[-1]), rest[:2]))
         else:
             while first and len(start[first - 1].fields) > 1 and is_value(start[first - 1].fields[0]):
                 first -= 1  # a row of data with a value missing or mistyped, not a title
@@ -144,26 +142,22 @@ def is_time(field: str) -> bool:
     return is_value(field) and _TIME.search(field) is not None
 
 
-def _times_across(row: Row, below: Row | None = None) -> tuple[int, ...]:
-    """The columns of a row that are dates, times or the hours of a day, with numbers under them."""
-    if below is None:
-        return ()
-    end = len(row.fields) - (row.fields[-1].lower() in TOTALS)
-    times = list(itertools.takewhile(lambda at: is_time(row.at(at)), reversed(range(end))))
-    for first_hour in (0, 1):
-        if [re.sub(r"(?i)^h|h$|^0(?=\d)", "", f) for f in row.fields[end - 24 : end]] == _HOURS[first_hour:][
-            :24
-        ]:
-            return tuple(range(end - 24, end))
-    if len(times) < 2 or any(is_time(below.at(at)) for at in times) or not _values(below):
-        return ()
-    return tuple(sorted(times))
+def _times_across(row: Row, below: Row) -> tuple[int, ...]:
+    """The columns of a row that are dates, times or the hours of a day, with no time under them."""
+    hours = {re.sub(r"(?i)^h?0?(\d\d?)h?$", r"\1", field): at for at, field in enumerate(row.fields)}
+    if not any(map(is_time, row.fields)):
+        for day in (_HOURS[:24], _HOURS[1:]):
+            if hours.keys() >= set(day):
+                return tuple(sorted(hours[hour] for hour in day))
+    times = tuple(at for at, field in enumerate(row.fields) if is_time(field))
+    numbers = _values(row) - len(times)
+    return () if len(times) < 2 or numbers or any(is_time(below.at(at)) for at in times) else times
 
 
-def _names_cells(row: Row, below: Row | None = None) -> bool:
+def _names_cells(row: Row, below: Row) -> bool:
     """Whether a row is a header like `time,4159,4160`."""
     named = re.match(r"(?i)(date|time|hour)\D*$", row.at(0)) is not None
-    return named and below is not None and is_value(below.at(0))
+    return named and is_value(below.at(0))
 
 
 def _is_subheader(row: Row, data: Row) -> bool:

@@ -47,16 +47,19 @@ def read_times(
     """Return each row's time, in seconds from the earliest. An interval's is that of its start."""
     fields = interval_starts(fields)
     plain = any(parse_number(fields[0], mark) is not None for mark in ".,")
-    if plain and (spelling.time_unit or not _are_compact_dates(fields)):
+    if plain and not (spelling.time_unit is None and _are_compact_dates(fields)):
         values = read_numbers(fields, lines, spelling.decimal, spelling.likely_decimal)
+        # A spreadsheet takes such dates for numbers, and may group their digits.
+        if spelling.time_unit is None and _are_compact_dates(
+            [f"{value:.15g}" for value in np.unique(values)]
+        ):
+            return _dates_to_seconds([f"{value:.15g}" for value in values], lines, None, notes)
         unit = spelling.time_unit or _unit(values, column)
         # Serial dates are saved with too few digits for fractions of a second.
         time_s = ((values - values.min()) * UNITS_S[unit]).round(0 if unit == "d" else 6)
         undated = unit == "h" and 0 <= values.min() <= values.max() <= 24
     else:
-        time_s = _dates_to_seconds(
-            [f.removesuffix(".0") for f in fields] if plain else fields, lines, spelling.date_order, notes
-        )
+        time_s = _dates_to_seconds(fields, lines, spelling.date_order, notes)
         undated = _CLOCK.fullmatch(fields[0]) is not None
     if undated:
         time_s = over_midnight(time_s, cells)
@@ -69,7 +72,7 @@ def read_times(
 
 def _are_compact_dates(fields: Sequence[str]) -> bool:
     """Whether digits spell dates, as 20230102 and 2023010213 do. Unix times soon run into a 32nd day."""
-    return all(_COMPACT_DATE.fullmatch(field.removesuffix(".0")) for field in set(fields))
+    return all(_COMPACT_DATE.fullmatch(field) for field in set(fields))
 
 
 def _unit(values: Floats, column: str) -> str:

@@ -187,6 +187,7 @@ def test_times_across_the_top(read):
     pivot = "Sum of load\nRow Labels,30-May,31-May,1-Jun,Grand Total\nS0,1,2,3,6\nS1,10,,30,40\n"
     series = read(pivot + "Grand Total,11,2,33,46\n")
     assert (series.load.tolist(), series.slot_s, series.cells) == ([11, 22, 33], 86400, ("S0", "S1"))
+    assert read("1-Jun,2-Jun,site,note\n(GB),(GB)\n1,2,A,\n3,4,B,new\n").load.tolist() == [4, 6]
     assert read(pivot, cell="S0").load.tolist() == [1, 2, 3]
     for heading in ("{}", "h{:02}", "{:02}:00"):
         rows = [
