@@ -1,12 +1,15 @@
 """The `greenran` command: gathers the subcommands and turns errors into exit codes."""
 
+import codecs
 import importlib
+import io
 import os
 import sys
 from typing import Annotated
 
 import typer
 
+import greenran
 from protocol.errors import InputError, RunError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -27,9 +30,7 @@ for _name in (
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
-
-        print(f"greenran {version('greenran')}")
+        print(f"greenran {greenran.__version__}")
         raise typer.Exit
 
 
@@ -45,13 +46,31 @@ def _greenran(
     """
 
 
+def _respell(error: UnicodeError) -> tuple[str | bytes, int]:
+    """Print a character that the locale lacks. A byte of a file's name goes out as it came in."""
+    assert isinstance(error, UnicodeEncodeError)
+    character = error.object[error.start]
+    if "\udc80" <= character <= "\udcff":
+        return os.fsencode(character), error.start + 1
+    return {"±": "+/-", "×": "x", "·": "-"}.get(character, ascii(character)[1:-1]), error.start + 1
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Exit with 0 when done, 1 when a check or the run failed, 2 on bad input."""
     # The matrices are small: BLAS threads only take the core that the other process needs.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    codecs.register_error("greenran", _respell)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="greenran")
     try:
         app(arguments, prog_name="greenran")
     except (InputError, RunError, OSError) as error:
         print(f"greenran: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except UnicodeEncodeError as error:
+        print(
+            f"greenran: this locale cannot spell {error.object!r:.200}; set LC_ALL=C.UTF-8", file=sys.stderr
+        )
+        sys.exit(2)

@@ -22,6 +22,9 @@ def paper(
     admission_channels: Annotated[
         Path | None, Option(metavar="FILE", help="Read the admission experiment's draws instead.")
     ] = None,
+    axes: Annotated[
+        str | None, Option(metavar="ORDER", help="Of those files' axes; the authors' H.mat has ngut.")
+    ] = None,
     draws: Annotated[
         int | None,
         Option(min=1, max=100_000, metavar="COUNT", help="At most this many.", show_default="50 and 200"),
@@ -66,8 +69,10 @@ def paper(
     check_outputs(output.paths(out), [], overwrite)
     warm_up(Settings(backend=backend), say)
 
-    power = choose(model, power_channels, (12, 10), POWER_TARGETS_DB[-1], True, draws or 50, seed)
-    admission = choose(model, admission_channels, (6, 8), ADMISSION_TARGETS_DB[0], False, draws or 200, seed)
+    power = choose(model, power_channels, (12, 10), POWER_TARGETS_DB[-1], True, draws or 50, seed, axes)
+    admission = choose(
+        model, admission_channels, (6, 8), ADMISSION_TARGETS_DB[0], False, draws or 200, seed, axes
+    )
     results = []
     for title, chosen, targets_db, methods in (
         ("Network power", power, POWER_TARGETS_DB, experiments.POWER_METHODS),

@@ -1,5 +1,6 @@
 """The networks and channels of the paper's experiments: drawn from a model, or read from a file."""
 
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
@@ -50,9 +51,13 @@ def model_channels(model: str, rrhs: int, users: int, seed: int) -> Iterator[Com
         yield amplitude.repeat(2, axis=1) * rng.standard_normal((users, 4 * rrhs)).view(complex) / np.sqrt(2)
 
 
-def _read(path: Path, model: str) -> Draws:
+def _read(path: Path, axes: str | None, model: str) -> Draws:
     """A file's draws; only those that it marks `in_tables`, where it marks any."""
-    file = read_channels(path)
+    file = read_channels(path, axes=axes)
+    if file.h.ndim > 3:
+        raise InputError(f"{path} has subbands, and the paper's methods need a flat channel")
+    for note in file.notes:
+        print(note, file=sys.stderr)
     channels, (_, users, antennas) = file.h, file.h.shape
     with open_arrays(path) as variables:
         if isinstance(marks := variables.get("in_tables"), Unreadable):
@@ -77,13 +82,14 @@ def choose(
     feasible: bool,
     count: int,
     seed: int,
+    axes: str | None = None,
 ) -> Draws:
     """Return up to `count` draws in which serving everyone at `target_db` is `feasible`, or is not.
 
     `size` is the number of RRHs and of users for a model's draws; a file brings its own.
     """
     if path:
-        read = _read(path, model)
+        read = _read(path, axes, model)
         network, group, channels = read.network, read.group, iter(read.channels)
     else:
         network, group = paper_network(model, np.full(size[0], 2)), np.arange(size[1]) // 2

@@ -20,3 +20,7 @@ def open_input(path: Path) -> BinaryIO:
         return path.open("rb")
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except UnicodeEncodeError:
+        raise InputError(
+            f"cannot read {path}: this locale cannot spell its name; set LC_ALL=C.UTF-8"
+        ) from None

@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 
@@ -31,6 +32,26 @@ def test_each_commands_help_has_an_example(name):
 
 def test_every_public_name_loads_and_is_documented():
     assert all(getattr(greenran, name).__doc__ for name in greenran.__all__)
+
+
+def test_the_version_is_the_commands():
+    assert CliRunner().invoke(app, ["--version"]).output == f"greenran {greenran.__version__}\n"
+
+
+@pytest.mark.parametrize(
+    ("line", "code", "printed"),
+    [
+        ("scenario day --out zürich.toml", 0, "Wrote zürich.toml"),
+        ("sweep --set duration_s=0.01 --method all-on --seeds 2 --workers 1", 0, "+/- is half"),
+        ("demo --scenario mine.toml", 2, "l\\xfcd.csv: this locale cannot spell"),
+    ],
+)
+def test_an_ascii_locale_causes_no_traceback(tmp_path, line, code, printed):
+    (tmp_path / "mine.toml").write_text('version = 1\ntraffic.file.path = "lüd.csv"', encoding="utf-8")
+    ascii_only = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    command = [sys.executable, "-m", "greenran", *line.split()]
+    done = subprocess.run(command, cwd=tmp_path, env=ascii_only, capture_output=True, encoding="utf-8")
+    assert done.returncode == code and printed in done.stdout + done.stderr
 
 
 def test_a_users_file_that_hides_a_package_is_named(tmp_path):

@@ -17,8 +17,17 @@ def paper(*arguments):
 
 def test_a_files_marked_draws_give_the_tables_and_figures(tmp_path, capsys):
     channels = np.array(list(islice(model_channels("stated", 4, 4, seed=1), 3))) * 4
-    np.savez(tmp_path / "h.npz", h=channels, antennas=[2] * 4, in_tables=[True, False, True])
-    arguments = "--power-channels", tmp_path / "h.npz", "--draws", 2, "--out", tmp_path / "out"
+    np.savez(tmp_path / "h.npz", h=channels.T, antennas=[2] * 4, in_tables=[True, False, True])
+    arguments = (
+        "--power-channels",
+        tmp_path / "h.npz",
+        "--axes",
+        "nkt",
+        "--draws",
+        2,
+        "--out",
+        tmp_path / "out",
+    )
     assert paper(*arguments, "--skip", "linf,exhaustive") == 0
     assert "12.00)" in capsys.readouterr().out
     with (tmp_path / "out" / "results.csv").open() as file:
