@@ -1,10 +1,15 @@
-"""Reads the controller settings that a command line gives."""
+"""Reads the settings and scenario keys that a command line gives."""
 
+import contextlib
+import datetime
+import re
 import tomllib
 from collections.abc import Iterable
 from typing import Any
 
 from protocol.errors import InputError
+
+_BARE_POINT = re.compile(r"(?<![\w.])(\d*)\.(\d*)(?=([eE][+-]?\d+)?\s*([,\]}]|$))")  # as in .2 and 5.
 
 
 def parse_assignments(assignments: Iterable[str], **named: str | None) -> dict[str, Any]:
@@ -17,10 +22,16 @@ def parse_assignments(assignments: Iterable[str], **named: str | None) -> dict[s
         key, equals, text = (part.strip() for part in assignment.partition("="))
         if not key or not equals:
             raise InputError(f"--set takes KEY=VALUE, not {assignment!r:.60}")
-        try:
-            values[key] = tomllib.loads(f"value = {text.lower() if text in ('True', 'False') else text}")[
-                "value"
-            ]
-        except tomllib.TOMLDecodeError:
-            values[key] = text
+        values[key] = _value(text)
     return values | {key: value for key, value in named.items() if value is not None}
+
+
+def _value(text: str) -> Any:
+    """TOML, which is stricter than people are about a number's point and the case of true and false."""
+    padded = _BARE_POINT.sub(lambda at: at[0] if at[0] == "." else f"{at[1] or 0}.{at[2] or 0}", text)
+    for spelling in (text.lower() if text.lower() in ("true", "false") else text, padded):
+        with contextlib.suppress(tomllib.TOMLDecodeError, RecursionError):
+            value = tomllib.loads(f"value = {spelling}")["value"]
+            # No key takes a date or a time: 10:50:10 is a slice.
+            return text if isinstance(value, datetime.date | datetime.time) else value
+    return text

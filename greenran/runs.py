@@ -1,10 +1,12 @@
 """One closed-loop run: its controller settings, its summary, and the run with no socket."""
 
 import dataclasses
+import math
 import time
 from typing import Any
 
 from controller.settings import Settings
+from greenran.shortfall import Service, shortfall
 from simulator.answers import Answers
 from simulator.scenario import Scenario
 from simulator.simulation import Observer, Simulation
@@ -41,10 +43,16 @@ def run_in_process(
 
 
 def summarise(
-    simulation: Simulation, answers: Answers, settings: Settings | None, realtime: bool
+    simulation: Simulation,
+    answers: Answers,
+    settings: Settings | None,
+    realtime: bool,
+    all_on: dict[str, Any] | None = None,
 ) -> dict[str, Any]:
     """What summary.json holds. `settings` is None where the controller is someone else's."""
-    scenario = simulation.scenario
+    scenario, metrics = simulation.scenario, simulation.metrics() | answers.metrics()
+    short = shortfall(_service(metrics), all_on["metrics"]["served_share"] if all_on else math.nan)
+    warnings = scenario.warnings + ([short] if short else [])
     errors = [f"The controller's first error was {answers.first_error}."] if answers.first_error else []
     return {
         "version": SUMMARY_VERSION,
@@ -54,8 +62,17 @@ def summarise(
         "realtime": realtime,
         "duration_s": scenario.duration_s,
         "time_compression": scenario.time_compression,
-        "notes": simulation.notes + errors,
-        "metrics": simulation.metrics() | answers.metrics(),
+        "notes": warnings + simulation.notes + errors,
+        "warnings": warnings,
+        "metrics": metrics,
         "settings": None if settings is None else dataclasses.asdict(settings),
         "scenario_keys": scenario.model_dump(exclude_none=True, exclude={"controller"}),
-    }
+    } | ({"all_on": all_on} if all_on else {})
+
+
+def _service(metrics: dict[str, float]) -> Service:
+    missed = sum(
+        metrics[name] for name in ("unanswered_reports", "errors", "late_commands", "invalid_commands")
+    )
+    shares = (metrics[f"{name}_share"] for name in ("served", "admitted", "fronthaul_limited"))
+    return Service._make([*shares, missed / max(1, metrics["reports"])])

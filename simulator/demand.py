@@ -22,7 +22,7 @@ class Demands:
     """Draws each user's demand: that of a class, or of `[users]` for one who falls in no class.
 
     Attributes:
-        kinds: Each class's demand, then that of `[users]`.
+        kinds: Each class's demand, then that of `[users]` unless the classes take everyone.
     """
 
     def __init__(self, scenario: Scenario) -> None:
@@ -32,7 +32,8 @@ class Demands:
             _demand(scenario, each, f"users.classes.{index}", each.priority)
             for index, each in enumerate(users.classes)
         ]
-        self.kinds.append(_demand(scenario, users, "users", 1.0))
+        if sum(self._shares) < 1 - 1e-9:
+            self.kinds.append(_demand(scenario, users, "users", 1.0))
 
     def of(self, seed: int, user: int) -> Demand:
         lot = Stream.DEMAND.of(seed, user).random() if self._shares else 0.0

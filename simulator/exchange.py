@@ -31,6 +31,7 @@ class Exchange:
     """A simulation and those who follow it.
 
     Attributes:
+        follower: Is given what a trace would be.
         while_waiting: Called now and then while no answer comes. It may raise to end the run.
     """
 
@@ -39,15 +40,20 @@ class Exchange:
     trace: TraceWriter | None = None
     observer: Observer | None = None
     while_waiting: Callable[[], None] = lambda: None
+    follower: Callable[[Report, Command | Refusal], None] | None = None
 
     def record(self, sent: Sent, answer: Command | Refusal, data: bytes | None, fresh: bool = False) -> None:
         """Record the answer to a report, unless it is so wrong that no trace could be read past it."""
-        if self.trace is None or data is None:
+        if data is None or (self.trace is None and self.follower is None):
             return
-        if isinstance(answer, Refusal) or (
-            self.simulation.fits(answer) and set(answer.admitted) <= set(sent.report.users.id)
-        ):
+        if isinstance(answer, Command):
+            if not (self.simulation.fits(answer) and set(answer.admitted) <= set(sent.report.users.id)):
+                return
+            answer.beams = answer.beams.reshape(sent.report.beams_shape(len(answer.groups)))  # if empty
+        if self.trace is not None:
             self.trace.append(sent.data, data, fresh)
+        if self.follower is not None:
+            self.follower(sent.report, answer)
 
 
 def receive(socket: Socket) -> tuple[Command | Refusal, bytes | None]:

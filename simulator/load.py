@@ -1,5 +1,7 @@
 """The offered load over simulated time, from a daily profile or a measured series."""
 
+import math
+
 import numpy as np
 
 from protocol.errors import InputError
@@ -14,14 +16,14 @@ class Load:
 
     Attributes:
         most_users: The largest value of `users` in the run, or more.
-        notes: What a reader of the results should know about the source.
+        notes: What a reader of the results should know about the measured series.
     """
 
     def __init__(self, scenario: Scenario) -> None:
         traffic = scenario.traffic
         self._start_s = traffic.start_hour * 3600
         self._speed = DAY_S / traffic.day_s
-        self._repeats = traffic.file is None
+        self._period_s = DAY_S if traffic.file is None else math.inf
         self.notes: list[str] = []
         if traffic.file is None:
             self._time_s = np.linspace(0, DAY_S, len(traffic.profile) + 1)
@@ -31,12 +33,17 @@ class Load:
             options = traffic.file.model_dump(exclude_none=True)
             series = read_traffic(options.pop("path"), **options)
             self._time_s, level = series.time_s, series.load
-            self._check_length(scenario.duration_s, self._time_s[-1] + series.slot_s)
-            inside = (self._time_s >= self._start_s) & (self._time_s < self._start_s + DAY_S)
-            peak = level[inside].max(initial=float(np.interp(self._start_s, self._time_s, level)))
+            self.notes += series.notes
+            held_s = self._time_s[-1] + series.slot_s
+            if self._start_s + scenario.duration_s * self._speed > held_s * (1 + 1e-9):
+                self._go_round(scenario.duration_s * self._speed, held_s, series.slot_s)
+                level = np.append(level, level[0])
+            inside = (self._time_s - self._start_s) % self._period_s < DAY_S
+            peak = level[inside].max(
+                initial=float(np.interp(self._start_s % self._period_s, self._time_s, level))
+            )
             if peak <= 0:
                 raise InputError("traffic.file has no load in the 24 hours from traffic.start_hour")
-            self.notes += series.notes
             if len(series.gaps):
                 self.notes.append(
                     f"Gaps in the measured load, bridged by straight lines: {len(series.gaps)}."
@@ -47,12 +54,17 @@ class Load:
     def users(self, time_s: float) -> float:
         """The load at a simulated time."""
         clock_s = self._start_s + time_s * self._speed
-        return float(np.interp(clock_s % DAY_S if self._repeats else clock_s, self._time_s, self._users))
+        return float(np.interp(clock_s % self._period_s, self._time_s, self._users))
 
-    def _check_length(self, duration_s: float, held_s: float) -> None:
-        needed_s = self._start_s + duration_s * self._speed
-        if needed_s > held_s * (1 + 1e-9):
+    def _go_round(self, played_s: float, held_s: float, slot_s: float) -> None:
+        """Join the end of a series of whole days to its start, for a run that plays no part of it twice."""
+        days_s = DAY_S * round(held_s / DAY_S)
+        if abs(held_s - days_s) > slot_s / 2 or played_s > days_s * (1 + 1e-9) or self._start_s >= days_s:
             raise InputError(
                 f"traffic.file holds {held_s / 3600:.4g} hours, but the run would reach hour "
-                f"{needed_s / 3600:.4g}: lower duration_s or traffic.start_hour"
+                f"{(self._start_s + played_s) / 3600:.4g}: lower duration_s or traffic.start_hour"
             )
+        self._period_s, self._time_s = days_s, np.append(self._time_s, days_s)
+        self.notes.append(
+            f"The measured load ends after {days_s / 3600:g} hours, and the run goes on from its start."
+        )

@@ -12,10 +12,12 @@ from typing import Any, TypeVar, get_args
 from pydantic import ValidationError
 
 from protocol.errors import InputError
-from simulator.channel.recorded import check_recording, read_recording, recording_defaults
+from simulator.channel import paper, recorded, umi
 from simulator.demand import Demands
+from simulator.doubts import fronthaul_doubts, snr_doubts
 from simulator.files.channels import CHANNEL_SUFFIXES
 from simulator.files.text import read_text
+from simulator.limits import check_limits
 from simulator.load import Load
 from simulator.schema import VERSION, Channel, Scenario, Table
 from simulator.site import Site
@@ -23,6 +25,8 @@ from simulator.site import Site
 __all__ = ["SHIPPED", "Scenario", "load_scenario", "scenario_keys", "shipped_text"]
 
 SHIPPED = ("day", "day-ofdm", "thin-links", "vehicular", "district", "flash-crowd", "failures", "paper")
+
+_CLOSE = 0.8  # the likeness from which a key is offered as a hint; one slip in five letters gives this
 
 AnyTable = TypeVar("AnyTable", bound=Table)
 
@@ -36,12 +40,15 @@ def load_scenario(name_or_path: str | Path, overrides: Mapping[str, Any] = {}) -
             A path in a file starts from that file's folder, and one given here from the working folder.
     """
     try:
-        values = _read(name_or_path)
+        warnings: list[str] = []
+        values = _read(name_or_path, warnings)
         for key, value in overrides.items():
             _override(values, key, value)
         _resolve_paths(values, Path.cwd())
         _check_version(values.get("version", VERSION))
-        return _complete(values)
+        scenario = _complete(values)
+        scenario.warnings[:0] = warnings
+        return scenario
     except InputError as error:
         named = bool(Path(name_or_path).suffix) and Path(name_or_path).name in str(error)
         raise InputError(str(error) if named else f"scenario {name_or_path}: {error}") from None
@@ -49,9 +56,9 @@ def load_scenario(name_or_path: str | Path, overrides: Mapping[str, Any] = {}) -
 
 def shipped_text(name: str) -> str:
     """The TOML text of a shipped scenario."""
-    if name not in SHIPPED:
+    if name.lower() not in SHIPPED:
         raise InputError(f"no scenario is named {name!r:.60}; the shipped ones are {', '.join(SHIPPED)}")
-    return (files("simulator") / "scenarios" / f"{name}.toml").read_text(encoding="utf-8")
+    return (files("simulator") / "scenarios" / f"{name.lower()}.toml").read_text(encoding="utf-8")
 
 
 def scenario_keys(table: type[Table] = Scenario, prefix: str = "") -> Iterator[str]:
@@ -63,19 +70,19 @@ def scenario_keys(table: type[Table] = Scenario, prefix: str = "") -> Iterator[s
                 yield from scenario_keys(kind, f"{prefix}{name}.")
 
 
-def _read(name_or_path: str | Path) -> dict[str, Any]:
-    if isinstance(name_or_path, str) and name_or_path in SHIPPED:
-        return {"name": name_or_path} | tomllib.loads(shipped_text(name_or_path))
-    path = Path(name_or_path)
+def _read(name_or_path: str | Path, warnings: list[str]) -> dict[str, Any]:
+    path, name = Path(name_or_path), str(name_or_path).lower()
+    if isinstance(name_or_path, str) and name in SHIPPED and (name == name_or_path or not path.is_file()):
+        return {"name": name} | tomllib.loads(shipped_text(name))
     if not path.is_file():
         raise InputError(f"no such file, and not one of {', '.join(SHIPPED)}")
     if path.suffix.lower() in CHANNEL_SUFFIXES:
         return {"name": path.stem, "channel": {"model": "recorded", "path": str(path)}}
-    text = read_text(path)
+    text = read_text(path, notes=warnings)
     try:
         values = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"not valid TOML: {error}{_syntax_hint(text, str(error))}") from None
+        raise InputError(f"not valid TOML: {error}{_syntax_hint(text, str(error), not warnings)}") from None
     except RecursionError:
         raise InputError("its values are nested too deeply") from None
     if "version" not in values:
@@ -84,10 +91,13 @@ def _read(name_or_path: str | Path) -> dict[str, Any]:
     return {"name": path.stem} | values
 
 
-def _syntax_hint(text: str, error: str) -> str:
+def _syntax_hint(text: str, error: str, unicode: bool) -> str:
     """The offending line, and the cure if it is a usual slip."""
     place = re.search(r"at line (\d+)", error)
     line = text.rstrip().split("\n")[-1] if place is None else text.split("\n")[int(place[1]) - 1]
+    legacy = "the file is in a legacy code page, so save it as UTF-8"
+    if not unicode and re.search(r"[^\x00-\x7f]\\", line):  # half of an East Asian letter can be a backslash
+        return f": {line.strip()!r:.80}; {legacy}"
     for pattern, cure in (
         (r'"[^"]*\\', "put a Windows path in 'single quotes', or write it with /"),
         (r"[“”‘’]", "use straight quotes"),
@@ -97,7 +107,7 @@ def _syntax_hint(text: str, error: str) -> str:
     ):
         if re.search(pattern, line):
             return f": {line.strip()!r:.80}; {cure}"
-    return f": {line.strip()!r:.80}"
+    return f": {line.strip()!r:.80}" + ("" if unicode or line.isascii() else f"; {legacy}")
 
 
 def _override(values: dict[str, Any], key: str, value: Any) -> None:
@@ -136,14 +146,20 @@ def _complete(values: dict[str, Any]) -> Scenario:
     """Fill in what a recording implies, then check everything that a run would stumble on."""
     channel = _validate(Channel, values.get("channel", {}), "channel.")
     if channel.model == "recorded" and channel.path is not None:
-        recording = read_recording(channel)
-        scenario = _validate(Scenario, _merge(recording_defaults(recording, channel, values), values))
-        check_recording(recording, scenario)
+        file = recorded.read_recording(channel)
+        scenario = _validate(Scenario, _merge(recorded.recording_defaults(file, channel, values), values))
+        recorded.check_recording(file, scenario)
+        scenario.warnings.extend(recorded.recording_warnings(file, scenario, values))
     else:
-        scenario = _validate(Scenario, values)
-    Site.of(scenario)
-    Demands(scenario)
-    Load(scenario)
+        file, scenario = None, _validate(Scenario, values)
+    site, demands, load = Site.of(scenario), Demands(scenario), Load(scenario)
+    if channel.model == "umi":
+        peak_gain = umi.peak_gain(scenario)
+    else:
+        typical_gain, peak_gain = paper.gains(site) if file is None else recorded.recording_gains(file)
+        scenario.warnings.extend(snr_doubts(scenario, site, typical_gain))
+    check_limits(scenario, site, load.most_users, peak_gain)
+    scenario.warnings.extend(load.notes + fronthaul_doubts(scenario, demands))
     return scenario
 
 
@@ -171,7 +187,7 @@ def _validate(table: type[AnyTable], values: Any, prefix: str = "") -> AnyTable:
     known = list(scenario_keys())
     if problem["type"] == "extra_forbidden":
         key = prefix + ".".join(part for part in problem["loc"] if isinstance(part, str))
-        raise InputError(f"unknown key {key!r:.60}; the nearest is {_nearest(key, known)!r}")
+        raise InputError(f"unknown key {key!r:.60}; {_hint(key, known)}")
     names = {key.rpartition(".")[2] for key in known}
     parts = [str(part) for part in problem["loc"] if part in names or isinstance(part, int)]
     key = (prefix + ".".join(parts)).rstrip(".")
@@ -181,11 +197,19 @@ def _validate(table: type[AnyTable], values: Any, prefix: str = "") -> AnyTable:
     raise InputError(f"{key} {rule}; it is {problem['input']!r:.60}")
 
 
-def _nearest(key: str, known: list[str]) -> str:
-    """The known key that is most alike, in full or in its last part: a key may stand in the wrong table."""
+def _hint(key: str, known: list[str]) -> str:
+    """A known key that is alike, perhaps in another table; else the keys that may stand in this place."""
+    table, _, name = key.lower()[:100].rpartition(".")
 
-    def likeness(other: str) -> float:
-        pairs = ((key, other), (key.rpartition(".")[2], other.rpartition(".")[2]))
-        return sum(difflib.SequenceMatcher(None, a.lower()[:100], b).ratio() for a, b in pairs)
+    def likeness(other: str) -> tuple[float, bool]:
+        other_table, _, other_name = other.rpartition(".")
+        # A key may have been given without its unit.
+        forms = other_name, other_name.rpartition("_")[0]
+        ratio = max(difflib.SequenceMatcher(None, name, form).ratio() for form in forms)
+        return ratio + 0.1 * (other_table == table), other_name == name
 
-    return max(known, key=likeness)
+    nearest = max(known, key=likeness)
+    if likeness(nearest)[0] >= _CLOSE:
+        return f"the nearest is {nearest!r}"
+    beside = [other.rpartition(".")[2] for other in known if other.rpartition(".")[0] == table]
+    return f"{table or 'a scenario'} takes {', '.join(beside)}"

@@ -1,14 +1,15 @@
 """The keys of a scenario file, with their defaults and ranges. docs/scenarios.md explains each."""
 
+from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr, model_validator
 
-from protocol.limits import MAX_ANTENNAS, MAX_USERS
+from protocol.limits import MAX_ANTENNAS, MAX_SUBBANDS, MAX_USERS
 from protocol.messages import MAX_SINR_DB
 
 VERSION = 1
-MAX_TONES = 512
+MAX_TONES = 4096
 
 # The upper limits are far above real use. They keep every product and square finite.
 Positive = Annotated[float, Field(gt=0, le=1e15)]
@@ -19,6 +20,13 @@ Point = Annotated[list[Annotated[float, Field(ge=-1e8, le=1e8)]], Field(min_leng
 Antennas = Annotated[int, Field(ge=1, le=MAX_ANTENNAS)]
 Efficiency = Annotated[float, Field(gt=0, le=1)]
 Headcount = Annotated[int, Field(ge=1, le=MAX_USERS)]
+# A choice among names, in any letter case.
+AnyCase = BeforeValidator(lambda name: name.strip().lower() if isinstance(name, str) else name)
+
+
+@dataclass
+class _Warnings:
+    lines: list[str] = field(default_factory=list, compare=False)  # how a file was saved is no part of it
 
 
 class Table(BaseModel):
@@ -39,7 +47,7 @@ class Rrhs(Table):
     antennas: Antennas | list[Antennas] = 2
     max_power_w: Positive | list[Positive] = 1.0
     efficiency: Efficiency | list[Efficiency] = 0.25
-    preset: Literal["paper", "38.864-deep", "38.864-light", "38.864-micro"] = "paper"
+    preset: Annotated[Literal["paper", "38.864-deep", "38.864-light", "38.864-micro"], AnyCase] = "paper"
     active_power_w: NonNegative | list[NonNegative] = 6.8
     sleep_power_w: NonNegative | list[NonNegative] | None = None
     wake_time_s: NonNegative | list[NonNegative] | None = None
@@ -77,10 +85,10 @@ class Mobility(Table):
 
 
 class Channel(Table):
-    model: Literal["umi", "paper", "recorded"] = "umi"
+    model: Annotated[Literal["umi", "paper", "recorded"], AnyCase] = "umi"
     carrier_hz: Annotated[float, Field(ge=1e8, le=1e12)] = 3.5e9
     bandwidth_hz: Annotated[float, Field(ge=1e3, le=1e11)] = 20e6
-    subbands: Annotated[int, Field(ge=1, le=MAX_TONES)] = 1
+    subbands: Annotated[int, Field(ge=1, le=MAX_SUBBANDS)] = 1
     samples_per_subband: Annotated[int, Field(ge=1, le=MAX_TONES)] = 1
     delay_spread_s: Annotated[float, Field(ge=0, le=1e-3)] | None = None
     rician_k_db: Decibels = 9.0
@@ -90,9 +98,10 @@ class Channel(Table):
     axes: str | None = None
     conjugate: bool = False
     snapshots: str | int | list[int] | None = None
+    frequencies: str | int | list[int] | None = None
     users: str | int | list[int] | None = None
     step_s: Annotated[float, Field(ge=1e-6, le=1e6)] | None = None
-    interpolation: Literal["cubic", "hold"] | None = None
+    interpolation: Annotated[Literal["cubic", "hold"], AnyCase] | None = None
 
     @property
     def tones(self) -> int:
@@ -185,7 +194,7 @@ class Failure(Table):
     rrhs: Annotated[list[Annotated[int, Field(ge=0)]], Field(min_length=1)]
     start_s: NonNegative
     duration_s: Positive
-    part: Literal["radio", "fronthaul"] = "radio"
+    part: Annotated[Literal["radio", "fronthaul"], AnyCase] = "radio"
 
 
 class Scenario(Table):
@@ -205,6 +214,7 @@ class Scenario(Table):
     traffic: Traffic = Traffic()
     failures: list[Failure] = Field(default=[])
     controller: dict[str, Any] = Field(default={})
+    _warnings: _Warnings = PrivateAttr(default_factory=_Warnings)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -229,6 +239,11 @@ class Scenario(Table):
         if (self.channel.model == "recorded") != (self.channel.path is not None):
             raise ValueError('channel.path and channel.model = "recorded" need each other')
         return self
+
+    @property
+    def warnings(self) -> list[str]:
+        """What loading found doubtful in the scenario and its files."""
+        return self._warnings.lines
 
     @property
     def noise_w(self) -> float:

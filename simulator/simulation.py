@@ -8,6 +8,7 @@ import numpy as np
 import simpy
 from simpy.events import ProcessGenerator
 
+from protocol import fields
 from protocol.errors import InputError
 from protocol.messages import (
     MAX_SINR_DB,
@@ -54,7 +55,7 @@ class Simulation:
     def __init__(self, scenario: Scenario, seed: int, network_id: str = "simulator") -> None:
         if seed < 0:
             raise InputError(f"seed must be 0 or more, not {seed}")
-        self.scenario, self.seed, self.network_id = scenario, seed, network_id
+        self.scenario, self.seed, self.network_id = scenario, seed, fields.name(network_id, "network_id")
         self._env = env = simpy.Environment()
         self._site = site = Site.of(scenario)
         self._population = population = Population(scenario, site, seed)
@@ -84,7 +85,7 @@ class Simulation:
     @property
     def notes(self) -> list[str]:
         """What a reader of the results should know about how they came about."""
-        notes, channel = list(self._traffic.load.notes), self.scenario.channel
+        notes, channel = [], self.scenario.channel
         if self._time_compression != 1:
             notes.append(
                 f"A day of traffic is played in {self.scenario.traffic.day_s:g} s. Fading, sessions and "
@@ -96,6 +97,12 @@ class Simulation:
                 f"Recorded snapshots {channel.step_s:g} s apart are {how}; "
                 f"the target is {self.scenario.users.sinr_db:g} dB and the noise {self.scenario.noise_w:g} W."
             )
+            off = [self.scenario.controller.get(key) is False for key in ("margin", "prediction")]
+            if how == "held" and all(off):
+                notes.append(
+                    "They are played as independent draws, for a controller with margin and prediction off. "
+                    "Each draw begins with a short outage, until its beams are on the air."
+                )
         return notes
 
     def reports(self, observer: Observer | None = None) -> Iterator[Report]:

@@ -47,7 +47,7 @@ class Traffic:
         self._ids = itertools.count()
         self._groups = itertools.count(max(keys.resident_groups, default=-1) + 1)
         self._present = 0
-        self.load = Load(scenario)
+        self._load = Load(scenario)
         self.blocked_users = 0
 
         rng = Stream.ARRIVALS.of(seed)
@@ -59,14 +59,14 @@ class Traffic:
 
     def _arrivals(self, rng: np.random.Generator) -> ProcessGenerator:
         """A Poisson process of varying rate, by thinning one at the highest rate."""
-        session_s, most_users = self._keys.session_s, self.load.most_users
+        session_s, most_users = self._keys.session_s, self._load.most_users
         mean_size = self._size_odds @ np.arange(1, len(self._size_odds) + 1)
         # Start near the steady state, not empty.
-        for _ in range(rng.poisson(self.load.users(0) / mean_size)):
+        for _ in range(rng.poisson(self._load.users(0) / mean_size)):
             self._start_group(rng)
         while most_users > 0:
             yield self._env.timeout(rng.exponential(session_s * mean_size / most_users))
-            if rng.random() * most_users < self.load.users(self._env.now):
+            if rng.random() * most_users < self._load.users(self._env.now):
                 self._start_group(rng)
 
     def _start_group(self, rng: np.random.Generator) -> None:

@@ -13,7 +13,8 @@ def demo(
         str,
         Option(
             metavar="NAME|FILE",
-            help="day, flash-crowd, failures, paper, a TOML file, or channels in .npz, .npy or .mat.",
+            help="day, day-ofdm, thin-links, vehicular, district, flash-crowd, failures, paper, "
+            "a TOML file, or a file of channels.",
         ),
     ] = "day",
     method: Annotated[
@@ -34,13 +35,15 @@ def demo(
         Option(metavar="DIR", help="Write the results here.", show_default="a new folder in runs/"),
     ] = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the results in --out.")] = False,
+    no_trace: Annotated[bool, Option("--no-trace", help="Keep only the summary and the report.")] = False,
 ) -> None:
     """Run the simulator and the controller as two processes, and compare with all-on.
 
     Example: greenran demo --scenario flash-crowd --set mobility.speed_kmh=30
     """
+    from greenran.demo.folder import Output
     from greenran.demo.run import run_demo, scenario_with
 
     named = {name: value for name, value in (("method", method), ("backend", backend)) if value is not None}
     loaded = scenario_with(scenario, parse_assignments(assignments or []) | named, duration)
-    run_demo(loaded, seed, realtime, out, overwrite)
+    run_demo(loaded, seed, realtime, Output(out, overwrite, trace=not no_trace))

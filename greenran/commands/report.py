@@ -36,7 +36,7 @@ def report(
     """
     from rich.console import Console
 
-    from greenran.report.findings import headline
+    from greenran.report.findings import headline, warnings
     from greenran.report.output import check_outputs, figure_paths
     from greenran.report.page import write_page
     from greenran.report.reading import read_runs, trace_file
@@ -60,4 +60,6 @@ def report(
 
         write_figures(reading.runs, figures)
     print(f"{headline(reading.runs)}.")
+    for line in dict.fromkeys(line for run in reading.runs for line in warnings(run)):
+        print(line)
     print("Wrote", ", ".join(typer.format_filename(path) for path in (out, csv, figures) if path))

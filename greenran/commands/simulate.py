@@ -40,6 +40,7 @@ def simulate(
         Path | None, Option(metavar="DIR", help="Write the trace, summary and report here.")
     ] = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the results in --out.")] = False,
+    no_trace: Annotated[bool, Option("--no-trace", help="Keep only the summary and the report.")] = False,
     key: Annotated[Path | None, Option(help="Use CURVE: this simulator's .key_secret file.")] = None,
     allow: Annotated[
         list[Path] | None, Option(help="The controller's .key file, or a folder of them. Repeatable.")
@@ -57,7 +58,7 @@ def simulate(
     if not (timeout > 0 and wait > 0):
         raise InputError("--timeout and --wait must be above 0")
 
-    from greenran.demo.results import check_folder
+    from greenran.demo.folder import Output, check_folder
     from greenran.demo.run import run_simulator
     from protocol.sockets import Security, Sockets
     from simulator.lockstep import LockStep
@@ -78,4 +79,4 @@ def simulate(
             print("ready", *link.endpoints, flush=True)
         else:
             link = LockStep(sockets, DEFAULT_ENDPOINT if connect is None else connect, timeout, wait)
-        run_simulator(simulation, link, out, overwrite)
+        run_simulator(simulation, link, None if out is None else Output(out, overwrite, trace=not no_trace))

@@ -24,6 +24,9 @@ def sweep(
         ),
     ] = None,
     seeds: Annotated[int, Option(min=1, max=100_000, metavar="COUNT", help="Run seeds 0, 1, and so on.")] = 5,
+    duration: Annotated[
+        float | None, Option(metavar="SECONDS", help="Simulated time.", show_default="the scenario's")
+    ] = None,
     assignments: Annotated[
         list[str] | None, Option("--set", metavar="KEY=VALUE", help="A key for every run. Repeatable.")
     ] = None,
@@ -48,6 +51,8 @@ def sweep(
 
     methods = [name.strip() for names in method or [] for name in names.split(",")]
     fixed, varied = parse_assignments(assignments or []), parse_varied(vary or [])
+    if duration is not None:
+        fixed["duration_s"] = duration
     study = plan_study(scenario, fixed, varied, methods, range(seeds))
     store = Store(out, study)
     if not overwrite and (earlier := store.finished_earlier()):

@@ -1,21 +1,11 @@
-"""A run's folder of results, and the table that ends it."""
+"""The table and the verdict that end a run."""
 
-import itertools
-import json
-import os
-import re
-import time
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
-
-from protocol.errors import InputError
-
-TRACE, SUMMARY, REPORT = "trace.msgpack", "summary.json", "report.html"
 
 _ROWS: list[tuple[str, Callable[[dict[str, float]], str]]] = [
     ("Energy", lambda m: f"{m['energy_j']:,.1f} J"),
@@ -24,6 +14,9 @@ _ROWS: list[tuple[str, Callable[[dict[str, float]], str]]] = [
     ("Users served, of time offered", lambda m: f"{m['served_share']:.1%}"),
     ("Users admitted, of time offered", lambda m: f"{m['admitted_share']:.1%}"),
     ("Outage, of time admitted", lambda m: f"{m['outage']:.2%}"),
+    ("Throughput", lambda m: f"{m['throughput_bps'] / 1e6:,.1f} Mb/s"),
+    ("Energy efficiency", lambda m: f"{m['bits_per_joule'] / 1e6:,.2f} Mbit/J"),
+    ("Fullest link, mean load", lambda m: f"{m['mean_link_load']:.1%}"),
     ("Switches", lambda m: f"{m['switches']:,}"),
 ]
 _TROUBLES = {
@@ -35,47 +28,6 @@ _TROUBLES = {
     "silences": "silences that woke every RRH",
     "clock_slips": "times the simulator fell behind the clock",
 }
-
-
-def check_folder(out: Path | None, overwrite: bool) -> None:
-    """Refuse, before any work is done, a folder that cannot take the results."""
-    folder = out or Path("runs")
-    existing = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
-    if not existing.is_dir() or not os.access(existing, os.W_OK | os.X_OK):
-        raise InputError(f"{existing} is not a folder that can be written to; choose another with --out")
-    for name in (TRACE, SUMMARY, REPORT):
-        if out is not None and not overwrite and os.path.lexists(out / name):
-            raise InputError(f"{out / name} already exists; choose another --out or pass --overwrite")
-
-
-def make_folder(out: Path | None, scenario_name: str, overwrite: bool) -> Path:
-    """`out`, or a new folder under runs/."""
-    if out is not None:
-        try:
-            out.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"cannot create {out}: {error.strerror}; choose another --out") from None
-        for name in (SUMMARY, REPORT) if overwrite else ():
-            (out / name).unlink(missing_ok=True)  # they must not stand beside another run's trace
-        return out
-    stem = re.sub(r"[^\w-]+", "-", scenario_name)[:60] + time.strftime("-%Y%m%d-%H%M%S")
-    names, folder = (Path("runs", f"{stem}-{number}") for number in itertools.count(2)), Path("runs", stem)
-    folder.parent.mkdir(exist_ok=True)
-    while True:
-        try:
-            folder.mkdir()
-        except FileExistsError:
-            folder = next(names)
-        else:
-            return folder
-
-
-def write_results(folder: Path, summary: dict[str, Any]) -> None:
-    """Add the summary and the report to the trace in `folder`."""
-    (folder / SUMMARY).write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
-    from greenran.report import write_report
-
-    write_report([folder / TRACE], folder / REPORT, summary.get("all_on"))
 
 
 def print_results(console: Console, summary: dict[str, Any]) -> None:
@@ -97,7 +49,8 @@ def print_results(console: Console, summary: dict[str, Any]) -> None:
         saved = 1 - metrics["energy_j"] / all_on["energy_j"]
         how = "in lock-step " if summary["realtime"] else ""
         console.print(
-            f"{abs(saved):.1%} {'less' if saved >= 0 else 'more'} energy than all-on, "
+            f"{abs(saved):.1%} {'less' if saved >= 0 else 'more'} energy than all-on, with "
+            f"{metrics['served_share']:.1%} of user time served. All-on served {all_on['served_share']:.1%}, "
             f"simulated {how}on the same traffic and channels.",
             style="bold",
             soft_wrap=True,
@@ -106,4 +59,4 @@ def print_results(console: Console, summary: dict[str, Any]) -> None:
     if troubles:
         console.print(f"Counted on the way: {', '.join(troubles)}.", soft_wrap=True)
     for note in summary["notes"]:
-        console.print(note, soft_wrap=True)
+        console.print(note, style="bold yellow" if note in summary["warnings"] else None, soft_wrap=True)

@@ -2,21 +2,19 @@
 
 import contextlib
 import dataclasses
-from collections.abc import Callable, Iterator
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any
 
 from rich.console import Console
 
-from controller.revision import REVISION
 from controller.settings import Settings
 from greenran.demo.children import Baseline, Server
+from greenran.demo.folder import Output, Results, check_folder, size_warning
 from greenran.demo.live import LiveView, make_console
-from greenran.demo.results import TRACE, check_folder, make_folder, print_results, write_results
+from greenran.demo.results import print_results
 from greenran.runs import settings_for, summarise
 from protocol.errors import InputError, RunError
 from protocol.sockets import Sockets
-from protocol.trace import TraceWriter
 from simulator.answers import Answers
 from simulator.exchange import Exchange
 from simulator.lockstep import LockStep
@@ -34,14 +32,15 @@ def scenario_with(name_or_path: str, assignments: dict[str, Any], duration_s: fl
     return load_scenario(name_or_path, overrides | ({} if duration_s is None else {"duration_s": duration_s}))
 
 
-def run_demo(scenario: Scenario, seed: int, realtime: bool, out: Path | None, overwrite: bool) -> None:
+def run_demo(scenario: Scenario, seed: int, realtime: bool, output: Output) -> None:
     """Simulate here, decide in one child process, and run all-on in another."""
     settings = settings_for(scenario)
     simulation, answers = Simulation(scenario, seed), Answers(scenario.timing.report_interval_s)
-    check_folder(out, overwrite)
+    check_folder(output.folder, output.overwrite)
     console = make_console()
     say = _sayer(console)
     say(f"{_describe(simulation, realtime)}, method {settings.method}")
+    _warn(say, scenario, output)
 
     with contextlib.ExitStack() as stack:
         sockets = stack.enter_context(Sockets())
@@ -66,60 +65,42 @@ def run_demo(scenario: Scenario, seed: int, realtime: bool, out: Path | None, ov
         view = stack.enter_context(LiveView(console, scenario, answers, attend_children))
         if realtime:  # it must not take a core from a run that is timed
             baseline.wait(view.wait_for_all_on)
-        folder = make_folder(out, scenario.name, overwrite)
-        with _recording(folder, dataclasses.asdict(settings), realtime, overwrite, say) as trace:
-            link.run(Exchange(simulation, answers, trace, view, server.attend))
-        summary = summarise(simulation, answers, settings, realtime)
+        results = Results(output, scenario, dataclasses.asdict(settings), realtime)
+        with results.recording(say) as trace:
+            link.run(Exchange(simulation, answers, trace, view, server.attend, results.follower))
         try:
-            summary["all_on"] = baseline.wait(view.wait_for_all_on)
+            all_on = baseline.wait(view.wait_for_all_on)
         except (InputError, RunError) as error:
-            write_results(folder, summary)
-            raise RunError(f"{error}; the results in {folder} have nothing to compare with") from None
-    _finish(console, summary, folder)
+            results.write(summarise(simulation, answers, settings, realtime))
+            raise RunError(f"{error}; the results in {results.folder} have nothing to compare with") from None
+    summary = summarise(simulation, answers, settings, realtime, all_on)
+    print_results(console, summary)
+    say(results.write(summary))
 
 
-def run_simulator(
-    simulation: Simulation, link: LockStep | RealTime, out: Path | None, overwrite: bool
-) -> None:
+def run_simulator(simulation: Simulation, link: LockStep | RealTime, output: Output | None) -> None:
     """Simulate against whatever controller is at the other end of `link`."""
     scenario, realtime = simulation.scenario, isinstance(link, RealTime)
     answers, console = Answers(scenario.timing.report_interval_s), make_console()
     say = _sayer(console)
     say(f"{_describe(simulation, realtime)}; waiting for the controller")
-    folder = None if out is None else make_folder(out, scenario.name, overwrite)
+    _warn(say, scenario, output)
+    results = None if output is None else Results(output, scenario, {}, realtime)
     with (
         LiveView(console, scenario, answers) as view,
-        contextlib.nullcontext()
-        if folder is None
-        else _recording(folder, {}, realtime, overwrite, say) as trace,
+        contextlib.nullcontext() if results is None else results.recording(say) as trace,
     ):
-        link.run(Exchange(simulation, answers, trace, view))
-    _finish(console, summarise(simulation, answers, None, realtime), folder)
-
-
-@contextlib.contextmanager
-def _recording(
-    folder: Path, settings: dict[str, Any], realtime: bool, overwrite: bool, say: Callable[[str], None]
-) -> Iterator[TraceWriter]:
-    """A run that stops early keeps its trace, unless that is empty and would only block the next try."""
-    with TraceWriter(folder / TRACE, settings, realtime, overwrite, revision=REVISION) as trace:
-        header_bytes = trace.path.stat().st_size
-        try:
-            yield trace
-        except (RunError, KeyboardInterrupt):
-            if trace.path.stat().st_size > header_bytes:
-                say(f"Stopped early. The trace so far is {trace.path}")
-            else:
-                trace.close()
-                trace.path.unlink()
-            raise
-
-
-def _finish(console: Console, summary: dict[str, Any], folder: Path | None) -> None:
+        link.run(Exchange(simulation, answers, trace, view, follower=results.follower if results else None))
+    summary = summarise(simulation, answers, None, realtime)
     print_results(console, summary)
-    if folder is not None:
-        write_results(folder, summary)
-        _sayer(console)(f"Wrote trace.msgpack, summary.json and report.html to {folder}")
+    if results is not None:
+        say(results.write(summary))
+
+
+def _warn(say: Callable[[str], None], scenario: Scenario, output: Output | None) -> None:
+    """Say before the run what might make one stop it."""
+    for warning in filter(None, [*scenario.warnings, output and size_warning(output, scenario)]):
+        say(warning)
 
 
 def _describe(simulation: Simulation, realtime: bool) -> str:

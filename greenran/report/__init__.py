@@ -15,9 +15,9 @@ from greenran.report.reading import read_runs
 __all__ = ["write_report"]
 
 
-def write_report(traces: Sequence[Path], out: Path, baseline: dict[str, Any] | None = None) -> None:
+def write_report(traces: Sequence[Path], out: Path, summary: dict[str, Any] | None = None) -> None:
     """Write the page for these traces to `out`, replacing any file there.
 
-    `baseline` is the summary of the all-on run that met the first trace's traffic and channels.
+    `summary` is that of the first trace's run. By default it is looked for beside each trace.
     """
-    write_page(read_runs(traces, baseline=baseline), out)
+    write_page(read_runs(traces, summary=summary), out)

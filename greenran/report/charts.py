@@ -4,18 +4,20 @@ Colours are from Okabe and Ito's palette for colour-blind readers, and none is t
 dashed, an area is filled, and each state on the map has its own shape.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 
-from greenran.report.findings import compression
+from greenran.report.findings import clock, compression
 from greenran.report.run import MARGIN_EDGES_DB, Run
 from greenran.report.timeline import Timeline
 from protocol.messages import Floats, Ints, RrhState
 
 BLUE, GREEN, ORANGE, VERMILLION = "#0072b2", "#009e73", "#e69f00", "#d55e00"
+PINK = "#cc79a7"
 INK, GREY, PALE = "#1c2430", "#5c6675", "#e6e9ee"
 
 # By RrhState and by UserState.
@@ -51,6 +53,7 @@ class Chart:
     log_y: bool = False
     counts: bool = False  # the y axis has whole numbers only
     cells: Ints | None = None
+    clock: tuple[float, float] | None = None  # the hour of the day at x = 0, and the hours in a unit of x
     marks: list[float] = field(default_factory=list)  # upright dotted lines
     x_range: tuple[float, float] = (0, 1)
     y_range: tuple[float, float] = (0, 1)
@@ -59,6 +62,8 @@ class Chart:
 def describe(runs: Sequence[Run]) -> dict[str, list[Chart]]:
     """The charts by name, each with a panel for every run. The panels share their y axis."""
     rows = {panels[0].name: list(panels) for panels in zip(*map(_charts, runs), strict=True)}
+    if not any(math.isfinite(run.timeline.overall().link_load) for run in runs):
+        rows.pop("fronthaul", None)
     for panels in rows.values():
         y_range = _y_range(panels)
         for chart in panels:
@@ -71,10 +76,16 @@ def describe(runs: Sequence[Run]) -> dict[str, list[Chart]]:
     return rows
 
 
+def day_clock(run: Run) -> tuple[float, float] | None:
+    """The hour of the day at which the run starts and the hours that a second plays, where it has them."""
+    return None if math.isnan(run.start_hour) else (run.start_hour, run.time_compression / 3600)
+
+
 def _charts(run: Run) -> list[Chart]:
     timeline = run.timeline
     mean, edges = timeline.means, timeline.edges()
-    x_label = "Time (s)" if run.time_compression == 1 else f"Time (s; {compression(run)})"
+    start = f", from {clock(run, 0)}" if day_clock(run) else ""
+    x_label = "Time (s)" if run.time_compression == 1 else f"Time (s; {compression(run)}{start})"
     if not timeline.duration_s:
         x_label = "Reports (count)"
 
@@ -83,7 +94,7 @@ def _charts(run: Run) -> list[Chart]:
 
     def over_time(name: str, title: str, y_label: str, *series: Series) -> Chart:
         marks = run.restart_times_s if timeline.duration_s else []
-        return Chart(name, title, y_label, list(series), edges, x_label, marks=marks)
+        return Chart(name, title, y_label, list(series), edges, x_label, clock=day_clock(run), marks=marks)
 
     if run.baseline:
         all_on = Series("All-on, simulated mean", level(run.baseline.mean_power_w), INK, "dashed")
@@ -138,7 +149,14 @@ def _charts(run: Run) -> list[Chart]:
         Series("Next report due", _positive_ms(mean("report_interval_s")), INK, "dashed"),
     )
     latency.log_y = True
-    return [power, load, sleep, sinr, spread, latency]
+    fronthaul = over_time(
+        "fronthaul",
+        "Fronthaul load",
+        "Streams over capacity (%)",
+        Series("Fullest link", 100 * mean("link_load"), BLUE, "area"),
+        Series("Its peak", 100 * timeline.highs("link_load"), ORANGE),
+    )
+    return [power, load, sleep, sinr, spread, latency, fronthaul]
 
 
 def _positive_ms(seconds: Floats) -> Floats:

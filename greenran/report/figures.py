@@ -17,7 +17,18 @@ from matplotlib.text import Annotation
 from matplotlib.ticker import MaxNLocator
 
 from greenran.report import findings
-from greenran.report.charts import BLUE, CELL_COLOURS, GREY, INK, PALE, RRH_KEY, USER_KEY, Chart, describe
+from greenran.report.charts import (
+    BLUE,
+    CELL_COLOURS,
+    GREY,
+    INK,
+    PALE,
+    PINK,
+    RRH_KEY,
+    USER_KEY,
+    Chart,
+    describe,
+)
 from greenran.report.layout import lay_out
 from greenran.report.output import FIGURE_FORMATS, replacing
 from greenran.report.run import Run
@@ -66,6 +77,12 @@ def _figures(runs: Sequence[Run]) -> Iterator[tuple[str, Figure]]:
             _draw_chart(axes, chart)
         yield name, figure
 
+    if any(run.has_subbands for run in runs):
+        figure, panels_axes = _side_by_side(runs, height=3, title_pad=6)
+        for axes, run in zip(panels_axes, runs, strict=True):
+            _draw_subbands(axes, run)
+        yield "subbands", figure
+
 
 def _side_by_side(runs: Sequence[Run], height: float, title_pad: float) -> tuple[Figure, list[Axes]]:
     columns = min(len(runs), 3)
@@ -93,7 +110,7 @@ def _draw_overview(figure: SubFigure, run: Run, charts: list[Chart], named: bool
     shown = _draw_map(left.add_subplot(), run)
     for axes, chart in zip(right.subplots(len(charts), sharex=True), charts, strict=True):
         _draw_chart(axes, chart)
-        axes.axvline(shown, color="#cc79a7", linewidth=1.2)
+        axes.axvline(shown, color=PINK, linewidth=1.2)
         axes.label_outer()
     right.align_ylabels()
 
@@ -133,12 +150,8 @@ def _draw_chart(axes: Axes, chart: Chart) -> None:
 
 
 def _draw_map(axes: Axes, run: Run) -> float:
-    """Draw the network at a moment of median load, and return where that is on the time axis."""
-    frames = run.timeline.frames
-    users = np.array([len(frame.user_states) for frame in frames])
-    median = np.quantile(users[users > 0], 0.5, method="higher") if users.any() else 0
-    typical = np.flatnonzero(users == median)
-    index = typical[len(typical) // 2]
+    """Draw the network at a typical moment, and return where that is on the time axis."""
+    frames, index = run.timeline.frames, run.timeline.typical_bin()
     frame, layout = frames[index], lay_out(frames)
     rrh_xy, user_xy = layout.places(frame)
     size = min(1, 60 / (len(rrh_xy) + len(user_xy)))
@@ -146,6 +159,10 @@ def _draw_map(axes: Axes, run: Run) -> float:
     for xy, rrh in zip(user_xy, frame.strongest_rrh, strict=True):
         if rrh >= 0:
             axes.plot(*np.array([xy, rrh_xy[rrh]]).T, color=GREY, alpha=0.5, linewidth=0.8, zorder=1)
+    groups, sizes = np.unique_counts(frame.user_groups)
+    for order, group in enumerate(groups[sizes > 1]):
+        x, y = np.array(sorted(user_xy[frame.user_groups == group].tolist())).T
+        axes.plot(x, y, "--", color=PINK, linewidth=1, zorder=1, label=None if order else "One group")
     for state, (label, colour) in enumerate(RRH_KEY):
         area, edge = (55, GREY) if state == RrhState.ASLEEP else (100, "white")
         x, y = rrh_xy[frame.rrh_states == state].T
@@ -164,13 +181,33 @@ def _draw_map(axes: Axes, run: Run) -> float:
             )
 
     shown = float(run.timeline.edges()[index])
-    when = f"at {shown:,.2f} s" if run.timeline.duration_s else f"at report {shown + 1:,.0f}"
+    when = _when(run, shown)
     axes.set(xlim=layout.x_range, ylim=layout.y_range, aspect="equal", facecolor="#fafbfc")
     if layout.to_scale:
-        axes.set(xlabel=f"x (m)\nMedian load, {when}", ylabel="y (m)")
+        axes.set(xlabel=f"x (m)\n{when}", ylabel="y (m)")
     else:
-        axes.set(xticks=[], yticks=[], xlabel=f"Median load, {when}. Positions are not known.")
+        axes.set(xticks=[], yticks=[], xlabel=f"{when}. Positions are not known.")
     axes.legend(
         loc="lower left", bbox_to_anchor=(0, 1), ncols=3, handletextpad=0, columnspacing=0.5, fontsize=8
     )
     return shown
+
+
+def _draw_subbands(axes: Axes, run: Run) -> None:
+    """Each group's power on each subband, at the moment that the map shows."""
+    index = run.timeline.typical_bin()
+    frame = run.timeline.frames[index]
+    if frame.groups:
+        colours = ListedColormap(CELL_COLOURS)
+        axes.imshow(frame.subband_shades, colours, vmin=0, vmax=colours.N, origin="lower", aspect="auto")
+    stride = 1 + len(frame.groups) // 16
+    axes.set_yticks(range(0, len(frame.groups), stride), map(str, frame.groups[::stride]))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    when = _when(run, float(run.timeline.edges()[index]))
+    axes.set(xlabel=f"Subband (index)\n{when}. Darker is more of the group's power.", ylabel="Group (number)")
+
+
+def _when(run: Run, time_s: float) -> str:
+    if not run.timeline.duration_s:
+        return f"At report {time_s + 1:,.0f}"
+    return f"At {time_s:,.2f} s" + ("" if math.isnan(run.start_hour) else f" ({findings.clock(run, time_s)})")

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from greenran.report.names import printable
 from greenran.report.run import Run
+from greenran.shortfall import Service, is_well_below, shortfall
 
 UNKNOWN = "–"
 
@@ -38,6 +39,23 @@ def outage(run: Run) -> float:
     return 1 - _share(means.served_users, means.admitted_users)
 
 
+def warnings(run: Run) -> list[str]:
+    """What must be read before the figures: doubts about the input, and service that falls short."""
+    if run.summary and run.summary.warnings:  # the simulator has judged service from its own meter
+        return run.summary.warnings
+    means = run.timeline.overall()
+    undecided = run.missing if run.realtime else 0
+    service = Service(
+        served=served_share(run),
+        admitted=_share(means.admitted_users, means.offered_users),
+        fronthaul_limited=_share(means.fronthaul_limited_users, means.offered_users),
+        missed_commands=((run.late_commands or 0) + undecided + run.errors)
+        / (run.timeline.steps + undecided),
+    )
+    found = shortfall(service, run.baseline.served_share if run.baseline else math.nan)
+    return [found] if found else []
+
+
 def headline(runs: Sequence[Run]) -> str:
     if not runs:
         return "No reports to show"
@@ -51,6 +69,9 @@ def headline(runs: Sequence[Run]) -> str:
     else:
         energy = f"{about}{_span(savings)} less energy than all-on"
     service = f"{_span(served)} of user time served" if served else "no users to serve"
+    if len(runs) == 1 and (baseline := runs[0].baseline):
+        below = is_well_below(served_share(runs[0]), baseline.served_share)
+        service += f" against all-on's {_percent(baseline.served_share)}" if below else ""
     text = f"{energy}, with {service}"
     return f"{len(runs)} runs: {text}" if len(runs) > 1 else text[0].upper() + text[1:]
 
@@ -77,7 +98,7 @@ def _service(run: Run) -> Finding:
         return Finding(UNKNOWN, "of user time served", "No user asked for service.")
     detail = f"{_percent(means.admitted_users / means.offered_users)} was admitted"
     if means.admitted_users > 0 and (run.service_metered or run.sinr_measured):
-        detail += f", and {_percent(outage(run))} of that fell below its SINR target."
+        detail += f", and {_percent(outage(run))} of that fell below its target."
     else:
         detail += ". No SINR was measured."
     if run.baseline and math.isfinite(run.baseline.served_share):
@@ -121,6 +142,12 @@ def details(run: Run) -> dict[str, str]:
         "Mean users": f"{means.offered_users:.1f}",
         "User time admitted": _percent(_share(means.admitted_users, means.offered_users)),
         "User time served": _percent(served_share(run)),
+        "Throughput": _quantity(means.throughput_bps / 1e6, "Mb/s"),
+        "Energy efficiency": _quantity(_share(means.throughput_bps / 1e6, means.power_w), "Mbit/J"),
+        "Fullest link, mean load": _percent(means.link_load),
+        "User time lost to the fronthaul": _percent(
+            _share(means.fronthaul_limited_users, means.offered_users)
+        ),
         "Outage among admitted": _percent(outage(run))
         if run.service_metered or run.sinr_measured
         else UNKNOWN,
@@ -135,7 +162,8 @@ def details(run: Run) -> dict[str, str]:
 def notes(run: Run) -> list[str]:
     """Where the numbers come from, and what is odd about the run."""
     timeline = run.timeline
-    found = []
+    shown = warnings(run)
+    found = [note for note in run.summary.notes if note not in shown] if run.summary else []
     if not run.baseline:
         found.append(
             "The all-on figure is an estimate, not a simulation: this run's power, plus the static power of "
@@ -159,7 +187,7 @@ def notes(run: Run) -> list[str]:
             "The trace holds no measured SINR. It is computed from the beams and the reported channel, which "
             "leaves out channel error and delay: users may have got less."
         )
-    if run.time_compression != 1:
+    if run.time_compression != 1 and not (run.summary and run.summary.notes):
         found.append(f"Time is compressed: {compression(run)}. Energy is that of the run's own seconds.")
     if not run.realtime and run.timed:
         found.append("In lock-step nothing hurries the controller, and a slow decision does no harm.")
@@ -189,6 +217,12 @@ def compression(run: Run) -> str:
     seconds = run.time_compression
     size, unit = (3600, "h") if seconds >= 3600 else (60, "min") if seconds >= 60 else (1, "s")
     return f"1 s plays {seconds / size:.3g} {unit} of traffic"
+
+
+def clock(run: Run, time_s: float) -> str:
+    """The time of day, for a run that has a `start_hour`."""
+    minutes = round(60 * run.start_hour + time_s * run.time_compression / 60)
+    return f"{minutes // 60 % 24:02}:{minutes % 60:02}"
 
 
 def _share(part: float, whole: float) -> float:

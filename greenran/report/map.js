@@ -4,6 +4,7 @@ const SQUARE = "M-7,-7h14v14h-14z", CROSS = "M-4,-4l8,8M-4,4l8,-8";
 const RRH_SHAPES = [SQUARE, "M-5,-5h10v10h-10z", "M0,-8l8,8l-8,8l-8,-8z", SQUARE];
 const USER_SHAPES = ["M-4.5,0a4.5,4.5 0 1 0 9,0a4.5,4.5 0 1 0 -9,0", "M-6,-4h12l-6,10z", CROSS];
 const ASLEEP = 1, FAILED = 3, REFUSED = 2;
+const GROUP_LINE = { fill: "none", stroke: PINK, "stroke-width": 1.5, "stroke-dasharray": "4 3" };
 
 function drawRrh(parent, state, key) {
   svg(parent, "path", { d: RRH_SHAPES[state], fill: key[state][1], stroke: state === ASLEEP ? GREY : "#fff" });
@@ -28,6 +29,7 @@ function mapView(figure, map, data) {
       kind.draw(swatch, state, kind.key);
       return value;
     });
+    if (kind.name === "user") svg(legendEntry(legend, "One multicast group").swatch, "path", { d: "M-9,0h18", ...GROUP_LINE });
   }
   const plot = html(figure, "div", "plot"), caption = html(figure, "figcaption");
   const starts = map.frames.map((frame) => frame.at);
@@ -58,6 +60,15 @@ function mapView(figure, map, data) {
       const from = place(frame.rrhXy, rrh), to = place(frame.userXy, user);
       if (from && to) svg(layer, "path", { d: `M${from}L${to}`, stroke: GREY, "stroke-opacity": 0.5 });
     });
+    const members = new Map();
+    frame.groups.forEach((group, user) => {
+      const at = place(frame.userXy, user);
+      if (at) members.set(group, [...(members.get(group) ?? []), at]);
+    });
+    for (const places of members.values()) {
+      places.sort(([left], [right]) => left - right);
+      if (places.length > 1) svg(layer, "path", { class: "group", d: `M${places.join("L")}`, ...GROUP_LINE });
+    }
     for (const kind of kinds) {
       const states = Array.from(frame[kind.states], Number);
       kind.counts.forEach((count, state) => (count.textContent = states.filter((s) => s === state).length));
@@ -67,7 +78,8 @@ function mapView(figure, map, data) {
         const mark = svg(layer, "g", { class: kind.name, "data-state": state, transform: `translate(${at})scale(${size})` });
         kind.draw(mark, state, kind.key);
         svg(mark, "title", {}, kind.key[state][0]);
-        if (kind.name === "rrh" && states.length <= 40) svg(mark, "text", { y: -10, "text-anchor": "middle", transform: "scale(0.9)" }, index);
+        const [text, y] = kind.name === "rrh" ? [index, -10] : [`g${frame.groups[index]}`, 17];
+        if (states.length <= 40) svg(mark, "text", { y, "text-anchor": "middle", transform: "scale(0.9)" }, text);
       });
     }
     const outside = time > map.end ? "This run has ended. " : time < starts[0] ? "This run has not begun. " : "";

@@ -5,14 +5,15 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from protocol.errors import InputError
+from protocol.errors import InputError, RunError
 
 FIGURES = ("overview", "map", "power", "load", "sleep", "sinr", "sinr-spread", "latency")
+OPTIONAL_FIGURES = ("fronthaul", "subbands")  # for runs that have such limits, or such a channel
 FIGURE_FORMATS = ("png", "pdf")
 
 
 def figure_paths(folder: Path) -> list[Path]:
-    return [folder / f"{name}.{suffix}" for name in FIGURES for suffix in FIGURE_FORMATS]
+    return [folder / f"{name}.{suffix}" for name in FIGURES + OPTIONAL_FIGURES for suffix in FIGURE_FORMATS]
 
 
 def check_outputs(outputs: Sequence[Path], traces: Sequence[Path], overwrite: bool) -> None:
@@ -35,14 +36,19 @@ def check_outputs(outputs: Sequence[Path], traces: Sequence[Path], overwrite: bo
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Give a path to write to, which takes the place of `path` only if the block ends well."""
-    if path.exists() and not path.is_file():  # a pipe or a device is written to, never replaced
-        yield path
-        return
-    path = path.resolve()
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
     try:
-        yield draft
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+        if path.exists() and not path.is_file():  # a pipe or a device is written to, never replaced
+            yield path
+            return
+        final = path.resolve()
+        final.parent.mkdir(parents=True, exist_ok=True)
+        draft = final.with_name(f".{final.name}.{os.getpid()}.part")
+        try:
+            yield draft
+            draft.replace(final)
+        finally:
+            draft.unlink(missing_ok=True)
+    except BrokenPipeError:  # the reader has seen enough
+        raise
+    except OSError as error:
+        raise RunError(f"cannot write {path}: {error.strerror or error}") from None

@@ -4,7 +4,7 @@ import base64
 import hashlib
 import json
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from html import escape
 from importlib.resources import files
 from pathlib import Path
@@ -14,10 +14,11 @@ from typing import Any
 import numpy as np
 
 from greenran.report import findings
-from greenran.report.charts import CELL_COLOURS, RRH_KEY, USER_KEY, Chart, describe
+from greenran.report.charts import CELL_COLOURS, RRH_KEY, USER_KEY, Chart, day_clock, describe
 from greenran.report.layout import lay_out
 from greenran.report.output import replacing
 from greenran.report.run import Reading, Run
+from greenran.report.timeline import SHADES, Frame
 from protocol.messages import Floats
 
 # Across all runs. Maps drop frames, and sleep timelines columns, until they fit.
@@ -29,19 +30,20 @@ _GRID = 1000
 
 def write_page(reading: Reading, out: Path) -> None:
     style = _asset("page.css")
-    script = "\n".join(map(_asset, ("plot.js", "map.js", "page.js")))
+    script = "\n".join(map(_asset, ("plot.js", "map.js", "subbands.js", "page.js")))
     runs, charts = reading.runs, describe(reading.runs)
     data = {
         "rrhKey": RRH_KEY,
         "userKey": USER_KEY,
         "cellColours": CELL_COLOURS,
+        "shades": SHADES,
         "maps": [_map_data(run, MAP_BUDGET_BYTES // len(runs)) for run in runs],
         "charts": [_chart_data(chart, MAX_CELLS // len(runs)) for row in charts.values() for chart in row],
     }
     page = Template(_asset("page.html")).substitute(
         headline=escape(findings.headline(runs)),
         layout="one" if len(runs) == 1 else "several",
-        answers=_list(reading.warnings, "warnings") + _answers(runs),
+        answers=_list(reading.warnings + _once(runs, findings.warnings), "warnings") + _answers(runs),
         body=_body(runs, charts) if runs else "",
         # With no "<" in it, no name can end the script element that holds the data.
         data=json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
@@ -75,7 +77,10 @@ def _answers(runs: Sequence[Run]) -> str:
             f"<p>{escape(finding.detail)}</p></div>"
             for finding in findings.answer(run)
         )
-        columns.append(f'<article><h3>{escape(run.name)}</h3><div class="findings">{cards}</div></article>')
+        setup = f'<p class="setup">{escape(run.summary.setup)}</p>' if run.summary else ""
+        columns.append(
+            f'<article><h3>{escape(run.name)}</h3>{setup}<div class="findings">{cards}</div></article>'
+        )
     return f'<div class="panels answers">{"".join(columns)}</div>'
 
 
@@ -86,8 +91,11 @@ def _body(runs: Sequence[Run], charts: dict[str, list[Chart]]) -> str:
 
     sections = [section("map", "Map", "map")]
     sections += [section(name, panels[0].title, "chart") for name, panels in charts.items()]
+    if any(run.has_subbands for run in runs):
+        sections.append(section("subbands", "Subbands", "subbands"))
+    notes = _once(runs, findings.notes) or ["Energy and service are from the sender's meter."]
     return Template(_asset("runs.html")).substitute(
-        sections="\n".join(sections), table=_table(runs), notes=_notes(runs)
+        sections="\n".join(sections), table=_table(runs), notes=_list(notes, "notes")
     )
 
 
@@ -101,14 +109,13 @@ def _table(runs: Sequence[Run]) -> str:
     return f"<table><thead><tr><td></td>{head}</tr></thead><tbody>{rows}</tbody></table>"
 
 
-def _notes(runs: Sequence[Run]) -> str:
-    """Each note once, with the names of its runs unless it holds for all."""
+def _once(runs: Sequence[Run], lines_of: Callable[[Run], list[str]]) -> list[str]:
+    """Each of the runs' lines once, with the names of its runs unless it holds for all."""
     names: dict[str, list[str]] = {}
     for run in runs:
-        for note in findings.notes(run):
-            names.setdefault(note, []).append(run.name)
-    lines = [note if len(who) == len(runs) else f"{', '.join(who)}: {note}" for note, who in names.items()]
-    return _list(lines or ["Energy and service are from the sender's meter."], "notes")
+        for line in lines_of(run):
+            names.setdefault(line, []).append(run.name)
+    return [line if len(who) == len(runs) else f"{', '.join(who)}: {line}" for line, who in names.items()]
 
 
 def _numbers(values: Floats) -> list[float | None]:
@@ -127,7 +134,7 @@ def _chart_data(chart: Chart, max_cells: int) -> dict[str, Any]:
         cells = [_digits(row) for row in chart.cells[:, ::stride].tolist()]
     return {
         "title": chart.title,
-        "x": {"label": chart.x_label, "range": chart.x_range},
+        "x": {"label": chart.x_label, "range": chart.x_range, "clock": chart.clock},
         "y": {"label": chart.y_label, "range": chart.y_range, "log": chart.log_y, "whole": chart.counts},
         "overTime": chart.over_time,
         "edges": edges.tolist(),
@@ -147,7 +154,7 @@ def _map_data(run: Run, budget_bytes: int) -> dict[str, Any]:
     def on_grid(xy: Floats) -> list[int]:
         return np.nan_to_num(np.rint((xy - low) / (high - low) * _GRID), nan=-1).astype(int).ravel().tolist()
 
-    frames, edges = [], run.timeline.edges()
+    frames, edges, wideband, stride = [], run.timeline.edges(), run.has_subbands, 1
     for frame, start in zip(run.timeline.frames, edges[:-1].tolist(), strict=True):
         rrh_xy, user_xy = layout.places(frame)
         frames.append(
@@ -158,10 +165,15 @@ def _map_data(run: Run, budget_bytes: int) -> dict[str, Any]:
                 "users": _digits(frame.user_states.tolist()),
                 "userXy": on_grid(user_xy),
                 "links": frame.strongest_rrh.tolist(),
+                "groups": list(
+                    map(str, frame.user_groups.tolist())
+                ),  # as text: a script rounds large numbers
+                "subbands": _subband_rows(frame) if wideband else None,
             }
         )
     while len(frames) > 1 and len(json.dumps(frames, separators=(",", ":"))) > budget_bytes:
-        frames = frames[::2]
+        frames, stride = frames[::2], 2 * stride
+    first = run.timeline.typical_bin(stride)
     return {
         "toScale": layout.to_scale,
         "caption": layout.caption,
@@ -170,5 +182,11 @@ def _map_data(run: Run, budget_bytes: int) -> dict[str, Any]:
         "y": {"label": "y (m)", "range": layout.y_range},
         "inSeconds": run.timeline.duration_s > 0,
         "end": float(edges[-1]),
+        "opening": float(edges[first : first + 2].mean()),
+        "clock": day_clock(run),
         "frames": frames,
     }
+
+
+def _subband_rows(frame: Frame) -> list[tuple[str, str]]:
+    return list(zip(map(str, frame.groups), map(_digits, frame.subband_shades.tolist()), strict=True))

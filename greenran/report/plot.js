@@ -1,7 +1,7 @@
 "use strict";
 // Axes and charts in SVG, drawn at the width they are given. Text from the data is only ever set as text.
 
-const INK = "#1c2430", GREY = "#5c6675", PALE = "#e6e9ee";
+const INK = "#1c2430", GREY = "#5c6675", PALE = "#e6e9ee", PINK = "#cc79a7";
 const MARGIN = { left: 52, right: 12, top: 6, bottom: 38 };
 
 function html(parent, tag, className = "", text = "") {
@@ -23,6 +23,18 @@ function widthOf(element) {
 function canvas(parent, width, height, label) {
   parent.replaceChildren();
   return svg(parent, "svg", { width, height, viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": label });
+}
+
+function chartCanvas(plot, label) {
+  const width = widthOf(plot), height = 210;
+  const box = { left: MARGIN.left, right: width - MARGIN.right, top: MARGIN.top, bottom: height - MARGIN.bottom };
+  return { root: canvas(plot, width, height, label), box };
+}
+
+// The time of day, from the hour at time 0 and the hours that a second plays.
+function timeOfDay([startHour, hoursPerSecond], time) {
+  const minutes = Math.round(60 * (startHour + hoursPerSecond * time));
+  return [Math.floor(minutes / 60) % 24, minutes % 60].map((part) => String(part).padStart(2, "0")).join(":");
 }
 
 // The last index whose value is at most `value`, in an ascending list; 0 if there is none.
@@ -51,16 +63,17 @@ function ticks(axis, most) {
 function drawAxes(root, box, xAxis, yAxis) {
   const x = scale(xAxis, box.left, box.right), y = scale(yAxis, box.bottom, box.top);
   const label = (value) => String(value).replace("-", "−");
-  for (const value of ticks(yAxis, Math.min((box.bottom - box.top) / 26, 8))) {
+  for (const value of ticks(yAxis, yAxis.names ? 14 : Math.min((box.bottom - box.top) / 26, 8))) {
     svg(root, "path", { d: `M${box.left},${y(value)}H${box.right}`, stroke: PALE });
-    const text = value >= 1e4 ? value.toLocaleString("en", { notation: "compact" }) : label(value);
+    const text = yAxis.names?.[value] ?? (value >= 1e4 ? value.toLocaleString("en", { notation: "compact" }) : label(value));
     svg(root, "text", { x: box.left - 6, y: y(value) + 4, "text-anchor": "end" }, text);
   }
-  const labelWidth = 40 + 7 * String(Math.round(xAxis.range[1])).length;
+  const labelWidth = (xAxis.clock ? 70 : 40) + 7 * String(Math.round(xAxis.range[1])).length;
   for (const value of ticks(xAxis, (box.right - box.left) / labelWidth)) {
     svg(root, "path", { d: `M${x(value)},${box.bottom}v4`, stroke: GREY });
-    const anchor = x(value) + 3.5 * label(value).length > box.right + MARGIN.right ? "end" : "middle";
-    svg(root, "text", { x: x(value), y: box.bottom + 17, "text-anchor": anchor }, label(value));
+    const text = label(value) + (xAxis.clock ? ` (${timeOfDay(xAxis.clock, value)})` : "");
+    const anchor = x(value) + 3.5 * text.length > box.right + MARGIN.right ? "end" : "middle";
+    svg(root, "text", { x: x(value), y: box.bottom + 17, "text-anchor": anchor }, text);
   }
   svg(root, "path", { d: `M${box.left},${box.bottom}H${box.right}`, stroke: GREY });
   const title = { class: "axis-title", "text-anchor": "middle" };
@@ -120,9 +133,7 @@ function chartView(figure, chart, data, seek) {
   let x, cursor;
 
   function draw() {
-    const width = widthOf(plot), height = 210;
-    const box = { left: MARGIN.left, right: width - MARGIN.right, top: MARGIN.top, bottom: height - MARGIN.bottom };
-    const root = canvas(plot, width, height, `${chart.title}: ${chart.y.label} against ${chart.x.label}`);
+    const { root, box } = chartCanvas(plot, `${chart.title}: ${chart.y.label} against ${chart.x.label}`);
     const y = scale(chart.y, box.bottom, box.top), upright = (at) => `M${at},${box.top}V${box.bottom}`;
     x = scale(chart.x, box.left, box.right);
     drawAxes(root, box, chart.x, chart.y);
@@ -133,7 +144,7 @@ function chartView(figure, chart, data, seek) {
       svg(root, "path", { class: "mark", d: upright(x(mark)), stroke: INK, "stroke-width": 1.5, "stroke-dasharray": "1.5 3" });
     }
     if (!chart.overTime) return;
-    cursor = svg(root, "path", { class: "cursor", d: upright(0), stroke: "#cc79a7", "stroke-width": 2 });
+    cursor = svg(root, "path", { class: "cursor", d: upright(0), stroke: PINK, "stroke-width": 2 });
     root.classList.add("timed-plot");
     root.onpointerdown = root.onpointermove = (event) => {
       const [low, high] = chart.x.range, at = event.clientX - root.getBoundingClientRect().left;

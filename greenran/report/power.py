@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from protocol.messages import Bools, Command, Ints, Report, RrhState
+from protocol.messages import Bools, Command, Ints, Report, RrhState, by_subband
 
 
 @dataclass(slots=True)
@@ -46,7 +46,7 @@ def power_of(
 
 
 def _transmit_w(report: Report, command: Command) -> float:
-    radiated_w = (np.abs(command.beams) ** 2).sum(axis=0)
+    radiated_w = (np.abs(by_subband(command.beams)) ** 2).sum(axis=1).mean(axis=0)
     return float((radiated_w / report.rrhs.efficiency.repeat(report.rrhs.antennas)).sum())
 
 

@@ -1,4 +1,4 @@
-"""Reading traces, in one pass each, into runs: one for each network."""
+"""Reading traces, in one pass each, into runs: one for each network. A run can be followed live, too."""
 
 import math
 from collections import Counter
@@ -6,13 +6,14 @@ from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from greenran.report.baseline import SUMMARY_BESIDE_TRACE, Baseline, baseline_beside, baseline_from
 from greenran.report.names import TRACE_IN_FOLDER, printable, trace_names
 from greenran.report.run import Reading, Run
 from greenran.report.series import SeriesWriter
 from greenran.report.steps import Step, Stepper
+from greenran.report.summary import SUMMARY_BESIDE_TRACE, Summary, summary_beside
 from protocol.errors import InputError
 from protocol.limits import MAX_NETWORKS
+from protocol.messages import Command, Refusal, Report
 from protocol.trace import TraceReader
 
 MAX_RUNS = 12
@@ -28,17 +29,16 @@ def trace_file(path: Path) -> Path:
 def read_runs(
     traces: Sequence[Path],
     networks: Collection[str] = (),
-    baseline: dict[str, Any] | None = None,
+    summary: dict[str, Any] | None = None,
     series: SeriesWriter | None = None,
 ) -> Reading:
     """Read the traces, or only these `networks` of them, passing every step to `series` on the way.
 
-    The traces share `MAX_RUNS` equally. `baseline` is the all-on summary for the first of them.
+    The traces share `MAX_RUNS` equally. `summary` is that of the first one's run.
     """
     if not 1 <= len(traces) <= MAX_RUNS:
         raise InputError(f"a report takes 1 to {MAX_RUNS} traces, not {len(traces)}")
     paths = [trace_file(Path(trace)) for trace in traces]
-    given = None if baseline is None else baseline_from(baseline)
     reading, seen = Reading(), set[str]()
     for index, (path, name) in enumerate(zip(paths, trace_names(paths), strict=True)):
         runs: dict[str, Run] = {}
@@ -65,9 +65,10 @@ def read_runs(
                 "reports; choose others with --network"
             )
         try:
-            _attach(given if given and index == 0 else baseline_beside(path), list(runs.values()))
+            known = summary is not None and index == 0
+            _attach(Summary.of(summary) if known else summary_beside(path), list(runs.values()), known)
         except InputError as error:
-            warnings.append(f"the all-on run in {SUMMARY_BESIDE_TRACE} is not used: {error}")
+            warnings.append(f"{SUMMARY_BESIDE_TRACE} is not used: {error}")
         for run in runs.values():
             network = [printable(run.network_id, 40)] if len(runs) > 1 or networks else []
             run.name = " · ".join([name, *network, *([method] if method != name else [])])
@@ -75,10 +76,31 @@ def read_runs(
         reading.warnings += [f"{name}: {warning}." for warning in warnings]
 
     if unknown := sorted(set(networks) - seen):
-        known = ", ".join(repr(printable(network, 40)) for network in sorted(seen)[:20]) or "none"
-        raise InputError(f"no trace has the network {unknown[0]!r}; their networks include: {known}")
+        listed = ", ".join(repr(printable(network, 40)) for network in sorted(seen)[:20]) or "none"
+        raise InputError(f"no trace has the network {unknown[0]!r}; their networks include: {listed}")
     _number_namesakes(reading.runs)
     return reading
+
+
+class Follower:
+    """Folds one network's reports and answers into a run as they happen, so that a page needs no trace."""
+
+    def __init__(self, method: str | None, realtime: bool) -> None:
+        self._run, self._stepper = Run("", printable(method or "unknown", 40), realtime), Stepper()
+
+    def __call__(self, report: Report, answer: Command | Refusal) -> None:
+        self._run.network_id = report.network_id
+        if step := self._stepper.push(report, answer):
+            self._run.add(step)
+
+    def finish(self, summary: dict[str, Any]) -> Reading:
+        """The run, once it has ended with this summary."""
+        run = self._run
+        if not run.network_id:
+            return Reading(warnings=["No answer fitted its report."])
+        run.add(self._stepper.finish())
+        run.name, run.summary = f"{printable(summary['scenario'], 60)} · {run.method}", Summary.of(summary)
+        return Reading([run])
 
 
 def _steps(trace: TraceReader, networks: Collection[str], seen: set[str]) -> Iterator[Step]:
@@ -100,21 +122,19 @@ def _steps(trace: TraceReader, networks: Collection[str], seen: set[str]) -> Ite
         yield stepper.finish()
 
 
-def _attach(baseline: Baseline | None, runs: list[Run]) -> None:
-    """Give the baseline to the run, unless it is of some other run, or of more of it than the trace holds."""
-    if baseline is None or not runs:
+def _attach(summary: Summary | None, runs: list[Run], known: bool) -> None:
+    """Give the summary to its run. Unless that is `known`, it must not be of another, or a longer one."""
+    if summary is None or not runs:
         return
-    if len(runs) > 1 or runs[0].restarts or not runs[0].energy_metered:
-        raise InputError("the trace is not of one metered run")
-    timeline = runs[0].timeline
-    if not math.isclose(timeline.duration_s, baseline.duration_s, rel_tol=_SAME_RUN):
-        raise InputError(f"it lasts {baseline.duration_s:.4g} s, and the trace {timeline.duration_s:.4g} s")
-    power_w = timeline.overall().power_w
-    if baseline.run_power_w is not None and not math.isclose(
-        power_w, baseline.run_power_w, rel_tol=_SAME_RUN
-    ):
-        raise InputError(f"the summary is of a run at {baseline.run_power_w:.4g} W, not {power_w:.4g} W")
-    runs[0].baseline = baseline
+    if not known:
+        if len(runs) > 1 or runs[0].restarts or not runs[0].energy_metered:
+            raise InputError("the trace is not of one metered run")
+        duration_s, power_w = runs[0].timeline.duration_s, runs[0].timeline.overall().power_w
+        if not math.isclose(duration_s, summary.duration_s, rel_tol=_SAME_RUN):
+            raise InputError(f"it lasts {summary.duration_s:.4g} s, and the trace {duration_s:.4g} s")
+        if not math.isclose(power_w, summary.mean_power_w, rel_tol=_SAME_RUN):
+            raise InputError(f"it is of a run at {summary.mean_power_w:.4g} W, not {power_w:.4g} W")
+    runs[0].summary = summary
 
 
 def _number_namesakes(runs: list[Run]) -> None:

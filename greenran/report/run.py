@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from greenran.report import meter
-from greenran.report.baseline import Baseline
 from greenran.report.service import SINR_TOLERANCE_DB
 from greenran.report.steps import Step
+from greenran.report.summary import Baseline, Summary
 from greenran.report.timeline import Timeline
 from protocol.messages import Command, Floats, Ints
 
@@ -27,7 +27,7 @@ class Run:
     method: str
     realtime: bool
     name: str = ""
-    baseline: Baseline | None = None
+    summary: Summary | None = None
     timeline: Timeline = field(default_factory=Timeline)
     margin_counts: Ints = field(default_factory=lambda: np.zeros(len(MARGIN_EDGES_DB) - 1, np.int64))
     latency_counts: Ints = field(default_factory=lambda: np.zeros(_LATENCY_BUCKETS, np.int64))
@@ -45,6 +45,19 @@ class Run:
     late_commands: float | None = None
     sinr_measured: bool = False
     time_compression: float = 1.0
+
+    @property
+    def baseline(self) -> Baseline | None:
+        return self.summary.baseline if self.summary else None
+
+    @property
+    def start_hour(self) -> float:
+        """The time of day at the run's start; NaN where it follows no day."""
+        return self.summary.start_hour if self.summary else math.nan
+
+    @property
+    def has_subbands(self) -> bool:
+        return any(frame.subband_shades.shape[1] > 1 for frame in self.timeline.frames)
 
     def add(self, step: Step) -> None:
         if step.service.measured and not self.sinr_measured:

@@ -6,7 +6,8 @@ from enum import IntEnum
 
 import numpy as np
 
-from protocol.messages import Bools, Command, Floats, Ints, Report
+from greenran.report.links import LinkUse, link_use, user_rates_bps
+from protocol.messages import MAX_SINR_DB, Bools, Command, Floats, Ints, Report, by_subband
 
 # Beams that travel as complex64 land a little to either side of their target.
 SINR_TOLERANCE_DB = 0.01
@@ -14,7 +15,7 @@ SINR_TOLERANCE_DB = 0.01
 
 class UserState(IntEnum):
     SERVED = 0
-    BELOW_TARGET = 1
+    BELOW_TARGET = 1  # or with a stream that does not fit on the fronthaul
     REFUSED = 2
 
 
@@ -25,6 +26,8 @@ class Service:
     user_states: Ints  # (K,) UserState
     margins_db: Floats  # SINR less target, for each admitted user where it is known
     measured: bool  # else the margins are computed from the beams and the reported channel
+    throughput_bps: float  # NaN where the sender gives neither a total nor a bandwidth
+    links: LinkUse
 
 
 def service_of(
@@ -33,11 +36,12 @@ def service_of(
     before: Command | None,
     measured: bool,
     metered_users: list[float],
+    metered_bps: float,
 ) -> Service:
     """The service under `command`, which follows `before`.
 
-    `measured` says that the sender has measured SINR before. `metered_users` has the last word on
-    `Service.users` unless it holds a NaN.
+    `measured` says that the sender has measured SINR before. `metered_users` and `metered_bps` have the last
+    word unless they hold a NaN.
     """
     admitted, measurements = _admitted(report, command), report.users.measured_sinr_db
     if measured := measured or not np.isnan(measurements).all():
@@ -46,12 +50,18 @@ def service_of(
     else:
         sinr_db = np.where(admitted, _computed_sinr_db(report, command) if command else np.nan, np.nan)
     margins_db = np.clip(sinr_db - report.users.sinr_db, -100, 100)
-    states = np.where(admitted, margins_db < -SINR_TOLERANCE_DB, UserState.REFUSED.value)
+    rate_bps = user_rates_bps(report)
+    links = link_use(report, command, admitted, rate_bps)
+    states = np.where(admitted, (margins_db < -SINR_TOLERANCE_DB) | links.starved, UserState.REFUSED.value)
+    served = states == UserState.SERVED
+    if math.isnan(metered_bps) and report.bandwidth_hz is not None:
+        metered_bps = float(rate_bps @ served)
 
     metered = not math.isnan(sum(metered_users))
-    counted = [float(len(states)), float(admitted.sum()), float((states == UserState.SERVED).sum())]
+    counted = [float(len(states)), float(np.count_nonzero(admitted)), float(np.count_nonzero(served))]
+    known_db = margins_db[~np.isnan(margins_db)]
     return Service(
-        metered_users if metered else counted, metered, states, margins_db[~np.isnan(margins_db)], measured
+        metered_users if metered else counted, metered, states, known_db, measured, metered_bps, links
     )
 
 
@@ -61,8 +71,13 @@ def _admitted(report: Report, command: Command | None) -> Bools:
 
 
 def _computed_sinr_db(report: Report, command: Command) -> Floats:
-    """Each user's SINR (K,) if the reported channel were exact."""
-    received_w = np.abs(report.channel @ command.beams.T) ** 2
-    own = report.users.group[:, None] == np.array(command.groups, dtype=np.int64)
-    disturbance_w = (received_w * ~own).sum(axis=1) + report.users.noise_w
-    return 10 * np.log10(np.maximum((received_w * own).sum(axis=1) / disturbance_w, 1e-30))
+    """Each user's effective SINR (K,) if the reported channel were exact."""
+    users = report.users
+    received_w = np.abs(by_subband(report.channel) @ by_subband(command.beams).swapaxes(1, 2)) ** 2
+    own = users.group[:, None] == np.array(command.groups, dtype=np.int64)
+    sinr = (received_w * own).sum(axis=2) / ((received_w * ~own).sum(axis=2) + users.noise_w)
+    if len(sinr) > 1:
+        sinr = np.minimum(
+            sinr, 10 ** ((MAX_SINR_DB if users.max_sinr_db is None else users.max_sinr_db) / 10)
+        )
+    return 10 * np.log10(np.maximum(np.expm1(np.log1p(sinr).mean(axis=0)), 1e-30))

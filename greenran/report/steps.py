@@ -25,6 +25,9 @@ class Levels(NamedTuple):
     worst_margin_db: float
     latency_s: float
     report_interval_s: float
+    throughput_bps: float
+    link_load: float
+    fronthaul_limited_users: float
 
 
 @dataclass(slots=True)
@@ -59,6 +62,9 @@ class Step:
             worst_margin_db=min(margins_db, default=math.nan),
             latency_s=self.answer.solve_s if isinstance(self.answer, Command) else math.nan,
             report_interval_s=self.interval_s,
+            throughput_bps=self.service.throughput_bps,
+            link_load=self.service.links.busiest_share,
+            fronthaul_limited_users=self.service.links.limited_users,
         )
 
 
@@ -102,7 +108,11 @@ class Stepper:
         users = [
             meter.rate(report, following, f"{kind}_user_s") for kind in ("offered", "admitted", "served")
         ]
-        service = service_of(report, command, before, bool(last and last.service.measured), users)
+        measured, metered_bps = (
+            bool(last and last.service.measured),
+            meter.rate(report, following, "served_bits"),
+        )
+        service = service_of(report, command, before, measured, users, metered_bps)
         if unbroken and not following:  # with no next reading, the meter's last rates stand
             if unbroken.power.metered:
                 power.total_w, power.all_on_estimate_w = (
@@ -112,6 +122,7 @@ class Stepper:
                 power.metered = True
             if unbroken.service.metered:
                 service.users, service.metered = unbroken.service.users, True
+                service.throughput_bps = unbroken.service.throughput_bps
 
         return Step(
             report=report,
@@ -129,5 +140,8 @@ class Stepper:
 
 
 def _fits(command: Command | None, report: Report) -> bool:
-    rrhs, antennas = len(report.rrhs.state), report.channel.shape[1]
-    return command is not None and len(command.power_on) == rrhs and command.beams.shape[1] == antennas
+    return (
+        command is not None
+        and len(command.power_on) == len(report.rrhs.state)
+        and command.beams.shape == report.beams_shape(len(command.groups))
+    )

@@ -3,12 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from greenran.report.service import UserState
 from greenran.report.steps import Levels, Step
-from protocol.messages import Floats, Ints, RrhState
+from protocol.messages import Floats, Ints, RrhState, by_subband
 
 MAX_BINS = 600
+SHADES = 4  # steps of a beam's power, above none
+_FAINT = 0.01  # of a group's strongest subband: a beam below this shows as none
 # The weight of a step that takes no time: enough to average steps where a sender's clock stands still.
 _INSTANT_S = 1e-12
 _COLUMN = {name: index for index, name in enumerate(Levels._fields)}
@@ -24,6 +27,11 @@ class Frame:
     user_states: Ints  # (K,) UserState
     user_position_m: Floats | None  # (K, 2)
     strongest_rrh: Ints  # (K,) the RRH that adds most to each user's signal; -1 for none
+    user_groups: Ints  # (K,)
+    groups: list[int]  # those with a beam
+    subband_shades: NDArray[
+        np.int8
+    ]  # (len(groups), F), 0 to SHADES: power beside the group's strongest subband
 
 
 class Timeline:
@@ -93,6 +101,21 @@ class Timeline:
     def highs(self, name: str) -> Floats:
         return self._highs[: len(self.frames), _COLUMN[name]]
 
+    def typical_bin(self, stride: int = 1) -> int:
+        """A bin to show first: its frame counts users as its means do, and its load is nearest the median."""
+        counts = np.array([np.bincount(frame.user_states, minlength=len(UserState)) for frame in self.frames])
+        offered, served, refused = (
+            counts.sum(axis=1),
+            counts[:, UserState.SERVED],
+            counts[:, UserState.REFUSED],
+        )
+        means = [self.means(f"{kind}_users") for kind in ("offered", "admitted", "served")]
+        discord = np.abs(np.array([offered, offered - refused, served]) - means).sum(axis=0).round(2)
+        median = np.median(offered[offered > 0]) if offered.any() else 0
+        return stride * int(
+            np.lexsort(np.array([np.abs(offered - median), discord, offered == 0])[:, ::stride])[0]
+        )
+
     def state_shares(self) -> Floats:
         """Each RRH's share of each bin in each state (bins, L, 4); NaN while it was not in the reports."""
         seconds = self._state_s[: len(self.frames)]
@@ -118,15 +141,19 @@ def _ratio(sums: Floats, weights: Floats) -> Floats:
 
 def _frame(step: Step) -> Frame:
     report, command = step.report, step.command
-    strongest = np.full(len(report.users.id), -1)
+    channel, strongest = by_subband(report.channel), np.full(len(report.users.id), -1)
+    groups, shades = [], np.zeros((0, len(channel)))
     if command is not None:
-        beam_of = dict(zip(command.groups, command.beams, strict=True))
+        groups, beams = command.groups, by_subband(command.beams).swapaxes(0, 1)
+        beam_of = dict(zip(groups, beams, strict=True))
         first_antennas = np.cumsum(report.rrhs.antennas) - report.rrhs.antennas
         for user in np.flatnonzero(step.service.user_states != UserState.REFUSED):
             if (beam := beam_of.get(int(report.users.group[user]))) is not None:
-                strongest[user] = np.abs(
-                    np.add.reduceat(report.channel[user] * beam, first_antennas)
-                ).argmax()
+                signals = np.add.reduceat(channel[:, user] * beam, first_antennas, axis=1)
+                strongest[user] = np.square(np.abs(signals)).sum(axis=0).argmax()
+        power_w = np.square(np.abs(beams)).sum(axis=2)
+        share = power_w / np.maximum(power_w.max(axis=1, keepdims=True), 1e-300)
+        shades = np.ceil(SHADES * share) * (share > _FAINT)
     return Frame(
         step.start_s,
         step.power.rrh_states,
@@ -134,4 +161,7 @@ def _frame(step: Step) -> Frame:
         step.service.user_states,
         report.users.position_m,
         strongest,
+        report.users.group,
+        groups,
+        shades.astype(np.int8),
     )

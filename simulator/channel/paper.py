@@ -13,6 +13,11 @@ AMPLITUDES = (1.0, 0.7, 0.5)
 DELAY_SPREAD_S = 100e-9  # the paper's channel is flat; this is about UMi's without a line of sight
 
 
+def gains(site: Site) -> tuple[float, float]:
+    """A user's mean power gain over all antennas, and a gain that no antenna's fading reaches."""
+    return len(site.owner) * float(np.mean(np.square(AMPLITUDES))), 100.0
+
+
 class Paper:
     """Each user hears a random third of the RRHs at each of `AMPLITUDES`, under Rayleigh fading."""
 

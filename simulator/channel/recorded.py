@@ -16,6 +16,7 @@ from simulator.site import Site
 from simulator.traffic import User
 
 _SMOOTH_CORRELATION = 0.5  # below this, neighbouring snapshots say little about the time between them
+_OVERSHOOT = 4.0  # in power: more than a spline or an estimate's error adds to the largest snapshot
 
 
 class Recorded:
@@ -56,6 +57,7 @@ def read_recording(channel: Channel) -> ChannelFile:
         channel.axes,
         channel.conjugate,
         snapshots=channel.snapshots,
+        subbands=channel.frequencies,
         users=channel.users,
     )
 
@@ -65,13 +67,18 @@ def recording_defaults(file: ChannelFile, channel: Channel, given: dict[str, Any
     steps, tones, users, antennas = _by_tone(file).shape
     if users > MAX_USERS:
         raise InputError(f"the recording has {users} users; the limit is {MAX_USERS}: set channel.users")
-    interpolation = channel.interpolation or ("cubic" if _is_smooth(_by_tone(file)) else "hold")
+    smooth = _is_smooth(_by_tone(file))
+    interpolation = channel.interpolation or ("cubic" if smooth else "hold")
     if interpolation == "cubic" and steps < 2:
         raise InputError('channel.interpolation = "cubic" needs two snapshots or more')
     step_s = channel.step_s or float(file.dt_s or (0.01 if interpolation == "cubic" else 0.1))
     rrhs = _rrh_defaults(file, antennas, given.get("rrhs"))
     group = np.arange(users) // 2 if file.group is None else np.unique(file.group, return_inverse=True)[1]
     subbands = channel.subbands if "subbands" in channel.model_fields_set else tones
+    # A jump to an unrelated draw is no error of prediction, and no margin could cover it.
+    sounding = given.get("sounding")
+    estimated = isinstance(sounding, dict) and sounding.get("exact") is False
+    draws = steps > 1 and not smooth and interpolation == "hold" and not estimated
     return {
         "duration_s": _length_s(steps, step_s, interpolation),
         "rrhs": rrhs,
@@ -85,6 +92,7 @@ def recording_defaults(file: ChannelFile, channel: Channel, given: dict[str, Any
         "sounding": {"exact": True},
         "timing": {"report_interval_s": min(max(step_s, 0.001), 0.01)},
         "traffic": {"peak_users": 0.0, "resident_groups": group.tolist()},
+        "controller": {"margin": False, "prediction": False} if draws else {},
     }
 
 
@@ -109,6 +117,23 @@ def check_recording(file: ChannelFile, scenario: Scenario) -> None:
     length_s = _length_s(steps, channel.step_s or 0.0, channel.interpolation)
     if scenario.duration_s > length_s * (1 + 1e-9):
         raise InputError(f"duration_s is {scenario.duration_s:g}, but the recording lasts {length_s:g} s")
+
+
+def recording_gains(file: ChannelFile) -> tuple[float, float]:
+    """The typical user's power gain over all antennas, and a gain that no antenna exceeds."""
+    gain = np.abs(_by_tone(file)) ** 2
+    return float(np.median(gain.sum(axis=3).mean(axis=(0, 1)))), _OVERSHOOT * float(gain.max())
+
+
+def recording_warnings(file: ChannelFile, scenario: Scenario, given: dict[str, Any]) -> list[str]:
+    """How the file was read, and what in it goes unused."""
+    if file.noise_w in (None, scenario.noise_w) or "noise_w" in given.get("users", {}):
+        return file.notes
+    unused = (
+        f"The recording's noise_w of {file.noise_w:g} is not used: the noise is {scenario.noise_w:g} W. "
+        f"To use it, set users.noise_w={file.noise_w:g}."
+    )
+    return [*file.notes, unused]
 
 
 def _rrh_defaults(file: ChannelFile, antennas: int, given: Any) -> dict[str, Any]:

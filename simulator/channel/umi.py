@@ -26,6 +26,13 @@ def path_loss_db(ground_m: Floats, carrier_hz: float, rrh_m: float, user_m: floa
     return los, np.maximum(los, 35.3 * log_d + (22.4 + 21.3 * log_f - 0.3 * (user_m - 1.5)))
 
 
+def peak_gain(scenario: Scenario) -> float:
+    """A power gain that no link exceeds: the nearest user's, and 30 dB for shadowing and fading."""
+    heights_m = scenario.rrhs.height_m, scenario.users.height_m
+    los_db, _ = path_loss_db(np.array([NEAREST_M]), scenario.channel.carrier_hz, *heights_m)
+    return float(10 ** ((30 - los_db[0]) / 10))
+
+
 def los_probability(ground_m: Floats) -> Floats:
     """The chance of a line of sight."""
     near = 18 / np.maximum(ground_m, 18)

@@ -8,14 +8,17 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
 
-from greenran.demo.results import check_folder, make_folder
+from greenran.demo.folder import Output, check_folder, expected_trace_bytes, make_folder, size_warning
 from greenran.runs import run_in_process
+from protocol import codec
 from protocol.errors import InputError
 from protocol.trace import TraceReader
 from simulator.scenario import load_scenario
+from tests.simulator.scripted import drive, zero_forcing
 
 ROOT = Path(__file__).parents[2]
 GREENRAN = [sys.executable, "-P", "-m", "greenran"]
@@ -62,7 +65,16 @@ def test_the_demo_equals_the_runs_in_process_and_leaves_three_files():
     line = "--duration 0.6 --seed 3 --set mobility.speed_kmh=5 --set period_s=0.05"
     result = greenran(line, program=[sys.executable, str(ROOT / "run_demo.py")])
     assert result.returncode == 0, result.stderr
-    for text in ("RRHs on", "energy than all-on", "Outage", "Switches", "Decision latency", "played in 48 s"):
+    for text in (
+        "RRHs on",
+        "energy than all-on",
+        "Outage",
+        "Switches",
+        "Decision latency",
+        "played in 48 s",
+        "Mbit/J",
+        "of user time served. All-on served",
+    ):
         assert text in result.stdout
     assert "\x1b" not in result.stdout
 
@@ -84,6 +96,46 @@ def test_the_demo_runs_in_real_time():
     assert summary_in("out")["metrics"]["admitted_share"] > 0
     with TraceReader("out/trace.msgpack") as trace:
         assert trace.realtime
+
+
+def test_with_no_trace_the_results_still_hold_every_warning_and_name_the_fronthaul():
+    rows = [
+        f"2024-03-01 {hour:02}:00,{cell},5" for hour in range(24) for cell in ("a", "b")[: 1 + (hour < 9)]
+    ]
+    Path("load.csv").write_text("\n".join(["time,cell,load", *rows]))
+    Path("out").mkdir()
+    Path("out/trace.msgpack").write_text("of another run")
+    keys = "--set fronthaul.rate_bps=10e6 --set traffic.file.path=load.csv --set duration_s=.2"
+    result = greenran(f"demo --no-trace --seed 7 --out out --overwrite {keys}")
+    assert result.returncode == 0, result.stderr
+    assert {path.name for path in Path("out").iterdir()} == {"summary.json", "report.html"}
+    summary, page = summary_in("out"), Path("out/report.html").read_text(encoding="utf-8")
+    assert (summary["metrics"]["served_share"], summary["metrics"]["reports"]) == (0, 40)
+    for text in ("Left out of the load", "No fronthaul link can carry", "likely cause: the fronthaul"):
+        assert all(text in where for where in (result.stdout, " ".join(summary["notes"]), page))
+    assert "with 0.0% of user time served" in result.stdout
+    assert "Scenario day · seed 7 · method auto · 12 RRHs" in page
+    assert '<th scope="row">Reports</th><td>40</td>' in page
+
+
+def test_independent_draws_are_served_with_rrhs_asleep():
+    h = 1e-5 * np.random.default_rng(0).normal(size=(12, 4, 24)).view(complex)
+    np.savez("draws.npz", h=h, antennas=[2] * 6, group=[0, 0, 1, 1])
+    metrics = run_in_process(load_scenario("draws.npz"))["metrics"]
+    assert metrics["served_share"] > 0.94
+    assert metrics["mean_active_rrhs"] < 4
+
+
+@pytest.mark.parametrize("name", ["failures", "day-ofdm", "district"])
+def test_a_trace_of_gigabytes_is_foreseen(name):
+    keys = {"traffic.peak_users": 0, "traffic.resident_groups": [0, 0, 1, 1, 2, 3, 4, 5], "duration_s": 0.02}
+    scenario = load_scenario(name, keys)
+    size = sum(len(codec.encode(r) + codec.encode(zero_forcing(r))) for r in drive(scenario, zero_forcing)[0])
+    assert expected_trace_bytes(scenario) == pytest.approx(size, rel=0.2)
+    assert size_warning(Output(None), scenario) is None
+    long = load_scenario(name, keys | {"duration_s": 3600})
+    assert "GB. To keep none, pass --no-trace" in size_warning(Output(None), long)
+    assert size_warning(Output(None, trace=False), long) is None
 
 
 def test_the_demo_runs_on_munich(outside_data):

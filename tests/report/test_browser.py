@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 from greenran.report import write_report
-from tests.report.traces import exchange, metered, record, rising, steady
+from tests.report.traces import exchange, metered, record, rising, steady, summary, wideband
 
 FLAGS = [
     "--disable-gpu",
@@ -44,9 +44,9 @@ def open_report(browser, tmp_path):
     page.on("dialog", lambda dialog: (problems.append(dialog.message), dialog.dismiss()))
     context.on("request", lambda request: requests.append(request.url))
 
-    def open_page(*traces, method="auto"):
+    def open_page(*traces, method="auto", summary=None):
         paths = [record(tmp_path / f"run{n}", exchanges, method) for n, exchanges in enumerate(traces)]
-        write_report(paths, out)
+        write_report(paths, out, summary)
         page.goto(out.as_uri())
         return page
 
@@ -118,6 +118,35 @@ def test_a_page_with_no_room_draws_without_error(open_report):
     page.set_viewport_size({"width": 1, "height": 700})
     page.locator('#latency svg[width="200"]').wait_for()
     assert states(page, "rrh") == "011"
+
+
+def test_groups_and_their_subbands_are_shown(open_report):
+    page = open_report(wideband(), steady())
+    assert page.locator("#map figure").first.locator(".user text").all_text_contents() == ["g5", "g5", "g7"]
+    assert page.locator("#map .group").count() == 1
+    wide, flat = page.locator("#subbands figure").all()
+    assert wide.locator(".plot text").all_text_contents()[:2] == ["5", "7"]
+    assert wide.locator('.cells [fill="#0072b2"]').get_attribute("d").count("M") == 2
+    assert "flat" in flat.inner_text()
+    assert page.locator("#fronthaul .legend b").all_inner_texts() == ["50", "50", "–", "–"]
+
+
+def test_the_page_names_its_run_and_opens_by_the_clock_where_its_legends_agree(open_report):
+    """Until 3 s the meter counts half a user served, where the map shows one."""
+    totals = [
+        {"offered_user_s": s, "admitted_user_s": s / 2, "served_user_s": max(s / 4, s / 2 - 1.5)}
+        for s in range(10)
+    ]
+    keys = {"traffic": {"start_hour": 22.0}, "channel": {"subbands": 1}, "mobility": {"speed_kmh": 3.0}}
+    page = open_report(
+        [exchange(seq, meter=total | {"time_compression": 3600}) for seq, total in enumerate(totals)],
+        summary=summary(6, scenario=MARKUP, seed=4, time_compression=3600, scenario_keys=keys),
+    )
+    assert page.locator(".setup").inner_text() == f"Scenario {MARKUP} · seed 4 · 3 km/h"
+    assert page.locator("#now").inner_text() == "3.25 s (01:15)"
+    assert page.locator("#load .legend b").all_inner_texts() == ["1", "1", "2"]
+    assert states(page, "user") == "02"
+    assert "2 (00:00)" in page.locator("#power .plot text").all_text_contents()
 
 
 def test_names_stay_text(open_report):

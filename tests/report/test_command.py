@@ -7,9 +7,9 @@ import pytest
 
 from greenran.cli import main
 from greenran.report import page, timeline, write_report
-from greenran.report.output import FIGURES
+from greenran.report.output import FIGURES, OPTIONAL_FIGURES
 from greenran.report.series import COLUMNS, as_text
-from tests.report.traces import exchange, metered, record, rising, steady, write_summary
+from tests.report.traces import exchange, metered, record, rising, steady, wideband, write_summary
 
 
 @pytest.fixture
@@ -130,6 +130,22 @@ def test_figures_of_unlike_runs_with_awkward_names(tmp_path, report):
     width = active.shape[1]
     assert active[:, int(0.45 * width)].sum() == pytest.approx(2 * active[:, int(0.1 * width)].sum(), rel=0.3)
     assert active[:, int(0.45 * width)].sum() > 100
+
+
+def test_subbands_and_links_get_figures_and_columns(tmp_path, report):
+    traces = record(tmp_path / "wide", wideband()), record(tmp_path / "flat", steady(1))
+    assert report(*traces, "--figures", "out", "--csv", "s.csv")[0] == 0
+    assert {path.stem for path in (tmp_path / "out").iterdir()} == {*FIGURES, *OPTIONAL_FIGURES}
+    wide, *_, flat = rows(tmp_path / "s.csv")
+    assert [float(wide[name]) for name in ("throughput_bps", "link_load")] == pytest.approx([2e6, 0.5])
+    assert (flat["throughput_bps"], flat["link_load"]) == ("", "")
+
+
+@pytest.mark.parametrize("option", ["--out", "--csv"])
+def test_a_failed_write_names_its_file(tmp_path, report, option):
+    (tmp_path / "full").symlink_to("/dev/full")
+    code, printed = report(record(tmp_path / "t", steady()), option, "full")
+    assert (code, printed) == (1, "greenran: cannot write full: No space left on device\n")
 
 
 def test_the_page_stops_growing_with_the_trace(tmp_path, monkeypatch):

@@ -6,12 +6,13 @@ from pytest import approx
 
 from greenran.report import findings, timeline
 from greenran.report.charts import describe
-from greenran.report.reading import MAX_RUNS, read_runs
+from greenran.report.reading import MAX_RUNS, Follower, read_runs
 from greenran.report.service import UserState
 from protocol.errors import InputError
 from protocol.limits import MAX_NETWORKS
 from protocol.messages import RrhState
-from tests.report.traces import exchange, metered, record, steady, summary, write_summary
+from protocol.trace import TraceReader
+from tests.report.traces import exchange, metered, record, steady, summary, wideband, write_summary
 
 
 @pytest.fixture
@@ -92,6 +93,41 @@ def test_measurements_replace_computed_sinr_and_leave_out_the_refused(run_of):
 def test_a_user_exactly_on_target_is_not_shown_below_it(run_of):
     (spread,) = describe([run_of(steady(beam=1 - 1e-7))])["sinr-spread"]
     assert [np.nansum(series.values) for series in spread.series] == [0, 100]
+
+
+def test_subbands_give_effective_sinr_mean_power_and_bits_by_hand(run_of):
+    run = run_of(wideband())
+    means = run.timeline.overall()
+    assert (means.served_users, means.transmit_power_w) == approx((2, 0.45))
+    assert means.worst_margin_db == approx(10 * math.log10(math.sqrt(2.5) - 1))
+    assert run.timeline.frames[0].subband_shades.tolist() == [[4, 0], [0, 4]]
+    details = findings.details(run)
+    assert (details["Throughput"], details["Energy efficiency"]) == ("2\xa0Mb/s", "0.191\xa0Mbit/J")
+    assert details["Fullest link, mean load"] == "50.0%"
+
+
+def test_a_stream_that_overfills_its_link_is_not_served_and_the_fronthaul_is_named(run_of):
+    run = run_of(wideband(fronthaul_bps=0.9e6))
+    assert findings.served_share(run) == 0
+    assert "likely cause: the fronthaul" in findings.warnings(run)[0]
+
+
+def test_a_saving_with_little_service_is_not_left_to_stand(tmp_path, run_of):
+    write_summary(tmp_path)
+    run = run_of(metered())
+    assert findings.headline([run]).endswith("60.0% of user time served against all-on's 70.0%")
+    assert findings.warnings(run)[0].startswith("Service is well below all-on's")
+
+
+def test_a_run_followed_live_equals_its_trace(tmp_path):
+    trace, follower = record(tmp_path / "t", metered()), Follower("auto", realtime=False)
+    with TraceReader(trace) as records:
+        for report, answer in records:
+            follower(report, answer)
+    whole = summary(30, scenario="day", all_on=summary(40))
+    (live,), (read,) = follower.finish(whole).runs, read_runs([trace], summary=whole).runs
+    assert findings.details(live) == findings.details(read)
+    assert findings.saving(live) == approx(0.25)
 
 
 def test_the_meter_outranks_the_commands(run_of):
@@ -203,7 +239,7 @@ def test_a_summary_beside_the_trace_gives_the_simulated_baseline(tmp_path, run_o
 
 def test_a_run_that_costs_more_than_all_on_says_more(tmp_path):
     trace = record(tmp_path / "t", metered())
-    first, second = read_runs([trace, trace], baseline=summary(24)).runs
+    first, second = read_runs([trace, trace], summary=summary(30, all_on=summary(24))).runs
     assert findings.headline([first]).startswith("25.0% more energy")
     assert second.baseline is None
 
@@ -214,7 +250,7 @@ def test_a_run_that_costs_more_than_all_on_says_more(tmp_path):
         (metered(6), {}, "it lasts 5 s, and the trace 3 s"),
         (metered(), {"power_w": 20}, "a run at 20 W, not 30 W"),
         (metered(), {"version": 2}, "version 1 only"),
-        (metered(), {"all_on_w": 0}, "no energy_j"),
+        (metered(), {"all_on_w": -1}, "no energy_j"),
         (metered(5) + metered(5), {}, "not of one metered run"),
         (steady(), {"power_w": 6}, "not of one metered run"),
     ],

@@ -29,7 +29,9 @@ def test_totals_agree_with_the_simulators(tmp_path, with_meter):
 
     assert run.timeline.duration_s == approx(2)
     assert run.switches == metrics["switches"]
+    assert run.timeline.overall().link_load == approx(metrics["mean_link_load"], rel=0.02)
     if with_meter:
+        assert run.timeline.overall().throughput_bps == approx(metrics["throughput_bps"], rel=0.005)
         assert run.timeline.overall().power_w == approx(metrics["mean_power_w"], rel=0.002)
         assert findings.served_share(run) == approx(metrics["served_share"], abs=0.003)
         assert findings.outage(run) == approx(metrics["outage"], abs=0.003)

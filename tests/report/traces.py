@@ -90,6 +90,22 @@ def rising(reports=20, **keys):
     return [exchange(seq, on=on, admitted=on, **keys) for seq, on in enumerate(sets)]
 
 
+def wideband(reports=4, fronthaul_bps=2e6):
+    """Two subbands of a 1 MHz band. Users 0 and 1 form group 5, which has subband 0; group 7 has subband 1.
+
+    RRH 0 gives group 5 an SINR of 3 there, which makes the 0 dB asked for. Group 7 gets half of that.
+    """
+    exchanges = steady(reports, users=3, on=(0, 1), admitted=(0, 1, 2), positions=True)
+    for report, command in exchanges:
+        report |= {"bandwidth_hz": 1e6, "channel": {"re": [[[1, 0, 0], [1, 0, 0], [0, 1, 0]]] * 2}}
+        for user, group in zip(report["users"], (5, 5, 7), strict=True):
+            user |= {"group": group, "sinr_db": 0}
+        report["rrhs"][0]["fronthaul_bps"] = fronthaul_bps
+        beams = np.sqrt([[[0.3, 0, 0], [0, 0, 0]], [[0, 0, 0], [0, 0.15, 0]]])
+        command |= {"groups": [5, 7], "beams": {"re": beams.tolist()}}
+    return exchanges
+
+
 def summary(power_w, duration_s=5.0, **keys):
     metrics = {"energy_j": power_w * duration_s, "mean_power_w": power_w, "served_share": 0.7}
     return {"version": 1, "metrics": metrics} | keys

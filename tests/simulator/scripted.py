@@ -13,7 +13,8 @@ def command(report, power_on=None, beams=None, admitted=None):
     beams = report.channel[..., :0, :] if beams is None else np.array(beams, complex)
     groups = list(range(beams.shape[-2]))
     admitted = (report.users.id if groups else []) if admitted is None else admitted
-    return Command(report.network_id, report.seq, report.time_s, power_on, admitted, groups, beams, 0.0, "ok")
+    stamp = report.network_id, report.seq, report.time_s
+    return Command(*stamp, power_on, admitted, groups, beams, 0.0, "ok", form=report.form)
 
 
 def zero_forcing(report):

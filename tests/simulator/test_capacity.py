@@ -49,7 +49,9 @@ def test_a_refusal_is_the_fronthauls_only_if_the_strongest_rrh_has_no_room(tmp_p
 
 
 def test_on_links_that_fit_no_stream_nobody_is_served():
-    _, metrics = drive(load_scenario("day", {"duration_s": 0.3, "fronthaul.rate_bps": 10e6}), zero_forcing)
+    scenario = load_scenario("day", {"duration_s": 0.3, "fronthaul.rate_bps": 10e6})
+    assert "a stream takes 36.2 Mb/s, and fronthaul.rate_bps gives 10 Mb/s" in scenario.warnings[0]
+    _, metrics = drive(scenario, zero_forcing)
     assert (metrics["served_share"], metrics["throughput_bps"], metrics["fronthaul_limited_share"]) == (
         0,
         0,

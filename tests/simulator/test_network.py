@@ -103,7 +103,8 @@ def test_a_command_that_does_not_fit_is_counted_and_dropped(tmp_path, change):
     [("38.864-deep", 1, 0.05, 1000), ("38.864-light", 25, 0.006, 90), ("38.864-micro", 55, 0, 0)],
 )
 def test_presets_keep_the_standards_proportions(preset, sleep_units, wake_s, wake_unit_ms):
-    site = Site.of(load_scenario("day", {"rrhs.preset": preset, "rrhs.active_power_w": 280}))
+    """An awake radio that sends nothing draws 55 units. The standard's 280 is full load."""
+    site = Site.of(load_scenario("day", {"rrhs.preset": preset, "rrhs.active_power_w": 55}))
     assert site.sleep_power_w - 0.75 == pytest.approx(np.full(12, sleep_units))
     assert (site.wake_time_s[0], site.wake_energy_j[0]) == pytest.approx((wake_s, wake_unit_ms / 1000))
 

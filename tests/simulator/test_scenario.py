@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -28,6 +29,7 @@ def written(tmp_path, text, encoding="utf-8"):
 def test_shipped_scenarios_give_reports_that_the_wire_accepts(name):
     reports, _ = drive(load_scenario(name, {"duration_s": 0.05}), command)
     assert np.array_equal(codec.decode_report(codec.encode(reports[-1])).channel, reports[-1].channel)
+    assert load_scenario(name).warnings == []
 
 
 def test_day_and_paper_have_their_stated_figures():
@@ -100,11 +102,44 @@ def test_files_saved_on_windows_load(tmp_path, encoding):
         ('[traffic.file]\npath = "C:\\Users\\load.csv"', "Windows path"),
         ('[traffic.file]\npath = "absent.csv"', "absent.csv"),
         ("name = “mine”", "straight quotes"),
+        ("[mobility]\nspeed = 3", "the nearest is 'mobility.speed_kmh'"),
+        ("[mobility]\nmodel_name = 3", "'mobility.model_name'; mobility takes speed_kmh$"),
+        ("colour = 3", "'colour'; a scenario takes version, name, duration_s"),
+        ("[users]\nnoise_w = 1e-30", "SNR of 2.. dB.*users.noise_w"),
+        ("[users]\nnoise_w = 1e13", "users.noise_w comes to 1e.13"),
+        ("[rrhs]\nefficiency = 1e-9", "rrhs.efficiency comes to 1e-09"),
+        ("[timing]\nreport_interval_s = 3000", "the loop's delay"),
+        (f"rrhs.antennas = 8\ntraffic.resident_groups = {[0] * 65}", "resident_groups makes a group of 65"),
+        (f"rrhs.antennas = 8\ntraffic.group_sizes = {[1] * 65}", "group_sizes makes a group of 65"),
+        ("rrhs.antennas = 16\nchannel.subbands = 273", "channel.subbands is 273, but for 192 antennas"),
     ],
 )
 def test_a_mistake_is_named(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         load_scenario(written(tmp_path, f"version = 1\n{text}\n"))
+
+
+def test_a_legacy_code_page_is_warned_of_and_never_taken_for_a_backslash(tmp_path):
+    with pytest.raises(InputError, match="legacy code page, so save it as UTF-8"):
+        load_scenario(written(tmp_path, 'version = 1\nname = "表示"\n', "shift_jis"))
+    (warning,) = load_scenario(written(tmp_path, 'version = 1\nname = "Straße"\n', "cp1252")).warnings
+    assert "line 2: not UTF-8" in warning
+
+
+def test_names_may_be_in_any_letter_case():
+    keys = {"rrhs.preset": "38.864-Deep", "channel.model": "UMi", "failures.0.part": "FRONTHAUL"}
+    lower = {key: name.lower() for key, name in keys.items()}
+    assert load_scenario("Failures", keys) == load_scenario("failures", lower)
+
+
+def test_scenarios_at_the_protocols_limits_are_accepted():
+    for keys in (
+        {"traffic.resident_groups": [0] * 65},
+        {"traffic.resident_groups": [0] * 64, "rrhs.antennas": 8},
+        {"traffic.resident_groups": list(range(32)), "rrhs.count": 32, "channel.subbands": 273},
+    ):
+        (report,), _ = drive(load_scenario("failures", keys | {"duration_s": 0.005}), command)
+        assert len(codec.decode_report(codec.encode(report)).users.id) == len(keys["traffic.resident_groups"])
 
 
 def test_versions_and_names(tmp_path):
@@ -130,7 +165,7 @@ VALUES = st.sampled_from([0, 1, 3, -1, 0.5, 1e-9, 1e-300, 1e9, 1e300, True, "x",
 @settings(max_examples=250)
 @given(st.sampled_from(SHIPPED), st.sampled_from(list(scenario_keys())), VALUES)
 @pytest.mark.filterwarnings("error")
-def test_any_value_is_refused_or_runs(name, key, value):
+def test_any_value_is_refused_or_runs_and_travels(name, key, value):
     try:
         scenario = load_scenario(name, {key: value} | {"duration_s": 0.012})
     except InputError:
@@ -139,6 +174,7 @@ def test_any_value_is_refused_or_runs(name, key, value):
         scenario, lambda r: command(r, beams=np.ones((*r.channel.shape[:-2], 1, r.channel.shape[-1])))
     )
     assert np.isfinite([*metrics.values(), *reports[-1].channel.ravel()]).all()
+    assert codec.decode_report(codec.encode(reports[-1])).seq == len(reports) - 1
 
 
 def turning(steps=30):
@@ -169,9 +205,45 @@ def test_independent_draws_are_held_and_paths_start_at_the_scenario(tmp_path):
     assert np.array_equal([report.channel for report in reports], draws.repeat(10, axis=0))
 
 
+def test_only_exact_independent_draws_turn_margin_and_prediction_off(tmp_path):
+    h, time_s = turning()
+    np.savez(tmp_path / "smooth.npz", h=h(time_s), antennas=[2, 2])
+    np.savez(
+        tmp_path / "draws.npz",
+        h=1e-5 * np.random.default_rng(0).normal(size=(40, 3, 8)).view(complex),
+        antennas=[2, 2],
+    )
+    draws = load_scenario(tmp_path / "draws.npz", {"controller.method": "all-on"})
+    assert draws.controller == {"margin": False, "prediction": False, "method": "all-on"}
+    assert "independent draws" in Simulation(draws, 0).notes[-1]
+    assert load_scenario(tmp_path / "draws.npz", {"controller.margin": True}).controller["margin"]
+    assert load_scenario(tmp_path / "draws.npz", {"sounding.exact": False}).controller == {}
+    assert load_scenario(tmp_path / "smooth.npz").controller == {}
+
+
+def test_an_unlikely_snr_and_an_unused_noise_are_warned_of(tmp_path):
+    np.savez(tmp_path / "unit.npz", h=np.full((5, 3, 10), 1j), antennas=[2] * 5, noise_w=1.0)
+    unused, unlikely = load_scenario(tmp_path / "unit.npz").warnings
+    assert "set users.noise_w=1." in unused
+    assert "SNR is 130 dB" in unlikely
+    assert load_scenario(tmp_path / "unit.npz", {"users.noise_w": 0.5}).warnings == []
+    assert "unlikely" in load_scenario("day", {"channel.model": "paper"}).warnings[0]
+
+
+def test_part_of_a_wideband_hdf5_file_is_played(tmp_path):
+    h = 1e-5 * np.random.default_rng(0).normal(size=(6, 8, 5, 8)).view(complex)
+    with h5py.File(tmp_path / "csi.h5", "w") as file:
+        file["csi_real"], file["csi_imag"] = h.real, h.imag
+    picks = {"channel.snapshots": "::2", "channel.frequencies": "2:6", "channel.users": [0, 4]}
+    reports, _ = drive(load_scenario(tmp_path / "csi.h5", picks | {"channel.axes": "tfkn"}), command)
+    assert np.array_equal([report.channel for report in reports[::10]], h[::2, 2:6][:, :, [0, 4]])
+
+
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
+        ({"channel.subbands": 2}, "channel.subbands is 2, but the recording has 1"),
+        ({"channel.samples_per_subband": 2}, "fixes its frequencies"),
         ({"duration_s": 5}, "lasts 0.29 s"),
         ({"traffic.peak_users": 3}, "fixes its users"),
         ({"traffic.resident_groups": [0]}, "lists 1 users, but the recording has 3"),

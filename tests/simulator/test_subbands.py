@@ -102,7 +102,7 @@ def test_each_user_is_judged_at_its_own_target(tmp_path):
         ({"users.sinr_db": 31}, "up to users.max_sinr_db, 30 dB"),
         ({"users.classes": [{"share": 1, "sinr_db": 1, "rate_bps": 1}]}, "classes.0 gives both"),
         ({"users.classes": [{"share": 0.6}] * 2}, "add up to more than 1"),
-        ({"channel.samples_per_subband": 100}, "is 1300"),
+        ({"channel.samples_per_subband": 400}, "is 5200"),
     ],
 )
 def test_a_demand_that_cannot_be_met_is_refused(keys, message):

@@ -1,0 +1,130 @@
+"""The folder that a run leaves: its trace, its summary and its report."""
+
+import contextlib
+import itertools
+import json
+import os
+import re
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from controller.revision import REVISION
+from greenran.report.output import replacing
+from greenran.report.page import write_page
+from greenran.report.reading import Follower, read_runs
+from protocol.errors import InputError, RunError
+from protocol.trace import TraceWriter
+from simulator.load import Load
+from simulator.scenario import Scenario
+from simulator.site import Site
+
+TRACE, SUMMARY, REPORT = "trace.msgpack", "summary.json", "report.html"
+_LARGE_TRACE_BYTES = 1e9
+
+
+class Output(NamedTuple):
+    """Where a command line wants the results. With no `folder`, they go to a new one under runs/."""
+
+    folder: Path | None
+    overwrite: bool = False
+    trace: bool = True
+
+
+class Results:
+    """A run's folder while it is filled. The report comes from the trace or, with none, from `follower`."""
+
+    def __init__(self, output: Output, scenario: Scenario, settings: dict[str, Any], realtime: bool) -> None:
+        self.folder = make_folder(output.folder, scenario.name, output.overwrite)
+        self.follower = None if output.trace else Follower(settings.get("method"), realtime)
+        self._settings, self._realtime = settings, realtime
+
+    @contextlib.contextmanager
+    def recording(self, say: Callable[[str], None]) -> Iterator[TraceWriter | None]:
+        """A run that stops early keeps its trace, unless that is empty and would only block the next try."""
+        if self.follower is not None:
+            yield None
+            return
+        with TraceWriter(self.folder / TRACE, self._settings, self._realtime, revision=REVISION) as trace:
+            header_bytes = trace.path.stat().st_size
+            try:
+                yield trace
+            except (RunError, KeyboardInterrupt):
+                if trace.path.stat().st_size > header_bytes:
+                    say(f"Stopped early. The trace so far is {trace.path}")
+                else:
+                    trace.close()
+                    trace.path.unlink()
+                raise
+
+    def write(self, summary: dict[str, Any]) -> str:
+        """Add the summary and the report, and say what the folder holds."""
+        with replacing(self.folder / SUMMARY) as draft:
+            draft.write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
+        if self.follower is None:
+            write_page(read_runs([self.folder / TRACE], summary=summary), self.folder / REPORT)
+            return f"Wrote {TRACE}, {SUMMARY} and {REPORT} to {self.folder}"
+        write_page(self.follower.finish(summary), self.folder / REPORT)
+        return f"Wrote {SUMMARY} and {REPORT} to {self.folder}"
+
+
+def expected_trace_bytes(scenario: Scenario) -> float:
+    """A rough size, for a run with a beam for most users."""
+    site, traffic, load = Site.of(scenario), scenario.traffic, Load(scenario)
+    users = len(traffic.resident_groups) + np.mean(
+        [load.users(s) for s in np.linspace(0, scenario.duration_s)]
+    )
+    for crowd in traffic.crowds:
+        users += (
+            crowd.users
+            * np.clip(scenario.duration_s - crowd.start_s, 0, crowd.duration_s)
+            / scenario.duration_s
+        )
+    # A user has a channel row and two thirds of a beam, an error for each RRH, and its own keys.
+    numbers = 5 / 3 * scenario.channel.subbands * len(site.owner) + len(site.antennas) / 2
+    user_bytes = numbers * np.dtype(scenario.form).itemsize + 120
+    report_bytes = min(users, traffic.max_users) * user_bytes + 220 * len(site.antennas) + 600
+    return float(report_bytes * scenario.duration_s / scenario.timing.report_interval_s)
+
+
+def size_warning(output: Output, scenario: Scenario) -> str | None:
+    """A word of warning, if the trace will take gigabytes."""
+    if not output.trace or (size := expected_trace_bytes(scenario)) < _LARGE_TRACE_BYTES:
+        return None
+    return f"The trace will take about {size / 1e9:,.1f} GB. To keep none, pass --no-trace."
+
+
+def check_folder(out: Path | None, overwrite: bool) -> None:
+    """Refuse, before any work is done, a folder that cannot take the results."""
+    folder = out or Path("runs")
+    existing = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    if not existing.is_dir() or not os.access(existing, os.W_OK | os.X_OK):
+        raise InputError(f"{existing} is not a folder that can be written to; choose another with --out")
+    for name in (TRACE, SUMMARY, REPORT):
+        if out is not None and not overwrite and os.path.lexists(out / name):
+            raise InputError(f"{out / name} already exists; choose another --out or pass --overwrite")
+
+
+def make_folder(out: Path | None, scenario_name: str, overwrite: bool) -> Path:
+    """`out`, or a new folder under runs/."""
+    if out is not None:
+        try:
+            out.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"cannot create {out}: {error.strerror}; choose another --out") from None
+        for name in (TRACE, SUMMARY, REPORT) if overwrite else ():
+            (out / name).unlink(missing_ok=True)  # none may stand beside another run's
+        return out
+    stem = re.sub(r"[^\w-]+", "-", scenario_name)[:60] + time.strftime("-%Y%m%d-%H%M%S")
+    names, folder = (Path("runs", f"{stem}-{number}") for number in itertools.count(2)), Path("runs", stem)
+    folder.parent.mkdir(exist_ok=True)
+    while True:
+        try:
+            folder.mkdir()
+        except FileExistsError:
+            folder = next(names)
+        else:
+            return folder

@@ -1,0 +1,120 @@
+"""What a run's summary adds to its trace: the all-on run, the settings, and the warnings."""
+
+import json
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from greenran.report.names import printable
+from protocol.errors import InputError
+
+SUMMARY_BESIDE_TRACE = "summary.json"
+_SUMMARY_VERSION = 1
+_MAX_SUMMARY_BYTES = 1 << 20
+# The scenario keys that the page names: each one's table, key, factor and wording.
+_MAIN_KEYS = (
+    ("rrhs", "count", 1, "{} RRHs"),
+    ("channel", "subbands", 1, "{} subbands"),
+    ("users", "sinr_db", 1, "target {} dB"),
+    ("users", "rate_bps", 1e-6, "{} Mb/s a user"),
+    ("mobility", "speed_kmh", 1, "{} km/h"),
+    ("timing", "report_interval_s", 1e3, "reports every {} ms"),
+    ("fronthaul", "rate_bps", 1e-6, "links of {} Mb/s"),
+)
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """All-on's results on the same traffic and channels."""
+
+    mean_power_w: float
+    served_share: float  # NaN if not given
+
+
+@dataclass(frozen=True)
+class Summary:
+    """A summary as the page uses it. A number that it does not give is NaN."""
+
+    duration_s: float  # with `mean_power_w`, how its trace is known
+    mean_power_w: float
+    baseline: Baseline | None
+    setup: str  # the scenario, the seed and the main settings
+    start_hour: float  # the time of day at which the run starts
+    warnings: list[str]
+    notes: list[str]  # the rest of its notes
+
+    @classmethod
+    def of(cls, summary: Any) -> "Summary":
+        """Raises InputError if it is of another version, or its all-on run is unusable."""
+        if _at(summary, "version") != _SUMMARY_VERSION:
+            raise InputError(f"this greenran reads summaries of version {_SUMMARY_VERSION} only")
+        power_w, warnings = _number(summary, "metrics", "mean_power_w"), _lines(summary, "warnings")
+        follows_profile = _at(summary, "scenario_keys", "traffic", "file") is None
+        timed = follows_profile and _number(summary, "time_compression") != 1
+        return cls(
+            duration_s=_number(summary, "metrics", "energy_j") / (power_w or math.nan),
+            mean_power_w=power_w,
+            baseline=None if _at(summary, "all_on") is None else _baseline(summary["all_on"]),
+            setup=_setup(summary),
+            start_hour=_number(summary, "scenario_keys", "traffic", "start_hour") if timed else math.nan,
+            warnings=warnings,
+            notes=[note for note in _lines(summary, "notes") if note not in warnings],
+        )
+
+
+def summary_beside(trace: Path) -> Summary | None:
+    """The summary.json next to a trace, if it is one of greenran's. Raises InputError if it is unusable."""
+    path = trace.with_name(SUMMARY_BESIDE_TRACE)
+    if not path.is_file():
+        return None
+    try:
+        with path.open("rb") as file:
+            summary = json.loads(file.read(_MAX_SUMMARY_BYTES))
+    except (OSError, ValueError, RecursionError):
+        raise InputError("it cannot be read as JSON") from None
+    return None if _at(summary, "metrics") is None else Summary.of(summary)
+
+
+def _baseline(all_on: Any) -> Baseline:
+    energy_j, power_w = _number(all_on, "metrics", "energy_j"), _number(all_on, "metrics", "mean_power_w")
+    if not (energy_j >= 0 and power_w >= 0):
+        raise InputError("its all-on run has no energy_j and mean_power_w among its metrics")
+    return Baseline(power_w, _number(all_on, "metrics", "served_share"))
+
+
+def _setup(summary: Any) -> str:
+    parts = [
+        f"{name} {printable(str(summary[name]), 60)}"
+        for name in ("scenario", "seed", "method")
+        if summary.get(name) is not None
+    ]
+    keys = _at(summary, "scenario_keys")
+    untrue = {
+        "subbands": _at(keys, "channel", "subbands") == 1,
+        "sinr_db": _at(keys, "users", "rate_bps") is not None,
+        "speed_kmh": _at(keys, "channel", "model") == "recorded",
+    }
+    for table, key, factor, wording in _MAIN_KEYS:
+        if math.isfinite(value := _number(keys, table, key)) and not untrue.get(key):
+            parts.append(wording.format(f"{value * factor:,g}"))
+    if _at(keys, "users", "classes"):
+        parts.append("users of several classes")
+    text = " · ".join(parts)
+    return text[:1].upper() + text[1:]
+
+
+def _at(value: Any, *keys: str) -> Any:
+    for key in keys:
+        value = value.get(key) if isinstance(value, dict) else None
+    return value
+
+
+def _number(summary: Any, *keys: str) -> float:
+    value = _at(summary, *keys)
+    return float(value) if isinstance(value, int | float) and abs(value) < 1e300 else math.nan
+
+
+def _lines(summary: Any, key: str) -> list[str]:
+    lines = _at(summary, key)
+    return [printable(str(line), 600) for line in lines] if isinstance(lines, list) else []
