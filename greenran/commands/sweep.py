@@ -70,7 +70,7 @@ def sweep(
         print(tables.overview(study, findings), end="\n\n")
         if seeds > 1:
             print("± is half of the 95% confidence interval over seeds.")
-        for note in sorted(results.notes):
+        for note in results.lines(study):
             print(note)
         if not plotted:
             print(f"No plots: the keys after the first make over {MAX_PANELS} panels.")

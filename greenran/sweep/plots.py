@@ -25,6 +25,7 @@ _METRICS = {
     "mean_power_w": ("Mean power (W)", 1),
     "served_share": ("Offered user time served (%)", 100),
     "outage": ("Outage among admitted users (%)", 100),
+    "bits_per_joule": ("Energy efficiency (Mbit/J)", 1e-6),
     "switches": ("RRH switches in a run", 1),
 }
 COLOURS = (GREY, BLUE, ORANGE, GREEN, VERMILLION, "#cc79a7", "#56b4e9", INK)
@@ -43,7 +44,8 @@ def write_plots(folder: Path, study: Study, findings: Findings) -> bool:
         matplotlib.rcParams.update({"text.parse_math": False, "text.usetex": False, "pdf.fonttype": 42})
         matplotlib.rc("font", size=9)
         matplotlib.rc("axes.spines", top=False, right=False)
-        for metric in _METRICS:
+        # The first release's runs lack some.
+        for metric in set(_METRICS).intersection(*findings.values()):
             figure = draw(study, findings, metric, panels)
             for suffix in FIGURE_FORMATS:
                 with replacing(folder / f"{metric}.{suffix}") as draft:

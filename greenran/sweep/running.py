@@ -13,7 +13,7 @@ from controller.loop.control import warm_up
 from greenran.report.names import printable
 from greenran.runs import run_in_process, settings_for
 from greenran.sweep.store import Store
-from greenran.sweep.study import Run, Study, quiet_readers
+from greenran.sweep.study import Run, Study
 from greenran.workers import run_tasks
 from protocol.errors import RunError
 
@@ -24,13 +24,23 @@ class Results:
 
     metrics: dict[str, dict[str, float]] = field(default_factory=dict)
     failures: dict[str, str] = field(default_factory=dict)
-    notes: set[str] = field(default_factory=set)
+    notes: dict[str, set[str]] = field(default_factory=dict)  # with the names of the runs that have it
 
     def add(self, run: Run, summary: dict[str, Any]) -> None:
         """Latency is left out: it is the one thing that depends on where and when a run was done."""
         metrics = summary["metrics"].items()
         self.metrics[run.name] = {name: value for name, value in metrics if not name.startswith("latency_")}
-        self.notes.update(summary.get("notes", ()))
+        for note in summary.get("notes", ()):
+            self.notes.setdefault(note, set()).add(run.name)
+
+    def lines(self, study: Study) -> Iterator[str]:
+        """Each note once, after one of its runs unless it holds for all."""
+        for note, names in sorted(self.notes.items()):
+            if len(names) < len(self.metrics):
+                first = next(run for run in study.runs if run.name in names)
+                more = f", and {len(names) - 1} more" if len(names) > 1 else ""
+                note = f"{study.describe(first)}{more}: {note}"
+            yield printable(note)
 
 
 def read_study(study: Study, store: Store) -> Results:
@@ -92,8 +102,7 @@ def run_study(
 
 
 def _simulate(run: Run) -> dict[str, Any]:
-    with quiet_readers():
-        return run_in_process(run.scenario, run.method, run.seed)
+    return run_in_process(run.scenario, run.method, run.seed)
 
 
 @contextmanager

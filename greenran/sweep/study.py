@@ -3,11 +3,9 @@
 import hashlib
 import itertools
 import json
-import logging
 import math
 import tomllib
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -88,9 +86,7 @@ def plan_study(
     runs: list[Run] = []
     points: dict[str, tuple[str, ...]] = {}
     for values in itertools.product(*varied.values()):
-        same_files = runs and not any(key.startswith("traffic.file") for key in varied)
-        with quiet_readers() if same_files else nullcontext():
-            loaded = load_scenario(scenario, {**fixed, **dict(zip(varied, values, strict=True))})
+        loaded = load_scenario(scenario, {**fixed, **dict(zip(varied, values, strict=True))})
         methods = list(dict.fromkeys(methods or ("all-on", settings_for(loaded).method)))
         point, content = tuple(map(spell, values)), _content(loaded)
         for method in methods:
@@ -100,18 +96,6 @@ def plan_study(
             points[inputs] = point
             runs += [Run(point, loaded, method, seed, f"{inputs}-{seed}") for seed in seeds]
     return Study(scenario, fixed, varied, methods, seeds, runs)
-
-
-@contextmanager
-def quiet_readers() -> Iterator[None]:
-    """Keep the file readers from repeating, for every run, the warnings that they gave for the first."""
-    readers = logging.getLogger("simulator.files")
-    level = readers.level
-    readers.setLevel(logging.ERROR)
-    try:
-        yield
-    finally:
-        readers.setLevel(level)
 
 
 def spell(value: Any) -> str:

@@ -96,7 +96,7 @@ def test_the_table_holds_the_runs_statistics(serial):
         assert [float(row[f"{prefix}ci95_{end}"]) for end in ("low", "high")] == pytest.approx(interval)
     assert {row["users.sinr_db"] for row in rows(serial / "table.csv")} == {"-2", "8"}
     assert (serial / "plots" / "outage.png").read_bytes().startswith(b"\x89PNG")
-    assert (serial / "plots" / "outage.pdf").read_bytes().startswith(b"%PDF")
+    assert (serial / "plots" / "bits_per_joule.pdf").read_bytes().startswith(b"%PDF")
 
 
 def test_methods_meet_the_same_traffic(serial):
@@ -226,3 +226,11 @@ def test_a_plot_puts_each_mean_at_its_value(varied, across, means):
     findings = estimate(study, {run.name: {"outage": share} for run, share in shares})
     line = plots.draw(study, findings, "outage", [()]).axes[0].containers[0].lines[0]
     assert list(line.get_xdata()) == across and list(line.get_ydata()) == pytest.approx(means)
+
+
+def test_duration_is_a_flag_and_a_note_names_the_runs_that_have_it(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(plots, "write_plots", lambda *_: True)
+    study = ["--vary", "fronthaul.rate_bps=1e7,1e10", "--method", "all-on", "--seeds", 2, "--workers", 1]
+    assert exit_code(*study, "--scenario", "failures", "--duration", ".1", "--out", tmp_path) == 0
+    assert {row["value"] for row in rows(tmp_path / "runs.csv") if row["metric"] == "reports"} == {"20"}
+    assert "=10000000.0, all-on, seed 0, and 1 more: No fronthaul link" in capsys.readouterr().out
