@@ -49,10 +49,11 @@ def read_study(study: Study, store: Store) -> Results:
     for run in study.runs:
         if summary := store.load(run):
             results.add(run, summary)
-    results.notes.add(
+    note = (
         "Another version of greenran made these runs, with its own controller and defaults and the files as "
         "they were then. Pass --overwrite to run them again."
     )
+    results.notes[note] = set(results.metrics)
     return results
 
 
