@@ -2,6 +2,9 @@
 BUILD ?= build
 CXXFLAGS ?= -Wall -Wextra
 
-$(BUILD)/greenran-example: greenran-example.cc greenran-client.cc greenran-client.h
+$(BUILD)/greenran-example: greenran-example.cc $(BUILD)/greenran-client.o
+	$(CXX) -std=c++17 $(CPPFLAGS) $(CXXFLAGS) $^ $(LDFLAGS) -lzmq -o $@
+
+$(BUILD)/greenran-client.o: greenran-client.cc greenran-client.h
 	mkdir -p $(BUILD)
-	$(CXX) -std=c++17 $(CPPFLAGS) $(CXXFLAGS) $(filter %.cc,$^) $(LDFLAGS) -lzmq -o $@
+	$(CXX) -std=c++17 $(CPPFLAGS) $(CXXFLAGS) -c $< -o $@

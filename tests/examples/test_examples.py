@@ -1,10 +1,8 @@
 """Each example closes the loop against the real server, and judges the commands by its own arithmetic."""
 
-import os
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,8 +11,8 @@ from benchmarks.rig.reports import sample_report
 from benchmarks.rig.server import ANY_PORT, PATIENCE_S, Server
 from greenran.embedded import Controller
 from protocol.keys import write_key_pair
+from tests.examples.running import EXAMPLES, assert_closed_the_loop, require, run
 
-EXAMPLES = Path(__file__).parents[2] / "examples"
 SIMULATOR = (sys.executable, EXAMPLES / "python" / "closed_loop.py")
 
 
@@ -29,22 +27,6 @@ def keys(tmp_path):
     for name in ("controller", "simulator", "stranger"):
         write_key_pair(tmp_path / name)
     return tmp_path
-
-
-def run(*command, **options):
-    return subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE_S, **options)
-
-
-def require(present, remedy):
-    if not present:
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"toolchain missing: {remedy}")
-
-
-def assert_closed_the_loop(output):
-    result = dict(pair.split("=") for pair in output.splitlines()[-1].split())
-    assert (result["commands"], result["missed"]) == ("50", "0")
-    assert int(result["served"]) >= 225  # of 5 users in 50 steps
-    assert float(result["mean_power_w"]) < 4 * 5.6  # so some RRH slept
 
 
 def curve(keys, own, other, flag):
@@ -86,16 +68,6 @@ def test_python_in_real_time(keys, secure):
             simulator.kill()
 
 
-def test_cpp(server, tmp_path):
-    headers = "#define MSGPACK_NO_BOOST\n#include <zmq.h>\n#include <msgpack.hpp>"
-    present = shutil.which("g++") and shutil.which("make")
-    present = present and run("g++", "-M", "-x", "c++", "-", input=headers).returncode == 0
-    require(present, "install g++, make, libzmq3-dev and libmsgpack-cxx-dev")
-    build = run("make", "-C", EXAMPLES / "cpp", f"BUILD={tmp_path}")
-    assert build.returncode == 0, build.stderr
-    assert_closed_the_loop(run(tmp_path / "greenran-example", server.endpoint, check=True).stdout)
-
-
 def test_node(server):
     present = shutil.which("node") and (EXAMPLES / "node" / "node_modules" / "zeromq").is_dir()
     require(present, "install Node.js, and run `npm install` in examples/node")
@@ -109,3 +81,20 @@ def test_the_policy_keeps_each_users_two_strongest_rrhs(monkeypatch):
     report = sample_report(rrhs=4, users=1) | {"channel": np.array([[1, 0, 2, 2j, 0.5, 0.5, 0, -3]])}
     command = Controller(method="nearest:policy").step(report)
     assert (command["power_on"], command["admitted"]) == ([False, True, False, True], [0])
+
+
+def test_a_simulator_beside_all_on_fails_where_a_bound_is_missed():
+    """The stand-in's energy is the network power of one decision: 5.16 W, and 10.16 W with all on."""
+    simulator = """
+import sys, greenran
+from tests.protocol.vectors import VECTORS
+report = VECTORS[0][0] | {"channel": [[3, 4j, 0]]}
+with greenran.Client(sys.argv[1].removeprefix("--connect=")) as client:
+    print(f"energy_j={client.step(report)['network_power_w']} outage=0.0{sys.argv[2][-1]}")
+"""
+    bounds = ("--seeds", "2", "--at-most", "outage=0.01", "--at-least", "energy_j=5")
+    command = (sys.executable, EXAMPLES / "beside_all_on.py", *bounds, "--", sys.executable, "-c", simulator)
+    done = run(*command, cwd=EXAMPLES.parent)
+    assert done.returncode == 1, done.stderr
+    assert "0.015   0.01 0.02" in done.stdout
+    assert done.stdout.endswith("49.2% less energy than all-on, but outage is above 0.01.\n")

@@ -2,7 +2,6 @@
 
 import json
 import re
-from pathlib import Path
 
 import msgpack
 import pytest
@@ -13,15 +12,10 @@ from controller.settings import Settings
 from greenran.differences import find_difference
 from protocol.codec import decode_answer, encode
 from protocol.limits import RANGES
-
-PAGE = (Path(__file__).parents[2] / "docs" / "protocol.md").read_text(encoding="utf-8")
-VECTORS = [
-    (json.loads(shown), bytes.fromhex(data))
-    for shown, data in re.findall(r"```json\n(.*?)```\s+```hex\n(.*?)```", PAGE, re.DOTALL)
-]
+from tests.protocol.vectors import PAGE, VECTORS
 
 
-@pytest.mark.parametrize("index", range(6))
+@pytest.mark.parametrize("index", range(8))
 def test_the_bytes_are_what_the_json_shows(index):
     shown, data = VECTORS[index]
     assert json.loads(json.dumps(msgpack.unpackb(data), default=lambda raw: f"bin:{raw.hex()}")) == shown
