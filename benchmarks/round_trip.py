@@ -1,5 +1,7 @@
 """A round trip to `greenran serve`, less the decision, beside a bare ZeroMQ echo of the same bytes.
 
+It also times the codec alone, flat and with 13 subbands.
+
 python -m benchmarks.round_trip
 """
 
@@ -9,12 +11,16 @@ import time
 from statistics import median
 
 import msgpack
+import numpy as np
 import zmq
 
 from benchmarks.rig.reports import sample_report
 from benchmarks.rig.server import Server
+from benchmarks.rig.timing import fastest_s
 from greenran.client import Client
 from greenran.maps import encode_report
+from protocol.codec import decode_report, encode
+from protocol.messages import Command
 from protocol.sockets import Sockets
 
 TARGET = 5
@@ -62,6 +68,21 @@ def measure(echo_endpoint, endpoint):
     return median(echoes), median(raws), median(steps)
 
 
+def codec_s(subbands):
+    """Seconds to decode a report with the built-in simulator's keys, and to encode its command."""
+    report = sample_report(rrhs=12, users=10) | {"channel_error": np.ones((10, 12)), "apply_delay_s": 0.003}
+    for rrh in report["rrhs"]:
+        rrh |= {"state": "asleep", "wake_time_s": 0.05, "wake_energy_j": 0.3, "csi_age_s": 0.2}
+        rrh |= {"sleep_power_w": 5.0, "position_m": [1.0, 2.0]}
+    for user in report["users"]:
+        user |= {"measured_sinr_db": 3.0, "position_m": [1.0, 2.0]}
+    if subbands > 1:
+        report["channel"] = np.array([report["channel"]] * subbands)
+    data, beams = encode_report(report), report["channel"][..., :5, :].copy()
+    command = Command("cell", 0, 0.0, np.ones(12, bool), list(range(10)), list(range(5)), beams, 30.0, "ok")
+    return fastest_s(lambda: (decode_report(data), encode(command)), repeats=20_000)
+
+
 def main():
     with Server() as server, subprocess.Popen([sys.executable, "-c", ECHO], stdout=subprocess.PIPE) as echo:
         try:
@@ -74,6 +95,8 @@ def main():
         f"round trip less the decision:     {1e6 * raw_s:5.0f} µs, {raw_s / echo_s:.1f}× (target {TARGET}×)"
     )
     print(f"with Client's packing and checks: {1e6 * step_s:5.0f} µs, {step_s / echo_s:.1f}×")
+    for subbands in (1, 13):
+        print(f"codec alone at best, F = {subbands:<2}:      {1e6 * codec_s(subbands):5.0f} µs")
     return raw_s > TARGET * echo_s
 
 
