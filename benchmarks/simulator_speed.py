@@ -1,46 +1,86 @@
-"""How much faster than real time the simulator alone runs the `day` scenario, in lock-step.
+"""The simulator's own speed: in lock-step on `day` and `day-ofdm`, and its pace in real time on `vehicular`.
 
-    python -m benchmarks.simulator_speed [--seeds 3]
+    python -m benchmarks.simulator_speed [--seeds 3] [--duration SECONDS] [--only lock-step|real-time]
 
-The real controller closes the loop, so RRHs sleep and wake as in any run, and the time spent
-inside it is taken off. What it does to the processor's caches still counts against the simulator.
+In lock-step the real controller closes the loop, so RRHs sleep and wake as in any run, and the time spent
+inside it is taken off. What it does to the processor's caches still counts against the simulator. In real
+time `greenran simulate` writes its trace and its progress, and this process answers by zero-forcing.
 """
 
 import argparse
+import json
+import subprocess
 import sys
+import tempfile
 import time
+from pathlib import Path
 
-TARGET = 10.0
+import numpy as np
+import zmq
+
+from benchmarks.rig.targets import Targets
+from greenran.runs import run_in_process
+from protocol import codec
+from protocol.messages import Command, Report
+from protocol.sockets import Sockets
+from simulator.scenario import load_scenario
+
+ANY_PORT = "tcp://127.0.0.1:*"
 
 
-def speed(seed: int, duration_s: float | None) -> tuple[float, float]:
-    """The simulated time over the simulator's wall-clock time, and that time per report in s."""
-    from greenran.runs import run_in_process
-    from simulator.scenario import load_scenario
-
-    scenario = load_scenario("day", {} if duration_s is None else {"duration_s": duration_s})
-    run_in_process(load_scenario("day", {"duration_s": 0.1}), "auto", seed)  # imports and compiles
+def report_s(name: str, seed: int, duration_s: float | None) -> float:
+    """The simulator's wall-clock time for each report, in lock-step."""
+    scenario = load_scenario(name, {} if duration_s is None else {"duration_s": duration_s})
+    run_in_process(load_scenario(name, {"duration_s": 0.1}), "auto", seed)  # imports and compiles
     started = time.perf_counter()
     metrics = run_in_process(scenario, "auto", seed)["metrics"]
-    own_s = time.perf_counter() - started - metrics["latency_mean_s"] * metrics["reports"]
-    return scenario.duration_s / own_s, own_s / metrics["reports"]
+    return (time.perf_counter() - started) / metrics["reports"] - metrics["latency_mean_s"]
+
+
+def zero_forcing(report: Report) -> Command:
+    users, channel = report.users, report.channel
+    groups = np.unique(users.group)
+    wanted = (users.group[:, None] == groups) * np.sqrt(30 * users.noise_w)[:, None]
+    beams = (
+        channel.conj().T @ np.linalg.solve(channel @ channel.conj().T + np.diag(users.noise_w), wanted)
+    ).T
+    stamp, on = (report.network_id, report.seq, report.time_s), np.ones(len(report.rrhs.state), bool)
+    return Command(*stamp, on, users.id, groups.tolist(), beams, 0.0, "ok")
+
+
+def pace(seed: int, duration_s: float | None) -> dict[str, float]:
+    """The metrics of `vehicular` in real time."""
+    with tempfile.TemporaryDirectory() as folder, Sockets() as sockets:
+        line = f"simulate --scenario vehicular --seed {seed} --publish {ANY_PORT} --pull {ANY_PORT}".split()
+        line += ["--out", folder] + ([] if duration_s is None else ["--duration", str(duration_s)])
+        with subprocess.Popen([sys.executable, "-m", "greenran", *line], stdout=subprocess.PIPE) as simulator:
+            assert simulator.stdout is not None
+            endpoints = simulator.stdout.readline().decode().split()[1:]
+            reports, answers = map(sockets.connect, (zmq.SUB, zmq.PUSH), endpoints)
+            while simulator.poll() is None:
+                if reports.poll(100):
+                    answers.send(codec.encode(zero_forcing(codec.decode_report(reports.recv()))))
+        return json.loads(Path(folder, "summary.json").read_text())["metrics"]
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--seeds", type=int, default=3)
-    parser.add_argument("--duration", type=float, help="simulated seconds; the whole day by default")
-    arguments = parser.parse_args()
-    ratios = []
+    parser.add_argument("--duration", type=float, help="simulated seconds; the whole scenario by default")
+    parser.add_argument("--only", choices=("lock-step", "real-time"))
+    arguments, targets = parser.parse_args(), Targets()
     for seed in range(arguments.seeds):
-        ratio, report_s = speed(seed, arguments.duration)
-        ratios.append(ratio)
-        print(f"seed {seed}: {ratio:.1f}x real time, {report_s * 1e6:.0f} µs per report", flush=True)
-    met = min(ratios) >= TARGET
-    print(
-        f"slowest: {min(ratios):.1f}x real time (target: at least {TARGET:g}x): {'met' if met else 'MISSED'}"
-    )
-    return 0 if met else 1
+        if arguments.only != "real-time":
+            flat_s = report_s("day", seed, arguments.duration)
+            targets.at_least(f"seed {seed}, day: times real time", 0.005 / flat_s, 10)
+            wide_s = report_s("day-ofdm", seed, arguments.duration)
+            targets.at_most(f"seed {seed}, day-ofdm: ms a report", 1e3 * wide_s, 1.5)
+        if arguments.only != "lock-step":
+            metrics = pace(seed, arguments.duration)
+            slips = 100 * metrics["clock_slips"] / metrics["reports"]
+            print(f"seed {seed}, vehicular: {metrics['latency_in_time_share']:.1%} answered within 1 ms")
+            targets.at_most(f"seed {seed}, vehicular: clock slips, %", slips, 1)
+    return targets.exit_code
 
 
 if __name__ == "__main__":

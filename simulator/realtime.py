@@ -1,7 +1,11 @@
 """Real time over PUB and PULL: the wall clock paces the network, which waits for no one."""
 
+import contextlib
+import gc
 import math
+import select
 import time
+from collections.abc import Iterator
 
 import zmq
 
@@ -14,14 +18,19 @@ from simulator.exchange import Exchange, Sent, receive
 _CALL_MS = 250  # between repeats of the first report, until a controller answers
 _QUIET_MS = 50
 _REMEMBERED = 256  # reports whose answer can still be timed
-_NAP_S = 1e-4  # ZeroMQ waits in whole milliseconds; the rest passes in naps
+_ATTEND_S = 0.1  # between calls of `while_waiting`
+_SMOOTHING = 0.05  # the weight of the newest report in the mean time to prepare one
+_ALLOWANCE = 1.5  # times that mean: more would keep reports punctual, less would time late answers better
+_EVENTS, _READABLE = int(zmq.EVENTS), int(zmq.POLLIN)
 
 
 class RealTime:
     """Publishes each report when it is due, and times the commands that come back.
 
     The time between reports is spent listening, not in SimPy's real-time sleep, so that a
-    command's arrival is timed when it happens. The clock starts at the controller's first answer.
+    command's arrival is timed when it happens. An answer that comes while the next report is being prepared
+    is timed too late, so preparing waits for the answer, or for the last moment. The clock starts at the
+    controller's first answer.
 
     Args:
         wait_s: How long to wait for that answer. Later silences are part of the simulation.
@@ -30,24 +39,31 @@ class RealTime:
     def __init__(self, sockets: Sockets, publish: str, pull: str, wait_s: float = math.inf) -> None:
         self._reports, self._answers = sockets.bind(zmq.PUB, publish), sockets.bind(zmq.PULL, pull)
         self.endpoints = bound_endpoint(self._reports), bound_endpoint(self._answers)
-        self._wait_s = wait_s
+        self._wait_s, self._attend_s = wait_s, 0.0
+        self._descriptors = [self._answers.fileno()]
         self._sent: dict[int | None, Sent] = {}
 
     def run(self, exchange: Exchange) -> None:
         interval_s = exchange.simulation.scenario.timing.report_interval_s
-        due_s = 0.0
-        for report in exchange.simulation.reports(exchange.observer):
-            data = codec.encode(report)
-            if report.seq == 0:
-                self._call(exchange, data)
-                due_s = time.perf_counter()
-            sent = self._publish(report, data)
-            exchange.answers.reports += 1
-            if sent.clock_s - due_s > interval_s:
-                # Catching up in a burst would blame the controller for the simulator's delay.
-                exchange.answers.slips += 1
-                due_s = sent.clock_s
-            due_s += interval_s
+        due_s = started_s = preparing_s = 0.0
+        with _short_collections():
+            for report in exchange.simulation.reports(exchange.observer):
+                data = codec.encode(report)
+                if report.seq == 0:
+                    self._call(exchange, data)
+                    due_s = time.perf_counter()
+                else:
+                    preparing_s += _SMOOTHING * (time.perf_counter() - started_s - preparing_s)
+                    self._listen(exchange, due_s)
+                sent = self._publish(report, data)
+                exchange.answers.reports += 1
+                if sent.clock_s - due_s > interval_s:
+                    # Catching up in a burst would blame the controller for the simulator's delay.
+                    exchange.answers.slips += 1
+                    due_s = sent.clock_s
+                due_s += interval_s
+                self._listen(exchange, due_s - _ALLOWANCE * preparing_s, unless_answered=report.seq)
+                started_s = time.perf_counter()
             self._listen(exchange, due_s)
         exchange.answers.check_any()
 
@@ -74,21 +90,22 @@ class RealTime:
         self._reports.send(data)
         return sent
 
-    def _listen(self, exchange: Exchange, until_s: float) -> None:
-        watched, heard = [(self._answers, int(zmq.POLLIN))], 0
-        while True:
-            left_s = until_s - time.perf_counter()
-            if zmq.zmq_poll(watched, max(0, int(1000 * left_s))):
+    def _listen(self, exchange: Exchange, until_s: float, unless_answered: int | None = None) -> None:
+        heard = 0
+        while unless_answered is None or unless_answered in self._sent:
+            now_s = time.perf_counter()
+            if self._answers.getsockopt(_EVENTS) & _READABLE:  # type: ignore[operator]
                 self._take_answer(exchange)
                 heard += 1
-                if left_s <= 0 and heard >= _REMEMBERED:  # a flood must not stop the clock
-                    break
-            elif left_s <= 0:
-                break
-            elif left_s < 1e-3:
-                time.sleep(min(left_s, _NAP_S))
-        if not heard:
-            exchange.while_waiting()
+                if now_s >= until_s and heard >= _REMEMBERED:  # a flood must not stop the clock
+                    return
+            elif now_s >= self._attend_s:
+                exchange.while_waiting()
+                self._attend_s = now_s + _ATTEND_S
+            elif now_s >= until_s:
+                return
+            else:  # ZeroMQ's own poll waits in whole milliseconds
+                select.select(self._descriptors, [], [], min(until_s, self._attend_s) - now_s)
 
     def _take_answer(self, exchange: Exchange) -> None:
         arrived_s = time.perf_counter()
@@ -103,3 +120,13 @@ class RealTime:
             exchange.answers.add(answer, latency_s)
         if sent is not None:
             exchange.record(sent, answer, data)
+
+
+@contextlib.contextmanager
+def _short_collections() -> Iterator[None]:
+    """Keep the garbage collector off all that exists by now: going through it takes many report intervals."""
+    gc.freeze()
+    try:
+        yield
+    finally:
+        gc.unfreeze()

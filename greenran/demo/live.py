@@ -16,6 +16,8 @@ from simulator.scenario import Scenario
 from simulator.simulation import Step
 
 _FRAME_S = 0.25
+# A frame takes over a millisecond to draw. Where reports are as close, each frame makes one of them late.
+_CLOSE_REPORTS_S, _RARE_FRAME_S = 0.0025, 1.0
 _LINE_S = 5.0  # plain lines come this often, and at each tenth of the run
 _BAR = 24
 # Shape and colour both tell the state. The second sign is for terminals without Unicode.
@@ -44,6 +46,7 @@ class LiveView:
         self._console, self._scenario, self._answers, self._all_on = console, scenario, answers, all_on
         live = console.is_terminal and not console.is_dumb_terminal
         self._live = Live(console=console, auto_refresh=False, transient=True) if live else None
+        self._frame_s = _RARE_FRAME_S if scenario.timing.report_interval_s < _CLOSE_REPORTS_S else _FRAME_S
         self._ascii = console.options.ascii_only
         self._next_clock_s = self._next_time_s = self._most_w = 0.0
         self._shown: Step | None = None
@@ -72,7 +75,7 @@ class LiveView:
                 print(self._line(step, power_w, all_on_w), file=self._console.file, flush=True)
             else:
                 self._live.update(self._panel(step, power_w, all_on_w), refresh=True)
-            self._next_clock_s = time.monotonic() + (_LINE_S if self._live is None else _FRAME_S)
+            self._next_clock_s = time.monotonic() + (_LINE_S if self._live is None else self._frame_s)
             self._next_time_s = step.time_s + self._scenario.duration_s / 10
 
     def wait_for_all_on(self, time_s: float) -> None:

@@ -22,7 +22,7 @@ INK, GREY, PALE = "#1c2430", "#5c6675", "#e6e9ee"
 
 # By RrhState and by UserState.
 RRH_KEY = (("RRH active", BLUE), ("RRH asleep", PALE), ("RRH waking", ORANGE), ("RRH failed", INK))
-USER_KEY = (("User served", GREEN), ("User below target", ORANGE), ("User refused", VERMILLION))
+USER_KEY = (("User served", GREEN), ("User in outage", ORANGE), ("User refused", VERMILLION))
 
 # A cell of the sleep timeline: asleep to active in five steps, then waking, failed, and not in the network.
 CELL_COLOURS = (PALE, "#accbdf", "#73add0", "#3990c1", BLUE, ORANGE, INK, "#ffffff")

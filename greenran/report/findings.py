@@ -98,7 +98,7 @@ def _service(run: Run) -> Finding:
         return Finding(UNKNOWN, "of user time served", "No user asked for service.")
     detail = f"{_percent(means.admitted_users / means.offered_users)} was admitted"
     if means.admitted_users > 0 and (run.service_metered or run.sinr_measured):
-        detail += f", and {_percent(outage(run))} of that fell below its target."
+        detail += f", and {_percent(outage(run))} of that was in outage."
     else:
         detail += ". No SINR was measured."
     if run.baseline and math.isfinite(run.baseline.served_share):

@@ -91,8 +91,8 @@ def _body(runs: Sequence[Run], charts: dict[str, list[Chart]]) -> str:
 
     sections = [section("map", "Map", "map")]
     sections += [section(name, panels[0].title, "chart") for name, panels in charts.items()]
-    if any(run.has_subbands for run in runs):
-        sections.append(section("subbands", "Subbands", "subbands"))
+    if any(run.has_subbands for run in runs):  # under the map, which stands beside two charts
+        sections.insert(3, section("subbands", "Subbands", "subbands"))
     notes = _once(runs, findings.notes) or ["Energy and service are from the sender's meter."]
     return Template(_asset("runs.html")).substitute(
         sections="\n".join(sections), table=_table(runs), notes=_list(notes, "notes")

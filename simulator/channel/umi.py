@@ -5,8 +5,8 @@ from scipy.special import ndtr
 
 from protocol.messages import Bools, Floats
 from simulator.channel.blocks import Block, Grid, Link
-from simulator.channel.fading import LIGHT_MPS, Fading, doppler_hz, phasor, ray_delays_s
-from simulator.channel.multipath import draw_multipath
+from simulator.channel.fading import LIGHT_MPS, RAYS, Fading, doppler_hz, phasor, ray_delays_s
+from simulator.channel.multipath import direct_share, scattered_spread_s
 from simulator.schema import Scenario
 from simulator.site import Site
 from simulator.streams import Stream
@@ -101,10 +101,7 @@ class Umi:
     def link(self, user: User) -> Link:
         """The user's channel. Large-scale values are exact at a block's two ends and blended between."""
         owner, blend, single = self._site.owner, self._blend, self._blend.astype(np.float32)
-        _, at_arrival, _ = self.large_scale(user.walk.start_m[None])
-        rng = Stream.MULTIPATH.of(self._seed, user.id)
-        direct_share, spread_s = draw_multipath(self._scenario.channel, at_arrival[0], rng)
-        delay_s = ray_delays_s(spread_s, rng)[:, owner]
+        share, delay_s = self._multipath(user)
         fading = Fading(
             doppler_hz(self._scenario), delay_s, self._grid, Stream.FADING.of(self._seed, user.id)
         )
@@ -112,7 +109,7 @@ class Umi:
         def block(start_s: float) -> Block:
             position_m = user.walk.position_m(start_s + self._report_offset_s)
             gain, in_sight, phase = self.large_scale(position_m[[0, -1]])
-            direct = in_sight * direct_share
+            direct = in_sight * share
             channel = fading.block(start_s)
             channel *= single @ np.sqrt(gain * (1 - direct), dtype=np.float32).take(owner, axis=1)
             ray = np.sqrt(gain * direct, dtype=np.float32).take(owner, axis=1)
@@ -121,3 +118,14 @@ class Umi:
             return Block(channel, (gain[0] + gain[1]) / 2, position_m[:-1])
 
         return block
+
+    def _multipath(self, user: User) -> tuple[Floats, Floats]:
+        """The direct ray's share of the power in line of sight (L,), and the other rays' delays (RAYS, N)."""
+        keys, owner = self._scenario.channel, self._site.owner
+        rng = Stream.MULTIPATH.of(self._seed, user.id)
+        k_draw = rng.standard_normal(len(self._rrh_m))
+        if keys.tones == 1:  # delays would not show
+            return direct_share(keys, k_draw), np.zeros((RAYS, len(owner)))
+        _, (in_sight,), _ = self.large_scale(user.walk.start_m[None])
+        spread_s = scattered_spread_s(keys, in_sight, k_draw, rng)
+        return direct_share(keys, k_draw), ray_delays_s(spread_s, rng)[:, owner]

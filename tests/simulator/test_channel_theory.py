@@ -6,7 +6,7 @@ from scipy import special, stats
 
 from simulator.channel.blocks import Grid
 from simulator.channel.fading import RAYS, Fading, doppler_hz
-from simulator.channel.multipath import draw_multipath
+from simulator.channel.multipath import direct_share, scattered_spread_s
 from simulator.channel.umi import GaussianFields, Umi, los_probability, path_loss_db
 from simulator.mobility import Walk
 from simulator.scenario import load_scenario
@@ -152,7 +152,8 @@ def test_correlation_over_frequency_is_that_of_the_delay_spread(name, spread_s, 
 def test_each_link_draws_the_standards_k_factor_and_delay_spread():
     """At 3.5 GHz, log10(1 + f) = 0.6532."""
     in_sight, rng = np.arange(40_000) % 2 == 0, np.random.default_rng(0)
-    direct, tail_s = draw_multipath(load_scenario("day-ofdm").channel, in_sight, rng)
+    keys, k_draw = load_scenario("day-ofdm").channel, rng.standard_normal(len(in_sight))
+    direct, tail_s = direct_share(keys, k_draw), scattered_spread_s(keys, in_sight, k_draw, rng)
     k_db, tail = 10 * np.log10(direct / (1 - direct))[in_sight], 1 - direct * in_sight
     log_spread = np.log10(2 * tail * tail_s**2 - (tail * tail_s) ** 2) / 2
     los, nlos = log_spread[in_sight], log_spread[~in_sight]
@@ -161,7 +162,7 @@ def test_each_link_draws_the_standards_k_factor_and_delay_spread():
         (-7.297, 0.38, -6.987, 0.3845), abs=0.01
     )
     assert np.corrcoef(k_db, los)[0, 1] == pytest.approx(-0.7, abs=0.02)
-    assert draw_multipath(load_scenario("day").channel, in_sight, rng)[0] == pytest.approx(0.8882, abs=1e-4)
+    assert direct_share(load_scenario("day").channel, k_draw) == pytest.approx(0.8882, abs=1e-4)
 
 
 def test_a_flat_channel_keeps_the_first_releases_draws():
