@@ -3,15 +3,32 @@
 import dataclasses
 import math
 import time
+from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
 from controller.settings import Settings
 from greenran.shortfall import Service, shortfall
+from protocol.messages import Command, Report
 from simulator.answers import Answers
-from simulator.scenario import Scenario
+from simulator.scenario import Scenario, load_scenario
 from simulator.simulation import Observer, Simulation
 
 SUMMARY_VERSION = 1
+
+
+def full_keys(assignments: Mapping[str, Any]) -> dict[str, Any]:
+    """A controller setting may go without `controller.`."""
+    bare = {field.name for field in dataclasses.fields(Settings)}
+    return {(f"controller.{key}" if key in bare else key): value for key, value in assignments.items()}
+
+
+def scenario_with(
+    name_or_path: str | Path, assignments: Mapping[str, Any], duration_s: float | None
+) -> Scenario:
+    """Load a scenario with a caller's changes."""
+    duration = {} if duration_s is None else {"duration_s": duration_s}
+    return load_scenario(name_or_path, full_keys(assignments) | duration)
 
 
 def settings_for(scenario: Scenario, method: str | None = None) -> Settings:
@@ -27,19 +44,39 @@ def run_in_process(
     Traffic and channels depend on `scenario` and `seed` alone. `observer` is called with a
     `simulator.simulation.Step` at each report.
     """
+    settings = settings_for(scenario, method)
+    simulation = Simulation(scenario, seed)
+    return summarise(
+        simulation, close_loop(simulation, own_step(settings), observer), settings, realtime=False
+    )
+
+
+def own_step(settings: Settings) -> Callable[[Report], Command]:
+    """The step of greenran's controller, ready to run."""
     from controller.loop.control import ControlLoop, warm_up
 
-    settings = settings_for(scenario, method)
-    simulation, answers = Simulation(scenario, seed), Answers(scenario.timing.report_interval_s)
     warm_up(settings, None)
-    loop = ControlLoop(settings)
+    return ControlLoop(settings).step
+
+
+def close_loop(
+    simulation: Simulation,
+    step: Callable[[Report], Command],
+    observer: Observer | None = None,
+    follower: Callable[[Report, Command], None] | None = None,
+) -> Answers:
+    """Answer each report by `step`, to the end of the run. `follower` is given what a trace would be."""
+    answers = Answers(simulation.scenario.timing.report_interval_s)
     for report in simulation.reports(observer):
         answers.reports += 1
         started = time.perf_counter()
-        command = loop.step(report)
-        answers.add(command, time.perf_counter() - started)
+        command = step(report)
+        command.solve_s = time.perf_counter() - started
+        answers.add(command, command.solve_s)
         simulation.deliver(command)
-    return summarise(simulation, answers, settings, realtime=False)
+        if follower is not None:
+            follower(report, command)
+    return answers
 
 
 def summarise(

@@ -42,7 +42,8 @@ def demo(
     Example: greenran demo --scenario flash-crowd --set mobility.speed_kmh=30
     """
     from greenran.demo.folder import Output
-    from greenran.demo.run import run_demo, scenario_with
+    from greenran.demo.run import run_demo
+    from greenran.runs import scenario_with
 
     named = {name: value for name, value in (("method", method), ("backend", backend)) if value is not None}
     loaded = scenario_with(scenario, parse_assignments(assignments or []) | named, duration)

@@ -45,7 +45,7 @@ def sweep(
     """
     from greenran.sweep import tables
     from greenran.sweep.estimates import estimate
-    from greenran.sweep.running import read_study, run_study
+    from greenran.sweep.running import run_or_read
     from greenran.sweep.store import PLOTS, RUNS_TABLE, TABLE, Store
     from greenran.sweep.study import parse_varied, plan_study
 
@@ -54,17 +54,12 @@ def sweep(
     if duration is not None:
         fixed["duration_s"] = duration
     study = plan_study(scenario, fixed, varied, methods, range(seeds))
-    store = Store(out, study)
-    if not overwrite and (earlier := store.finished_earlier()):
-        study, results = earlier, read_study(earlier, store)
-    else:
-        results = run_study(study, store, workers, scheduler, afresh=overwrite)
+    study, results = run_or_read(study, Store(out, study), workers, scheduler, afresh=overwrite)
 
     from greenran.sweep.plots import MAX_PANELS, write_plots
 
     findings = estimate(study, results.metrics)
-    tables.write_estimates(out / TABLE, study, findings)
-    tables.write_runs(out / RUNS_TABLE, study, results.metrics)
+    tables.write_tables(out, study, findings, results.metrics)
     plotted = write_plots(out / PLOTS, study, findings)
     if findings:
         print(tables.overview(study, findings), end="\n\n")

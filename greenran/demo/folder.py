@@ -5,6 +5,7 @@ import itertools
 import json
 import os
 import re
+import sys
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -118,7 +119,8 @@ def make_folder(out: Path | None, scenario_name: str, overwrite: bool) -> Path:
         for name in (TRACE, SUMMARY, REPORT) if overwrite else ():
             (out / name).unlink(missing_ok=True)  # none may stand beside another run's
         return out
-    stem = re.sub(r"[^\w-]+", "-", scenario_name)[:60] + time.strftime("-%Y%m%d-%H%M%S")
+    spelled = scenario_name.encode(sys.getfilesystemencoding(), "replace").decode(sys.getfilesystemencoding())
+    stem = re.sub(r"[^\w-]+", "-", spelled)[:60] + time.strftime("-%Y%m%d-%H%M%S")
     names, folder = (Path("runs", f"{stem}-{number}") for number in itertools.count(2)), Path("runs", stem)
     folder.parent.mkdir(exist_ok=True)
     while True:

@@ -7,7 +7,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-_ROWS: list[tuple[str, Callable[[dict[str, float]], str]]] = [
+FIGURES: list[tuple[str, Callable[[dict[str, float]], str]]] = [
     ("Energy", lambda m: f"{m['energy_j']:,.1f} J"),
     ("Mean power", lambda m: f"{m['mean_power_w']:,.1f} W"),
     ("Active RRHs, mean", lambda m: f"{m['mean_active_rrhs']:.1f}"),
@@ -37,7 +37,7 @@ def print_results(console: Console, summary: dict[str, Any]) -> None:
     table.add_column(Text(summary["method"] or "controller"), justify="right")
     if all_on:
         table.add_column("all-on", justify="right")
-    for label, show in _ROWS:
+    for label, show in FIGURES:
         table.add_row(label, *(show(run) for run in (metrics, all_on) if run))
     table.add_row("Decision latency, median", f"{metrics['latency_median_s'] * 1e3:.2f} ms")
     table.add_row("Decision latency, 99th percentile", f"{metrics['latency_p99_s'] * 1e3:.2f} ms")

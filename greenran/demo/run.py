@@ -3,11 +3,9 @@
 import contextlib
 import dataclasses
 from collections.abc import Callable
-from typing import Any
 
 from rich.console import Console
 
-from controller.settings import Settings
 from greenran.demo.children import Baseline, Server
 from greenran.demo.folder import Output, Results, check_folder, size_warning
 from greenran.demo.live import LiveView, make_console
@@ -19,17 +17,10 @@ from simulator.answers import Answers
 from simulator.exchange import Exchange
 from simulator.lockstep import LockStep
 from simulator.realtime import RealTime
-from simulator.scenario import Scenario, load_scenario
+from simulator.scenario import Scenario
 from simulator.simulation import Simulation
 
 _ANY_PORT = "tcp://127.0.0.1:*"
-
-
-def scenario_with(name_or_path: str, assignments: dict[str, Any], duration_s: float | None) -> Scenario:
-    """Load a scenario with a command line's changes. A controller setting may go without `controller.`."""
-    bare = {field.name for field in dataclasses.fields(Settings)}
-    overrides = {(f"controller.{key}" if key in bare else key): value for key, value in assignments.items()}
-    return load_scenario(name_or_path, overrides | ({} if duration_s is None else {"duration_s": duration_s}))
 
 
 def run_demo(scenario: Scenario, seed: int, realtime: bool, output: Output) -> None:

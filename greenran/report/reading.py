@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -85,20 +85,28 @@ def read_runs(
 class Follower:
     """Folds one network's reports and answers into a run as they happen, so that a page needs no trace."""
 
-    def __init__(self, method: str | None, realtime: bool) -> None:
+    def __init__(
+        self, method: str | None, realtime: bool, each_step: Callable[[Step], None] | None = None
+    ) -> None:
+        self._each_step = each_step
         self._run, self._stepper = Run("", printable(method or "unknown", 40), realtime), Stepper()
 
     def __call__(self, report: Report, answer: Command | Refusal) -> None:
         self._run.network_id = report.network_id
         if step := self._stepper.push(report, answer):
-            self._run.add(step)
+            self._add(step)
+
+    def _add(self, step: Step) -> None:
+        self._run.add(step)
+        if self._each_step:
+            self._each_step(step)
 
     def finish(self, summary: dict[str, Any]) -> Reading:
         """The run, once it has ended with this summary."""
         run = self._run
         if not run.network_id:
             return Reading(warnings=["No answer fitted its report."])
-        run.add(self._stepper.finish())
+        self._add(self._stepper.finish())
         run.name, run.summary = f"{printable(summary['scenario'], 60)} · {run.method}", Summary.of(summary)
         return Reading([run])
 

@@ -28,6 +28,10 @@ def as_text(text: str) -> str:
     return _FORMULA_START.sub(r"\1'", printable(text))
 
 
+def state_letters(step: Step) -> str:
+    return "".join(_STATE_LETTER[state] for state in step.power.rrh_states.tolist())
+
+
 class SeriesWriter:
     """Writes steps as they come. Made by `open_series`."""
 
@@ -48,7 +52,7 @@ class SeriesWriter:
                 as_text(status),
                 *map(_number, step.levels()),
                 step.power.switches,
-                "".join(_STATE_LETTER[state] for state in step.power.rrh_states.tolist()),
+                state_letters(step),
                 "meter" if step.power.metered else "command",
                 "measured" if step.service.measured else "computed",
             ]

@@ -43,6 +43,15 @@ class Results:
             yield printable(note)
 
 
+def run_or_read(
+    study: Study, store: Store, workers: int | None, scheduler: str | None, afresh: bool
+) -> tuple[Study, Results]:
+    """Run the study, unless another greenran finished it in this folder: then give that one."""
+    if not afresh and (earlier := store.finished_earlier()):
+        return earlier, read_study(earlier, store)
+    return study, run_study(study, store, workers, scheduler, afresh)
+
+
 def read_study(study: Study, store: Store) -> Results:
     """The results of a study that another greenran finished."""
     results = Results()

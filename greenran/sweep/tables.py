@@ -1,14 +1,16 @@
 """A study's tables: two tidy CSV files, and a short one for the terminal."""
 
 import csv
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from greenran.columns import aligned
 from greenran.report.names import printable
 from greenran.report.output import replacing
 from greenran.report.series import as_text
 from greenran.sweep.estimates import Estimate, Findings
+from greenran.sweep.store import RUNS_TABLE, TABLE
 from greenran.sweep.study import Study
 
 # The metric, its heading, its factor and its decimals.
@@ -18,37 +20,46 @@ _SHOWN = (
     ("outage", "outage (%)", 100, 2),
     ("switches", "switches", 1, 0),
 )
+_ESTIMATE_COLUMNS = (
+    "method", "metric", "seeds", "mean", "ci95_low", "ci95_high",
+    "baseline", "difference", "difference_ci95_low", "difference_ci95_high",
+)  # fmt: skip
+_RUN_COLUMNS = ("method", "seed", "metric", "value")
+
+Row = dict[str, Any]
 
 
-def write_estimates(path: Path, study: Study, findings: Findings) -> None:
+def write_tables(
+    folder: Path, study: Study, findings: Findings, metrics: Mapping[str, Mapping[str, float]]
+) -> None:
+    _write(folder / TABLE, [*study.varied, *_ESTIMATE_COLUMNS], estimate_rows(study, findings))
+    _write(folder / RUNS_TABLE, [*study.varied, *_RUN_COLUMNS], run_rows(study, metrics))
+
+
+def estimate_rows(study: Study, findings: Findings) -> Iterator[Row]:
     """A row for each point, method and metric."""
-    header = [*study.varied, "method", "metric", "seeds", "mean", "ci95_low", "ci95_high"]
-    header += ["baseline", "difference", "difference_ci95_low", "difference_ci95_high"]
-    rows = (
-        [
-            *map(_cell, (*point, method, metric)),
-            finding.value.seeds,
-            *_interval(finding.value),
-            _cell(study.methods[0]) if finding.difference else None,
-            *_interval(finding.difference),
-        ]
-        for (point, method), by_metric in findings.items()
-        for metric, finding in by_metric.items()
-    )
-    _write(path, header, rows)
+    for (point, method), by_metric in findings.items():
+        for metric, finding in by_metric.items():
+            own = (finding.value.seeds, *_interval(finding.value))
+            paired = (study.methods[0] if finding.difference else None, *_interval(finding.difference))
+            yield dict(
+                zip((*study.varied, *_ESTIMATE_COLUMNS), (*point, method, metric, *own, *paired), strict=True)
+            )
 
 
-def write_runs(path: Path, study: Study, metrics: Mapping[str, Mapping[str, float]]) -> None:
+def run_rows(study: Study, metrics: Mapping[str, Mapping[str, float]]) -> Iterator[Row]:
     """A row for each finished run and metric."""
-    rows = (
-        [*map(_cell, (*run.point, run.method)), run.seed, _cell(metric), value]
-        for run in study.runs
-        for metric, value in metrics.get(run.name, {}).items()
-    )
-    _write(path, [*study.varied, "method", "seed", "metric", "value"], rows)
+    for run in study.runs:
+        for metric, value in metrics.get(run.name, {}).items():
+            cells = (*run.point, run.method, run.seed, metric, value)
+            yield dict(zip((*study.varied, *_RUN_COLUMNS), cells, strict=True))
 
 
 def overview(study: Study, findings: Findings) -> str:
+    return aligned(overview_rows(study, findings), left=range(len(study.varied) + 1))
+
+
+def overview_rows(study: Study, findings: Findings) -> list[list[str]]:
     """The main metrics as mean ± half of the confidence interval."""
     rows = [[*study.varied, "method", "seeds", *(heading for _, heading, _, _ in _SHOWN)]]
     for (point, method), by_metric in findings.items():
@@ -58,7 +69,7 @@ def overview(study: Study, findings: Findings) -> str:
             spread = "" if value.half_width is None else f" ± {value.half_width * factor:.{decimals}f}"
             row.append(f"{value.mean * factor:.{decimals}f}{spread}")
         rows.append(row)
-    return aligned(rows, left=range(len(study.varied) + 1))
+    return rows
 
 
 def _interval(value: Estimate | None) -> tuple[float | None, ...]:
@@ -76,8 +87,10 @@ def _cell(text: str) -> str:
     return text
 
 
-def _write(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+def _write(path: Path, header: Sequence[str], rows: Iterable[Row]) -> None:
     with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(header)
-        writer.writerows(rows)
+        writer.writerows(
+            [_cell(cell) if isinstance(cell, str) else cell for cell in row.values()] for row in rows
+        )
