@@ -6,8 +6,9 @@ import numpy as np
 
 from benchmarks.rig.cases import Case, city_cases, drawn_cases, load, paper_cases
 from benchmarks.rig.targets import Targets
-from controller.decision.decide import pose, run
+from controller.decision.decide import run
 from controller.decision.methods import load_method
+from controller.decision.posing import pose
 from controller.decision.recovery import randomise
 from greenran import solve
 from greenran.paper.published import PUBLISHED

@@ -14,8 +14,9 @@ from benchmarks.rig.cases import Case, city_cases, load, paper_cases
 from benchmarks.rig.general_solvers import with_clarabel, with_qics, with_scs
 from benchmarks.rig.targets import Targets
 from benchmarks.rig.timing import fastest_s
-from controller.decision.decide import pose, run
+from controller.decision.decide import run
 from controller.decision.methods import all_on
+from controller.decision.posing import pose
 from controller.decision.problem import Warm
 from greenran import solve
 

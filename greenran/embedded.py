@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from controller.loop.control import warm_up
 from controller.loop.networks import Networks
+from controller.loop.warm_up import warm_up
 from controller.settings import Settings
 from greenran.maps import command_map, encode_report
 from protocol.codec import decode_report

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from controller.loop.control import warm_up
 from controller.loop.networks import Networks
+from controller.loop.warm_up import warm_up
 from controller.revision import REVISION
-from controller.server.service import describe_failure
+from controller.server.failure import describe_failure
 from controller.settings import Settings
 from greenran.differences import find_difference, is_identical
 from greenran.playback import Playback

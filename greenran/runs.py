@@ -53,7 +53,8 @@ def run_in_process(
 
 def own_step(settings: Settings) -> Callable[[Report], Command]:
     """The step of greenran's controller, ready to run."""
-    from controller.loop.control import ControlLoop, warm_up
+    from controller.loop.control import ControlLoop
+    from controller.loop.warm_up import warm_up
 
     warm_up(settings, None)
     return ControlLoop(settings).step

@@ -5,17 +5,21 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from controller.solver.interior import UNDECIDED
-from controller.solver.relaxed import Relaxed
-
 
 def step_work(users: int, antennas: int) -> float:
     """Return the cost of a Newton step, in units of the overhead that every step has."""
     return 1.0 + users * (users + antennas) ** 2 / 12_000 / (1.0 + users / 60)
 
 
-def carry_on() -> None:
-    """Give way to nothing."""
+def round_work(subbands: int, users: int, groups: int, widths: tuple[float, float], shared: bool) -> float:
+    """Return the cost of a round of water-filling, in the same units.
+
+    `widths` are the mean and the mean square of the antennas in a serving set. `shared` sets are all alike.
+    """
+    width, square = widths
+    updates = 3 * users if shared else groups * min(users, 2 * width + 8)
+    microseconds = 0.3 * users + 4e-4 * updates * (square + 100) + 1e-3 * users * groups * width
+    return (2.0 + subbands * microseconds) / 40
 
 
 @dataclass
@@ -25,19 +29,17 @@ class Budget:
     most_work: float = math.inf  # in the units of `step_work`
     clock: Callable[[], float] | None = None
     deadline_s: float = math.inf  # on `clock`
-    give_way: Callable[[], object] = carry_on  # called after each solve
     work: float = 0.0
     solves: int = 0
     steps: int = 0
     undecided: int = 0
 
-    def charge(self, relaxed: Relaxed, users: int, antennas: int) -> None:
-        """Count one solve. Setting it up and reading it out costs about two steps."""
-        self.work += (relaxed.steps + 2) * step_work(users, antennas)
+    def charge(self, steps: int, work_each: float, undecided: bool) -> None:
+        """Count one solve of so many Newton steps or rounds. Setting it up and reading it out costs two."""
+        self.work += (steps + 2) * work_each
         self.solves += 1
-        self.steps += relaxed.steps
-        self.undecided += relaxed.status == UNDECIDED
-        self.give_way()
+        self.steps += steps
+        self.undecided += undecided
 
     @contextmanager
     def at_most(self, work: float) -> Iterator[None]:

@@ -3,73 +3,30 @@
 import math
 import numbers
 import time
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from controller.decision.budget import Budget
-from controller.decision.methods import Method, load_method
+from controller.decision.methods import RELAXING, Method, load_method, on_these_rrhs
 from controller.decision.model import Decision, Network, Users
-from controller.decision.problem import Plan, Problem, load_backend
+from controller.decision.posing import pose
+from controller.decision.problem import GAP, Plan, Problem, load_backend
+from controller.decision.recovery import repair, serve
 from controller.settings import BACKENDS, METHODS
-from controller.solver.dual import Instance
-from controller.solver.jit import entry
-from controller.solver.verify import is_valid
 from protocol.errors import InputError, RunError
-from protocol.messages import Complexes, Floats, Ints
+from protocol.messages import Bools
 
-_MOST_GAIN = 1e30  # summed |h|² over the noise; beyond it the solver's squares overflow
-
-
-def ranks(group: Ints) -> Ints:
-    """Return each group id's place among the distinct ids, which is its row of the beams."""
-    return np.array(sorted(set(group.tolist())), np.int64).searchsorted(group)
+_POLISH_ROUNDS, _POLISH_WORK = (2, 100), 200  # for the beams of a decision that water-filling has found
 
 
-@entry
-def _divide_by_noise(channel: Complexes, noise_w: Floats) -> float:
-    """Divide each row by its noise amplitude, in place, and return the summed |h|²."""
-    total = 0.0
-    for k in range(len(channel)):
-        scale = noise_w[k] ** -0.5
-        for a in range(channel.shape[1]):
-            channel[k, a] *= scale
-            total += channel[k, a].real ** 2 + channel[k, a].imag ** 2
-    return total
-
-
-def _normalised(channel: ArrayLike, users: Users, antennas: int) -> Complexes:
-    try:
-        array = np.asarray(channel)
-    except ValueError:
-        raise InputError("channel must be a matrix of numbers; its rows differ in length") from None
-    shape = (len(users.group), antennas)
-    if array.dtype.kind not in "iufc":
-        raise InputError(f"channel must hold numbers, not {array.dtype}")
-    if array.shape != shape:
-        if array.size or shape[0]:
-            raise InputError(f"channel must have shape {shape}, users by antennas, not {array.shape}")
-        array = array.reshape(shape)
-    scaled = np.array(array, complex, order="C")
-    if not _divide_by_noise(scaled, users.noise_w) < _MOST_GAIN:
-        if not np.isfinite(array).all():
-            raise InputError("channel holds NaN or infinity")
-        raise InputError("channel is over 300 dB above noise_w; they must be in the same scale")
-    return scaled
-
-
-def pose(network: Network, users: Users, channel: ArrayLike, **options: object) -> Problem:
-    """Check a channel and return its problem. `options` are further fields of `Problem`."""
-    for name, value, kind in (("network", network, Network), ("users", users, Users)):
-        if not isinstance(value, kind):
-            raise InputError(f"{name} must be a greenran.{kind.__name__}, not {type(value).__name__}")
-    rrhs = len(network.antennas)
-    owner = np.arange(rrhs).repeat(network.antennas)
-    scaled = _normalised(channel, users, len(owner))
-    target = 10.0 ** (0.1 * users.sinr_db)
-    instance = Instance(scaled, np.empty((0, rrhs)), owner, ranks(users.group), target, network.max_power_w)
-    weight, available = 1.0 / network.efficiency, network.antennas > 0
-    return Problem(instance, weight, network.static_power_w, users.priority, available, **options)  # type: ignore[arg-type]
+def check_flat(method: str, backend: str, subbands: int) -> None:
+    """Refuse subbands for what needs the relaxation."""
+    if subbands > 1 and (method in RELAXING or backend != "native"):
+        what = f"method {method!r}" if method in RELAXING else f"backend {backend!r}"
+        instead = "auto, reweighted or all-on" if method in RELAXING else "native"
+        raise InputError(f"{what} needs a flat channel, and this one has {subbands} subbands: use {instead}")
 
 
 def run(method: Method, problem: Problem) -> Plan:
@@ -77,11 +34,75 @@ def run(method: Method, problem: Problem) -> Plan:
     if not len(problem.priority) or not np.count_nonzero(problem.available):
         return problem.idle(np.zeros_like(problem.available))._replace(bound=0.0, optimal=True)
     plan = method(problem)
-    if not is_valid(problem.instance, plan.on, plan.served, plan.beams):
+    if problem.rounds:
+        plan = _as_if_flat(method, problem, plan)
+    if not problem.holds(plan.on, plan.served, plan.beams):
         raise RunError(
             "the beams failed verification: the channel's gains span more than doubles can resolve"
         )
     return plan
+
+
+def _as_if_flat(method: Method, problem: Problem, plan: Plan) -> Plan:
+    """Subbands that are all alike are a flat channel, where the relaxation may find what water-filling missed."""
+    band, subbands = problem.band, len(problem.band.channel)
+    if (
+        subbands == 1
+        or problem.sets
+        or (band.target > band.cap).any()
+        or (band.channel != band.channel[0]).any()
+    ):
+        return plan
+    flat = method(replace(problem, band=band._replace(channel=band.channel[:1]), rounds=None, gap=GAP))
+    return (
+        flat._replace(beams=flat.beams.repeat(subbands, 0), memory=plan.memory) if flat.beats(plan) else plan
+    )
+
+
+def polish(problem: Problem, plan: Plan) -> Plan:
+    """Give a plan from water-filling the accuracy of an exact channel."""
+    if not problem.rounds or problem.budget.spent:
+        return plan
+    finer = replace(problem, rounds=_POLISH_ROUNDS, gap=GAP)
+    with problem.budget.at_most(max(_POLISH_WORK, 0.1 * problem.budget.work)):
+        found, _ = serve(finer, plan.on, plan.served, plan.memory)
+    return found._replace(bound=plan.bound) if found and found.beats(plan) else plan
+
+
+def within_fronthaul(name: str) -> Method:
+    """Return a method. One that needs the relaxation decides without serving sets, and is then made to fit."""
+    method = load_method(name)
+
+    def decide(problem: Problem) -> Plan:
+        if not problem.rounds:
+            return method(problem)
+        free = method(replace(problem, rounds=None, sets=None, gap=GAP))
+        sleepers = np.flatnonzero(problem.available & ~free.on)
+        order = sleepers[np.argsort(-(free.served @ problem.gains)[sleepers], kind="stable")]
+        plan = repair(problem, free.on, free.served & problem.reachable(), order)
+        return plan._replace(bound=free.bound if (plan.served == free.served).all() else None)
+
+    return decide if name in RELAXING else method
+
+
+def _held_on(name: str, on: Bools) -> Method:
+    """Return the method that keeps the RRHs `on`, and decides only admission and beams."""
+    method = {"auto": on_these_rrhs, "reweighted": load_method("all-on"), "linf": load_method("all-on")}.get(
+        name, within_fronthaul(name)
+    )
+
+    def decide(problem: Problem) -> Plan:
+        plan, paid = method(replace(problem, static=0 * problem.static)), float(problem.static.dot(on))
+        return plan._replace(on=on, cost=plan.cost + paid, bound=None, optimal=False)
+
+    return decide
+
+
+def _flags(power_on: ArrayLike, count: int) -> Bools:
+    flags = np.asarray(power_on, object)
+    if flags.shape != (count,) or not all(flag in (0, 1) for flag in flags):
+        raise InputError(f"power_on must be {count} booleans, one for each RRH")
+    return flags.astype(bool)
 
 
 def solve(
@@ -94,19 +115,24 @@ def solve(
     p: float = 1.0,
     seed: int = 0,
     time_limit_s: float | None = None,
+    power_on: ArrayLike | None = None,
+    channel_error: ArrayLike | None = None,
 ) -> Decision:
     """Admit the most priority, then use the least network power, and verify the result from its beams.
 
     Args:
         network: L RRHs with N antennas in all.
         users: K users in M groups.
-        channel: (K, N), with y = H x: user k receives `channel[k] @ beam`, with no conjugate.
+        channel: (K, N), with y = H x: user k receives `channel[k] @ beam`, with no conjugate. Or (F, K, N),
+            for F equal subbands.
         method: `auto`, `exact`, `reweighted`, `all-on`, `linf`, `mdr` or `exhaustive`.
         backend: `native` (compiled) or `scs` (cvxpy with SCS, the reference).
         p: The exponent of the smoothed ℓp norm, in (0, 1].
         seed: Seeds the Gaussian randomisation.
         time_limit_s: Stop looking for a better decision after this long. A solve that has begun is
             finished, and so is the search for a first verified decision.
+        power_on: (L,). Hold these RRHs on and the others off, and decide only admission and beams.
+        channel_error: (K, L), the variance of each channel entry's error. It counts as interference.
 
     Raises:
         InputError: An argument is wrong. An overloaded or empty network is no error.
@@ -123,9 +149,17 @@ def solve(
         if not (isinstance(time_limit_s, numbers.Real) and 0 <= float(time_limit_s) <= math.inf):
             raise InputError(f"time_limit_s must be 0 or more, or None, not {time_limit_s!r:.40}")
         budget = Budget(clock=time.perf_counter, deadline_s=time.perf_counter() + time_limit_s)
-    problem = pose(
-        network, users, channel, backend=load_backend(backend), p=float(p), seed=seed, budget=budget
-    )
-    plan = run(load_method(method), problem)
+    options = {"backend": load_backend(backend), "p": float(p), "seed": seed, "budget": budget}
+    problem = pose(network, users, channel, channel_error, **options)
+    check_flat(method, backend, len(problem.band.channel))
+    if power_on is None:
+        decide = within_fronthaul(method)
+    else:
+        problem.available = _flags(power_on, len(problem.available))
+        decide = _held_on(method, problem.available)
+    plan = run(lambda asked: polish(asked, decide(asked)), problem)
+    on = plan.on if power_on is None else problem.available
     transmit_w = float(problem.weight.dot(plan.radiated))
-    return Decision(plan.on, plan.served, plan.beams, transmit_w, plan.cost, plan.bound, plan.optimal)
+    network_w = plan.cost if power_on is None else transmit_w + float(problem.static.dot(on))
+    beams = plan.beams if np.ndim(channel) == 3 else plan.beams[0]
+    return Decision(on, plan.served, beams, transmit_w, network_w, plan.bound, plan.optimal)

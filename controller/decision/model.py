@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from protocol.errors import InputError
-from protocol.messages import Bools, Complexes, Floats, Ints
+from protocol.messages import MAX_SINR_DB, Bools, Complexes, Floats, Ints
 
 _TINY = 1e-100  # the least positive value: its square and its reciprocal stay finite
 
@@ -42,6 +42,21 @@ def _one_each(name: str, values: ArrayLike, count: int, low: float, high: float)
     return np.full(count, array)
 
 
+def _either(name: str, values: ArrayLike | None, count: int, low: float, high: float) -> Floats:
+    """Like `_one_each`, with NaN for an entry that is None or NaN."""
+    if isinstance(values, list | tuple):
+        values = [np.nan if value is None else value for value in values]
+    array = _numbers(name, np.nan if values is None else values)
+    return np.where(
+        np.isnan(array), np.nan, _one_each(name, np.where(np.isnan(array), low, array), count, low, high)
+    )
+
+
+def _show(model: "Network | Users") -> str:
+    given = {name: np.asarray(value).tolist() for name, value in vars(model).items() if value is not None}
+    return f"{type(model).__name__}({', '.join(f'{name}={value}' for name, value in given.items())})"
+
+
 class Network:
     """L radio heads. Every argument but `antennas` is one number for all of them, or one each.
 
@@ -50,6 +65,8 @@ class Network:
         max_power_w: The most that an RRH may radiate.
         efficiency: Radiated power over the power drawn for it, in (0, 1].
         static_power_w: What an RRH and its fronthaul link save by sleeping.
+        fronthaul_bps: The rate of the streams that an RRH's link can carry. None or infinity is no limit.
+        bandwidth_hz: That of the whole band, one number. Rates and fronthaul limits need it.
     """
 
     def __init__(
@@ -58,6 +75,9 @@ class Network:
         max_power_w: ArrayLike = 1.0,
         efficiency: ArrayLike = 0.25,
         static_power_w: ArrayLike = 5.6,
+        *,
+        fronthaul_bps: ArrayLike | None = None,
+        bandwidth_hz: float | None = None,
     ) -> None:
         self.antennas = _whole_numbers("antennas", antennas)
         count = len(self.antennas)
@@ -66,9 +86,16 @@ class Network:
         self.max_power_w = _one_each("max_power_w", max_power_w, count, _TINY, 1e30)
         self.efficiency = _one_each("efficiency", efficiency, count, _TINY, 1.0)
         self.static_power_w = _one_each("static_power_w", static_power_w, count, 0.0, 1e30)
+        self.fronthaul_bps = self.bandwidth_hz = None
+        if bandwidth_hz is not None:
+            self.bandwidth_hz = float(_one_each("bandwidth_hz", bandwidth_hz, 1, _TINY, 1e30)[0])
+        if fronthaul_bps is not None:
+            if bandwidth_hz is None:
+                raise InputError("fronthaul_bps needs bandwidth_hz, which gives each stream its rate")
+            self.fronthaul_bps = _one_each("fronthaul_bps", fronthaul_bps, count, 0.0, np.inf)
 
     def __repr__(self) -> str:
-        return f"Network({', '.join(f'{name}={array.tolist()}' for name, array in vars(self).items())})"
+        return _show(self)
 
 
 class Users:
@@ -76,32 +103,50 @@ class Users:
 
     Args:
         group: Each user's multicast group, as any integers. A unicast user is a group of one.
-        sinr_db: The SINR target.
+        sinr_db: The target for the SINR, or over subbands for the effective SINR.
         noise_w: The receiver's noise power, in the scale of the channel.
         priority: What admitting the user is worth. Admission maximises the sum.
+        rate_bps: A target in place of `sinr_db`. Where both are given, each user has None in one of them.
+        max_sinr_db: Over subbands, the most SINR that counts on each.
     """
 
     def __init__(
-        self, group: ArrayLike, sinr_db: ArrayLike, noise_w: ArrayLike, priority: ArrayLike = 1.0
+        self,
+        group: ArrayLike,
+        sinr_db: ArrayLike | None = None,
+        noise_w: ArrayLike | None = None,
+        priority: ArrayLike = 1.0,
+        *,
+        rate_bps: ArrayLike | None = None,
+        max_sinr_db: ArrayLike = MAX_SINR_DB,
     ) -> None:
         self.group = _whole_numbers("group", group)
         count = len(self.group)
-        self.sinr_db = _one_each("sinr_db", sinr_db, count, -100.0, 100.0)
+        if noise_w is None or (sinr_db is None and rate_bps is None):
+            raise InputError("Users needs noise_w, and sinr_db or rate_bps")
+        self.sinr_db = (_one_each if rate_bps is None else _either)("sinr_db", sinr_db, count, -100.0, 100.0)  # type: ignore[arg-type]
         self.noise_w = _one_each("noise_w", noise_w, count, _TINY, 1e100)
         self.priority = _one_each("priority", priority, count, _TINY, 1e30)
+        self.max_sinr_db = _one_each("max_sinr_db", max_sinr_db, count, -100.0, 100.0)
+        self.rate_bps = None if rate_bps is None else _either("rate_bps", rate_bps, count, _TINY, 1e30)
+        if self.rate_bps is not None and (torn := np.isnan(self.rate_bps) == np.isnan(self.sinr_db)).any():
+            raise InputError(
+                f"user {torn.argmax()} must have either sinr_db or rate_bps, and None in the other"
+            )
 
     def __repr__(self) -> str:
-        return f"Users({', '.join(f'{name}={array.tolist()}' for name, array in vars(self).items())})"
+        return _show(self)
 
 
 @dataclass(frozen=True, eq=False)
 class Decision:
-    """A verified decision: recomputed from `beams`, it breaks no SINR target and no power limit.
+    """A verified decision: recomputed from `beams`, it breaks no target, power limit or link's capacity.
 
     Attributes:
         power_on: (L,). An RRH that is off carries exact zeros in `beams`.
         admitted: (K,).
-        beams: (M, N), in ascending order of group id; zeros for a group with nobody admitted.
+        beams: (M, N), or (F, M, N) as the channel, in ascending order of group id. They are zero for a group
+            with nobody admitted, on a subband that the group does not have, and outside its serving set.
         transmit_power_w: Radiated power over efficiency.
         network_power_w: Transmit power, plus the static power of the RRHs that are on.
         lower_bound_w: No way to serve the admitted users costs less. None where the method has no bound.

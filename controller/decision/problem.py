@@ -8,14 +8,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.decision.budget import Budget
+from controller.decision.budget import Budget, round_work, step_work
+from controller.decision.serving import ServingSets
 from controller.solver import native
+from controller.solver.band import PRICE, SUMMARY, Band
 from controller.solver.dual import Instance
+from controller.solver.interior import SOLVED, UNDECIDED
 from controller.solver.relaxed import Relaxed, Subproblem
-from protocol.messages import Bools, Complexes, Floats
+from controller.solver.start import MULTIPLIER
+from controller.solver.verify import is_valid
+from controller.solver.waterfill import fill
+from protocol.messages import Bools, Complexes, Floats, Ints, by_subband
 
 GAP = 1e-4  # the relative accuracy of beams for an exact channel
 TIGHT = 1e-3
+FILLING_GAP = 1e-2  # of a water-filling that only compares sets of RRHs or users
+
+UNLIMITED: tuple[Floats, Floats] = np.zeros(0), np.zeros(0)  # rates and capacities, where no link has a limit
+
+_LEAST_ROUNDS = 4  # allowed whatever the budget
+_NO_FACTORS, _NO_GROUPS = np.zeros((0, 0), complex), np.zeros(0, np.int64)
 
 Backend = Callable[[Instance, Subproblem], Relaxed]
 
@@ -40,7 +52,7 @@ class Plan(NamedTuple):
 
     on: Bools
     served: Bools
-    beams: Complexes  # (M, N)
+    beams: Complexes  # (F, M, N)
     radiated: Floats  # (L,)
     worth: float  # the served users' summed priority
     cost: float  # transmit and static power
@@ -64,13 +76,18 @@ class Warm:
     plan_memory: Floats | None = None
     weight_memory: Floats | None = None  # of the last reweighted solve; its powers give the weights
     shortfall: Floats | None = None  # likewise for admission
+    refused: bool = False  # the last plan turned away somebody who is still there
 
 
 @dataclass
 class Problem:
-    """Admit the most priority, then spend the least power, with the RRHs that are `available`."""
+    """Admit the most priority, then spend the least power, with the RRHs that are `available`.
 
-    instance: Instance
+    A flat channel is solved through its relaxation by `backend`, unless the problem has `rounds` of
+    water-filling. Subbands and serving sets need those.
+    """
+
+    band: Band
     weight: Floats  # (L,), 1 / efficiency
     static: Floats  # (L,), the cost of being on
     priority: Floats  # (K,)
@@ -81,10 +98,23 @@ class Problem:
     budget: Budget = field(default_factory=Budget)
     warm: Warm = field(default_factory=Warm)
     gap: float = GAP
+    rounds: tuple[int, int] | None = None  # the least and the most in one solve
+    sets: ServingSets | None = None  # None where every RRH that is on serves every group
 
     def __post_init__(self) -> None:
         self._zeros, self._no_anchor, self._no_memory = _blanks(len(self.priority), len(self.weight))
-        self._antennas_each = len(self.instance.owner) / len(self.weight)
+        self._antennas_each = len(self.band.owner) / len(self.weight)
+
+    @cached_property
+    def instance(self) -> Instance:
+        """A flat channel's problem, as the relaxation takes it."""
+        band = self.band
+        return Instance(band.channel[0], band.error, band.owner, band.group, band.target, band.limit)
+
+    @cached_property
+    def groups(self) -> int:
+        """M."""
+        return max(self.band.group.tolist(), default=-1) + 1
 
     @property
     def tight(self) -> float:
@@ -98,13 +128,40 @@ class Problem:
 
     @cached_property
     def gains(self) -> Floats:
-        """‖h_kl‖² over the noise, (K, L)."""
-        firsts = np.searchsorted(self.instance.owner, np.arange(len(self.weight)))
-        return np.add.reduceat(abs(self.instance.channel) ** 2, firsts, axis=1)
+        """‖h_kl‖² over the noise, (K, L), as the mean over the subbands."""
+        return self._gains_by_subband.mean(0)
+
+    @cached_property
+    def peak_gains(self) -> Floats:
+        """Likewise on each link's best subband: no scheduling gets more out of it."""
+        return self._gains_by_subband.max(0)
+
+    @cached_property
+    def _gains_by_subband(self) -> Floats:
+        return self.by_rrh(self.band.channel)
+
+    def by_rrh(self, array: Complexes) -> Floats:
+        """Sum |entry|² over each RRH's antennas, on the last axis of a channel or of beams."""
+        return link_gains(array, np.searchsorted(self.band.owner, np.arange(len(self.weight))))
 
     def reachable(self) -> Bools:
         """Return the users that the available RRHs could serve at full power, if each were alone."""
-        return np.sqrt(self.gains * self.instance.limit) @ self.available >= np.sqrt(self.instance.target)
+        band, sets = self.band, self.sets
+        amplitudes = np.sqrt(self.peak_gains * band.limit)
+        if sets and sets.capacity is not None:
+            amplitudes *= sets.rate[:, None] <= sets.capacity * (1 + 1e-9)
+        return (amplitudes @ self.available >= np.sqrt(band.target)) & (band.target <= band.cap)
+
+    def prices(self, memory: Floats) -> Floats:
+        """Return what a unit of interference at each user costs in transmit power, (F, K)."""
+        subbands, users, _ = self.band.channel.shape
+        if len(memory) == SUMMARY:
+            return memory[None, MULTIPLIER, :users] * self.band.target
+        return memory[SUMMARY + PRICE * subbands :][:subbands, :users]
+
+    def links(self, on: Bools, served: Bools) -> Bools:
+        """Return the serving sets, (M, L)."""
+        return self.sets.links(on, served) if self.sets else on[None].repeat(self.groups, 0)
 
     def relax(
         self,
@@ -120,29 +177,74 @@ class Problem:
         beams: bool = False,
     ) -> Relaxed:
         """Solve one `Subproblem` and charge the budget for it. By default it minimises transmit power."""
+        if self.rounds:
+            return self._fill(on, served, memory, self.weight if weight is None else weight, gap, cutoff)
         pull, anchor = penalty or (self._zeros, self._no_anchor)
         subproblem = Subproblem(
             self.weight if weight is None else weight,
             self._zeros if softness is None else softness,
             on, served, pull, anchor,
-            self._no_memory if memory is None else memory,
+            self._no_memory if memory is None or len(memory) != SUMMARY else memory,
             gap or self.gap, cutoff, beams,
         )  # fmt: skip
         relaxed = self.backend(self.instance, subproblem)
-        self.budget.charge(
-            relaxed, int(np.count_nonzero(served)), int(np.count_nonzero(on) * self._antennas_each)
-        )
+        work = step_work(int(np.count_nonzero(served)), int(np.count_nonzero(on) * self._antennas_each))
+        self.budget.charge(relaxed.steps, work, relaxed.status == UNDECIDED)
         return relaxed
 
+    def _fill(
+        self,
+        on: Bools,
+        served: Bools,
+        memory: Floats | None,
+        weight: Floats,
+        gap: float | None,
+        cutoff: float,
+    ) -> Relaxed:
+        """Answer by water-filling, which gives beams but neither a bound nor factors."""
+        assert self.rounds
+        links, (least, most), budget = self.links(on, served), self.rounds, self.budget
+        work = self.round_work(on, served)
+        most = max(_LEAST_ROUNDS, int(min(most, (budget.most_work - budget.work) / work)))
+        status, cost, rounds, learnt, beams, radiated = fill(
+            *self.band, weight, served, links, self._no_memory if memory is None else memory,
+            max(gap or 0.0, self.gap), cutoff, least, most,
+        )  # fmt: skip
+        budget.charge(rounds, work, False)
+        beams = beams if status == SOLVED else _NO_FACTORS
+        return Relaxed(status, 0.0, cost, rounds, learnt, _NO_FACTORS, _NO_GROUPS, beams, radiated)
+
+    def round_work(self, on: Bools, served: Bools) -> float:
+        """Return the cost of one round of water-filling."""
+        subbands, users = len(self.band.channel), int(np.count_nonzero(served))
+        if not self.sets:
+            width = int(np.count_nonzero(on)) * self._antennas_each
+            return round_work(subbands, users, self.groups, (width, width * width), True)
+        widths = self.sets.links(on, served) @ self.sets.antennas
+        moments = float(widths.sum()) / self.groups, float(widths @ widths) / self.groups
+        return round_work(subbands, users, self.groups, moments, False)
+
     def plan(self, on: Bools, served: Bools, beams: Complexes, radiated: Floats, memory: Floats) -> Plan:
-        """Price beams that meet every constraint."""
+        """Price beams that meet every constraint. The relaxation's have no subband axis yet."""
         cost = float(self.weight.dot(radiated) + self.static.dot(on))
-        return Plan(on, served, beams, radiated, float(self.priority.dot(served)), cost, memory)
+        return Plan(on, served, by_subband(beams), radiated, float(self.priority.dot(served)), cost, memory)
+
+    def holds(self, on: Bools, served: Bools, beams: Complexes) -> bool:
+        """Whether these beams pass verification."""
+        channel, _, owner, group, target, limit, cap = self.band
+        sets = self.sets
+        fronthaul = (sets.rate, sets.capacity) if sets and sets.capacity is not None else UNLIMITED
+        return is_valid(channel, owner, group, target, limit, cap, *fronthaul, on, served, beams)
 
     def idle(self, on: Bools) -> Plan:
         """Return the plan that serves nobody."""
-        beams = np.zeros((self.instance.group.max(initial=-1) + 1, len(self.instance.owner)), complex)
+        beams = np.zeros((len(self.band.channel), self.groups, len(self.band.owner)), complex)
         return self.plan(on, self._zeros > 0, beams, np.zeros(len(on)), self._no_memory)
+
+
+def link_gains(array: Complexes, firsts: Ints) -> Floats:
+    """Sum |entry|² over each RRH's antennas, which start at `firsts` on the last axis."""
+    return np.add.reduceat(array.real**2 + array.imag**2, firsts, axis=-1)
 
 
 def flipped(mask: Bools, *indices: int) -> Bools:

@@ -36,7 +36,7 @@ def _approximate(
     """
     instance, price, group = problem.instance, 0.25, problem.instance.group
     for done in range(1, _MOST_APPROXIMATIONS + 1):
-        anchor = np.einsum("kn,kn->k", instance.channel, (best.beams if best else beams)[group])
+        anchor = np.einsum("kn,kn->k", instance.channel, (best.beams[0] if best else beams)[group])
         signal = np.maximum(abs(anchor) ** 2, instance.target)
         share = relaxed.multipliers(instance) * signal
         mean_share = np.bincount(group, share) / np.maximum(np.bincount(group, served), 1)
@@ -70,7 +70,9 @@ def recover(problem: Problem, on: Bools, served: Bools, relaxed: Relaxed, refine
     Tries rank-one extraction, then the paper's Gaussian randomisation, then, with `refine`, successive
     convex approximation from the best of those.
     """
-    if len(relaxed.beams) and problem.weight.dot(relaxed.radiated) <= relaxed.bound * (1 + problem.tight):
+    if len(relaxed.beams) and (
+        problem.rounds or problem.weight.dot(relaxed.radiated) <= relaxed.bound * (1 + problem.tight)
+    ):
         return problem.plan(on, served, relaxed.beams, relaxed.radiated, relaxed.memory)
     if relaxed.status not in (SOLVED, UNDECIDED) or not len(relaxed.factors):
         return None
@@ -100,6 +102,8 @@ def serve(
         return problem.idle(on), None
     if not np.count_nonzero(on):
         return None, None
+    if problem.sets and not problem.links(on, served)[problem.band.group[served]].any(1).all():
+        return None, None
     cutoff = below - problem.static.dot(on) if below < math.inf else below
     relaxed = problem.relax(on, served, memory, cutoff=cutoff, beams=True)
     return recover(problem, on, served, relaxed, refine), relaxed
@@ -107,7 +111,13 @@ def serve(
 
 def burdens(problem: Problem, served: Bools, relaxed: Relaxed | None) -> Floats:
     """Return each user's share of the dual bound per unit of priority, and −1 for the unserved."""
-    share = 1.0 if relaxed is None else relaxed.multipliers(problem.instance) * problem.instance.target
+    if relaxed is not None:
+        share = problem.prices(relaxed.memory).mean(0)
+    elif problem.sets:  # the fronthaul has no room for some stream, and the members of a group share one
+        group = problem.band.group
+        share = problem.sets.rate / np.maximum(np.bincount(group, served), 1)[group]
+    else:
+        share = np.ones(len(served))
     return np.where(served, share / problem.priority, -1.0)
 
 

@@ -1,11 +1,13 @@
 """How far above its target each user's beam aims, so that only a set share of time falls short."""
 
+import math
 from statistics import NormalDist
 
 import numpy as np
 
 from controller.loop.roster import carry
-from protocol.messages import Floats, Ints, ReportedUsers
+from controller.solver.jit import entry
+from protocol.messages import Bools, Floats, Ints, ReportedUsers
 
 _OWN_STEP_DB = 0.3  # what a user's margin rises by when it falls short
 _SHARED_STEP_DB = 0.03  # and everyone's, a newcomer's included
@@ -19,30 +21,63 @@ class Margins:
     it rests only where misses are that frequent.
     """
 
-    def __init__(self, outage_target: float) -> None:
+    def __init__(self, outage_target: float, subbands: int = 1) -> None:
         self._outage_target = outage_target
-        self._deviations = -NormalDist().inv_cdf(outage_target)
+        # The errors of the subbands partly cancel in the effective SINR, though a group has only some of them.
+        self._deviations = -NormalDist().inv_cdf(outage_target) / subbands**0.25
         self._own_db, self._shared_db = np.zeros(0), 0.0
+        self._used_db, self._served = np.zeros(0), np.zeros(0, bool)
 
     def follow(self, rows: Ints) -> None:
         """Move each user's correction to its new row."""
-        self._own_db = carry(self._own_db, rows)
+        self._own_db, self._used_db = carry(self._own_db, rows), carry(self._used_db, rows)
+        self._served = carry(self._served, rows)
 
-    def for_error(self, relative_error: Floats | float) -> Floats:
-        """Return the margins in dB, (K,), where the error is this share of each user's channel power."""
-        expected_db = 20 * np.log10(1 + self._deviations * np.sqrt(relative_error / 2))
-        return np.minimum(np.maximum(expected_db + self._shared_db + self._own_db, 0.0), _MOST_DB)
+    def steer(self, users: ReportedUsers) -> None:
+        """Correct the margins by the measured SINRs."""
+        self._shared_db = _steer(
+            users.measured_sinr_db, users.sinr_db, self._used_db, self._served, self._outage_target,
+            self._own_db, self._shared_db,
+        )  # fmt: skip
 
-    def steer(self, users: ReportedUsers, last_db: Floats) -> None:
-        """Correct the margins by the measured SINRs. `last_db` is what they were; NaN if not admitted."""
-        missed = users.measured_sinr_db < users.sinr_db - 1e-5
-        # A margin at either end of its range does not wind up beyond it.
-        movable = np.where(missed, last_db < _MOST_DB, last_db > 0.0) & ~np.isnan(users.measured_sinr_db)
-        push = (missed - self._outage_target) * movable
-        self._own_db += _OWN_STEP_DB * push
-        self._shared_db += _SHARED_STEP_DB * push.sum()
-        # A refused user measures nothing, so a correction that shut it out must fade by itself.
-        refused, fade_db = np.isnan(last_db), _OWN_STEP_DB * self._outage_target
-        if np.count_nonzero(refused):
-            self._own_db -= refused * np.clip(self._own_db, 0.0, fade_db)
-            self._shared_db -= min(max(self._shared_db, 0.0), fade_db * refused.all())
+    def for_error(self, error: Floats, power: Floats, on: Bools) -> Floats:
+        """Return the margins in dB, (K,), for the RRHs `on`. `error` and `power` are (K, L), or have no rows."""
+        return _margins(error, power, on, self._deviations, self._own_db, self._shared_db)
+
+    def note(self, used_db: Floats, served: Bools) -> None:
+        """Note the margins of the command that goes out, and whom it admits."""
+        self._used_db, self._served = used_db, served
+
+
+@entry
+def _steer(
+    measured_db: Floats, target_db: Floats, used_db: Floats, served: Bools, outage_target: float,
+    own_db: Floats, shared_db: float,
+) -> float:  # fmt: skip
+    fade_db, anyone = _OWN_STEP_DB * outage_target, len(served) == 0
+    for k in range(len(served)):
+        missed, anyone = measured_db[k] < target_db[k] - 1e-5, anyone or served[k]
+        if not served[k]:
+            # A refused user measures nothing, so a correction that shut it out must fade by itself.
+            own_db[k] -= min(max(own_db[k], 0.0), fade_db)
+        elif not math.isnan(measured_db[k]) and (used_db[k] < _MOST_DB if missed else used_db[k] > 0.0):
+            # A margin at either end of its range does not wind up beyond it.
+            own_db[k] += _OWN_STEP_DB * (missed - outage_target)
+            shared_db += _SHARED_STEP_DB * (missed - outage_target)
+    return shared_db if anyone else shared_db - min(max(shared_db, 0.0), fade_db)
+
+
+@entry
+def _margins(
+    error: Floats, power: Floats, on: Bools, deviations: float, own_db: Floats, shared_db: float
+) -> Floats:
+    margin_db = np.empty(len(own_db))
+    for k in range(len(own_db)):
+        wrong, whole = 0.0, 1e-300
+        for rrh in range(len(on) if len(error) else 0):
+            # Beams avoid the links that are mostly error, so those need no margin.
+            if on[rrh] and error[k, rrh] < 0.5 * power[k, rrh]:
+                wrong, whole = wrong + error[k, rrh], whole + power[k, rrh]
+        expected_db = 20.0 * math.log10(1.0 + deviations * math.sqrt(0.5 * wrong / whole))
+        margin_db[k] = min(max(expected_db + shared_db + own_db[k], 0.0), _MOST_DB)
+    return margin_db

@@ -9,7 +9,7 @@ from controller.loop.control import ControlLoop
 from controller.loop.pacing import Pacing
 from controller.settings import Settings
 from protocol.limits import MAX_NETWORKS
-from protocol.messages import Command, Report
+from protocol.messages import Command, Report, by_subband
 
 
 @dataclass(slots=True)
@@ -38,22 +38,26 @@ class Networks:
     def __contains__(self, network_id: str) -> bool:
         return network_id in self._held
 
-    def step(self, report: Report) -> Command:
+    def step(self, report: Report, arrived_s: float | None = None) -> Command:
         """Decide a report. If the loop raises, its state is dropped, since it may be half updated."""
         started_s = time.perf_counter()
-        topology = report.rrhs.antennas.tobytes()
+        topology = report.rrhs.antennas.tobytes(), len(by_subband(report.channel))
         last = self._held.pop(report.network_id, None)
         if last and last.topology == topology and report.seq > last.seq and report.time_s >= last.time_s:
             loop = last.loop
         else:
             loop = ControlLoop(self._settings, self._pacing)
-        command = loop.step(report)
+        command = loop.step(report, arrived_s)
         now_s = time.perf_counter()
         command.solve_s = now_s - started_s
         self._held[report.network_id] = _Network(loop, topology, report.seq, report.time_s, now_s)
         if len(self._held) > MAX_NETWORKS:
-            self._held.popitem(last=False)
+            self.forget_longest_idle()
         return command
+
+    def forget_longest_idle(self) -> str:
+        """Drop the network that has been silent for longest, and return its id."""
+        return self._held.popitem(last=False)[0]
 
     def forget(self, network_id: str) -> None:
         """Drop a network's state, if there is any."""

@@ -1,24 +1,58 @@
 """What turns a control loop real-time."""
 
+import math
 from collections.abc import Callable
-from concurrent.futures import Executor
+from concurrent.futures import Future
 from dataclasses import dataclass
 
-from controller.decision.budget import carry_on
+from controller.loop.planner import Proposal, Task
+from controller.settings import Settings
+from protocol.messages import Report
+
+_SEARCH_SHARE = 0.4  # of the time allowed; the rest is for a last solve and the way there and back
+
+# Starts on a task. The future gives None if the planner was lost on the way.
+Submit = Callable[[Task], Future[Proposal | None]]
 
 
 @dataclass(frozen=True)
 class Pacing:
-    """A clock to keep deadlines by, and somewhere to run the slow decision beside the beam loop.
+    """A clock to keep deadlines by, and somewhere to plan beside the beam loop.
 
     Attributes:
         clock: Returns seconds.
-        executor: Runs decisions on admission and sleep.
+        planner: Gives a network a planner of its own.
         deadline_s: The time allowed for a command; by default the interval between reports.
-        give_way: Called between the slow decision's solves; it may block while beams are being made.
     """
 
     clock: Callable[[], float]
-    executor: Executor
+    planner: Callable[[Settings], Submit]
     deadline_s: float | None = None
-    give_way: Callable[[], object] = carry_on
+
+
+class Deadline:
+    """The one deadline of each report, counted from its arrival.
+
+    Attributes:
+        search_ends_s: When to stop looking for better beams, on the pacing's clock.
+    """
+
+    def __init__(self, pacing: Pacing | None) -> None:
+        self._pacing, self.clock = pacing, pacing.clock if pacing else None
+        self._time_s, self._seq = -math.inf, -1
+        self._due_s = self.search_ends_s = math.inf
+
+    def start(self, report: Report, arrived_s: float | None) -> None:
+        """Set the deadline for a report. Skipping reports earns no more time."""
+        if self._pacing:
+            interval_s = (report.time_s - self._time_s) / max(report.seq - self._seq, 1)
+            allowed_s = self._pacing.deadline_s or (interval_s if interval_s > 0 else math.inf)
+            arrived_s = self._pacing.clock() if arrived_s is None else arrived_s
+            self._due_s, self.search_ends_s = arrived_s + allowed_s, arrived_s + _SEARCH_SHARE * allowed_s
+            self._time_s, self._seq = report.time_s, report.seq
+
+    def status(self, everyone_served: bool) -> str:
+        """Return the status of the command that is ready now."""
+        if self.clock and self.clock() >= (self._due_s if everyone_served else self.search_ends_s):
+            return "deadline"
+        return "ok" if everyone_served else "degraded"

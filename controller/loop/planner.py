@@ -1,20 +1,29 @@
-"""The slow decision: which RRHs to want and which users to admit, once a period."""
+"""The slow decision: which RRHs to want and which users to admit. It may run in another process."""
 
 from dataclasses import replace
 from typing import NamedTuple
 
-from controller.decision.decide import run
-from controller.decision.methods import load_method
-from controller.decision.methods.admission_search import ascend
+from controller.decision.budget import Budget
+from controller.decision.decide import polish, run, within_fronthaul
+from controller.decision.methods import on_these_rrhs
 from controller.decision.model import Network, Users
 from controller.decision.problem import Plan, Problem, Warm
-from controller.decision.recovery import repair
-from controller.loop.policies import ask, load_policy
-from controller.loop.roster import carry, carry_memory, former_rows
+from controller.loop.policies import Policy, ask, load_policy
+from controller.loop.roster import carry, former_rows
 from controller.settings import Settings
-from protocol.messages import Bools, Complexes, Floats, Report, UserId
+from protocol.messages import Bools, Complexes, UserId
 
 RESERVE_DB = 1.5  # planned on top of the targets where a sleeper cannot help at once
+
+
+class Task(NamedTuple):
+    """All that a slow decision needs."""
+
+    users: list[UserId]
+    problem: Problem
+    exact: bool  # the channel is known, and every RRH wakes at once: the plan's own beams can go on air
+    reserve: bool  # a sleeper cannot help at once
+    view: tuple[Network, Users, Complexes] | None  # what a policy is shown
 
 
 class Proposal(NamedTuple):
@@ -24,6 +33,7 @@ class Proposal(NamedTuple):
     wanted: Bools  # (L,)
     plan: Plan
     warm: Warm
+    budget: Budget  # what it has spent
 
     def admitted(self, users: list[UserId]) -> Bools:
         """Return which of `users` it admits, or has not seen."""
@@ -32,54 +42,33 @@ class Proposal(NamedTuple):
         return ~carry(~self.plan.served, former_rows(self.users, users))
 
 
-def _on_these_rrhs(problem: Problem) -> Plan:
-    return ascend(problem, repair(problem, problem.available, problem.reachable()))
-
-
 class Planner:
-    """Runs one network's method or policy. It may do so on another thread, one decision at a time."""
+    """Runs one network's method or policy, one decision at a time."""
 
-    def __init__(self, settings: Settings) -> None:
-        self._settings, self._policy = settings, load_policy(settings)
+    def __init__(self, settings: Settings, policy: Policy | None = None) -> None:
+        self._settings, self.policy = settings, policy or load_policy(settings)
 
-    def propose(
-        self,
-        problem: Problem,
-        report: Report,
-        channel: Complexes,
-        last: Proposal | None,
-        memory: Floats | None,
-    ) -> Proposal:
-        """Decide `problem`, which is `report` on the forecast `channel`.
+    def propose(self, task: Task) -> Proposal:
+        """Decide a task."""
+        problem = task.problem
+        if self.policy and task.view:
+            problem.available = problem.available & ask(self.policy, *task.view)
+            wanted, plan = problem.available, run(on_these_rrhs, problem)
+        else:
+            wanted, plan = self._by_method(task)
+        plan = polish(problem, plan) if task.exact and plan.worth else plan
+        return Proposal(task.users, wanted, plan, problem.warm, problem.budget)
 
-        It starts from the `last` proposal, and from the `memory` of the latest beams.
-        """
-        problem.budget.give_way()
-        rrhs, users, settings = report.rrhs, report.users, self._settings
-        if last and settings.warm_start and last.plan.worth:
-            rows, count = former_rows(last.users, users.id), len(rrhs.state)
-            problem.warm = Warm(
-                last.plan.on,
-                carry(last.plan.served, rows),
-                memory,
-                carry_memory(last.warm.weight_memory, rows, count),
-                None if last.warm.shortfall is None else carry(last.warm.shortfall, rows),
-            )
-        if self._policy:
-            network = Network(rrhs.antennas, rrhs.max_power_w, rrhs.efficiency, rrhs.static_power_w)
-            audience = Users(users.group, users.sinr_db, users.noise_w, users.priority)
-            heard = channel * problem.available[problem.instance.owner]
-            problem.available = problem.available & ask(self._policy, network, audience, heard)
-            return Proposal(users.id, problem.available, run(_on_these_rrhs, problem), problem.warm)
-
-        method = load_method(settings.method)
-        wanted = problem.available & (settings.method == "all-on")
-        if settings.hysteresis and rrhs.wake_time_s.any() and not wanted.any():
-            raised = problem.instance._replace(target=problem.instance.target * 10 ** (RESERVE_DB / 10))
-            plan = run(method, replace(problem, instance=raised))
+    def _by_method(self, task: Task) -> tuple[Bools, Plan]:
+        problem, method = task.problem, within_fronthaul(self._settings.method)
+        wanted, warm = problem.available & (self._settings.method == "all-on"), problem.warm
+        was_full = warm.plan_served is not None and warm.refused
+        if task.reserve and not wanted.any() and not was_full:
+            raised = problem.band._replace(target=problem.band.target * 10 ** (RESERVE_DB / 10))
+            plan = run(method, replace(problem, band=raised))
             if plan.served.all():
-                return Proposal(users.id, plan.on, plan, problem.warm)
+                return plan.on, plan
             # The reserve is no reason to turn anyone away.
             wanted = plan.on
         plan = run(method, problem)
-        return Proposal(users.id, wanted | plan.on, plan, problem.warm)
+        return wanted | plan.on, plan

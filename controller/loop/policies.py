@@ -11,9 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from controller.decision.model import Network, Users
+from controller.decision.problem import link_gains
 from controller.settings import METHODS, Settings
 from protocol.errors import InputError
-from protocol.messages import Bools, Complexes, Floats
+from protocol.messages import Bools, Complexes, Floats, by_subband
 
 Policy = Callable[[Network, Users, Complexes], ArrayLike]
 
@@ -32,12 +33,12 @@ class LoadThreshold:
         self._on: Bools | bool = False
 
     def __call__(self, network: Network, users: Users, channel: Complexes) -> Bools:
-        gains = np.add.reduceat(abs(channel) ** 2, np.cumsum(network.antennas) - network.antennas, axis=1)
+        gains = link_gains(by_subband(channel), np.cumsum(network.antennas) - network.antennas).mean(0)
         shares = gains / np.maximum(gains.sum(1, keepdims=True), 1e-300)
         self._load = self._load + self._SMOOTHING * (shares.sum(0) - self._load)
-        if len(channel):
+        if len(gains):
             self._load *= gains.any(0)  # a failed RRH gives up its place at once
-        count = max(self._settings.min_active_rrhs, math.ceil(len(channel) / self._settings.users_per_rrh))
+        count = max(self._settings.min_active_rrhs, math.ceil(len(gains) / self._settings.users_per_rrh))
         ranking = np.argsort(-self._load * np.where(self._on, self._STICKINESS, 1.0), kind="stable")
         self._on = np.argsort(ranking) < count
         return self._on

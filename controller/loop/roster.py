@@ -5,7 +5,33 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from protocol.messages import Floats, Ints, UserId
+from controller.decision.posing import ranks
+from protocol.messages import Floats, Ints, ReportedUsers, UserId
+
+
+class Roster:
+    """The users of the latest report.
+
+    Attributes:
+        ids: Their ids. The list is replaced, never changed.
+        group: Each one's row of the beams, (K,).
+        group_ids: The group of each row.
+    """
+
+    def __init__(self) -> None:
+        self.ids: list[UserId] = []
+        self.group: Ints = np.zeros(0, np.int64)
+        self.group_ids: list[int] = []
+        self._reported_groups = b""
+
+    def update(self, users: ReportedUsers) -> Ints | None:
+        """Take in a report's users. Return their former rows, or None if they and their groups are the same."""
+        groups = users.group.tobytes()
+        if users.id == self.ids and groups == self._reported_groups:
+            return None
+        rows, self.ids, self._reported_groups = former_rows(self.ids, users.id), list(users.id), groups
+        self.group, self.group_ids = ranks(users.group), sorted(set(users.group.tolist()))
+        return rows
 
 
 def former_rows(before: list[UserId], now: list[UserId]) -> Ints:
@@ -20,7 +46,7 @@ def carry(values: NDArray[Any], rows: Ints) -> NDArray[Any]:
 
 
 def carry_memory(memory: Floats | None, rows: Ints, rrhs: int) -> Floats | None:
-    """Return a solve's memory, (3, K + L), for the new users."""
+    """Return a solve's memory, whose columns are the users and then the RRHs, for the new users."""
     if memory is None:
         return None
     return np.ascontiguousarray(np.hstack([carry(memory[:, :-rrhs].T, rows).T, memory[:, -rrhs:]]))

@@ -1,17 +1,24 @@
 """Turns the RRHs that a plan wants into those that are powered, allowing for what switching costs."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from controller.settings import Settings
-from protocol.messages import Bools, Floats, Report, ReportedRrhs, RrhState
+from controller.solver.jit import entry
+from protocol.messages import Bools, Floats, Ints, Report, ReportedRrhs, RrhState
 
 # Plain integers: NumPy is ten times slower to compare an array with an enum's member.
 ACTIVE, ASLEEP, FAILED = RrhState.ACTIVE.value, RrhState.ASLEEP.value, RrhState.FAILED.value
 
 
-def ready(rrhs: ReportedRrhs) -> Bools:
-    """Return the RRHs that can transmit at once if they are switched on."""
-    return (rrhs.state == ACTIVE) | ((rrhs.state == ASLEEP) & (rrhs.wake_time_s == 0))
+class Switches(NamedTuple):
+    """The RRHs of one command, each (L,)."""
+
+    on: Bools  # powered
+    live: Bools  # powered, and able to transmit now
+    standby: Bools  # off, but able to transmit at once
+    waking: bool  # some RRH is powered and cannot transmit yet
 
 
 def planning_cost(rrhs: ReportedRrhs, settings: Settings) -> Floats:
@@ -25,28 +32,43 @@ def planning_cost(rrhs: ReportedRrhs, settings: Settings) -> Floats:
 class Switchboard:
     """Holds an RRH that is costly to wake until no plan has wanted it for the minimum dwell."""
 
-    def __init__(self, report: Report, settings: Settings) -> None:
-        self._dwell_s = settings.min_dwell_s if settings.hysteresis else 0.0
-        self._wanted_s = np.full(len(report.rrhs.state), -np.inf)
-        self._on = report.rrhs.state != ASLEEP
+    def __init__(self, rrhs: ReportedRrhs, settings: Settings) -> None:
+        self._dwell_s = float(settings.min_dwell_s if settings.hysteresis else 0.0)
+        self._wanted_s = np.full(len(rrhs.state), -np.inf)
+        self._on, self._time_s = rrhs.state != ASLEEP, -np.inf
 
-    def power(self, report: Report, wanted: Bools) -> Bools:
+    def switch(self, report: Report, wanted: Bools) -> Switches:
         """Return the RRHs to power now. On a swap, the old ones stay until the new ones are of use."""
-        rrhs, working = report.rrhs, report.rrhs.state != FAILED
-        self._wanted_s[wanted] = report.time_s
-        held = abs(report.time_s - self._wanted_s) < self._dwell_s
-        on = wanted | (held & (rrhs.wake_time_s + rrhs.wake_energy_j > 0))
-        unheard = (rrhs.state != ACTIVE) & (rrhs.csi_age_s > 0)
-        if (wanted & working & (unheard | ~ready(rrhs))).any():
-            on |= self._on & (rrhs.state == ACTIVE)
-        self._on = on & working
-        return self._on
+        rrhs = report.rrhs
+        if report.time_s <= self._time_s:  # where time stands still, a dwell would never pass
+            self._wanted_s[:] = -np.inf
+        self._time_s = float(report.time_s)
+        flags, waking = _switch(
+            wanted, self._on, self._wanted_s, rrhs.state, rrhs.wake_time_s, rrhs.wake_energy_j, rrhs.csi_age_s,
+            self._time_s, self._dwell_s,
+        )  # fmt: skip
+        self._on = flags[0]
+        return Switches(self._on, flags[1], flags[2], waking)
 
-    def can_bridge(self, report: Report) -> bool:
-        """Whether an RRH that is powered cannot transmit yet, while one that could is off."""
-        now = ready(report.rrhs)
-        return bool((self._on & ~now).any() and (now & ~self._on).any())
 
-    def end_dwell(self) -> None:
-        """Hold no RRH any longer. Where time stands still, a dwell would never pass."""
-        self._wanted_s[:] = -np.inf
+@entry
+def _switch(
+    wanted: Bools, was_on: Bools, wanted_s: Floats, state: Ints, wake_time_s: Floats, wake_energy_j: Floats,
+    age_s: Floats, time_s: float, dwell_s: float,
+) -> tuple[Bools, bool]:  # fmt: skip
+    flags, awaited, waking = np.empty((3, len(state)), np.bool_), False, False
+    for rrh in range(len(state)):
+        flags[2, rrh] = state[rrh] == ACTIVE or (state[rrh] == ASLEEP and wake_time_s[rrh] == 0.0)
+        if wanted[rrh]:
+            wanted_s[rrh] = time_s
+            if state[rrh] != FAILED and state[rrh] != ACTIVE and (age_s[rrh] > 0.0 or not flags[2, rrh]):
+                awaited = True
+    for rrh in range(len(state)):
+        held = abs(time_s - wanted_s[rrh]) < dwell_s and wake_time_s[rrh] + wake_energy_j[rrh] > 0.0
+        on = state[rrh] != FAILED and (
+            wanted[rrh] or held or (awaited and was_on[rrh] and state[rrh] == ACTIVE)
+        )
+        ready = flags[2, rrh]
+        flags[0, rrh], flags[1, rrh], flags[2, rrh] = on, on and ready, ready and not on
+        waking = waking or (on and not ready)
+    return flags, waking

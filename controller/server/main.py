@@ -2,17 +2,19 @@
 
 import gc
 import logging
+import sys
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from controller.loop.control import warm_up
 from controller.loop.networks import Networks
+from controller.loop.pacing import Pacing
+from controller.loop.warm_up import warm_up
 from controller.revision import REVISION
-from controller.server.background import real_time_pacing
 from controller.server.log import log
+from controller.server.planning import PlannerProcess
 from controller.server.router import Router
 from controller.server.service import Service
 from controller.server.shutdown import Shutdown
@@ -21,6 +23,7 @@ from controller.settings import Settings
 from protocol.sockets import Security, Sockets
 from protocol.trace import TraceWriter, refuse_existing
 
+_SWITCH_INTERVAL_S = 2e-4  # Python's default lets a thread keep the GIL for a whole report interval
 _WAIT_S = 0.1  # for a message, before looking for a signal and for idle networks
 
 
@@ -57,12 +60,16 @@ def run_server(settings: Settings, options: ServerOptions, on_ready: Callable[[s
             pattern = Router(sockets, options.endpoint, _WAIT_S)
         else:
             pattern = Subscriber(sockets, options.endpoint, options.push, _WAIT_S)
-            pacing = stack.enter_context(real_time_pacing(pattern.idle))
         if options.metrics_port is not None:
             from controller.server.metrics import Metrics
 
             metrics = stack.enter_context(closing(Metrics(options.metrics_port)))
         warm_up(settings, lambda text: log(logging.INFO, "compiling", message=text))
+        if options.push is not None:  # started only now, it finds the solver compiled
+            sys.setswitchinterval(_SWITCH_INTERVAL_S)
+            planning = stack.enter_context(closing(PlannerProcess(settings)))
+            planning.wait_until_ready()
+            pacing = Pacing(time.perf_counter, planning.planner)
         gc.freeze()  # or each full collection walks all of numba, for tens of report intervals
         # The trace comes last, so that a start that fails neither leaves a file nor overwrites one.
         if options.record:

@@ -3,16 +3,15 @@
 import logging
 import math
 import time
-import traceback
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from controller.loop.networks import Networks
+from controller.server.failure import Failure, describe_failure
 from controller.server.log import log
 from protocol import codec
 from protocol.errors import InputError, RunError
 from protocol.limits import MAX_NETWORKS
-from protocol.messages import Refusal, Report
+from protocol.messages import Report
 from protocol.trace import TraceWriter
 
 if TYPE_CHECKING:
@@ -41,9 +40,9 @@ class Service:
         self.commands = 0
         self.recording_error: RunError | None = None
 
-    def answer(self, data: bytes) -> bytes:
-        """The command for a report, or the error."""
-        started_s = time.perf_counter()
+    def answer(self, data: bytes, arrived_s: float | None = None) -> bytes:
+        """The command for a report, or the error. `arrived_s` is on `time.perf_counter`; by default it is now."""
+        started_s = arrived_s or time.perf_counter()
         try:
             report = codec.decode_report(data)
         except InputError as error:
@@ -51,10 +50,10 @@ class Service:
         fresh = report.network_id not in self._networks
         if fresh:
             if len(self._networks) >= MAX_NETWORKS:
-                return self.refuse(data, f"network_id is one too many: the limit is {MAX_NETWORKS} networks")
+                self._expired(self._networks.forget_longest_idle())
             log(logging.INFO, "network_started", network_id=report.network_id)
         try:
-            command = self._networks.step(report)
+            command = self._networks.step(report, started_s)
             answer = codec.encode(command)
         except (Exception, SystemExit) as error:  # a policy is a user's code, and may do anything
             answer = self._decision_failed(report, error)
@@ -73,9 +72,7 @@ class Service:
 
     def expire_idle(self) -> None:
         for network_id in self._networks.expire(self._idle_s):
-            log(logging.INFO, "network_expired", network_id=network_id)
-            if self._metrics:
-                self._metrics.forget(network_id)
+            self._expired(network_id)
 
     def note_error(self, event: str, **fields: str | float | None) -> None:
         log(logging.WARNING, event, **fields)
@@ -86,15 +83,19 @@ class Service:
         if self._metrics:
             self._metrics.skipped(reports)
 
+    def _expired(self, network_id: str) -> None:
+        log(logging.INFO, "network_expired", network_id=network_id)
+        if self._metrics:
+            self._metrics.forget(network_id)
+
     def _decision_failed(self, report: Report, error: BaseException) -> bytes:
         refusal = describe_failure(report, error)
-        frame = traceback.extract_tb(error.__traceback__)[-1]
         self.note_error(
             "decision_failed",
             network_id=report.network_id,
             seq=report.seq,
             message=refusal.message,
-            at=f"{frame.filename}:{frame.lineno}",
+            at=Failure.of(error).place,
         )
         self._networks.forget(report.network_id)
         if self._metrics:
@@ -108,14 +109,3 @@ class Service:
             except RunError as error:
                 self._trace, self.recording_error = None, error
                 self.note_error("recording_stopped", message=str(error))
-
-
-def describe_failure(report: Report, error: BaseException) -> Refusal:
-    """The answer to a well-formed report whose decision raised."""
-    frame = traceback.extract_tb(error.__traceback__)[-1]
-    text = (
-        f"the decision failed at {Path(frame.filename).name}:{frame.lineno}: {type(error).__name__}: {error}"[
-            :300
-        ]
-    )
-    return Refusal(text.encode(errors="replace").decode(), report.network_id, report.seq)

@@ -1,7 +1,6 @@
 """Real-time serving: skip to each network's newest report, and push the answer."""
 
 import logging
-import threading
 import time
 
 import zmq
@@ -25,8 +24,8 @@ class Subscriber:
         self.endpoint, self._wait_s = subscribe, wait_s
         self._reports = _Link(sockets, zmq.SUB, subscribe)
         self._answers = _Link(sockets, zmq.PUSH, push)
-        self._newest: dict[str, bytes] = {}  # a network keeps its place in the queue, so none is starved
-        self.idle = threading.Event()  # set unless a report is being answered
+        # A network keeps its place in the queue, so none is starved.
+        self._newest: dict[str, tuple[bytes, float]] = {}  # with when it came
 
     def serve_one(self, service: Service) -> None:
         """Read all that has come, then answer the network that has waited longest."""
@@ -35,11 +34,9 @@ class Subscriber:
         for link in (self._reports, self._answers):
             if link.monitor in readable:
                 link.handle_event()
-        self.idle.clear()
         self._drain(service)
         if self._newest:
-            self._send(service, service.answer(self._newest.pop(next(iter(self._newest)))))
-        self.idle.set()
+            self._send(service, service.answer(*self._newest.pop(next(iter(self._newest)))))
 
     def _drain(self, service: Service) -> None:
         socket, until_s = self._reports.socket, time.monotonic() + _MAX_DRAIN_S
@@ -64,7 +61,7 @@ class Subscriber:
             network_id = peek_network_id(data) if len(data) <= MAX_MESSAGE_BYTES else None
             if network_id is not None and (network_id in self._newest or len(self._newest) < MAX_NETWORKS):
                 skipped += network_id in self._newest
-                self._newest[network_id] = data
+                self._newest[network_id] = data, time.perf_counter()
             else:
                 self._send(service, service.answer(data))
         if skipped:

@@ -6,9 +6,11 @@ Either backend hands over its matrices as factors: Q_m = Σ f fᴴ over the rows
 
 import numpy as np
 
-from controller.solver.dense import invert, squared
+from controller.solver.dense import squared
 from controller.solver.dual import Instance
 from controller.solver.jit import entry
+from controller.solver.lanes import padded
+from controller.solver.power import NEED, SCRATCH_ROWS, least_powers
 from protocol.messages import Bools, Complexes, Floats, Ints
 
 
@@ -51,8 +53,7 @@ def control_power(instance: Instance, served: Bools, beams: Complexes) -> Floats
     """Scale `beams` (M, N) in place to the least powers that meet the served users' targets.
 
     Returns each RRH's radiated power, unchecked against its limit, or infinities where no powers will do.
-    This is the power-control LP of Gaussian randomisation. Its solution is least in every component, so
-    pivoting to each group's neediest user solves it whatever the weights.
+    This is the power-control LP of Gaussian randomisation.
     """
     users, groups, rrhs = len(served), len(beams), len(instance.limit)
     share, radiated = np.zeros((groups, rrhs)), np.zeros(rrhs)
@@ -60,52 +61,33 @@ def control_power(instance: Instance, served: Bools, beams: Complexes) -> Floats
         for a in range(beams.shape[1]):
             share[m, instance.owner[a]] += squared(beams[m, a])
 
-    # User k is served when power[own group] ≥ need[k] + coupling[k] · power.
-    need, coupling, possible = np.zeros(users), np.zeros((users, groups)), True
+    scratch, coupling, possible = (
+        np.zeros((SCRATCH_ROWS, padded(users))),
+        np.zeros((groups, padded(users))),
+        True,
+    )
     for k in range(users):
         if not served[k]:
             continue
         own, signal = instance.group[k], 0.0
         for m in range(groups):
-            total, leaked = 0j, 0.0
+            total, stray = 0j, 0.0
             for a in range(beams.shape[1]):
                 total += instance.channel[k, a] * beams[m, a]
             for rrh in range(rrhs if len(instance.error) else 0):
-                leaked += instance.error[k, rrh] * share[m, rrh]
+                stray += instance.error[k, rrh] * share[m, rrh]
             if m == own:
-                signal = squared(total) - instance.target[k] * leaked
+                signal = squared(total) - instance.target[k] * stray
             else:
-                coupling[k, m] = squared(total) + leaked
+                coupling[m, k] = squared(total) + stray
         possible = possible and signal > 0.0
-        need[k] = instance.target[k] / signal
+        scratch[NEED, k] = instance.target[k] / signal
         for m in range(groups):
-            coupling[k, m] *= need[k]
+            coupling[m, k] *= scratch[NEED, k]
 
-    power, neediest = np.zeros(groups), np.zeros(groups, np.int64)
-    for turn in range(4 * users + 2):
-        most, settled = power.copy(), True
-        for k in range(users):
-            asked = need[k]
-            for m in range(groups):
-                asked += coupling[k, m] * power[m]
-            if asked > most[instance.group[k]] * (1.0 + 1e-9):
-                most[instance.group[k]], neediest[instance.group[k]], settled = asked, k, False
-        possible = possible and turn <= 4 * users
-        if settled or not possible:
-            break
-        # In units of what each group asks for, so that powers decades apart all keep their digits.
-        system = np.zeros((groups, groups), np.complex128)
-        for m in range(groups):
-            for other in range(groups if most[m] > 0.0 else 0):
-                system[m, other] = -coupling[neediest[m], other] * most[other] / most[m]
-            system[m, m] = 1.0
-        invert(system)
-        for m in range(groups):
-            power[m] = 0.0
-            for other in range(groups):
-                if most[other] > 0.0:
-                    power[m] += most[m] * system[m, other].real * need[neediest[other]] / most[other]
-            possible = possible and 0.5 * most[m] <= power[m] < np.inf
+    power, system = np.zeros(groups), np.zeros((groups, padded(groups + 1)))
+    neediest = np.zeros(groups, np.int64)
+    possible = possible and least_powers(coupling, scratch, instance.group, served, system, neediest, power)
 
     for m in range(groups):
         amplitude = np.sqrt(power[m]) if possible else 1.0

@@ -23,9 +23,7 @@ def _cache_folder() -> Path | None:
     """
     digest = hashlib.sha256(f"{sys.version} {numba.__version__}".encode())
     for source in sorted(Path(__file__).parent.glob("*.py")):
-        text = source.read_bytes()
-        if b"import entry" in text or b"import kernel" in text:
-            digest.update(bytes(source) + text)
+        digest.update(bytes(source) + source.read_bytes())
     homes = [os.environ.get("NUMBA_CACHE_DIR"), os.environ.get("XDG_CACHE_HOME"), "~/.cache"]
     for home in filter(None, homes):
         try:
@@ -44,6 +42,12 @@ CACHE_FOLDER = _cache_folder()
 def kernel(function: Function) -> Function:
     """Compile a function that only compiled code calls."""
     return cast(Function, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+
+
+def leaf(function: Function) -> Function:
+    """Compile a kernel that allocates nothing. It then counts no references, and compiles and runs faster."""
+    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(**options, **_OPTIONS)(function))
 
 
 def entry(function: Function) -> Function:

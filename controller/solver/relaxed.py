@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from controller.solver.band import Band
 from controller.solver.dual import Instance
 from controller.solver.start import LEVEL, MULTIPLIER
 from protocol.messages import Bools, Complexes, Floats, Ints
@@ -37,13 +38,13 @@ class Relaxed(NamedTuple):
     memory: Floats
     factors: Complexes  # (r, N); see `beams`
     factor_group: Ints  # (r,)
-    beams: Complexes  # (M, N), or no rows where rank-one extraction broke a constraint
+    beams: Complexes  # (M, N), or (F, M, N) from water-filling; no rows where none were found
     radiated: Floats  # (L,), by `beams`
 
-    def multipliers(self, instance: Instance) -> Floats:
+    def multipliers(self, instance: Instance | Band) -> Floats:
         """Return λ, (K,). γ_k λ_k is user k's share of the bound, or of the blame for infeasibility."""
         return self.memory[MULTIPLIER, : len(instance.target)]
 
-    def powers(self, instance: Instance) -> Floats:
+    def powers(self, instance: Instance | Band) -> Floats:
         """Return each RRH's radiated power in the relaxation, (L,)."""
         return self.memory[LEVEL, len(instance.target) :]

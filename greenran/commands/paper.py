@@ -46,7 +46,7 @@ def paper(
 
     Example: greenran paper --draws 10 --skip linf
     """
-    from controller.loop.control import warm_up
+    from controller.loop.warm_up import warm_up
     from controller.settings import Settings
     from greenran.paper import experiments, output
     from greenran.paper.draws import MODELS, choose

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from controller.decision.decide import pose
 from controller.decision.model import Network, Users
+from controller.decision.posing import pose
 from controller.solver.interior import SOLVED
 from protocol.errors import InputError
 from protocol.messages import Complexes, Ints

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.decision.decide import pose, solve
+from controller.decision.decide import solve
 from controller.decision.methods import exhaustive
 from controller.decision.methods.reweighted import reweight_power
 from controller.decision.model import Network, Users
+from controller.decision.posing import pose
 from greenran.paper.draws import Draws
 from greenran.workers import run_tasks
 from protocol.messages import Complexes, Floats

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Iterator
 
 import greenran
-from controller.loop.control import warm_up
+from controller.loop.warm_up import warm_up
 from controller.settings import METHODS, Settings
 from greenran.snapshots.options import Case
 from protocol.errors import InputError

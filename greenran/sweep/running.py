@@ -9,7 +9,7 @@ from typing import Any
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
-from controller.loop.control import warm_up
+from controller.loop.warm_up import warm_up
 from greenran.report.names import printable
 from greenran.runs import run_in_process, settings_for
 from greenran.sweep.store import Store

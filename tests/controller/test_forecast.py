@@ -19,10 +19,21 @@ def fading(seed, rays):
     return lambda time_s: (gains * np.exp(2j * np.pi * shifts_hz * time_s)).sum(2)
 
 
+def forecaster_for(prediction, subbands=1):
+    forecaster = Forecaster(np.ones(6, np.int64), subbands, prediction)
+    forecaster.follow(np.full(3, -1))
+    return forecaster
+
+
+def margins_db(margins, error):
+    users = len(error)
+    return margins.for_error(np.reshape(error, (users, 1)), np.ones((users, 1)), np.ones(1, bool))
+
+
 def errors(channel_at, prediction, sent=lambda step: True, noise=0.0):
     """The forecast's true mean error, and what it said that would be."""
     forecaster, rng, true, claimed = (
-        Forecaster(np.ones(6, np.int64), prediction),
+        forecaster_for(prediction),
         np.random.default_rng(1),
         [],
         [],
@@ -62,11 +73,11 @@ def test_a_new_report_rate_is_learnt():
 def test_a_still_channel_is_forecast_as_it_is_and_an_exact_one_has_no_error():
     still = gaussian(np.random.default_rng(0), 3, 6)
     assert errors(lambda time_s: still, True)[0] < 1e-12
-    assert Forecaster(np.ones(6, np.int64), True).update(report(0, still)).error is None
+    assert forecaster_for(True).update(report(0, still)).error is None
 
 
 def test_old_csi_is_trusted_less_now_but_not_for_planning():
-    forecaster, channel_at = Forecaster(np.ones(6, np.int64), True), fading(0, 32)
+    forecaster, channel_at = forecaster_for(True), fading(0, 32)
     for step in range(60):
         time_s, channel = step * INTERVAL_S, channel_at(step * INTERVAL_S)
         channel[:, 0] = channel_at(0)[:, 0]
@@ -81,7 +92,7 @@ def test_old_csi_is_trusted_less_now_but_not_for_planning():
 def test_the_least_outage_target_gives_the_most_margin():
     margins = Margins(1e-300)
     margins.follow(np.full(1, -1))
-    assert margins.for_error(0.1).tolist() == [10.0]
+    assert margins_db(margins, [0.1]).tolist() == [10.0]
 
 
 @pytest.mark.parametrize("target", [0.02, 0.1])
@@ -89,8 +100,9 @@ def test_margins_settle_at_the_outage_target(target):
     margins, rng, misses = Margins(target), np.random.default_rng(0), []
     margins.follow(np.full(4, -1))
     for _ in range(4000):
-        margin_db = margins.for_error(0.0)
+        margin_db = margins_db(margins, np.zeros(4))
         measured_db = 3.0 + margin_db + rng.normal(0, [0.5, 1, 2, 3])
-        margins.steer(report(0, np.ones((4, 1)), measured_sinr_db=measured_db).users, margin_db)
+        margins.note(margin_db, np.ones(4, bool))
+        margins.steer(report(0, np.ones((4, 1)), measured_sinr_db=measured_db).users)
         misses.append(measured_db < 3.0)
     np.testing.assert_allclose(np.mean(misses[1500:], axis=0), target, rtol=0.25)

@@ -1,4 +1,4 @@
-from concurrent.futures import Executor, Future
+from concurrent.futures import Future
 from itertools import count
 
 import numpy as np
@@ -6,6 +6,7 @@ import pytest
 
 from controller.loop.control import ControlLoop
 from controller.loop.pacing import Pacing
+from controller.loop.planner import Planner
 from controller.settings import Settings
 from greenran import InputError, Network, Users, solve
 from greenran.runs import run_in_process
@@ -112,24 +113,24 @@ def test_beams_hold_after_rounding_to_single_precision(gain):
     np.testing.assert_array_equal(command.beams, command.beams.astype(np.complex64))
 
 
-class ByHand(Executor):
-    """Runs a job only when the test says so."""
+class ByHand:
+    """Makes a plan only when the test says so."""
 
     def __init__(self):
         self.jobs = []
 
-    def submit(self, function, *arguments):
-        self.jobs.append((Future(), function, arguments))
-        return self.jobs[-1][0]
+    def planner(self, settings):
+        self._planner = Planner(settings)
+        return lambda task: self.jobs.append((Future(), task)) or self.jobs[-1][0]
 
-    def finish(self):
-        future, function, arguments = self.jobs.pop()
-        future.set_result(function(*arguments))
+    def finish(self, lost=False):
+        future, task = self.jobs.pop()
+        future.set_result(None if lost else self._planner.propose(task))
 
 
 def test_in_real_time_beams_never_wait_for_the_slow_decision():
     executor = ByHand()
-    loop = ControlLoop(Settings(), Pacing(lambda: 0.0, executor))
+    loop = ControlLoop(Settings(), Pacing(lambda: 0.0, executor.planner))
     for time_s in (0.0, 0.1, 0.2):
         command = step(loop, time_s, [[9, 2]])
         assert (command.power_on.all(), command.admitted, len(executor.jobs)) == (True, [0], 1)
@@ -138,7 +139,7 @@ def test_in_real_time_beams_never_wait_for_the_slow_decision():
 
 
 def test_a_missed_deadline_still_sends_verified_beams_and_says_so():
-    loop = ControlLoop(Settings(), Pacing(count().__next__, ByHand(), deadline_s=0.5))
+    loop = ControlLoop(Settings(), Pacing(count().__next__, ByHand().planner, deadline_s=0.5))
     command = step(loop, 0, 5 * gaussian(np.random.default_rng(0), 8, 3))
     assert command.status == "deadline"
     assert command.admitted

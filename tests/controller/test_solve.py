@@ -4,9 +4,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from controller.decision.budget import Budget
-from controller.decision.decide import pose, run
+from controller.decision.decide import run
 from controller.decision.methods import auto, exact
 from controller.decision.methods.reweighted import reweight_power
+from controller.decision.posing import pose
 from controller.decision.recovery import repair
 from controller.settings import METHODS
 from greenran import InputError, Network, Users, solve

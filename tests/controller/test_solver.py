@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from controller.decision.decide import pose
+from controller.decision.posing import pose
 from controller.decision.problem import load_backend
 from controller.decision.recovery import randomise, serve
 from controller.solver.beams import control_power

@@ -44,17 +44,18 @@ def test_state_lasts_until_a_restart_or_a_new_topology(change, loops, monkeypatc
     assert len(made) == loops
 
 
-def test_a_full_server_refuses_new_networks_until_some_expire():
-    service = Service(Networks(Settings()), idle_s=0)
+def test_a_full_server_drops_the_longest_idle_network_for_a_new_one():
+    networks = Networks(Settings())
+    service = Service(networks, idle_s=0)
 
     def answer(name):
         return decode_answer(service.answer(encode_report(sample_report(network_id=str(name), users=0))))
 
     assert all(answer(name).status == "ok" for name in range(MAX_NETWORKS))
-    assert f"the limit is {MAX_NETWORKS} networks" in answer("late").message
-    assert answer(0).status == "ok"
+    assert answer(0).status == answer("late").status == "ok"
+    assert ("0" in networks, "1" in networks, len(networks)) == (True, False, MAX_NETWORKS)
     service.expire_idle()
-    assert answer("late").status == "ok"
+    assert len(networks) == 0
 
 
 def test_embedded_networks_displace_the_one_silent_for_longest():

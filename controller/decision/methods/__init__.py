@@ -4,9 +4,18 @@ from collections.abc import Callable
 from functools import cache
 from importlib import import_module
 
+from controller.decision.methods.admission_search import ascend
 from controller.decision.problem import Plan, Problem
+from controller.decision.recovery import repair
 
 Method = Callable[[Problem], Plan]
+
+RELAXING = ("exact", "exhaustive", "linf", "mdr")  # these rest on the relaxation, and so on a flat channel
+
+
+def on_these_rrhs(problem: Problem) -> Plan:
+    """Keep every available RRH on, and admit as `auto` does."""
+    return ascend(problem, repair(problem, problem.available, problem.reachable()))
 
 
 @cache

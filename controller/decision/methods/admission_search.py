@@ -5,19 +5,24 @@ from collections.abc import Iterator
 import numpy as np
 
 from controller.decision.problem import Plan, Problem, flipped
-from controller.decision.recovery import serve
+from controller.decision.recovery import repair, serve
 from controller.solver.start import MULTIPLIER
-from protocol.messages import Bools
+from protocol.messages import Bools, Floats
+
+
+def _ease(problem: Problem, plan: Plan) -> Floats:
+    """Return how well each user would repay its admission, in no unit."""
+    band = problem.band
+    ease = problem.priority * (problem.gains @ plan.on) / band.target
+    # Joining a group that is already on air adds no interference.
+    return ease * np.where(np.bincount(band.group, plan.served)[band.group] > 0, 4.0, 1.0)
 
 
 def _neighbours(problem: Problem, plan: Plan, candidates: Bools) -> Iterator[Bools]:
     """Yield the sets that admit one more user, then those that let one in at others' expense."""
-    instance, priority = problem.instance, problem.priority
-    ease = priority * (problem.gains @ plan.on) / instance.target
-    # Joining a group that is already on air adds no interference.
-    ease *= np.where(np.bincount(instance.group, plan.served)[instance.group] > 0, 4.0, 1.0)
+    band, priority, ease = problem.band, problem.priority, _ease(problem, plan)
     outside = [k for k in np.argsort(-ease, kind="stable") if candidates[k] and not plan.served[k]]
-    burden = plan.memory[MULTIPLIER, : len(priority)] * instance.target / priority
+    burden = plan.memory[MULTIPLIER, : len(priority)] * band.target / priority
     inside = [k for k in np.argsort(-burden, kind="stable") if plan.served[k]]
     for newcomer in outside:
         yield flipped(plan.served, newcomer)
@@ -26,16 +31,27 @@ def _neighbours(problem: Problem, plan: Plan, candidates: Bools) -> Iterator[Boo
             if priority[newcomer] >= priority[leaver]:
                 yield flipped(plan.served, leaver, newcomer)
     # A group is one beam: trade it for a whole other one, or for one user who is worth more.
-    groups_out = [
-        [k for k in outside if instance.group[k] == m] for m in dict.fromkeys(instance.group[outside])
-    ]
-    groups_in = [[k for k in inside if instance.group[k] == m] for m in dict.fromkeys(instance.group[inside])]
+    groups_out = [[k for k in outside if band.group[k] == m] for m in dict.fromkeys(band.group[outside])]
+    groups_in = [[k for k in inside if band.group[k] == m] for m in dict.fromkeys(band.group[inside])]
     for leavers in (
         groups_in + [[k] for k in inside] + [inside[:count] for count in range(2, len(inside) + 1)]
     ):
         for newcomers in groups_out + [[k] for k in outside]:
             if priority[newcomers].sum() >= priority[leavers].sum():
                 yield flipped(plan.served, *leavers, *newcomers)
+
+
+def readmit(problem: Problem, candidates: Bools) -> Plan:
+    """Serve the last period's users, or else all candidates, less those that do not fit; then add others."""
+    warm, on = problem.warm, problem.available
+    resumed = warm.plan_served is not None and (warm.plan_served & candidates).any()
+    first = candidates & warm.plan_served if resumed and warm.plan_served is not None else candidates
+    plan = repair(problem, on, first, memory=warm.plan_memory)
+    waiting = np.flatnonzero(candidates & ~plan.served)
+    for user in waiting[np.argsort(-_ease(problem, plan)[waiting], kind="stable")][: 2 if resumed else None]:
+        if not problem.budget.spent:
+            plan = serve(problem, on, flipped(plan.served, user), plan.memory)[0] or plan
+    return plan
 
 
 def ascend(problem: Problem, plan: Plan) -> Plan:
@@ -51,7 +67,13 @@ def ascend(problem: Problem, plan: Plan) -> Plan:
                 continue
             tried.add(served.tobytes())
             more = problem.priority.dot(served) > plan.worth * (1 + 1e-12)
-            found, _ = serve(problem, plan.on, served, below=np.inf if more else plan.cost)
+            found, _ = serve(
+                problem,
+                plan.on,
+                served,
+                plan.memory if problem.rounds else None,
+                below=np.inf if more else plan.cost,
+            )
             if found and found.beats(plan):
                 plan, improved = found, True
                 break

@@ -19,6 +19,7 @@ from protocol.messages import Bools
 # The budget, in Newton steps on the whole network; a cold all-on decision counts as about seven.
 _LARGE_STEPS = 170
 _SMALL_WORK = 1500  # what a small network may spend, however many steps that is
+_FILLING_WORK, _LARGE_ROUNDS = 2500, 300  # likewise for water-filling
 _ADMISSION_SHARE = 0.7
 _BLIND_SHARE = 0.2
 _WARM_PATIENCE, _COLD_PATIENCE, _BLIND_PATIENCE = 3, 20, 100
@@ -30,7 +31,7 @@ def _thin_out(problem: Problem, full: Plan) -> Plan:
     solution, _ = reweight_power(problem, full.served, weight, None, 2, ORDERING_GAP)
     if solution is None:
         return full
-    order = sleep_order(problem, full.served, solution.powers(problem.instance))
+    order = sleep_order(problem, full.served, solution.powers(problem.band))
     plan = switch_off(problem, full.served, order, full.memory, refine=True)
     return plan if plan.beats(full) else full
 
@@ -70,7 +71,11 @@ def _resume(problem: Problem, on: Bools, served: Bools, allowance: float) -> Pla
 def decide(problem: Problem) -> Plan:
     """Search within a budget of work, so that the same problem always gets the same answer."""
     warm = problem.warm
-    allowance = max(_SMALL_WORK, _LARGE_STEPS * step_work(*problem.instance.channel.shape))
+    allowance = max(_SMALL_WORK, _LARGE_STEPS * step_work(*problem.band.channel.shape[1:]))
+    if problem.rounds:
+        allowance = max(
+            _FILLING_WORK, _LARGE_ROUNDS * problem.round_work(problem.available, problem.reachable())
+        )
     with problem.budget.at_most(allowance):
         if warm.plan_on is None or warm.plan_served is None:
             plan = _search(problem, allowance)

@@ -23,7 +23,7 @@ def _best_user_sets(problem: Problem, best: Plan) -> tuple[list[Plan], bool]:
     Depth first, one user at a time: a set that the relaxation cannot serve has no servable superset.
     """
     order = np.argsort(
-        (problem.gains @ problem.available) / problem.instance.target / problem.priority, kind="stable"
+        (problem.gains @ problem.available) / problem.band.target / problem.priority, kind="stable"
     )
     order = order[problem.reachable()[order]]
     to_come = np.append(np.cumsum(problem.priority[order][::-1])[::-1], 0.0)
@@ -60,7 +60,7 @@ def _best_rrhs(problem: Problem, served: Bools, best: Plan) -> tuple[Plan, float
 
     Best first. An undecided RRH pays its static power in proportion to its load, which is never too much.
     """
-    static, limit = problem.static, problem.instance.limit
+    static, limit = problem.static, problem.band.limit
     ticket, lowest = itertools.count(), math.inf
     free = problem.available & (static > 0)
     # A node: its bound, a tie-breaker, the RRHs fixed on, those undecided, and where to start its solve.
@@ -93,7 +93,7 @@ def _best_rrhs(problem: Problem, served: Bools, best: Plan) -> tuple[Plan, float
         if relaxed.status == CUT_OFF:
             lowest = min(lowest, bound)
         elif relaxed.status != INFEASIBLE:
-            load = relaxed.powers(problem.instance) / limit
+            load = relaxed.powers(problem.band) / limit
             rrh = int(np.argmax(np.where(free, static * np.sqrt(load) * (1.001 - np.minimum(load, 1)), -1)))
             memory, rest = relaxed.memory if relaxed.status == SOLVED else None, flipped(free, rrh)
             heapq.heappush(nodes, (bound, next(ticket), fixed, rest, memory))

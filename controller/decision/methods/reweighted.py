@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from controller.decision.methods.admission_search import readmit
 from controller.decision.problem import Plan, Problem, flipped
 from controller.decision.recovery import repair
 from controller.solver.interior import SOLVED
@@ -38,7 +39,7 @@ def reweight_power(
         relaxed = problem.relax(problem.available, served, memory, weight=weight, gap=gap)
         if relaxed.status != SOLVED:
             break
-        solution, memory, powers = relaxed, relaxed.memory, relaxed.powers(problem.instance)
+        solution, memory, powers = relaxed, relaxed.memory, relaxed.powers(problem.band)
         objectives.append(_smoothed_norm(problem.static * problem.available, powers, problem.p))
         weight = sparsity_weights(problem, powers)
         if problem.budget.spent or (len(objectives) > 1 and abs(objectives[-1] - objectives[-2]) < SETTLED):
@@ -58,7 +59,7 @@ def reweight_shortfall(
 
     Given the x from `before`, it resumes from those weights, faded.
     """
-    scales, target = problem.priority / problem.priority.max(), problem.instance.target
+    scales, target = problem.priority / problem.priority.max(), problem.band.target
     weight = scales if before is None else scales * _slope(before**2 + _WARM_FLOOR * target**2, p)
     solution, shortfall, last = None, target * served, np.inf
     for _ in range(MOST_ITERATIONS if before is None else _WARM_ITERATIONS):
@@ -68,7 +69,7 @@ def reweight_shortfall(
         )
         if relaxed.status != SOLVED:
             break
-        solution, shortfall = relaxed, relaxed.multipliers(problem.instance) * softness
+        solution, shortfall = relaxed, relaxed.multipliers(problem.band) * softness
         objective = _smoothed_norm(scales, shortfall**2, p)
         if abs(last - objective) < SETTLED or problem.budget.spent:
             break
@@ -124,6 +125,8 @@ def admit(problem: Problem, refine: bool = False) -> Plan:
     if not candidates.any():
         return problem.idle(problem.available)
     warm = problem.warm
+    if problem.rounds:  # water-filling has no shortfall, and its prices rank the users instead
+        return readmit(problem, candidates)
     shortfall = warm.shortfall = reweight_shortfall(problem, candidates, problem.p, warm.shortfall)[0]
     order = np.argsort(shortfall / problem.priority, kind="stable")
     order = order[candidates[order]]
@@ -154,5 +157,5 @@ def decide(problem: Problem) -> Plan:
     if solution is None:
         return admit(problem)
     warm.weight_memory = solution.memory
-    order = sleep_order(problem, everyone, solution.powers(problem.instance))
+    order = sleep_order(problem, everyone, solution.powers(problem.band))
     return switch_off(problem, everyone, order, warm.plan_memory)

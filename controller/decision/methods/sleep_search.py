@@ -6,7 +6,6 @@ import numpy as np
 
 from controller.decision.problem import Plan, Problem
 from controller.decision.recovery import serve
-from controller.solver.start import MULTIPLIER
 from protocol.messages import Bools, Floats, Ints
 
 # A move switches some RRHs off and wakes some others.
@@ -23,13 +22,18 @@ def transmit_floors(problem: Problem, served: Bools, sets: Bools) -> Floats:
     Interference aside, each group costs at least what its weakest user costs alone. The bound is infinite
     where some user is out of reach, or where the groups outnumber what the antennas can separate.
     """
-    instance, gains, on = problem.instance, problem.gains[served], sets.T.astype(float)
-    order = np.argsort(instance.group[served], kind="stable")
-    gains, target, group = gains[order], instance.target[served][order], instance.group[served][order]
+    band, gains, on = problem.band, problem.peak_gains[served], sets.T.astype(float)
+    order = np.argsort(band.group[served], kind="stable")
+    gains, target, group = gains[order], band.target[served][order], band.group[served][order]
     firsts = np.flatnonzero(np.diff(group, prepend=-1))
     alone = target[:, None] / np.maximum((gains / problem.weight) @ on, 1e-200)
-    in_reach = (np.sqrt(gains * instance.limit) @ on >= np.sqrt(target)[:, None]).all(0)
-    separable = np.bincount(instance.owner) @ on > np.maximum.reduceat(target / (1 + target), firsts).sum()
+    in_reach = (np.sqrt(gains * band.limit) @ on >= np.sqrt(target)[:, None]).all(0)
+    separable = np.bincount(band.owner) @ on > np.maximum.reduceat(target / (1 + target), firsts).sum()
+    separable |= len(band.channel) > 1  # groups can take turns
+    if problem.sets and problem.sets.capacity is not None:
+        streams = problem.sets.streams(served)
+        room = np.minimum(problem.sets.capacity, streams.sum())
+        separable &= room @ on >= streams.sum() * (1 - 1e-9)
     return np.where(in_reach & separable, np.maximum.reduceat(alone, firsts).sum(0), np.inf)
 
 
@@ -39,13 +43,18 @@ def leverage(problem: Problem, plan: Plan) -> Floats:
     Transmit power is convex in the RRHs' 1 / weight. So switching one off costs at least this much, and
     switching one on saves at most this much.
     """
-    instance, users = problem.instance, len(problem.priority)
-    sign = np.where(instance.group == np.arange(len(plan.beams))[:, None], 1.0, -instance.target)
-    wanted = (
-        sign * plan.memory[MULTIPLIER, :users] * (plan.beams @ instance.channel.T)
-    ) @ instance.channel.conj()
-    unconstrained = np.bincount(instance.owner, (abs(wanted) ** 2).sum(0)) / problem.weight
-    return np.where(plan.on, problem.weight * plan.radiated, unconstrained)
+    return np.where(plan.on, problem.weight * plan.radiated, offers(problem, plan).sum(0))
+
+
+def offers(problem: Problem, plan: Plan) -> Floats:
+    """Return, to first order, the transmit power that an RRH would save by joining a group's set, (M, L)."""
+    band, prices = problem.band, problem.prices(plan.memory)[:, None]
+    received = plan.beams @ band.channel.transpose(0, 2, 1)  # (F, M, K)
+    own, powers = band.group == np.arange(problem.groups)[:, None], abs(received) ** 2
+    signal = (powers * own).sum(1, keepdims=True)
+    sinr = signal / (1 + (powers * ~own).sum(1, keepdims=True))
+    wanted = (np.where(own, prices / np.maximum(sinr, 1e-100), -prices) * received) @ band.channel.conj()
+    return problem.by_rrh(wanted).mean(0) / problem.weight
 
 
 def _choices(rrhs: Ints, count: int, size: int) -> Bools:

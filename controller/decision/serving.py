@@ -1,0 +1,107 @@
+"""Serving sets: which RRHs carry each group's stream, as `links` (M, L)."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from protocol.messages import Bools, Floats, Ints
+
+_INCUMBENCY = 1.5  # a link in use counts as this much stronger, so that sets do not follow the fading
+_FIRST_LINK = 1e3  # added to the value of a group's first link: every group has one before any has two
+_ROUNDING = 1 + 1e-9
+
+
+@dataclass
+class ServingSets:
+    """Chooses serving sets from the links' gains, within each link's capacity.
+
+    Attributes:
+        gains: (K, L), in any scale.
+        antennas: (L,).
+        group: (K,), in 0..M-1.
+        widest: The antennas that each user brings to its group's set, strongest first; 0 for all.
+        rate: Each user's rate, (K,).
+        capacity: Each link's, (L,), in the same unit. None where no link can be full.
+        former: The RRHs that served each user before, (K, L). They are preferred.
+        held: Keep the `former` sets for as long as they can stand.
+    """
+
+    gains: Floats
+    antennas: Ints
+    group: Ints
+    widest: int
+    rate: Floats
+    capacity: Floats | None
+    former: Bools | None = None
+    held: bool = False
+    _chosen: dict[bytes, Bools] = field(default_factory=dict)
+
+    def links(self, on: Bools, served: Bools) -> Bools:
+        """Return the serving sets for these RRHs and users. A group that finds no room has an empty one."""
+        key = on.tobytes() + served.tobytes()
+        if key not in self._chosen:
+            kept = self._kept(on, served) if self.held else None
+            self._chosen[key] = self._choose(on, served) if kept is None else kept
+        return self._chosen[key]
+
+    def prefer(self, on: Bools, served: Bools, links: Bools) -> None:
+        """From now on give these `links` for these RRHs and users."""
+        self._chosen[on.tobytes() + served.tobytes()] = links
+
+    def streams(self, served: Bools) -> Floats:
+        """Return each group's rate, (M,): that of its most demanding served member."""
+        streams = np.zeros(self.group.max() + 1)
+        np.maximum.at(streams, self.group, self.rate * served)
+        return streams
+
+    def fits(self, links: Bools, served: Bools) -> bool:
+        """Whether no link is overloaded."""
+        return self.capacity is None or bool(
+            (self.streams(served) @ links <= self.capacity * _ROUNDING).all()
+        )
+
+    def _by_group(self, rows: Bools, served: Bools) -> Bools:
+        members = (self.group == np.arange(self.group.max() + 1)[:, None]) & served
+        return members.astype(np.float32) @ rows.astype(np.float32) > 0
+
+    def _kept(self, on: Bools, served: Bools) -> Bools | None:
+        if self.former is None or not (self.former & on)[served].any(1).all():
+            return None
+        links = self._by_group(self.former & on, served)
+        return links if self.fits(links, served) else None
+
+    def _choose(self, on: Bools, served: Bools) -> Bools:
+        gains = (self.gains + 1e-300) * on
+        if self.capacity is not None:
+            gains *= self.rate[:, None] <= self.capacity * _ROUNDING
+        if self.former is not None:
+            gains *= np.where(self.former, _INCUMBENCY, 1.0)
+        near = gains > 0
+        if self.widest:
+            order = np.argsort(-gains, axis=1, kind="stable")
+            before = np.cumsum(self.antennas[order], axis=1) - self.antennas[order]
+            np.put_along_axis(near, order, np.take_along_axis(near, order, 1) & (before < self.widest), 1)
+        links = self._by_group(near, served)
+        return links if self.fits(links, served) else self._ration(gains, links, on, served)
+
+    def _ration(self, gains: Floats, wanted: Bools, on: Bools, served: Bools) -> Bools:
+        """Give out capacity link by link, each time where it most raises the members' summed log gain."""
+        assert self.capacity is not None
+        shares = gains / np.maximum(gains.sum(1, keepdims=True), 1e-300)
+        streams, room = self.streams(served), self.capacity * _ROUNDING
+        members = [np.flatnonzero((self.group == m) & served) for m in range(len(wanted))]
+        links, have = np.zeros_like(wanted), np.full(len(gains), 1e-9)
+        value = np.zeros(wanted.shape)
+        for m, rows in enumerate(members):
+            if len(rows):
+                value[m] = (_FIRST_LINK + np.log(shares[rows] + 1e-9).mean(0)) * (on & (streams[m] <= room))
+        while True:
+            m, rrh = divmod(int(value.argmax()), len(on))
+            if value[m, rrh] <= 0:
+                return links
+            rows = members[m]
+            links[m, rrh], room[rrh] = True, room[rrh] - streams[m]
+            have[rows] += shares[rows, rrh]
+            open_links = wanted[m] & ~links[m] & (streams[m] <= room)
+            value[m] = np.log1p(shares[rows] / have[rows, None]).sum(0) * open_links
+            value[:, rrh] *= streams <= room[rrh]

@@ -1,0 +1,153 @@
+"""A report on its forecast channel, in the solver's terms. Plans and beams both pose their problems from it."""
+
+import math
+from collections import Counter
+
+import numpy as np
+
+from controller.decision.budget import Budget, step_work
+from controller.decision.posing import divide_by_noise, rates
+from controller.decision.problem import FILLING_GAP, GAP, Problem, link_gains, load_backend
+from controller.decision.serving import ServingSets
+from controller.loop.forecast import Forecast
+from controller.loop.margin import Margins
+from controller.loop.roster import Roster
+from controller.settings import Settings
+from controller.solver.band import Band
+from controller.solver.jit import entry
+from protocol.messages import MAX_SINR_DB, Bools, Floats, Ints, Report
+
+_INCUMBENCY = 1e-4  # an admitted user outranks an equal newcomer by this share of its priority
+_SINGLE_PRECISION = 1e-3  # the margin that beams need to survive rounding to complex64
+_LARGE_STEP = 50.0  # in the units of `step_work`: about 50 users by 100 antennas
+_SERVING_ANTENNAS = 16  # that each user of a large network brings to its group's serving set
+_NONE: Floats = np.zeros((0, 0))
+_UNLIMITED: Floats = np.zeros(0)
+
+
+class Layout:
+    """What a network's reports share for as long as its users stay.
+
+    Attributes:
+        owner: Each antenna's RRH, (N,).
+        step_work: That of the relaxation, with what large groups add to it.
+        large: The relaxation is too slow for every report, and serving sets are small.
+    """
+
+    def __init__(self, antennas: Ints, subbands: int, group: Ints) -> None:
+        self.owner, self.firsts = np.arange(len(antennas)).repeat(antennas), np.cumsum(antennas) - antennas
+        cubes = sum(min(size, len(self.owner)) ** 3 for size in Counter(group.tolist()).values())
+        self.plain_step_work = step_work(len(group), len(self.owner))
+        self.step_work = self.plain_step_work + cubes / 500
+        self.large = self.step_work > _LARGE_STEP
+        self.cap = np.full(len(group), 10 ** (0.1 * MAX_SINR_DB) if subbands > 1 else math.inf)
+
+
+class Situation:
+    """One report, ready for the solver.
+
+    Attributes:
+        channel: The forecast over the noise amplitude, (F, K, N).
+        promised: The linear targets with no margin, (K,).
+        fronthaul: The users' rates and the links' capacities, or two empty arrays where none can be full.
+        relaxable: The relaxation can decide it, and in good time.
+    """
+
+    def __init__(
+        self, report: Report, forecast: Forecast, roster: Roster, layout: Layout, margins: Margins | None,
+        served: Bools, settings: Settings,
+    ) -> None:  # fmt: skip
+        rrhs, users = report.rrhs, report.users
+        self.report, self.forecast, self.roster, self.layout = report, forecast, roster, layout
+        self._margins, self._settings = margins, settings
+        self.channel = forecast.channel.copy()
+        divide_by_noise(self.channel, users.noise_w)
+        capacity = _UNLIMITED if rrhs.fronthaul_bps is None else rrhs.fronthaul_bps
+        self.promised, self._priority, self.weight, tight = _weigh(
+            users.sinr_db, users.priority, served, roster.group, rrhs.efficiency, capacity,
+            float(report.bandwidth_hz or 0.0),
+        )  # fmt: skip
+        self.fronthaul = _UNLIMITED, _UNLIMITED
+        if tight:
+            self.fronthaul = rates(self.promised, report.bandwidth_hz or 0.0), capacity
+        flat = len(self.channel) == 1
+        self.cap = layout.cap if flat or users.max_sinr_db is None else 10.0 ** (0.1 * users.max_sinr_db)
+        self.relaxable = flat and not tight and not (layout.large and settings.backend == "native")
+
+    def margins_db(self, error: Floats | None, on: Bools) -> Floats:
+        """Return the margins for the RRHs `on`, (K,). An exact channel has none until somebody measures."""
+        power, users = self.forecast.power, self.report.users
+        if self._margins and error is not None and power is not None:
+            return self._margins.for_error(error, power, on)
+        if self._margins and not np.isnan(users.measured_sinr_db).all():
+            return self._margins.for_error(_NONE, _NONE, on)
+        return np.zeros(len(users.id))
+
+    def pose(
+        self, error: Floats | None, margin_db: Floats, available: Bools, budget: Budget,
+        rounds: tuple[int, int] | None,
+    ) -> Problem:  # fmt: skip
+        """Return the problem with this `error` and these margins: by water-filling, if it has `rounds`."""
+        rrhs, settings, layout = self.report.rrhs, self._settings, self.layout
+        limit, allowed = rrhs.max_power_w, error if self._margins and error is not None else _NONE
+        target, allowed = _raise(self.promised, margin_db, self.cap, allowed, self.report.users.noise_w)
+        if self.report.form == "complex64":
+            target, limit = target * (1 + _SINGLE_PRECISION), limit * (1 - 1e-6)
+            # Rounding spoils a deep null by more than any fixed margin covers, as channel error does.
+            if not len(allowed):
+                gains = np.maximum.reduceat((abs(self.channel) ** 2).max(0), layout.firsts, axis=1)
+                allowed = 1e-10 * gains if (gains @ limit > 1e7).any() else allowed
+        band = Band(self.channel, allowed, layout.owner, self.roster.group, target, limit, self.cap)
+        return Problem(
+            band, self.weight, rrhs.static_power_w, self._priority, available, load_backend(settings.backend),
+            settings.p, settings.seed, budget, gap=GAP if error is None and not rounds else FILLING_GAP,
+            rounds=rounds,
+        )  # fmt: skip
+
+    def serving_sets(self, former: Bools | None, held: bool) -> ServingSets | None:
+        """Return the chooser of serving sets, or None where every RRH can serve every group."""
+        rate, capacity = self.fronthaul
+        if not len(capacity) and not self.layout.large:
+            return None
+        gains, antennas = self.forecast.mean_power, self.report.rrhs.antennas
+        if gains is None:
+            gains = link_gains(self.channel, self.layout.firsts).mean(0) / antennas
+        widest = _SERVING_ANTENNAS if self.layout.large else 0
+        if not len(capacity):
+            return ServingSets(
+                gains * antennas, antennas, self.roster.group, widest, self.promised, None, former, held
+            )
+        return ServingSets(
+            gains * antennas, antennas, self.roster.group, widest, rate, capacity, former, held
+        )
+
+
+@entry
+def _weigh(
+    sinr_db: Floats, priority: Floats, served: Bools, group: Ints, efficiency: Floats, capacity: Floats,
+    bandwidth_hz: float,
+) -> tuple[Floats, Floats, Floats, bool]:  # fmt: skip
+    """Return the linear targets, the priorities, 1 / efficiency, and whether all streams overload some link."""
+    target, worth, weight = np.empty(len(served)), np.empty(len(served)), np.empty(len(efficiency))
+    streams, total, tight = np.zeros(len(served)), 0.0, False
+    for k in range(len(served)):
+        target[k], worth[k] = 10.0 ** (0.1 * sinr_db[k]), priority[k] * (1.0 + _INCUMBENCY * served[k])
+        rate = bandwidth_hz * math.log1p(target[k]) / math.log(2.0)
+        total, streams[group[k]] = total + max(rate - streams[group[k]], 0.0), max(rate, streams[group[k]])
+    for rrh in range(len(efficiency)):
+        weight[rrh] = 1.0 / efficiency[rrh]
+        tight = tight or (len(capacity) > 0 and total > capacity[rrh])
+    return target, worth, weight, tight
+
+
+@entry
+def _raise(
+    promised: Floats, margin_db: Floats, cap: Floats, error: Floats, noise_w: Floats
+) -> tuple[Floats, Floats]:
+    """Return the targets with their margins, as far as the cap leaves room, and the error over the noise."""
+    target, scaled = np.empty(len(promised)), np.empty(error.shape)
+    for k in range(len(promised)):
+        target[k] = max(min(promised[k] * 10.0 ** (0.1 * margin_db[k]), 0.8 * cap[k]), promised[k])
+        for rrh in range(error.shape[1]):
+            scaled[k, rrh] = error[k, rrh] / noise_w[k]
+    return target, scaled
