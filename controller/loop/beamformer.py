@@ -79,7 +79,7 @@ class Beamformer:
         ):
             plan = proposal.plan  # made for this very channel and these targets
             if problem.sets:
-                problem.sets.prefer(plan.on, plan.served, problem.by_rrh(plan.beams).any(0))
+                problem.sets.prefer(plan.on, plan.served, problem.by_rrh(plan.beams).sum(0) > 0)
         else:
             plan = self._track(situation, problem, proposal, changed)
             if may_borrow and np.count_nonzero(plan.served) < len(plan.served):

@@ -196,7 +196,7 @@ def advance(
         head = (head + ORDER) % _SPAN
         for k in range(users):
             for f in range(len(channel)):
-                for a in range(channel.shape[2]):
+                for a in range(history.shape[3]):
                     history[k, head, f, a] = channel[f, k, a]
     head, slack_s = (head + ORDER) % _SPAN, 0.5 * interval_s if intervals else 0.0
     _record(history, head, reported, edges, links, measured_s, age_s, time_s, elapsed_s, slack_s)

@@ -7,7 +7,7 @@ import numpy as np
 
 from controller.decision.budget import Budget, step_work
 from controller.decision.posing import divide_by_noise, rates
-from controller.decision.problem import FILLING_GAP, GAP, Problem, link_gains, load_backend
+from controller.decision.problem import FILLING_GAP, GAP, UNLIMITED, Problem, link_gains, load_backend
 from controller.decision.serving import ServingSets
 from controller.loop.forecast import Forecast
 from controller.loop.margin import Margins
@@ -22,7 +22,6 @@ _SINGLE_PRECISION = 1e-3  # the margin that beams need to survive rounding to co
 _LARGE_STEP = 50.0  # in the units of `step_work`: about 50 users by 100 antennas
 _SERVING_ANTENNAS = 16  # that each user of a large network brings to its group's serving set
 _NONE: Floats = np.zeros((0, 0))
-_UNLIMITED: Floats = np.zeros(0)
 
 
 class Layout:
@@ -62,12 +61,12 @@ class Situation:
         self._margins, self._settings = margins, settings
         self.channel = forecast.channel.copy()
         divide_by_noise(self.channel, users.noise_w)
-        capacity = _UNLIMITED if rrhs.fronthaul_bps is None else rrhs.fronthaul_bps
+        capacity = UNLIMITED[1] if rrhs.fronthaul_bps is None else rrhs.fronthaul_bps
         self.promised, self._priority, self.weight, tight = _weigh(
             users.sinr_db, users.priority, served, roster.group, rrhs.efficiency, capacity,
             float(report.bandwidth_hz or 0.0),
         )  # fmt: skip
-        self.fronthaul = _UNLIMITED, _UNLIMITED
+        self.fronthaul = UNLIMITED
         if tight:
             self.fronthaul = rates(self.promised, report.bandwidth_hz or 0.0), capacity
         flat = len(self.channel) == 1

@@ -9,7 +9,6 @@ from controller.decision.problem import load_backend
 from controller.decision.recovery import randomise, serve
 from controller.solver.beams import control_power
 from controller.solver.interior import CUT_OFF, INFEASIBLE, SOLVED
-from controller.solver.verify import is_valid
 from greenran import Network, Users
 from tests.controller.cases import gaussian, random_case
 
@@ -131,8 +130,8 @@ def test_approximation_beats_randomisation_on_groups_of_ten(seed):
 def test_verification_refuses_each_kind_of_fault():
     problem, everyone = pose(*pairs(0)), np.ones(10, bool)
     plan, _ = serve(problem, problem.available, everyone)
-    assert is_valid(problem.instance, plan.on, everyone, plan.beams)
-    assert not is_valid(problem.instance, plan.on, everyone, plan.beams * (1 - 1e-5))
-    assert not is_valid(problem.instance, plan.on, everyone, plan.beams * 10)
-    assert not is_valid(problem.instance, plan.on, everyone, plan.beams * np.nan)
-    assert not is_valid(problem.instance, np.arange(12) > 0, everyone, plan.beams)
+    assert problem.holds(plan.on, everyone, plan.beams)
+    assert not problem.holds(plan.on, everyone, plan.beams * (1 - 1e-5))
+    assert not problem.holds(plan.on, everyone, plan.beams * 10)
+    assert not problem.holds(plan.on, everyone, plan.beams * np.nan)
+    assert not problem.holds(np.arange(12) > 0, everyone, plan.beams)
