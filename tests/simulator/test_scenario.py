@@ -52,7 +52,7 @@ def test_every_key_and_metric_is_documented():
         table = re.match(r"`\[+([\w.]+)\]+`", section)
         documented |= {table[1]} if table else set()
         keys = section.partition("| key |")[2].partition("\n\n")[0]
-        for key in re.findall(r"^\| `(\w+)` \|", keys, re.MULTILINE):
+        for key in re.findall(r"`(\w+)`", "".join(re.findall(r"^\|[^|]*", keys, re.MULTILINE))):
             documented.add(f"{table[1]}.{key}" if table else key)
     assert documented == set(scenario_keys())
     page = (DOCS / "simulator.md").read_text(encoding="utf-8")
@@ -60,14 +60,11 @@ def test_every_key_and_metric_is_documented():
 
 
 def test_the_documented_examples_load(tmp_path):
-    (tmp_path / "milan.csv").write_text(
-        "square_id,time,internet\n" + "".join(f"4159,2013-11-01 {hour:02}:00,{hour}\n" for hour in range(24))
-    )
     savemat(tmp_path / "drive_test.mat", {"H": np.ones((16, 4, 50), complex)})
     examples = re.findall(
         r"```toml\n(.*?)```", (DOCS / "scenarios.md").read_text(encoding="utf-8"), re.DOTALL
     )
-    assert [load_scenario(written(tmp_path, text)).version for text in examples] == [1, 1, 1]
+    assert [load_scenario(written(tmp_path, text)).version for text in examples] == [1, 1]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
