@@ -103,7 +103,7 @@ def try_report(data: bytes) -> Report | None:
         return None
     try:
         message = _decode(data)
-    except ValueError:
+    except (msgspec.DecodeError, ValueError):  # before msgspec 0.21, the one is not the other
         return None
     if not message.rrhs or not message.users or _is_padded(message, len(data)):
         return None

@@ -42,7 +42,7 @@ def peek_network_id(data: bytes) -> str | None:
     """
     try:
         return _decode_address(data).network_id
-    except (ValueError, RecursionError):
+    except (msgspec.DecodeError, ValueError, RecursionError):
         pass
     # The compiled decoder stops at a key that is no str, and at an earlier value of the wrong type.
     try:
