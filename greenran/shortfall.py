@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+NO_SERVICE = "Nobody was served, so there is no saving to state"
+
 _WELL_BELOW = 0.03  # of offered user time under all-on's; sleep costs about a tenth of this on `day`
 _POOR = 0.9  # a share served that needs explaining whatever all-on does
 _MANY_MISSED = 0.1  # of commands

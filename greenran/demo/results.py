@@ -7,6 +7,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from greenran.shortfall import NO_SERVICE
+
 FIGURES: list[tuple[str, Callable[[dict[str, float]], str]]] = [
     ("Energy", lambda m: f"{m['energy_j']:,.1f} J"),
     ("Mean power", lambda m: f"{m['mean_power_w']:,.1f} W"),
@@ -45,7 +47,9 @@ def print_results(console: Console, summary: dict[str, Any]) -> None:
     console.print()
     console.print(table)
     console.print()
-    if all_on and all_on["energy_j"] > 0:
+    if metrics["served_share"] == 0:
+        console.print(f"{NO_SERVICE}.", style="bold")
+    elif all_on and all_on["energy_j"] > 0:
         saved = 1 - metrics["energy_j"] / all_on["energy_j"]
         how = "in lock-step " if summary["realtime"] else ""
         console.print(

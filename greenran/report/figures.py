@@ -179,6 +179,11 @@ def _draw_map(axes: Axes, run: Run) -> float:
             axes.annotate(
                 str(rrh), (x, y), (0, 7), textcoords="offset points", ha="center", size=7, color=GREY
             )
+    if len(user_xy) <= 40:
+        for group, (x, y) in zip(frame.user_groups, user_xy, strict=True):
+            axes.annotate(
+                f"g{group}", (x, y), (0, -11), textcoords="offset points", ha="center", size=7, color=GREY
+            )
 
     shown = float(run.timeline.edges()[index])
     when = _when(run, shown)

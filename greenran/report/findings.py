@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from greenran.report.names import printable
 from greenran.report.run import Run
-from greenran.shortfall import Service, is_well_below, shortfall
+from greenran.shortfall import NO_SERVICE, Service, is_well_below, shortfall
 
 UNKNOWN = "–"
 
@@ -25,7 +25,9 @@ def all_on_power_w(run: Run) -> float:
 
 
 def saving(run: Run) -> float:
-    """The share of all-on's energy that the run did without."""
+    """The share of all-on's energy that the run did without; NaN if it served none of its users."""
+    if served_share(run) == 0:
+        return math.nan
     return 1 - _share(run.timeline.overall().power_w, all_on_power_w(run))
 
 
@@ -59,6 +61,8 @@ def warnings(run: Run) -> list[str]:
 def headline(runs: Sequence[Run]) -> str:
     if not runs:
         return "No reports to show"
+    if all(served_share(run) == 0 for run in runs):
+        return NO_SERVICE
     about = "" if all(run.baseline for run in runs) else "an estimated "
     savings = [share for share in map(saving, runs) if math.isfinite(share)]
     served = [share for share in map(served_share, runs) if math.isfinite(share)]
@@ -136,7 +140,8 @@ def details(run: Run) -> dict[str, str]:
         "Mean power": _watts(means.power_w),
         "Mean transmit power": _watts(means.transmit_power_w),
         "Mean power, all-on": f"{_watts(all_on_power_w(run))} ({source})",
-        "Energy saved": _percent(saving(run)) + ("" if run.baseline else f" ({_percent(least)})"),
+        "Energy saved": _percent(saving(run))
+        + ("" if run.baseline or math.isnan(saving(run)) else f" ({_percent(least)})"),
         "Mean RRHs on or waking": f"{means.active_rrhs:.1f} of {run.timeline.state_shares().shape[1]}",
         "Switches": f"{run.switches:,}",
         "Mean users": f"{means.offered_users:.1f}",

@@ -113,7 +113,7 @@ def test_with_no_trace_the_results_still_hold_every_warning_and_name_the_frontha
     assert (summary["metrics"]["served_share"], summary["metrics"]["reports"]) == (0, 40)
     for text in ("Left out of the load", "No fronthaul link can carry", "likely cause: the fronthaul"):
         assert all(text in where for where in (result.stdout, " ".join(summary["notes"]), page))
-    assert "with 0.0% of user time served" in result.stdout
+    assert all("Nobody was served" in text and "less energy" not in text for text in (result.stdout, page))
     assert "Scenario day · seed 7 · method auto · 12 RRHs" in page
     assert '<th scope="row">Reports</th><td>40</td>' in page
 

@@ -4,6 +4,7 @@ import re
 import matplotlib.image
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 from greenran.cli import main
 from greenran.report import page, timeline, write_report
@@ -132,7 +133,8 @@ def test_figures_of_unlike_runs_with_awkward_names(tmp_path, report):
     assert active[:, int(0.45 * width)].sum() > 100
 
 
-def test_subbands_and_links_get_figures_and_columns(tmp_path, report):
+def test_subbands_and_links_get_figures_and_columns(tmp_path, report, monkeypatch):
+    monkeypatch.setattr(Figure, "savefig", lambda _, path, **__: path.touch())  # the test above renders
     traces = record(tmp_path / "wide", wideband()), record(tmp_path / "flat", steady(1))
     assert report(*traces, "--figures", "out", "--csv", "s.csv")[0] == 0
     assert {path.stem for path in (tmp_path / "out").iterdir()} == {*FIGURES, *OPTIONAL_FIGURES}

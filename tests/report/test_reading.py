@@ -108,7 +108,7 @@ def test_subbands_give_effective_sinr_mean_power_and_bits_by_hand(run_of):
 
 def test_a_stream_that_overfills_its_link_is_not_served_and_the_fronthaul_is_named(run_of):
     run = run_of(wideband(fronthaul_bps=0.9e6))
-    assert findings.served_share(run) == 0
+    assert (findings.served_share(run), findings.answer(run)[0].value) == (0, findings.UNKNOWN)
     assert "likely cause: the fronthaul" in findings.warnings(run)[0]
 
 
