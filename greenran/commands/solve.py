@@ -49,6 +49,11 @@ def solve(
     static_power_w: Annotated[
         str | None, _listed("What each RRH's sleep saves.", "the file's, or 5.6")
     ] = None,
+    fronthaul_bps: Annotated[str | None, _listed("What each RRH's link can carry.", "no limit")] = None,
+    bandwidth_hz: Annotated[
+        float | None,
+        Option(metavar="HZ", help="Of the whole band, for rates and links.", rich_help_panel=_NETWORK),
+    ] = None,
     group: Annotated[
         str | None, _listed("A multicast group for every user.", "the file's, or unicast")
     ] = None,
@@ -57,6 +62,8 @@ def solve(
         Option(min=1, max=256, metavar="USERS", help="Or group them in order.", rich_help_panel=_NETWORK),
     ] = None,
     sinr_db: Annotated[str | None, _listed("Each user's SINR target.", "4")] = None,
+    rate_bps: Annotated[str | None, _listed("Or each user's rate.", "none")] = None,
+    max_sinr_db: Annotated[str | None, _listed("The most SINR that counts on a subband.", "30")] = None,
     noise_w: Annotated[str | None, _listed("Each user's noise power.", "1")] = None,
     priority: Annotated[str | None, _listed("Each user's weight in admission.", "1")] = None,
     method: Annotated[
@@ -101,12 +108,16 @@ def solve(
     case = options.make_case(
         channels,
         group_size,
+        bandwidth_hz,
         antennas=antennas,
         group=group,
         max_power_w=max_power_w,
         efficiency=efficiency,
         static_power_w=static_power_w,
+        fronthaul_bps=fronthaul_bps,
+        rate_bps=rate_bps,
         sinr_db=sinr_db,
+        max_sinr_db=max_sinr_db,
         noise_w=noise_w,
         priority=priority,
     )
@@ -121,7 +132,7 @@ def solve(
         print(table.row(index, decision), flush=True)
     if len(decisions) > 1:
         print(table.mean_row(decisions))
-    if hint := table.scale_hint(case, channels.h, decisions):
+    if hint := table.nobody_hint(case, channels.h, decisions):
         print(hint)
     if out:
         write_result(out, case, settings, channels.picked, decisions)

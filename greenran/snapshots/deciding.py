@@ -23,9 +23,15 @@ def decide(
         max_power_w=values["max_power_w"],
         efficiency=values["efficiency"],
         static_power_w=values["static_power_w"],
+        fronthaul_bps=values.get("fronthaul_bps"),
+        bandwidth_hz=case.bandwidth_hz,
     )
     users = greenran.Users(
-        group=case.group, sinr_db=values["sinr_db"], noise_w=values["noise_w"], priority=values["priority"]
+        group=case.group,
+        sinr_db=values["sinr_db"],
+        noise_w=values["noise_w"],
+        priority=values["priority"],
+        max_sinr_db=values["max_sinr_db"],
     )
     warm_up(settings, lambda text: print(text, file=sys.stderr))
     return (

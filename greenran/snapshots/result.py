@@ -13,7 +13,8 @@ from greenran.snapshots.options import Case
 from protocol.errors import InputError
 from simulator.files.channels import Picked
 
-VERSION = 1
+# Beams with a subband axis make it 2, so that a reader of version 1 never takes subbands for groups.
+FLAT_VERSION, SUBBAND_VERSION = 1, 2
 
 
 def check_result_path(path: Path, source: Path, overwrite: bool) -> None:
@@ -31,11 +32,12 @@ def write_result(
     """Write the arrays that docs/files.md lists. The first axis of a decision's is the snapshot."""
     arrays: dict[str, Any] = {
         "format": "greenran-decisions",
-        "version": VERSION,
+        "version": FLAT_VERSION if decisions[0].beams.ndim == 2 else SUBBAND_VERSION,
         **{name: getattr(settings, name) for name in ("method", "backend", "p", "seed")},
         "antennas": case.antennas,
         "group": case.group,
         **case.values,
+        **({"bandwidth_hz": case.bandwidth_hz} if case.bandwidth_hz else {}),
         "snapshot": picked.snapshots,
         "subband": picked.subbands,
         "user": picked.users,

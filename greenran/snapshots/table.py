@@ -38,6 +38,8 @@ def settings_text(case: Case) -> str:
     """Each value and where it came from, so that no default goes unseen."""
     values = {"antennas": case.antennas, "group": case.group, **case.values}
     rows = [[f"  {flag(name)}", _listed(value), f"({case.sources[name]})"] for name, value in values.items()]
+    if case.bandwidth_hz:
+        rows.append(["  --bandwidth-hz", f"{case.bandwidth_hz:g}", "(option)"])
     return aligned(rows, left=range(3))
 
 
@@ -52,9 +54,17 @@ def mean_row(decisions: Sequence[Decision]) -> str:
     return _line("mean", np.mean([_numbers(decision) for decision in decisions], axis=0).tolist(), 2)
 
 
-def scale_hint(case: Case, h: Complexes, decisions: Sequence[Decision]) -> str | None:
-    """Raw gains against the default noise admit nobody, which looks like a fault."""
-    if case.sources["noise_w"] != "default" or any(decision.admitted.any() for decision in decisions):
+def nobody_hint(case: Case, h: Complexes, decisions: Sequence[Decision]) -> str | None:
+    """Thin links admit nobody, as do raw gains against the default noise. That looks like a fault."""
+    if any(decision.admitted.any() for decision in decisions):
+        return None
+    if case.bandwidth_hz and "fronthaul_bps" in case.values:
+        least_bps = case.bandwidth_hz * np.log2(1 + 10 ** (case.values["sinr_db"].min() / 10))
+        if least_bps > case.values["fronthaul_bps"].max():
+            return f"Nobody was admitted: no fronthaul link has room for a stream of {least_bps:.3g} b/s."
+    if h.ndim == 4 and (case.values["sinr_db"] > case.values["max_sinr_db"]).all():
+        return "Nobody was admitted: every target is above --max-sinr-db."
+    if case.sources["noise_w"] != "default":
         return None
     return (
         f"Nobody was admitted. The strongest power gain is {np.abs(h).max() ** 2:.1e} and the noise is 1 W "

@@ -70,6 +70,23 @@ def test_options_win_over_the_file(solve):
     assert_allclose(result["network_power_w"], result["transmit_power_w"] + 3)
 
 
+def test_subbands_meet_their_rates_within_the_links(solve):
+    np.savez("wide.npz", h=H[None], antennas=2)
+    line = "wide.npz --noise-w 0.01 --bandwidth-hz 1e6 --rate-bps 2e6,1e6,1e6,1e6 --max-sinr-db 12"
+    assert solve(f"{line} --fronthaul-bps 2e6,2e6,inf --out a.npz")[0] == 0
+    result = np.load("a.npz")
+    assert (result["version"], result["beams"].shape, result["admitted"].all()) == (2, (1, 5, 4, 6), True)
+    assert_allclose(result["sinr_db"], 10 * np.log10([3, 1, 1, 1]), atol=1e-9)
+    heard = np.abs(H @ result["beams"][0].swapaxes(1, 2)) ** 2
+    wanted = np.einsum("fkk->fk", heard)
+    sinr = np.minimum(wanted / (heard.sum(axis=2) - wanted + 0.01), 10**1.2)
+    assert (1e6 * np.log2(1 + sinr).mean(axis=0) >= result["rate_bps"] * (1 - 1e-5)).all()
+    carried = result["beams"][0].reshape(5, 4, 3, 2).any(axis=(0, 3))
+    assert (result["rate_bps"] @ carried <= [2e6, 2e6, np.inf]).all()
+    assert "no fronthaul link has room" in solve(f"{line} --fronthaul-bps 1e5")[1]
+    assert "needs a flat channel" in solve(f"{line} --method exact")[1]
+
+
 def test_picked_users_and_an_unused_noise_are_shown(solve):
     np.savez("many.npz", h=np.tile(H, (1, 75, 1)), antennas=2, noise_w=0.1)
     assert "--users" in solve("many.npz")[1]
@@ -111,6 +128,9 @@ def test_nothing_is_overwritten_unasked(solve, tmp_path):
         ("own.npz --antennas 0", "1 or more"),
         ("own.npz --antennas 1", "the file's static_power_w has 3 values, but there are 6 RRHs"),
         ("own.npz --sinr-db 1,5", "--sinr-db has 2 values, but there are 4 users"),
+        ("own.npz --rate-bps 1e6", "--rate-bps needs --bandwidth-hz"),
+        ("own.npz --rate-bps 0 --bandwidth-hz 1e6", "--rate-bps must be above 0"),
+        ("own.npz --rate-bps 1e6 --sinr-db 3", "not both"),
         ("own.npz --noise-w nan", "--noise-w takes a number"),
         ("own.npz --noise-w -1", "noise_w"),
         ("own.npz --group 0,0,1,1 --group-size 2", "not both"),
