@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from greenran.client import Client
     from greenran.embedded import Controller
     from greenran.replay import assert_replays
+    from greenran.research.run import simulate
+    from greenran.research.study import study
     from protocol.errors import InputError, RunError
 
 __all__ = [
@@ -22,7 +24,9 @@ __all__ = [
     "RunError",
     "Users",
     "assert_replays",
+    "simulate",
     "solve",
+    "study",
 ]
 
 # Each name loads on first use, so that `greenran --help` and a bare client never import the solver.
@@ -35,6 +39,8 @@ _HOMES = {
     "RunError": "protocol.errors",
     "Users": "controller.decision.model",
     "assert_replays": "greenran.replay",
+    "simulate": "greenran.research.run",
+    "study": "greenran.research.study",
     "solve": "controller.decision.decide",
 }
 

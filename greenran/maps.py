@@ -28,8 +28,11 @@ def command_map(command: Command) -> dict[str, Any]:
 
 def report_map(report: Report) -> dict[str, Any]:
     """A report as a caller's controller gets it, with arrays of its own."""
-    matrices = {"channel": report.channel, "channel_error": report.channel_error}
-    return codec.to_map(report) | {key: value.copy() for key, value in matrices.items() if value is not None}
+    message = codec.to_map(report)
+    message["channel"] = report.channel.astype(np.complex64 if report.form == "complex64" else np.complex128)
+    if report.channel_error is not None:
+        message["channel_error"] = report.channel_error.copy()
+    return message
 
 
 def decode_command(command: Mapping[str, Any], report: Report) -> Command:

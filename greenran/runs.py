@@ -5,7 +5,7 @@ import math
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from controller.settings import Settings
 from greenran.shortfall import Service, shortfall
@@ -13,6 +13,9 @@ from protocol.messages import Command, Report
 from simulator.answers import Answers
 from simulator.scenario import Scenario, load_scenario
 from simulator.simulation import Observer, Simulation
+
+if TYPE_CHECKING:
+    from controller.loop.policies import Policy
 
 SUMMARY_VERSION = 1
 
@@ -51,13 +54,13 @@ def run_in_process(
     )
 
 
-def own_step(settings: Settings) -> Callable[[Report], Command]:
-    """The step of greenran's controller, ready to run."""
+def own_step(settings: Settings, policy: "Policy | None" = None) -> Callable[[Report], Command]:
+    """The step of greenran's controller, ready to run. A `policy` takes the place of the settings' method."""
     from controller.loop.control import ControlLoop
     from controller.loop.warm_up import warm_up
 
-    warm_up(settings, None)
-    return ControlLoop(settings).step
+    warm_up(settings if policy is None else dataclasses.replace(settings, method="auto"), None)
+    return ControlLoop(settings, policy=policy).step
 
 
 def close_loop(

@@ -13,7 +13,7 @@ from controller.loop.roster import Roster
 from controller.loop.situation import Layout, Situation
 from controller.loop.switching import Switchboard
 from controller.settings import Settings
-from protocol.messages import Command, Report, by_subband
+from protocol.messages import Bools, Command, Report, by_subband
 
 
 class ControlLoop:
@@ -45,7 +45,7 @@ class ControlLoop:
 
         forecast = self._forecaster.update(report)
         margins.steer(report.users)
-        situation = Situation(
+        self._situation = situation = Situation(
             report, forecast, self._roster, self._layout, margins if self._settings.margin else None,
             beamformer.last.served, self._settings,
         )  # fmt: skip
@@ -58,6 +58,16 @@ class ControlLoop:
         )  # fmt: skip
         margins.note(margin_db, plan.served)
         return command(situation, switches, plan, verified(situation, plan), self._deadline)
+
+    def replan(self) -> None:
+        """Plan at the next report, due or not: a policy that is steered from outside has changed its mind."""
+        self._plans.expire()
+
+    def advice(self, other: Plans) -> Bools:
+        """Return the RRHs that another method's plans want for the last report. This loop is not changed."""
+        other.expire()
+        other.update(self._situation, self._beamformer.last)
+        return other.wanted
 
     def _follow(self, report: Report) -> None:
         """Carry every user's state to its row in this report."""

@@ -69,6 +69,10 @@ class Plans:
                 self._adopt(self._planner.propose(task))
                 self.fresh = task.exact
 
+    def expire(self) -> None:
+        """Make the next plan due."""
+        self._asked_s = -math.inf
+
     def _adopt(self, proposal: Proposal | None) -> None:
         self._lost = proposal is None
         if proposal:

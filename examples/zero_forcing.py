@@ -1,0 +1,60 @@
+"""A whole controller as practitioners would build it: regularised zero-forcing, with sleep by load.
+
+From this folder, in Python: greenran.simulate("day", controller=ZeroForcing())
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass
+class ZeroForcing:
+    """Report in, command out, for a flat channel or subbands. The defaults are tuned on `day`."""
+
+    users_per_rrh: float = 0.75
+    min_active_rrhs: int = 7
+    margin_db: float = 15.0  # for the channel's error and its age; transmit power costs little
+    load = wanted = 0  # each RRH's smoothed share of the users' gain, and whether it should be on
+
+    def __call__(self, report):
+        rrhs, users = report["rrhs"], report["users"]
+        antennas, limit_w, state = (
+            np.array([r[k] for r in rrhs]) for k in ("antennas", "max_power_w", "state")
+        )
+        group, sinr_db, noise_w = (np.array([u[k] for u in users]) for k in ("group", "sinr_db", "noise_w"))
+        owns = np.eye(len(rrhs)).repeat(antennas, axis=0)  # (N, L)
+        h = np.array(report["channel"], ndmin=3) / np.sqrt(noise_w)[:, None]  # (F, K, N), against unit noise
+
+        # Keep the most loaded RRHs on. A sleeper needs half as much again, and the old stay until it is up.
+        gain = (abs(h) ** 2).mean(0) @ owns
+        self.load += 0.01 * ((gain / (gain.sum(1, keepdims=True) + 1e-30)).sum(0) - self.load)
+        score = np.where(state == "failed", -1, self.load * (1 + 0.5 * self.wanted))
+        count = max(self.min_active_rrhs, math.ceil(len(users) / self.users_per_rrh))
+        self.wanted = (np.argsort(np.argsort(-score)) < count) & (state != "failed")
+        power_on = self.wanted | ((state == "active") & (self.wanted & (state != "active")).any())
+        live = power_on & (state == "active")
+
+        # Aim at each target and its margin, within the power limits. Drop the weakest until the rest fit.
+        served = np.flatnonzero(gain @ live > 0)
+        groups, beams = np.zeros(0, int), np.zeros((len(h), len(owns), 0))
+        while len(served):
+            rows, groups = h[:, served] * (owns @ live), np.unique(group[served])
+            member, adjoint = group[served, None] == groups, rows.conj().swapaxes(1, 2)
+            loading = len(served) / limit_w[live].sum()  # as MMSE precoding has it at full power
+            precoder = adjoint @ np.linalg.inv(rows @ adjoint + loading * np.eye(len(served)))  # (F, N, K)
+            amplitude = 10 ** ((sinr_db[served] + self.margin_db) / 20)
+            beams = precoder * (amplitude / np.einsum("fkn,fnk->fk", rows, precoder).real)[:, None] @ member
+            beams /= math.sqrt(max(1, ((abs(beams) ** 2).sum(2).mean(0) @ owns / limit_w).max()))
+            heard = abs(rows @ beams) ** 2
+            sinr = (heard * member).sum(2) / ((heard * ~member).sum(2) + 1)
+            if (np.expm1(np.log1p(sinr).mean(0)) >= 10 ** (sinr_db[served] / 10)).all():
+                break
+            served = np.delete(served, (abs(precoder) ** 2).sum((0, 1)).argmax())
+        return {
+            "power_on": power_on,
+            "admitted": [users[k]["id"] for k in served],
+            "groups": groups,
+            "beams": beams.swapaxes(1, 2) if report["channel"].ndim == 3 else beams[0].T,
+        }

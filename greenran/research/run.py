@@ -1,0 +1,143 @@
+"""One lock-step run in the caller's process."""
+
+import dataclasses
+from array import array
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controller.loop.policies import Policy
+from controller.settings import Settings
+from greenran.demo.results import FIGURES
+from greenran.maps import decode_command, report_map
+from greenran.report.page import write_page
+from greenran.report.reading import Follower
+from greenran.report.run import Reading
+from greenran.report.series import state_letters
+from greenran.report.steps import Levels, Step
+from greenran.report.summary import Summary
+from greenran.research.arguments import name_of, plain_keys, whole_number
+from greenran.research.display import Shown
+from greenran.runs import (
+    close_loop,
+    full_keys,
+    own_step,
+    run_in_process,
+    scenario_with,
+    settings_for,
+    summarise,
+)
+from protocol.errors import InputError
+from protocol.messages import Command, Report
+from simulator.answers import Answers
+from simulator.simulation import Simulation
+
+_NUMBERS = ("time_s", "duration_s", *Levels._fields, "switches")
+
+
+def simulate(
+    scenario: str | Path = "day",
+    seed: int = 0,
+    keys: Mapping[str, Any] | None = None,
+    *,
+    method: str | Policy | type | None = None,
+    controller: Callable[[dict[str, Any]], Mapping[str, Any]] | None = None,
+) -> "Run":
+    """Run a scenario in lock-step, in this process. Nothing is written.
+
+    Args:
+        scenario: A shipped scenario's name, a TOML file, or a file of channels.
+        seed: Fixes the traffic and the channels, whoever decides.
+        keys: Scenario keys and controller settings, such as `{"duration_s": 5, "mobility.speed_kmh": 10}`.
+        method: A method's name, or a sleep policy: a function, a class or an instance.
+        controller: Decides in greenran's place. Like `Controller().step`, it takes a report and returns a
+            command, which needs only `power_on`, `admitted`, `groups` and `beams`.
+    """
+    keys = plain_keys("keys", keys)
+    loaded = scenario_with(scenario, keys, None)
+    simulation = Simulation(loaded, whole_number("seed", seed, 0))
+    settings = None
+    if controller is not None:
+        if method is not None or any(key.startswith("controller") for key in full_keys(keys)):
+            raise InputError("a controller of your own takes no method and none of greenran's settings")
+        label, step = name_of(controller).partition(":")[2], _callers_step(controller, simulation)
+    elif method is None or isinstance(method, str):
+        settings = settings_for(loaded, method)
+        label, step = settings.method, own_step(settings)
+    elif callable(method):
+        settings = settings_for(loaded, name_of(method))
+        policy = method() if isinstance(method, type) else method
+        label, step = settings.method.partition(":")[2], own_step(settings, policy)
+    else:
+        raise InputError(f"method must be a name or a policy that can be called, not {method!r:.60}")
+
+    numbers, states = array("d"), []
+
+    def keep(each: Step) -> None:
+        numbers.extend((each.report.time_s, each.duration_s, *each.levels(), each.power.switches))
+        states.append(state_letters(each))
+
+    follower = Follower(label, realtime=False, each_step=keep)
+    answers = close_loop(simulation, step, follower=follower)
+    reading = follower.finish(summarise(simulation, answers, settings, realtime=False))
+    series = dict(zip(_NUMBERS, np.reshape(numbers, (-1, len(_NUMBERS))).T.copy(), strict=True))
+    return Run(simulation, answers, settings, reading, series | {"rrh_states": np.array(states)})
+
+
+class Run(Shown):
+    """What `simulate` returns.
+
+    Attributes:
+        metrics: The summary's metrics, by name.
+        series: An array for each quantity, with an entry for each report; ready for `pandas.DataFrame`.
+        notes: What a reader of the results should know, warnings first.
+    """
+
+    def __init__(
+        self,
+        simulation: Simulation,
+        answers: Answers,
+        settings: Settings | None,
+        reading: Reading,
+        series: dict[str, NDArray],
+    ) -> None:
+        self._simulation, self._answers, self._settings = simulation, answers, settings
+        (self._page_run,) = reading.runs
+        summary = summarise(simulation, answers, settings, realtime=False)
+        self.metrics: dict[str, float] = summary["metrics"]
+        self.series = series
+        title = f"{summary['scenario']}, seed {simulation.seed}, {summary['duration_s']:g} s"
+        rows = [[title, self._page_run.method], *([label, show(self.metrics)] for label, show in FIGURES)]
+        super().__init__(rows, 1, summary["notes"])
+
+    def write_report(self, path: str | Path) -> None:
+        """Write the HTML report, in place of any file there. The first call also runs all-on, to compare."""
+        summary = summarise(self._simulation, self._answers, self._settings, False, self._all_on)
+        write_page(Reading([dataclasses.replace(self._page_run, summary=Summary.of(summary))]), Path(path))
+
+    @cached_property
+    def _all_on(self) -> dict[str, Any]:
+        return run_in_process(self._simulation.scenario, "all-on", self._simulation.seed)
+
+
+def _callers_step(controller: Any, simulation: Simulation) -> Callable[[Report], Command]:
+    if not callable(controller) or isinstance(controller, type):
+        raise InputError(
+            f"controller must be called with each report, as Controller().step; not {controller!r:.60}"
+        )
+
+    def step(report: Report) -> Command:
+        answer = controller(report_map(report))
+        try:
+            command = decode_command(answer, report)
+            if not simulation.fits(command):
+                raise InputError("it names a group twice, or its beams are absurdly strong")
+        except InputError as error:
+            raise InputError(f"the controller's command for report {report.seq}: {error}") from None
+        return command
+
+    return step
