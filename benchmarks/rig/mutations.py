@@ -22,12 +22,14 @@ def full_report(random, seq):
     report = sample_report(seq, users=random.choice((0, 1, 3, 4, 4)), seed=random.randrange(3))
     report["time_s"] = 0.04 * seq
     channel = report["channel"]
+    if subbands := random.choice((0, 0, 0, 1, 3)):
+        channel = np.array([np.roll(channel, subband, axis=1) for subband in range(subbands)])
     report["channel"] = random.choice(
         (channel, channel.astype(np.complex64), {"re": channel.real.tolist(), "im": channel.imag.tolist()})
     )
     if random.random() < 0.5:
         delay_s = random.choice((0.0, 0.003))
-        report |= {"channel_error": np.full((len(channel), 3), 1e-3), "apply_delay_s": delay_s}
+        report |= {"channel_error": np.full((len(report["users"]), 3), 1e-3), "apply_delay_s": delay_s}
         report["meter"] = {"energy_j": 1.5}
         for rrh in report["rrhs"]:
             rrh["state"] = random.choice(("active", "active", "active", "asleep", "waking", "failed"))
@@ -35,6 +37,12 @@ def full_report(random, seq):
             rrh |= {"sleep_power_w": 5.0, "position_m": [1.0, 2.0]}
         for user in report["users"]:
             user |= {"priority": 2.0, "measured_sinr_db": 3.5}
+    if random.random() < 0.3:
+        report["bandwidth_hz"] = 20e6
+        report["rrhs"][0] |= {"fronthaul_bps": 40e6, "position_m": [1.0, 2.0, 10.0]}
+        for user in report["users"][::2]:
+            del user["sinr_db"]
+            user |= {"rate_bps": 30e6, "max_sinr_db": 20.0}
     return encode_report(report)
 
 
@@ -98,7 +106,7 @@ def _stretch_number(random, places):
     if arrays and random.random() < 0.2:
         array = random.choice(arrays)
         values = np.frombuffer(array["data"], array["dtype"]).reshape(array["shape"]).copy()
-        part = random.choice((np.s_[:], np.s_[random.randrange(len(values))], np.s_[:, :2]))
+        part = random.choice((np.s_[:], np.s_[random.randrange(len(values))], np.s_[..., :2]))
         with np.errstate(all="ignore"):
             values[part] *= random.choice((0, 1e-320, 1e-160, 10 ** random.uniform(-30, 9)))
         if random.random() < 0.2:

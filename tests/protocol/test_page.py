@@ -21,7 +21,7 @@ def test_the_bytes_are_what_the_json_shows(index):
     assert json.loads(json.dumps(msgpack.unpackb(data), default=lambda raw: f"bin:{raw.hex()}")) == shown
 
 
-@pytest.mark.parametrize("index", [0, 2, 4])
+@pytest.mark.parametrize("index", [0, 2, 4, 6])
 def test_each_report_gets_the_answer_shown(index):
     (_, report), (shown, data) = VECTORS[index : index + 2]
     answer = Service(Networks(Settings())).answer(report)
