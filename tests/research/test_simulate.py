@@ -138,6 +138,6 @@ def test_the_zero_forcing_example_serves_and_sleeps(scenario):
 def test_the_notebook_goes_from_a_scenario_to_a_figure(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(EXAMPLES)
-    table = runpy.run_path(EXAMPLES / "notebook.py")["table"]
+    table = runpy.run_path(EXAMPLES / "power_figure.py")["table"]
     assert table.mean_power_w["auto"] < table.mean_power_w["zero-forcing"] < table.mean_power_w["all-on"]
     assert table.served_share["auto"] > 0.95 and Path("power.pdf").read_bytes().startswith(b"%PDF")

@@ -18,10 +18,10 @@ runs = {
 table = pd.DataFrame({name: run.metrics for name, run in runs.items()}).T
 print(table[["mean_power_w", "served_share", "bits_per_joule"]])
 
-# %% Power over time, as wide as a journal's column.
+# %% Power over time, in means of 0.1 s, as wide as a journal's column.
 figure, axes = plt.subplots(figsize=(3.5, 2.8), layout="constrained")
 for name, run in runs.items():
-    power_w = pd.DataFrame(run.series).set_index("time_s").power_w
+    power_w = pd.DataFrame(run.series).set_index("time_s").power_w.rolling(20).mean()
     axes.plot(power_w, label=f"{name}, {run.metrics['served_share']:.1%} served")
 axes.set(xlabel="Time (s)", ylabel="Network power (W)", ylim=0)
 axes.legend(frameon=False, fontsize=8)
