@@ -194,10 +194,10 @@ def _note_doubt(stored: Variable, layouts: list[Layout], notes: list[str]) -> No
             f"{stored.name!r:.60} is read as two snapshots of real numbers. If they are the real and the "
             f"imaginary part, set axes to c{own.letters[1:]}."
         )
-    elif own.letters == "tfkn" and own.size("t") == 1 < own.size("f"):
+    elif own.letters == "tfkn" and min(own.size("t"), own.size("k")) == 1 < own.size("f"):
         notes.append(
-            f"{stored.name!r:.60} is read as one snapshot of {own.size('f')} subbands. If they are "
-            "snapshots, set axes to tkn."
+            f"{stored.name!r:.60} is read with axes tfkn, so as {own.size('f')} subbands. If it has "
+            "none, set axes to tkn."
         )
 
 

@@ -138,7 +138,7 @@ def _is_usual(path: Path, stored: Variable, beside: Companions) -> bool:
         return False
     # One count for every RRH, and a last axis of just that length: another axis is likelier to be the RRH.
     one_count = beside.unchecked("antennas") if beside.shape("antennas") == () else None
-    return len(stored.shape) < 3 or stored.shape[-1] != one_count
+    return len(stored.shape) < 3 or min(stored.shape[-3:]) == 1 or stored.shape[-1] != one_count
 
 
 def _check_amplitudes(stored: Variable, values: NDArray) -> None:

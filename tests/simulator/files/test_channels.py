@@ -149,7 +149,7 @@ def test_greenrans_own_form_has_subbands_with_no_option(saved):
     ("variables", "options", "doubt"),
     [
         ({"h": H}, {}, None),
-        ({"h": H[None]}, {}, "one snapshot of 5 subbands"),
+        ({"h": H[None]}, {}, "so as 5 subbands"),
         ({"h": H.real[:2] - 9}, {}, "set axes to ckn"),
         ({"h": abs(H)}, {}, "no phases"),
         ({"a_re": H.real - 9, "a_im": H.imag}, {"variable": "a_re", "axes": "tkn"}, "set variable to 'a'"),
