@@ -234,6 +234,8 @@ def advance(
                     residual, gain = 2.0 * (math.pi * _ASSUMED_DOPPLER_HZ) ** 2, 1.0
                 error = min(residual * horizon * horizon, 1.0) * links[k, POWER, rrh]
                 floor = noise[k, rrh] * max(gain * min(horizon * horizon, 1.0), 1.0) if len(noise) else 0.0
+                if floor and links[k, DEPTH, rrh] > ORDER and error < 0.25 * noise[k, rrh]:
+                    floor = noise[k, rrh]  # too smooth to be noise: it is variation within a subband
                 out[settled, k, rrh] = max(error, floor)
             out[2, k, rrh] = links[k, POWER, rrh]
     return head, channel, out
