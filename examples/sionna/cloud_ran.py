@@ -28,6 +28,8 @@ STEPS_A_REPORT = 2  # and a command takes effect one report later
 RATE_BPS = 20e6  # what each user asks for
 # greenran's rates are Shannon's. Pilots, real codes and lost blocks leave about this share of them.
 LINK_EFFICIENCY = 0.6
+# One MCS for a pair's uneven blocks can leave less. So a user who is behind asks to catch up in this time,
+CATCH_UP_S, MOST_BOOST = 0.1, 2.5  # at up to this many times its rate
 MAX_SINR_DB = 20.0  # where 64-QAM, the top of the MCS table, saturates
 
 
@@ -93,13 +95,14 @@ class Network:
         self.beams = np.zeros((BLOCKS, USERS // 2, RRHS * ANTENNAS), complex)
         self.admitted = np.zeros(USERS, bool)
 
-    def report(self, seq, now_s, blocks, sinr):
+    def report(self, seq, now_s, blocks, sinr, queued_bits):
         """Each subband's mean is sent as the channel, and the variation around it as the channel's error."""
         channel = np.array([blocks[subband == SUBBAND].mean(axis=0) for subband in np.unique(SUBBAND)])
         error = (abs(blocks - channel[SUBBAND]) ** 2).reshape(BLOCKS, USERS, RRHS, -1).mean(axis=(0, 3))
         states = np.select([self.ready_s <= now_s, self.ready_s < np.inf], ["active", "waking"], "asleep")
-        user = {"rate_bps": RATE_BPS / LINK_EFFICIENCY, "max_sinr_db": MAX_SINR_DB, "noise_w": NOISE_W}
-        users = [user | {"id": k, "group": group} for k, group in enumerate(GROUP.tolist())]
+        rate_bps = np.minimum(RATE_BPS + queued_bits / CATCH_UP_S, MOST_BOOST * RATE_BPS) / LINK_EFFICIENCY
+        user = {"max_sinr_db": MAX_SINR_DB, "noise_w": NOISE_W}
+        users = [user | {"id": k, "group": int(GROUP[k]), "rate_bps": rate_bps[k]} for k in range(USERS)]
         effective = np.expm1(np.log1p(np.minimum(sinr, 10 ** (MAX_SINR_DB / 10))).mean(axis=0))
         for k in np.flatnonzero(self.admitted):
             users[k]["measured_sinr_db"] = 10 * np.log10(max(effective[k], 1e-10))
@@ -148,7 +151,7 @@ def decide(socket, report):
 
 def run(socket, steps):
     network, links = Network(), Links()
-    bits, energy_j, rrhs_on = np.zeros(USERS), 0.0, 0
+    queued_bits, energy_j, rrhs_on = np.zeros(USERS), 0.0, 0
     sounded = pending = (
         None  # the channel that the beams on air were made from; the next one, with its command
     )
@@ -158,12 +161,14 @@ def run(socket, steps):
             sounded, command = pending
             network.apply(command, now_s)
         sinr = sinr_on(blocks, network.beams) * network.admitted
+        queued_bits += RATE_BPS * STEP_S
         if network.admitted.any():
-            bits += links.send(sinr_on(sounded, network.beams) * network.admitted, sinr) * STEP_S / SLOT_S
+            bits = links.send(sinr_on(sounded, network.beams) * network.admitted, sinr) * STEP_S / SLOT_S
+            queued_bits = np.maximum(queued_bits - bits, 0)
         if due:
-            pending = blocks, decide(socket, network.report(step, now_s, blocks, sinr))
+            pending = blocks, decide(socket, network.report(step, now_s, blocks, sinr, queued_bits))
         energy_j, rrhs_on = energy_j + network.power_w * STEP_S, rrhs_on + network.rrhs_on / steps
-    share = bits / (RATE_BPS * steps * STEP_S)
+    share = 1 - queued_bits / (RATE_BPS * steps * STEP_S)
     print(
         f"energy_j={energy_j:g} rrhs_on={rrhs_on:g} users_at_rate={np.mean(share >= 0.95):g}",
         f"mean_mbps={share.mean() * RATE_BPS / 1e6:g} worst_mbps={share.min() * RATE_BPS / 1e6:g}",
