@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 NO_SERVICE = "Nobody was served, so there is no saving to state"
 
-_WELL_BELOW = 0.03  # of offered user time under all-on's; sleep costs about a tenth of this on `day`
+_WELL_BELOW = 0.03  # of offered user time under all-on's; sleep costs under one point on `day`
 _POOR = 0.9  # a share served that needs explaining whatever all-on does
 _MANY_MISSED = 0.1  # of commands
 
@@ -27,14 +27,14 @@ def shortfall(service: Service, all_on_served: float = math.nan) -> str | None:
     """Two sentences on poor service, or None where it is fair. They hold no figures, so runs share them."""
     if is_well_below(service.served, all_on_served):
         verdict = "Service is well below all-on's, so the two energies do not compare."
-    elif service.served < _POOR:
-        verdict = "Service is poor" + (
-            "." if math.isnan(all_on_served) else ", and all-on's is much the same."
-        )
-        if service.served > all_on_served + _WELL_BELOW:
-            verdict = "Service is poor, though better than all-on's."
-    else:
+    elif not service.served < _POOR:  # NaN too, where nobody asked
         return None
+    elif math.isnan(all_on_served):
+        verdict = "Service is poor."
+    elif is_well_below(all_on_served, service.served):
+        verdict = "Service is poor, though better than all-on's."
+    else:
+        verdict = "Service is poor, and all-on's is much the same."
     return f"{verdict} The likely cause: {_cause(service, all_on_served)}."
 
 

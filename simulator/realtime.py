@@ -53,7 +53,10 @@ class RealTime:
                     self._call(exchange, data)
                     due_s = time.perf_counter()
                 else:
-                    preparing_s += _SMOOTHING * (time.perf_counter() - started_s - preparing_s)
+                    took_s = min(
+                        time.perf_counter() - started_s, interval_s
+                    )  # a stall says little of the next
+                    preparing_s += _SMOOTHING * (took_s - preparing_s)
                     self._listen(exchange, due_s)
                 sent = self._publish(report, data)
                 exchange.answers.reports += 1

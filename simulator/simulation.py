@@ -21,6 +21,7 @@ from protocol.messages import (
 )
 from simulator.air import Air
 from simulator.capacity import serving_sets
+from simulator.demand import Demands
 from simulator.fronthaul import Links
 from simulator.meter import Meter
 from simulator.population import Population
@@ -93,9 +94,10 @@ class Simulation:
             )
         if channel.model == "recorded":
             how = "interpolated" if channel.interpolation == "cubic" else "held"
+            targets = " or ".join(f"{kind.sinr_db:.3g}" for kind in Demands(self.scenario).kinds)
             notes.append(
                 f"Recorded snapshots {channel.step_s:g} s apart are {how}; "
-                f"the target is {self.scenario.users.sinr_db:g} dB and the noise {self.scenario.noise_w:g} W."
+                f"the target is {targets} dB and the noise {self.scenario.noise_w:g} W."
             )
             off = [self.scenario.controller.get(key) is False for key in ("margin", "prediction")]
             if how == "held" and all(off):
