@@ -2,10 +2,12 @@
 
 import fnmatch
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from protocol.errors import InputError
-from simulator.files.table import TOTALS, Table, is_time, is_value
+from simulator.files.rows import TOTALS, is_time, is_value
+from simulator.files.table import Table
 
 Column = str | int  # a name, or a position counted from 1
 
@@ -14,6 +16,9 @@ _TIME_NAMES = (
     "datetime", "timestamp", "time", "timems", "times", "timemin", "timeh", "timeinterval", "starttime",
     "date", "epoch", "hour", "t",
 )  # fmt: skip
+_CLOCK_NAMES = ("time", "hour", "starttime")  # beside a date
+_PERIOD_NAMES = ("interval", "timeinterval", "period", "timeperiod", "slot", "timeslot")
+_CLOCK = re.compile(r"\d\d?([:.h]\d\d(?![./]\d{4})|(-\d\d?)?$| ?[apAP][mM])")
 _LOAD_NAMES = ("load", "traffic", "internet", "internettraffic", "down", "downlink", "bytes")
 _CELL_NAMES = ("site", "siteid", "bs", "square", "squareid", "gridid", "cell", "cellid", "cellname")
 # As the vendors' counter exports name a site or a cell.
@@ -28,9 +33,7 @@ _PART_NAMES = ("country", "countrycode")
 class Columns:
     """Indices into a row."""
 
-    time: tuple[
-        int, ...
-    ]  # one column, or a date and a time of day; the times of a pivot table head its loads
+    time: tuple[int, ...]  # one column, or a date and a time of day; a pivot table may have none
     load: tuple[int, ...]  # several in a wide table: one for each cell, or for each time
     cell: tuple[int, ...]  # together they name the cell
     part: tuple[int, ...]  # rows of one cell and slot that differ here add up
@@ -41,66 +44,62 @@ def find_columns(table: Table, time: Column | None, load: Column | None, cell: C
     names = [_plain(name) for name in table.header]
     if not names and _is_milan(table):
         names = ["squareid", "timems", "countrycode", "smsin", "smsout", "callin", "callout", "internet"]
-
-    def named(known: tuple[str, ...], may_be_empty: bool = False) -> tuple[int, ...]:
-        found = (at for name in known for at in range(len(names)) if names[at] == name)
-        return tuple(at for at in found if may_be_empty or any(row.at(at) for row in table.sample))
-
-    def first(known: tuple[str, ...], option: str, may_be_empty: bool = False) -> tuple[int, ...]:
-        found = named(known, may_be_empty)[:1]
-        if found and names.count(names[found[0]]) > 1:
-            raise InputError(f"two columns are named {label(table, found[0])!r:.40}; set {option} by number")
-        return found
-
     if table.across:
         return _pivoted(table, names, time, load, cell)
-    vendors = tuple(
-        at
-        for at, name in enumerate(names)
-        if _VENDOR_CELL.fullmatch(name)
-        and all(row.at(at) for row in table.sample[:-1] if len(row.fields) > 1)
-    )
-    cells = (
-        tuple({*named(_CELL_NAMES), *vendors}) if cell is None else _stated(table, names, cell, "cell_column")
-    )
-    if time is not None:
-        times = _stated(table, names, time, "time_column")
-    elif named(("date",)) and (clock := _clock_column(table, named(("time", "hour", "starttime")))):
-        times = (named(("date",))[0], *clock)
-    else:
-        times = first(_TIME_NAMES, "time_column") or _dated(table) or ((0,) if table.width == 2 else ())
-        timelike = tuple(at for at, name in enumerate(names) if re.search("^(time|date)|(time|date)$", name))
-        times = times or (timelike if len(timelike) == 1 else ())
-    if not times:
-        raise InputError(f"no column looks like the time; set time_column to one of {_choices(table)}")
 
-    if load is not None:
+    cells = _cells(table, names) if cell is None else _stated(table, names, cell, "cell_column")
+    times = _times(table, names) if time is None else _stated(table, names, time, "time_column")
+    if load is None:
+        loads = _loads(table, names, times + cells)
+    else:
         loads = _stated(table, names, load, "load_column")
         if "*" in str(load):
-            loads = (
-                tuple(
-                    at for at in loads if at not in times + cells and label(table, at).lower() not in TOTALS
-                )
-                or loads
-            )
-    else:
-        others = (at for at in range(table.width) if at not in times + cells and (not names or names[at]))
-        loads = first(_LOAD_NAMES, "load_column", may_be_empty=True) or tuple(
-            at for at in others if any(is_value(row.at(at)) for row in table.sample)
-        )
-        if len(loads) != 1 and names:
-            parts = tuple(at for at in loads if label(table, at).lower() not in TOTALS)
-            loads = parts if all(_CELL_HEADING.fullmatch(label(table, at)) for at in parts) else ()
-        if not loads or (len(loads) > 1 and not names):
-            raise InputError(
-                f"which column is the load? Set load_column to one of {_choices(table)}; "
-                "or to several, as 'a+b' or 'cell_*', to add them up"
-            )
+            loads = tuple(at for at in _no_totals(table, loads) if at not in times + cells) or loads
     if both := {*loads} & {*times, *cells}:
-        raise InputError(
-            f"column {label(table, min(both))!r:.40} cannot be the load and the time or cell too"
-        )
-    return Columns(times, loads, tuple(sorted(cells)), named(_PART_NAMES))
+        name = label(table, min(both))
+        raise InputError(f"column {name!r:.40} cannot be the load and the time or cell too")
+    return Columns(times, loads, tuple(sorted(cells)), _named(table, names, _PART_NAMES))
+
+
+def _cells(table: Table, names: list[str]) -> tuple[int, ...]:
+    vendors = (at for at, name in enumerate(names) if _VENDOR_CELL.fullmatch(name) and _is_full(table, at))
+    return tuple({*_named(table, names, _CELL_NAMES), *vendors})
+
+
+def _times(table: Table, names: list[str]) -> tuple[int, ...]:
+    sample = table.sample[0]
+    # A period may as well be a length in minutes.
+    periods = tuple(at for at in _named(table, names, _PERIOD_NAMES) if ":" in sample.at(at))
+    clocks = [at for at in _named(table, names, _CLOCK_NAMES) + periods if _CLOCK.match(sample.at(at))]
+    if clocks and (dates := _named(table, names, ("date",))):
+        return dates[0], clocks[0]
+    timelike = tuple(at for at, name in enumerate(names) if re.search("^(time|date)|(time|date)$", name))
+    for found in (
+        _first(table, names, _named(table, names, _TIME_NAMES), "time_column"),
+        _dated(table),
+        (0,) if table.width == 2 else (),
+        timelike if len(timelike) == 1 else (),
+    ):
+        if found:
+            return found
+    raise InputError(f"no column looks like the time; set time_column to one of {_choices(table)}")
+
+
+def _loads(table: Table, names: list[str], taken: tuple[int, ...]) -> tuple[int, ...]:
+    """A column named like a load; else the only other numbers; else all, if they are named like cells."""
+    if found := _first(table, names, _named(table, names, _LOAD_NAMES, may_be_empty=True), "load_column"):
+        return found
+    others = (at for at in range(table.width) if at not in taken and (not names or names[at]))
+    numbers = tuple(at for at in others if any(is_value(row.at(at)) for row in table.sample))
+    if len(numbers) == 1:
+        return numbers
+    parts = _no_totals(table, numbers)
+    if names and parts and all(_CELL_HEADING.fullmatch(label(table, at)) for at in parts):
+        return parts
+    raise InputError(
+        f"which column is the load? Set load_column to one of {_choices(table)}; "
+        "or to several, as 'a+b' or 'cell_*', to add them up"
+    )
 
 
 def _pivoted(
@@ -108,22 +107,39 @@ def _pivoted(
 ) -> Columns:
     """With times across the top, the other columns name each row's cell, or give its date."""
     if load is not None:
-        raise InputError(
-            "times head its columns, so each is a load: leave out load_column, and set cell for a row"
-        )
-    rows = [row for row in table.sample if len(row.fields) > 1]
-    others = [
-        at for at in range(table.width) if at not in table.across and label(table, at).lower() not in TOTALS
+        raise InputError("times head its columns, so each is a load: leave out load_column, and set cell")
+    keys = [
+        at for at in _no_totals(table, range(table.width)) if at not in table.across and _is_full(table, at)
     ]
-    keys = [at for at in others if all(row.at(at) for row in rows[:-1] or rows)]
     dates = tuple(at for at in keys if is_time(table.sample[0].at(at)))
     times = dates[:1] if time is None else _stated(table, names, time, "time_column")
-    cells = (
-        tuple(at for at in keys if at not in times)
-        if cell is None
-        else _stated(table, names, cell, "cell_column")
-    )
-    return Columns(times, table.across, cells, ())
+    if cell is not None:
+        return Columns(times, table.across, _stated(table, names, cell, "cell_column"), ())
+    return Columns(times, table.across, tuple(at for at in keys if at not in times), ())
+
+
+def _named(
+    table: Table, names: list[str], known: tuple[str, ...], may_be_empty: bool = False
+) -> tuple[int, ...]:
+    """The columns that have one of the `known` names, in the order of those."""
+    found = (at for name in known for at in range(len(names)) if names[at] == name)
+    return tuple(at for at in found if may_be_empty or any(row.at(at) for row in table.sample))
+
+
+def _first(table: Table, names: list[str], found: tuple[int, ...], option: str) -> tuple[int, ...]:
+    if found and names.count(names[found[0]]) > 1:
+        raise InputError(f"two columns are named {label(table, found[0])!r:.40}; set {option} by number")
+    return found[:1]
+
+
+def _is_full(table: Table, column: int) -> bool:
+    """Whether a column is filled in on every row but notes and totals."""
+    rows = (row for row in table.sample if len(row.fields) > 1 and row.fields[0].lower() not in TOTALS)
+    return all(row.at(column) for row in rows)
+
+
+def _no_totals(table: Table, columns: Iterable[int]) -> tuple[int, ...]:
+    return tuple(at for at in columns if label(table, at).lower() not in TOTALS)
 
 
 def label(table: Table, column: int) -> str:
@@ -145,9 +161,8 @@ def _stated(table: Table, names: list[str], wanted: Column, option: str) -> tupl
         return tuple(at for part in text.split("+") for at in _stated(table, names, part, option))
     if not found and "*" in text:
         pattern = text.casefold().replace("[", "[[]")
-        if fitting := [
-            at for at in range(table.width) if fnmatch.fnmatch(label(table, at).casefold(), pattern)
-        ]:
+        fitting = [at for at in range(table.width) if fnmatch.fnmatch(label(table, at).casefold(), pattern)]
+        if fitting:
             return tuple(fitting)
     found = found or [at for at, name in enumerate(names) if name and name == _plain(text)]
     if len(found) > 1:
@@ -171,14 +186,6 @@ def _is_milan(table: Table) -> bool:
     """
     digits = [[re.sub(r"[.,]0{1,2}$|\D", "", row.at(at)) for at in (1, 2)] for row in table.sample]
     return 4 <= table.width <= 8 and any(len(time) == 13 and country == "39" for time, country in digits)
-
-
-def _clock_column(table: Table, columns: tuple[int, ...]) -> tuple[int, ...]:
-    return tuple(
-        at
-        for at in columns
-        if re.match(r"\d\d?([:.h]\d\d(?![./]\d{4})|(-\d\d?)?$| ?[apAP][mM])", table.sample[0].at(at))
-    )[:1]
 
 
 def _dated(table: Table) -> tuple[int, ...]:

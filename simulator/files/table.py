@@ -5,33 +5,16 @@ import itertools
 import re
 import unicodedata
 from collections.abc import Iterator
-from typing import NamedTuple
 
 from protocol.errors import InputError
+from simulator.files.header import find_header
+from simulator.files.rows import Row, is_value
 
 MAX_ROWS = 1_000_000
 MAX_LINE = 65_536  # characters
-TOTALS = ("total", "totals", "grand total", "sum", "average", "mean")
 
 _SEPARATORS = "\t;|, "  # a comma may be a decimal mark and a space part of a date, so they come last
 _SAMPLE_ROWS = 200
-_MONTH = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
-_VALUE = re.compile(
-    rf"[-+]?[.,]?\d[\d\s.,:/'’+\-eETZ%]*|.*\d([:h]\d\d.*| ?[ap]m)|(?=.*\d).*\b({_MONTH}).*", re.I
-)
-_TIME = re.compile(rf"\d[:h]\d\d|\d([-./])\d\d?\1\d|\b({_MONTH})", re.I)
-_HOURS = [str(hour) for hour in range(25)]
-
-
-class Row(NamedTuple):
-    """A row's trimmed fields, and the line on which it ends, counted from 1."""
-
-    line: int
-    fields: list[str]
-
-    def at(self, column: int) -> str:
-        """A field by its index. Some writers leave off empty fields at the end of a row."""
-        return self.fields[column] if column < len(self.fields) else ""
 
 
 class Table:
@@ -50,32 +33,9 @@ class Table:
         declared = re.match(r'"?sep=([^"\n])"?[,;\t]*\n', text, re.I)
         self._text = "\n" + text[declared.end() :] if declared else text
         self.separator = declared[1] if declared else separator or self._find_separator()
-        start = list(itertools.islice(self._split(), _SAMPLE_ROWS))
-        first = next((at for at, row in enumerate(start) if _values(row) >= 2), None)
-        if first is None:
-            raise InputError("it has no row with both a time and a number")
-        self.width = max(len(row.fields) for row in start[first:])
-
-        # A title or a note above the header is narrower than the data, or holds a value.
-        filled = max(_filled(row) for row in start[first:])
-        named = [row for row in start[:first] if not _values(row) and _filled(row) >= max(2, filled - 1)]
-        top, below = start[first], next((row for row in start[first + 1 :] if _values(row)), None)
-        if below and (_times_across(top, below) or _names_cells(top, below)):
-            named, top = [top], below  # a header that looks like data
-        self.across: tuple[int, ...] = ()
-        self.subheaders: list[Row] = []
-        if named:
-            header = max(
-                reversed(named), key=lambda row: (not _is_units(row), _filled(row), not _is_ids(row))
-            )
-            self.header, self.width = header.fields, len(header.fields)
-            self._after, self.across = header.line, _times_across(header, top)
-            rest = [row for row in start if row.line > header.line and not _is_units(row)]
-            self.subheaders = list(itertools.takewhile(lambda row: _is_subheader(row, rest[-1]), rest[:2]))
-        else:
-            while first and len(start[first - 1].fields) > 1 and is_value(start[first - 1].fields[0]):
-                first -= 1  # a row of data with a value missing or mistyped, not a title
-            self.header, self._after = [], start[first].line - 1
+        found = find_header(list(itertools.islice(self._split(), _SAMPLE_ROWS)))
+        self._after, self.header = found.row
+        self.width, self.across, self.subheaders = found.width, found.across, found.further
         self.sample = list(itertools.islice(self.rows(), _SAMPLE_ROWS))
         if not self.sample:
             raise InputError("it has no rows of data")
@@ -84,7 +44,7 @@ class Table:
         """Yield the rows of data: not comments, empty rows, a row of units, or the header said again."""
         count, headers = 0, [self.header, *(row.fields for row in self.subheaders)]
         for row in self._split():
-            if row.line <= self._after or row.fields in headers or (count == 0 and _is_units(row)):
+            if row.line <= self._after or row.fields in headers or (count == 0 and row.is_units):
                 continue
             if self.header and len(row.fields) > self.width:
                 raise InputError(
@@ -132,44 +92,6 @@ class Table:
             yield line
 
 
-def is_value(field: str) -> bool:
-    """Whether a field looks like a number, a date or a time of day."""
-    return len(field) < 80 and _VALUE.fullmatch(field) is not None
-
-
-def is_time(field: str) -> bool:
-    """Whether a field looks like a date or a time of day, and not like a plain number."""
-    return is_value(field) and _TIME.search(field) is not None
-
-
-def _times_across(row: Row, below: Row) -> tuple[int, ...]:
-    """The columns of a row that are dates, times or the hours of a day, with no time under them."""
-    hours = {re.sub(r"(?i)^h?0?(\d\d?)h?$", r"\1", field): at for at, field in enumerate(row.fields)}
-    if not any(map(is_time, row.fields)):
-        for day in (_HOURS[:24], _HOURS[1:]):
-            if hours.keys() >= set(day):
-                return tuple(sorted(hours[hour] for hour in day))
-    times = tuple(at for at, field in enumerate(row.fields) if is_time(field))
-    numbers = _values(row) - len(times)
-    return () if len(times) < 2 or numbers or any(is_time(below.at(at)) for at in times) else times
-
-
-def _names_cells(row: Row, below: Row) -> bool:
-    """Whether a row is a header like `time,4159,4160`."""
-    named = re.match(r"(?i)(date|time|hour)\D*$", row.at(0)) is not None
-    return named and is_value(below.at(0))
-
-
-def _is_subheader(row: Row, data: Row) -> bool:
-    """Whether a row under the header holds no value, or only labels with nothing in the first column."""
-    unkeyed = not row.at(0) and bool(data.at(0)) and not any(map(is_time, row.fields))
-    return row is not data and len(row.fields) > 1 and (unkeyed or not _values(row))
-
-
-def _is_ids(row: Row) -> bool:
-    return sum(re.search(r"\d", field) is not None for field in row.fields) > len(row.fields) / 2
-
-
 def _trim(field: str) -> str:
     if not field.isascii():
         field = unicodedata.normalize("NFKC", field).replace("\u200b", "").replace("−", "-")
@@ -182,16 +104,3 @@ def _trim(field: str) -> str:
 def _is_data(line: str, separator: str) -> bool:
     fields = next(csv.reader([line.rstrip("\n")], delimiter=separator, skipinitialspace=True), [])
     return sum(is_value(_trim(field)) for field in fields) >= 2
-
-
-def _values(row: Row) -> int:
-    return sum(map(is_value, row.fields))
-
-
-def _filled(row: Row) -> int:
-    return sum(map(bool, row.fields))
-
-
-def _is_units(row: Row) -> bool:
-    """Whether a row is only bracketed units, or a rule of dashes."""
-    return all(re.fullmatch(r"[(\[].*[)\]]|[-=:+]*", field) for field in row.fields)

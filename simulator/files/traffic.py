@@ -1,6 +1,5 @@
 """Reads measured load over time from delimited text or a workbook."""
 
-import re
 from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,10 +12,12 @@ from protocol.messages import Floats
 from simulator.files.columns import Column, Columns, find_columns, label
 from simulator.files.decimals import decimal_mark, is_missing, read_numbers
 from simulator.files.doubts import order_doubts, series_doubts
+from simulator.files.rows import TOTALS, as_clock
 from simulator.files.sheets import read_table
-from simulator.files.table import MAX_ROWS, TOTALS, Table
+from simulator.files.table import Table
 from simulator.files.times import DATE_ORDERS, UNITS_S, Spelling, read_times
 
+MAX_LOADS = 4_000_000  # in a wide table
 MAX_CELL_SLOTS = 10**8  # cells × slots in one sum
 
 
@@ -115,6 +116,7 @@ def read_traffic(
 
 def _entries(table: Table, columns: Columns) -> list[_Entry]:
     entries = []
+    cells_across = len(columns.load) > 1 and not table.across
     stray = None  # a line that is no data: a footer if no data follows it
     for row in table.rows():
         time = " ".join(row.at(at) for at in columns.time).strip()
@@ -131,23 +133,15 @@ def _entries(table: Table, columns: Columns) -> list[_Entry]:
         cell, part = ("/".join(row.at(at) for at in key) for key in (columns.cell, columns.part))
         fingerprint = hash(tuple(row.fields))
         for at in columns.load:  # in a wide table, a column's heading completes the time or the cell
-            when = f"{time} {_slot(table.header[at])}".lstrip() if table.across else time
-            where = (
-                f"{cell}/{label(table, at)}".lstrip("/")
-                if len(columns.load) > 1 and not table.across
-                else cell
-            )
+            heading = label(table, at)
+            when = f"{time} {as_clock(heading)}".lstrip() if table.across else time
+            where = f"{cell}/{heading}".lstrip("/") if cells_across else cell
             entries.append(_Entry(row.line, when, row.at(at), where, part, fingerprint))
-        if len(entries) > 4 * MAX_ROWS:
-            raise InputError(f"it has over {4 * MAX_ROWS:,} loads, the limit")
+        if len(entries) > MAX_LOADS:
+            raise InputError(f"it has over {MAX_LOADS:,} loads, the limit")
     if not entries:
         raise InputError("it has no rows of data")
     return entries
-
-
-def _slot(heading: str) -> str:
-    """A pivot table's heading as a time: 7 and h7 are hours of the day."""
-    return re.sub(r"(?i)^h?(\d\d?)h?$", r"\1:00", heading)
 
 
 def _choose(entries: list[_Entry], cell: str | int | None) -> list[int]:

@@ -51,6 +51,8 @@ LAYOUTS = {
     "letter case and padding": " TIME , Load (Mbit/s)\u00a0\n" + BODY,
     "other names": "Zeit,Auslastung\n" + BODY,
     "title": "Load report,\nExported,2024-03-01\n,\n" + PLAIN,
+    "a title with two dates": "From,2024-02-28,To,2024-02-29\n" + PLAIN,
+    "a date and a period": "Date,Period,Load\n" + BODY.replace(" ", ","),
     "units": "time,load\n(UTC),[%]\n" + BODY,
     "comments": "# site 7, 2024, 5\n" + PLAIN + "# end\n",
     "savetxt header": "# time,load\n" + BODY,
@@ -173,7 +175,7 @@ def test_vendors_marks_for_a_missing_value(read, mark):
         ("4159,4160", {}, 3),
         ("cell_A,cell_B", {"cell": "cell_b"}, 2),
         ("north,south", {"load_column": "north+south"}, 3),
-        ("north,south", {"load_column": "*"}, 3),
+        ("Marina 1,Junction 2", {"load_column": "*"}, 3),
         ("north,south", {"load_column": "S*"}, 2),
     ],
 )
