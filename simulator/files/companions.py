@@ -1,8 +1,9 @@
 """Reads the variables that describe the network, beside a file's channel."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,13 @@ _MAX_LISTED = 2**16  # values in a per-RRH or per-user list
 
 def is_companion(name: str) -> bool:
     return _leaf(name) in _NAMES
+
+
+def attribute_variables(attributes: Mapping[str, Any], prefix: str = "") -> Iterator[Variable]:
+    """The known variables among a file's or a group's attributes, as HDF5 and NetCDF have them."""
+    for key in filter(is_companion, attributes):
+        if (value := np.asarray(attributes[key])).dtype.kind in "iuf":
+            yield Variable(prefix + key, value.shape, False, value.copy)
 
 
 class Companions:

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from protocol.errors import InputError
-from simulator.files.companions import is_companion
+from simulator.files.companions import attribute_variables
 from simulator.files.packing import unpacked
 from simulator.files.variables import (
     MAX_CELLS,
@@ -42,9 +42,7 @@ def variables(path: Path) -> Iterator[Variable | Unreadable]:
 
 
 def _members(group: h5py.Group, path: tuple[str, ...], from_matlab: bool) -> Iterator[Variable | Unreadable]:
-    for key in filter(is_companion, group.attrs):
-        if key not in group and (value := np.asarray(group.attrs[key])).dtype.kind in "iuf":
-            yield Variable(".".join((*path, key)), value.shape, False, value.copy)
+    yield from attribute_variables(group.attrs, ".".join((*path, "")))  # a dataset of the same name wins
     for key in group:
         name = ".".join((*path, key))
         if key.startswith("#"):  # MATLAB's own store for cells and objects

@@ -32,10 +32,12 @@ def variables(path: Path) -> Iterator[Variable | Unreadable]:
             yield Unreadable(name, _NOT_LOADED[kind])
         elif kind in ("cell", "struct"):
             yield from _described(name, _load(part, name), 0)
-        else:
-            # Only loading shows whether an array is complex. One too large to load may be.
-            is_complex = math.prod(shape) > MAX_VALUES or np.iscomplexobj(_load(part, name))
-            yield Variable(name, shape, is_complex, partial(_load, part, name))
+        elif math.prod(shape) > MAX_VALUES:  # too large to load, and so to tell whether it is complex
+            yield Variable(name, shape, True, partial(_load, part, name))
+        elif issparse(value := _load(part, name)):
+            yield Unreadable(name, _SPARSE)
+        else:  # loaded again if it is wanted, so that a large workspace is never in memory at once
+            yield Variable(name, shape, np.iscomplexobj(value), partial(_load, part, name))
 
 
 def _load(part: BinaryIO, name: str) -> Any:

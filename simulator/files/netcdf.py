@@ -6,6 +6,7 @@ from pathlib import Path
 
 from scipy.io import netcdf_file
 
+from simulator.files.companions import attribute_variables
 from simulator.files.packing import unpacked
 from simulator.files.variables import Unreadable, Variable
 
@@ -14,6 +15,7 @@ def variables(path: Path) -> Iterator[Variable | Unreadable]:
     """Yield each variable but the coordinates, which only label an axis."""
     with netcdf_file(path, mmap=False) as file:
         found = dict(file.variables)
+    yield from attribute_variables(vars(file))
     for name, stored in found.items():
         if stored.typecode() == "c":
             yield Unreadable(name, "text")

@@ -11,6 +11,7 @@ import numpy as np
 import psutil
 import pytest
 import scipy.io
+import scipy.sparse
 from numpy.testing import assert_array_equal
 
 from protocol.errors import InputError, RunError
@@ -200,7 +201,10 @@ def test_netcdf_is_unpacked_and_its_missing_values_are_found(tmp_path):
         for name, part in (("csi_real", H.real), ("csi_imag", H.imag)):
             stored = file.createVariable(name, "h", ("cycle", "user", "host"))
             stored[:], stored.scale_factor, stored._FillValue = 2 * part, 0.5, 118
-    assert_array_equal(read_channels(path, snapshots=":4").h, H[:4])
+        file.antennas = 2
+    read = read_channels(path, snapshots=":4")
+    assert_array_equal(read.h, H[:4])
+    assert read.antennas.tolist() == [2, 2]
     with pytest.raises(InputError, match="NaN or infinite at snapshot 4, user 2, antenna 3"):
         read_channels(path)
 
@@ -217,6 +221,18 @@ def test_a_cell_array_has_its_own_index_first(saved):
     file = read_channels(path, antennas=[2])
     assert_array_equal(file.h, H)
     assert file.group.tolist() == [1, 0, 1]
+
+
+def test_the_rest_of_a_workspace_does_not_matter(saved):
+    def element(kind, data):
+        return struct.pack("2I", kind, len(data)) + data + bytes(-len(data) % 8)
+
+    handle = saved("v6.mat", x=np.ones((6, 1), "u4")).read_bytes()[128:]
+    labels = b"".join(element(1, label) for label in (b"title", b"MCOS", b"string"))
+    string = element(14, element(6, struct.pack("2I", 17, 0)) + labels + handle)
+    path = saved("v6.mat", G=H, mask=scipy.sparse.csc_array(np.eye(3, dtype=bool)), **NETWORK)
+    path.write_bytes(path.read_bytes() + string)
+    assert_array_equal(read_channels(path).h, H)
 
 
 def test_a_compressed_variable_needs_no_end_marker(saved):
