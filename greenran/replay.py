@@ -65,6 +65,7 @@ class Replay:
     Attributes:
         revision: Of the controller that made the trace.
         open_loop: The settings or the revision are not the recorded ones.
+        wake_reports: How many of the first reports fit in the longest wake time.
         identical: Reports whose two answers agree to the last bit, timing aside.
         failure: With `check`, where and how the trace first failed it.
         cut: How the file stops in the middle of a record, if it does.
@@ -76,6 +77,7 @@ class Replay:
     replayed_method: str
     open_loop: bool
     reports: int = 0
+    wake_reports: int = 0
     identical: int = 0
     recorded: Tally = field(default_factory=Tally)
     replayed: Tally = field(default_factory=Tally)
@@ -128,8 +130,12 @@ def replay_trace(
         open_loop = settings != recorded or trace.revision != REVISION
         replay = Replay(trace.realtime, trace.revision, recorded.method, settings.method, open_loop)
         same_users = (Tally(), Tally())  # power compares only where both sides serve the same users
+        start_s = 0.0
         for record in trace.records():
             report, answer = _decide(networks, playbacks, record)
+            start_s = start_s if replay.reports else report.time_s
+            if replay.wake_reports == replay.reports:
+                replay.wake_reports += bool(report.time_s - start_s < report.rrhs.wake_time_s.max())
             replay.reports += 1
             replay.identical += is_identical(record.answer, answer)
             replay.recorded.add(record.answer)
@@ -209,10 +215,13 @@ def _serve_the_same(recorded: Command | Refusal, replayed: Command | Refusal) ->
 
 
 def _check_totals(replay: Replay, recorded: Tally, replayed: Tally) -> str | None:
-    if replay.replayed.admitted < (1 - TOLERANCE) * replay.recorded.admitted:
+    # Under another revision one user may wait for one more wake-up, which is much of a very short trace.
+    tolerance, waiting = (
+        (TOLERANCE, 0) if replay.revision == REVISION else (REVISION_TOLERANCE, replay.wake_reports)
+    )
+    if replay.replayed.admitted + waiting < (1 - TOLERANCE) * replay.recorded.admitted:
         loss = 1 - replay.replayed.admitted / replay.recorded.admitted
         return f"over the whole trace, {loss:.1%} fewer users are admitted than were recorded"
-    tolerance = TOLERANCE if replay.revision == REVISION else REVISION_TOLERANCE
     if replayed.power_w > (1 + tolerance) * recorded.power_w:
         was_w, now_w = recorded.power_w / recorded.commands, replayed.power_w / replayed.commands
         return (

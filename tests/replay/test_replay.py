@@ -137,7 +137,8 @@ def test_an_rrh_that_only_the_replay_wakes_is_ready_after_its_wake_time(path):
                 "cell", seq, report["time_s"], np.zeros(3, bool), [], [], np.zeros((0, 6)), 0, "ok"
             )
             trace.append(encode_report(report), encode(asleep))
-    assert replay_trace(path, {}, check=False).replayed.admitted == 4 * 10
+    replay = replay_trace(path, {}, check=False)
+    assert (replay.wake_reports, replay.replayed.admitted) == (10, 4 * 10)
 
 
 def test_another_method_is_compared_and_called_open_loop(path, capsys):
