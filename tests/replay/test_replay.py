@@ -5,14 +5,19 @@ import numpy as np
 import pytest
 
 from benchmarks.fuzz import fuzz_traces
-from benchmarks.rig.reports import churning_reports, sample_report
+from benchmarks.rig.reports import churning_reports, fading, sample_report
+from benchmarks.rig.server import Server
 from controller.loop.networks import Networks
 from controller.revision import REVISION
 from controller.server.service import Service
 from controller.settings import Settings
 from greenran.cli import main
+from greenran.client import Client
+from greenran.differences import find_difference
+from greenran.embedded import Controller
 from greenran.maps import encode_report
 from greenran.replay import assert_replays, replay_trace
+from protocol.arrays import pack_array
 from protocol.codec import decode_report, encode
 from protocol.errors import InputError
 from protocol.messages import Command, Refusal
@@ -111,6 +116,29 @@ def test_a_real_time_trace_fails_on_more_power_or_less_service(path, monkeypatch
     monkeypatch.setattr(Networks, "step", lambda *both: replace(step(*both), **nobody, network_power_w=0))
     with pytest.raises(AssertionError, match=r"100\.0% fewer users"):
         assert_replays(path)
+
+
+def test_subbands_pass_from_a_client_through_a_trace_to_its_replay(path):
+    random, embedded = np.random.default_rng(0), Controller()
+    with Server("--record", path) as server, Client(server.endpoint) as client:
+        for seq, (shape, form) in enumerate(
+            itertools.product([(3, 4, 6), (3, 0, 6), (1, 4, 6), (4, 6)], ["complex128", "complex64", "lists"])
+        ):
+            report = sample_report(seq, users=shape[-2]) | {
+                "channel": pack_array(fading(random, *shape), form)
+            }
+            beams = client.step(report)["beams"]
+            assert beams.shape == (*shape[:-2], shape[-2] // 2, 6)
+            assert np.array_equal(beams, embedded.step(report)["beams"])
+    replay = replay_trace(path, {}, check=True)
+    assert (replay.exact, replay.identical, replay.failure) == (True, 12, None)
+
+
+def test_each_subband_of_a_beam_has_a_phase_of_its_own():
+    beams = fading(np.random.default_rng(0), 2, 1, 6)
+    command = Command("cell", 0, 0.0, np.ones(3, bool), [0], [0], beams, 1.0, "ok")
+    assert find_difference(command, replace(command, beams=beams * np.array([1j, -1])[:, None, None])) is None
+    assert "group 0's has moved" in find_difference(command, replace(command, beams=beams[::-1]))
 
 
 def test_another_revision_may_differ_while_it_is_valid_and_no_cheaper(path, capsys):
