@@ -1,10 +1,12 @@
 """Files that the first release made still open whole, and mean what they meant."""
 
 import csv
+import io
 import json
 import tomllib
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import greenran
@@ -81,12 +83,16 @@ def test_a_finished_study_gives_its_tables_again_and_runs_nothing(files, command
     def contents():
         return {path: path.read_bytes() for path in files.glob("study/**/*.*") if path.parent.name != "plots"}
 
-    before = contents()
+    before, estimates = contents(), files / "study" / "table.csv"
     for table in files.glob("study/*.csv"):
         table.unlink()
     output = command(SWEEP)
     assert "74.1 ± 46.9" in output and "Another version of greenran made these runs" in output
-    assert contents() == before and list(files.glob("study/plots/*.png"))
+    after = contents()
+    # The last digits of Student's t differ between versions of SciPy.
+    tables = (pd.read_csv(io.BytesIO(found.pop(estimates))) for found in (after, before))
+    pd.testing.assert_frame_equal(*tables, rtol=1e-7, atol=1e-12)
+    assert after == before and list(files.glob("study/plots/*.png"))
 
 
 @pytest.mark.parametrize(
