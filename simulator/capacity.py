@@ -2,14 +2,9 @@
 
 import numpy as np
 
-from protocol.messages import Bools, Complexes, Floats, Ints
+from protocol.messages import Bools, Floats
 
 CAPACITY_TOLERANCE = 1e-5  # a verified decision may fill a link to within its own rounding
-
-
-def serving_sets(beams: Complexes, first_antenna: Ints) -> Bools:
-    """The RRHs (M, L) at which any entry of each group's beams (F, M, N) is not zero."""
-    return np.logical_or.reduceat(beams.any(axis=0), first_antenna, axis=1)
 
 
 def stream_rates(member: Bools, rate_bps: Floats) -> Floats:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from protocol.messages import Bools, Floats, Ints
+from protocol.messages import Bools, Floats
 from simulator.air import Air
 from simulator.capacity import busiest_share, crowded_out, fit_streams
 from simulator.population import Population
@@ -60,9 +60,11 @@ class Links:
         """
         population = self._population
         self._estimate_s = self._header_s + len(population.ids) * self._row_s
-        fitting = self._rate_bps // population.rate_bps.min(initial=np.inf)
-        command_s = self._header_s + np.minimum(fitting, len(set(population.group.tolist()))) * self._row_s
-        spare = 1 - (self._estimate_s + command_s) / self._interval_s
+        self._most_streams = self._rate_bps // population.rate_bps.min(initial=np.inf)
+        self._commands_s: dict[int, Floats] = {}
+        spare = (
+            1 - (self._estimate_s + self._command_s(len(set(population.group.tolist())))) / self._interval_s
+        )
         self.capacity_bps = self._rate_bps * np.maximum(spare, 0.0)
 
     def carry(self, now_s: float, air: Air, reachable: Bools) -> None:
@@ -89,11 +91,11 @@ class Links:
         heard = self._survivors(reachable, kept)
         return heard, _latest(transit_s + self._estimate_s, heard)
 
-    def send_command(self, now_s: float, rows: Ints, reachable: Bools, left_s: float) -> tuple[Bools, float]:
-        """Which RRHs get their `rows` (L,) of a command within `left_s`, and when the last has them."""
+    def send_command(self, now_s: float, groups: int, reachable: Bools, left_s: float) -> tuple[Bools, float]:
+        """Which RRHs get their part of a command within `left_s`, (L,), and when the last of them has it."""
         self._drain(now_s)
         transit_s, kept = next(self._down)
-        queue_s = self._queue_s + self._header_s + rows * self._row_s
+        queue_s = self._queue_s + self._command_s(groups)
         fits = queue_s <= self._keys.buffer_s
         np.copyto(self._queue_s, queue_s, where=fits)
         arrives = self._survivors(reachable, kept & fits)
@@ -102,7 +104,14 @@ class Links:
         self.late_packets += int(np.count_nonzero(arrives ^ told))
         return told, _latest(delay_s, told)
 
+    def _command_s(self, groups: int) -> Floats:
+        if groups not in self._commands_s:
+            self._commands_s[groups] = self._header_s + np.minimum(self._most_streams, groups) * self._row_s
+        return self._commands_s[groups]
+
     def _survivors(self, sent: Bools, kept: Bools) -> Bools:
+        if np.count_nonzero(kept) == len(kept):
+            return sent
         survivors = sent & kept
         self.lost_packets += int(np.count_nonzero(sent ^ survivors))
         return survivors

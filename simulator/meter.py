@@ -31,6 +31,7 @@ class Meter:
         self._starved = links.starved  # for which `_needed` was last worked out
         self._offered = self._admitted = self._served = self._limited = 0  # in user samples
         self._served_bps = 0.0  # summed over samples
+        self._common_bps = 0.0  # every user's rate, where they have the same
         self._static_w = self._transmit_w = self._data_w = self._active = self._link_load = 0.0
         self.static_energy_j = self.transmit_energy_j = self.data_energy_j = 0.0
         self.active_rrh_s = self.link_load_s = self.peak_link_load = 0.0
@@ -45,6 +46,8 @@ class Meter:
             self._starved = links.starved
             target = 10 ** (self._population.sinr_db / 10) * (1 - SINR_TOLERANCE)
             self._needed = np.where(self._air.admitted & ~links.starved, target, np.inf)
+            rates_bps = set(self._population.rate_bps.tolist())
+            self._common_bps = rates_bps.pop() if len(rates_bps) == 1 else 0.0
 
     def advance(self, now_s: float) -> None:
         """Account for the time up to now, which lies in the present report interval."""
@@ -66,8 +69,11 @@ class Meter:
         self._offered += sinr.size
         self._admitted += instants * air.admitted_count
         self._limited += instants * self._links.limited_users
-        self._served += int(np.count_nonzero(served))
-        self._served_bps += sum(served.dot(self._population.rate_bps).tolist())
+        self._served += (count := int(np.count_nonzero(served)))
+        if self._common_bps:
+            self._served_bps += count * self._common_bps
+        else:
+            self._served_bps += float(served.dot(self._population.rate_bps).sum())
 
     def close_interval(self, now_s: float) -> Floats:
         """Each admitted user's worst SINR since the last report, in dB, and NaN for the others, (K,)."""

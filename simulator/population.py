@@ -13,6 +13,10 @@ from simulator.schema import Scenario
 from simulator.site import Site
 from simulator.traffic import User
 
+_GATHERED = (
+    1200  # of each user's coefficients at a time: enough to share a call's cost, and few enough to cache
+)
+
 
 class Population:
     """K users in order of arrival. Every attribute is replaced, never changed, so a report may keep it.
@@ -40,7 +44,7 @@ class Population:
         self._links: list[Link] = []
         self._blocks: list[Block] = []
         self._ahead: list[Block] = []  # the next block of the first few users
-        self._channel: NDArray[np.complexfloating] | None = None  # gathered when first asked for
+        self._gathered = range(0)  # the reports of this block for which `_channel` holds all users
         self._placed = site.position_m is not None
         self._block = self._report = 0
         self._gather_users()
@@ -62,7 +66,6 @@ class Population:
     def move_to(self, seq: int) -> None:
         """Enter the interval that starts with report `seq`."""
         block, self._report = divmod(seq, self.grid.reports)
-        self._channel = None
         if block != self._block:
             self._compute_ahead(len(self._links))
             self._block, self._blocks, self._ahead = block, self._ahead, []
@@ -75,15 +78,11 @@ class Population:
     @property
     def channel(self) -> NDArray[np.complexfloating]:
         """The channel (tones, 1 + S, K, N) at this interval's report and at its metering instants."""
-        if self._channel is None:
-            instants = 1 + self.grid.samples
-            shape = (len(self.subband), instants, len(self.ids), len(self._site.owner))
-            now = slice(self._report * instants, (self._report + 1) * instants)
-            parts = [block.channel[:, now] for block in self._blocks] or [
-                np.zeros((*shape[:2], 0), np.complex64)
-            ]
-            self._channel = np.concatenate(parts, axis=2, dtype=self._dtype).reshape(shape)
-        return self._channel
+        instants = 1 + self.grid.samples
+        if self._report not in self._gathered:
+            self._gather_channel(instants)
+        first = (self._report - self._gathered.start) * instants
+        return self._channel[:, first : first + instants]
 
     @property
     def position_m(self) -> Floats | None:
@@ -97,10 +96,19 @@ class Population:
     def _gather_users(self) -> None:
         self.group = np.array(self._groups, np.int64)
         self.sinr_db, self.rate_bps, self.priority = np.array(self._asked).reshape(-1, 3).T.copy()
-        self._channel = None
         self._gather_blocks()
 
+    def _gather_channel(self, instants: int) -> None:
+        tones, antennas = len(self.subband), len(self._site.owner)
+        reports = max(1, _GATHERED // (tones * instants * antennas))
+        self._gathered = range(self._report, min(self._report + reports, self.grid.reports))
+        span = slice(self._gathered.start * instants, self._gathered.stop * instants)
+        parts = [block.channel[:, span] for block in self._blocks] or [np.zeros((1, 1, 0), np.complex64)]
+        shape = (tones, len(self._gathered) * instants, len(self.ids), antennas)
+        self._channel = np.concatenate(parts, axis=2, dtype=self._dtype).reshape(shape)
+
     def _gather_blocks(self) -> None:
+        self._gathered = range(0)
         self.gain = np.array([block.gain for block in self._blocks]).reshape(-1, len(self._site.antennas))
         places = [block.position_m for block in self._blocks]
         self._placed &= all(place is not None for place in places)

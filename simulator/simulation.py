@@ -20,7 +20,6 @@ from protocol.messages import (
     ReportedUsers,
 )
 from simulator.air import Air
-from simulator.capacity import serving_sets
 from simulator.demand import Demands
 from simulator.fronthaul import Links
 from simulator.meter import Meter
@@ -249,9 +248,7 @@ class Simulation:
         yield env.timeout(max(0.0, decided_s - env.now))
         left_s = measured_s + self._max_age_s - env.now
         late_packets = self._links.late_packets
-        beams = command.beams.reshape(self._subbands, len(command.groups), len(self._site.owner))
-        rows = np.add.reduce(serving_sets(beams, self._site.first_antenna))
-        told, delay_s = self._links.send_command(env.now, rows, self._rrhs.reachable, left_s)
+        told, delay_s = self._links.send_command(env.now, len(command.groups), self._rrhs.reachable, left_s)
         if not np.count_nonzero(told):
             self._late_commands += self._links.late_packets > late_packets
             return

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from protocol.messages import Bools, Command, Floats, Report, RrhState, by_subband
-from simulator.capacity import busiest_share, crowded_out, fit_streams, serving_sets, stream_rates
+from simulator.capacity import busiest_share, crowded_out, fit_streams, stream_rates
 
 
 @dataclass(slots=True)
@@ -27,7 +27,7 @@ def link_use(report: Report, command: Command | None, admitted: Bools, rate_bps:
         return LinkUse(math.nan, math.nan, np.zeros_like(admitted))
     first_antenna = np.cumsum(rrhs.antennas) - rrhs.antennas
     member = (report.users.group[:, None] == np.array(command.groups, np.int64)) & admitted[:, None]
-    serving = serving_sets(by_subband(command.beams), first_antenna)
+    serving = np.logical_or.reduceat(by_subband(command.beams).any(axis=0), first_antenna, axis=1)
     carried, load_bps = fit_streams(stream_rates(member, rate_bps), serving, capacity_bps)
     limited = starved = member @ ~carried
     if not admitted.all():

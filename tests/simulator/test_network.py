@@ -168,7 +168,7 @@ def test_jitter_reorders_commands_and_shows_in_the_apply_delay(tmp_path):
 def test_the_slowest_link_sets_the_delay_and_its_rate_adds_to_it(tmp_path):
     keys = {"fronthaul__delay_s": [0.001, 0.002], "fronthaul__rate_bps": [1e15, 528e3]}
     reports, _ = drive(still_network(tmp_path, [[2, 0]], **keys), lambda r: command(r, beams=[[1, 0]]))
-    # An estimate of 544 bits and a command of 512 take 2 ms.
+    # An estimate of 544 bits and a command of 512, as no stream fits, take 2 ms.
     assert reports[-1].apply_delay_s == pytest.approx(2 * 0.003 + 0.001 + 0.005, abs=1e-4)
 
 
