@@ -1,6 +1,9 @@
 """3GPP TR 38.901 urban micro (street canyon): path loss, line of sight, shadowing and Rician fading."""
 
+from typing import NamedTuple
+
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from protocol.messages import Bools, Floats
@@ -15,6 +18,7 @@ from simulator.traffic import User
 LOS_SHADOWING_DB, NLOS_SHADOWING_DB = 4.0, 7.82
 LOS_SHADOWING_M, NLOS_SHADOWING_M, LOS_STATE_M = 10.0, 13.0, 50.0  # correlation distances
 NEAREST_M = 10.0  # the formulas start here; a nearer user is taken to be this far
+_RRH_BLOCKS = 72  # worked out at once: more share the calls' cost, and more are wasted when a user leaves
 
 
 def path_loss_db(ground_m: Floats, carrier_hz: float, rrh_m: float, user_m: float) -> tuple[Floats, Floats]:
@@ -60,6 +64,16 @@ class GaussianFields:
         return waves.reshape(len(position_m), -1, self.WAVES) @ self._amplitude
 
 
+class _Ends(NamedTuple):
+    """A user's way through one block, and its large-scale values at the block's two ends."""
+
+    position_m: Floats  # (R, 2), at the reports
+    gain: Floats  # (L,), the mean of both ends
+    scattered: NDArray[np.float32]  # (2, N), the amplitude of the fading
+    ray: NDArray[np.float32]  # (2, N), that of the direct ray
+    phase: Floats  # (2, N), the direct ray's
+
+
 class Umi:
     """A city in which shadowing and line of sight belong to the place: neighbours see much the same."""
 
@@ -100,24 +114,41 @@ class Umi:
 
     def link(self, user: User) -> Link:
         """The user's channel. Large-scale values are exact at a block's two ends and blended between."""
-        owner, blend, single = self._site.owner, self._blend, self._blend.astype(np.float32)
+        blend, single = self._blend, self._blend.astype(np.float32)
         share, delay_s = self._multipath(user)
         fading = Fading(
             doppler_hz(self._scenario), delay_s, self._grid, Stream.FADING.of(self._seed, user.id)
         )
 
+        ends: dict[float, _Ends] = {}
+
         def block(start_s: float) -> Block:
-            position_m = user.walk.position_m(start_s + self._report_offset_s)
-            gain, in_sight, phase = self.large_scale(position_m[[0, -1]])
-            direct = in_sight * share
+            if start_s not in ends:
+                ends.update(self._ends(user, share, start_s))
+            position_m, gain, scattered, ray, phase = ends.pop(start_s)
             channel = fading.block(start_s)
-            channel *= single @ np.sqrt(gain * (1 - direct), dtype=np.float32).take(owner, axis=1)
-            ray = np.sqrt(gain * direct, dtype=np.float32).take(owner, axis=1)
+            channel *= single @ scattered
             (seen,) = (ray[0] + ray[1]).nonzero()
             channel[:, :, seen] += (single @ ray[:, seen]) * phasor(blend @ phase[:, seen])
-            return Block(channel, (gain[0] + gain[1]) / 2, position_m[:-1])
+            return Block(channel, gain, position_m)
 
         return block
+
+    def _ends(self, user: User, share: Floats, start_s: float) -> dict[float, _Ends]:
+        """The large-scale values of the block that starts then and of the next few, by their starts."""
+        block_s, count = self._grid.block_s, max(1, _RRH_BLOCKS // len(self._rrh_m))
+        starts_s = [start_s, *((round(start_s / block_s) + ahead) * block_s for ahead in range(1, count))]
+        times_s = np.add.outer(starts_s, self._report_offset_s)
+        position_m = user.walk.position_m(times_s.ravel()).reshape(count, -1, 2)
+        gain, in_sight, phase = (
+            values.reshape(count, 2, -1) for values in self.large_scale(position_m[:, [0, -1]].reshape(-1, 2))
+        )
+        direct = in_sight * share
+        scattered, ray = np.sqrt([gain * (1 - direct), gain * direct], dtype=np.float32).take(
+            self._site.owner, axis=3
+        )
+        ends = zip(position_m[:, :-1], (gain[:, 0] + gain[:, 1]) / 2, scattered, ray, phase, strict=True)
+        return dict(zip(starts_s, map(_Ends._make, ends), strict=True))
 
     def _multipath(self, user: User) -> tuple[Floats, Floats]:
         """The direct ray's share of the power in line of sight (L,), and the other rays' delays (RAYS, N)."""
