@@ -91,7 +91,8 @@ def test_the_demo_equals_the_runs_in_process_and_leaves_three_files():
 
 
 def test_the_demo_runs_in_real_time():
-    result = greenran("demo --realtime --duration 0.5 --out out --set timing.max_command_age_s=0.4")
+    line = "demo --scenario vehicular --realtime --duration 0.5 --out out --set timing.max_command_age_s=0.4"
+    result = greenran(line)
     assert result.returncode == 0, result.stderr
     assert summary_in("out")["metrics"]["admitted_share"] > 0
     with TraceReader("out/trace.msgpack") as trace:
