@@ -3,7 +3,6 @@
 import contextlib
 import gc
 import math
-import os
 import select
 import time
 from collections.abc import Iterator
@@ -22,9 +21,6 @@ _REMEMBERED = 256  # reports whose answer can still be timed
 _ATTEND_S = 0.1  # between calls of `while_waiting`
 _SMOOTHING = 0.05  # the weight of the newest report in the mean time to prepare one
 _ALLOWANCE = 1.5  # times that mean: more would keep reports punctual, less would time late answers better
-# With reports this close the simulator never sleeps: it would often wake behind the controller on a busy
-# core. On two cores at 1 ms, that cuts slips from 3% to 0.7%, and costs a whole core.
-_SLEEPLESS_S = 0.002
 _EVENTS, _READABLE = int(zmq.EVENTS), int(zmq.POLLIN)
 
 
@@ -98,7 +94,7 @@ class RealTime:
         return sent
 
     def _listen(self, exchange: Exchange, until_s: float, unless_answered: int | None = None) -> None:
-        heard, sleepless = 0, exchange.simulation.scenario.timing.report_interval_s <= _SLEEPLESS_S
+        heard = 0
         while unless_answered is None or unless_answered in self._sent:
             now_s = time.perf_counter()
             if self._answers.getsockopt(_EVENTS) & _READABLE:  # type: ignore[operator]
@@ -111,8 +107,6 @@ class RealTime:
                 self._attend_s = now_s + _ATTEND_S
             elif now_s >= until_s:
                 return
-            elif sleepless:
-                os.sched_yield()
             else:  # ZeroMQ's own poll waits in whole milliseconds
                 select.select(self._descriptors, [], [], min(until_s, self._attend_s) - now_s)
 
