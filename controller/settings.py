@@ -38,7 +38,7 @@ class Settings:
     seed: int = 0
     period_s: float = 0.1
     outage_target: float = 0.02
-    min_dwell_s: float = 0.5
+    min_dwell_s: float = 0.2
     warm_start: bool = True
     prediction: bool = True
     margin: bool = True
@@ -67,10 +67,11 @@ class Settings:
 
     @classmethod
     def from_mapping(cls, values: Mapping[str, Any]) -> "Settings":
-        """Build settings from a file's or a caller's keys; an unknown key is told the nearest right one."""
+        """Build settings from a file's or a caller's keys; an unknown key is told a near one, if any."""
         known = [field.name for field in fields(cls)]
         for key in values:
             if key not in known:
-                nearest = difflib.get_close_matches(str(key), known, n=1, cutoff=0)[0]
-                raise InputError(f"unknown controller setting {key!r:.40}; the nearest is {nearest!r}")
+                near = difflib.get_close_matches(str(key).lower(), known, n=1)
+                hint = f"the nearest is {near[0]!r}" if near else f"the settings are {', '.join(known)}"
+                raise InputError(f"unknown controller setting {key!r:.40}; {hint}")
         return cls(**values)

@@ -98,12 +98,12 @@ class SleepEnv(gymnasium.Env[NDArray[np.float32], NDArray[np.int8]]):
         """The RRHs that `auto` would want now. It is worked out only when asked for."""
         self._check_running()
         if self._advice is None:
-            started = self._report.seq > 0
-            self._advice = (
-                self._loop.advice(self._expert)
-                if started
-                else ControlLoop(self._settings).step(self._report).power_on
-            )
+            if self._report.seq > 0:
+                self._advice = self._loop.advice(self._expert)
+            else:
+                first = ControlLoop(self._settings)
+                first.replan()
+                self._advice = first.step(self._report).power_on
         return self._advice.astype(np.int8)
 
     def report(self) -> dict[str, Any]:

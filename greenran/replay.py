@@ -143,7 +143,9 @@ def replay_trace(
             if check and (fault := _check_one(record, report, answer, replay.exact)):
                 replay.failure = f"{_place(record, replay.reports)}: {fault}"
                 return replay
-            if not replay.exact and _serve_the_same(record.answer, answer):
+            # Before its first plan, the controller leaves the RRHs as it found them.
+            planned = networks.has_planned(report.network_id)
+            if not replay.exact and planned and _serve_the_same(record.answer, answer):
                 same_users[0].add(record.answer)
                 same_users[1].add(answer)
             if progress and replay.reports % 100 == 0:

@@ -17,7 +17,7 @@ def round_work(subbands: int, users: int, groups: int, widths: tuple[float, floa
     `widths` are the mean and the mean square of the antennas in a serving set. `shared` sets are all alike.
     """
     width, square = widths
-    updates = 3 * users if shared else groups * min(users, 2 * width + 8)
+    updates = 2 * users if shared else 0.4 * groups * min(users, 1.5 * width + 8)
     microseconds = 0.3 * users + 4e-4 * updates * (square + 100) + 1e-3 * users * groups * width
     return (2.0 + subbands * microseconds) / 40
 
@@ -29,6 +29,7 @@ class Budget:
     most_work: float = math.inf  # in the units of `step_work`
     clock: Callable[[], float] | None = None
     deadline_s: float = math.inf  # on `clock`
+    overdraft: float = math.inf  # the work at which water-filling stops altogether
     work: float = 0.0
     solves: int = 0
     steps: int = 0
@@ -54,6 +55,11 @@ class Budget:
     def late(self) -> bool:
         """Whether the deadline has passed."""
         return self.clock is not None and self.clock() >= self.deadline_s
+
+    @property
+    def overdrawn(self) -> bool:
+        """Whether even the search for a first plan must end, with whoever can be served for nothing."""
+        return self.work > self.overdraft
 
     @property
     def spent(self) -> bool:

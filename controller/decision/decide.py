@@ -12,13 +12,13 @@ from controller.decision.budget import Budget
 from controller.decision.methods import RELAXING, Method, load_method, on_these_rrhs
 from controller.decision.model import Decision, Network, Users
 from controller.decision.posing import pose
-from controller.decision.problem import GAP, Plan, Problem, load_backend
+from controller.decision.problem import GAP, TIGHT, Plan, Problem, load_backend
 from controller.decision.recovery import repair, serve
 from controller.settings import BACKENDS, METHODS
 from protocol.errors import InputError, RunError
 from protocol.messages import Bools
 
-_POLISH_ROUNDS, _POLISH_WORK = (2, 100), 200  # for the beams of a decision that water-filling has found
+_POLISH_ROUNDS, _POLISH_WORK = (2, 60), 200  # for the beams of a decision that water-filling has found
 
 
 def check_flat(method: str, backend: str, subbands: int) -> None:
@@ -44,7 +44,7 @@ def run(method: Method, problem: Problem) -> Plan:
 
 
 def _as_if_flat(method: Method, problem: Problem, plan: Plan) -> Plan:
-    """Subbands that are all alike are a flat channel, where the relaxation may find what water-filling missed."""
+    """Subbands that are all alike are a flat channel, where the relaxation may do better."""
     band, subbands = problem.band, len(problem.band.channel)
     if (
         subbands == 1
@@ -61,16 +61,17 @@ def _as_if_flat(method: Method, problem: Problem, plan: Plan) -> Plan:
 
 def polish(problem: Problem, plan: Plan) -> Plan:
     """Give a plan from water-filling the accuracy of an exact channel."""
-    if not problem.rounds or problem.budget.spent:
+    if not problem.rounds or not plan.worth or problem.budget.late:
         return plan
-    finer = replace(problem, rounds=_POLISH_ROUNDS, gap=GAP)
-    with problem.budget.at_most(max(_POLISH_WORK, 0.1 * problem.budget.work)):
-        found, _ = serve(finer, plan.on, plan.served, plan.memory)
+    budget = Budget(max(_POLISH_WORK, 0.1 * problem.budget.work))
+    found, _ = serve(
+        replace(problem, rounds=_POLISH_ROUNDS, gap=TIGHT, budget=budget), plan.on, plan.served, plan.memory
+    )
     return found._replace(bound=plan.bound) if found and found.beats(plan) else plan
 
 
 def within_fronthaul(name: str) -> Method:
-    """Return a method. One that needs the relaxation decides without serving sets, and is then made to fit."""
+    """Return a method. One that needs the relaxation ignores the fronthaul, and is then made to fit it."""
     method = load_method(name)
 
     def decide(problem: Problem) -> Plan:

@@ -56,7 +56,8 @@ def _normalised(channel: ArrayLike, users: Users, antennas: int) -> Complexes:
     if array.shape[-2:] != shape or array.ndim > 3 or (array.ndim == 3 and not len(array)):
         if array.size or shape[0]:
             raise InputError(
-                f"channel must have shape {shape}, users by antennas, or subbands before those; not {array.shape}"
+                f"channel must have shape {shape}, users by antennas, "
+                f"or subbands before those; not {array.shape}"
             )
         array = array.reshape(shape)
     scaled = by_subband(np.array(array, complex, order="C"))

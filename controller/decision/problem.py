@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
+from importlib import import_module
+from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +20,7 @@ from controller.solver.relaxed import Relaxed, Subproblem
 from controller.solver.start import MULTIPLIER
 from controller.solver.verify import is_valid
 from controller.solver.waterfill import fill
+from protocol.errors import RunError
 from protocol.messages import Bools, Complexes, Floats, Ints, by_subband
 
 GAP = 1e-4  # the relative accuracy of beams for an exact channel
@@ -36,9 +39,18 @@ def load_backend(name: str) -> Backend:
     """Return the solver of one of `settings.BACKENDS`. cvxpy is imported only when it is asked for."""
     if name == "native":
         return native.relax
-    from controller.solver import reference
+    backend: Backend = load_lazily("controller.solver.reference").relax
+    return backend
 
-    return reference.relax
+
+def load_lazily(module: str) -> ModuleType:
+    """Import a module that may need cvxpy and SCS. A broken install of those can raise anything."""
+    try:
+        return import_module(module)
+    except Exception as error:
+        raise RunError(
+            f"cvxpy or SCS cannot be loaded; reinstall them. {type(error).__name__}: {error}"
+        ) from error
 
 
 @lru_cache(maxsize=64)
@@ -222,7 +234,7 @@ class Problem:
             return round_work(subbands, users, self.groups, (width, width * width), True)
         widths = self.sets.links(on, served) @ self.sets.antennas
         moments = float(widths.sum()) / self.groups, float(widths @ widths) / self.groups
-        return round_work(subbands, users, self.groups, moments, False)
+        return round_work(subbands, users, self.groups, moments, widths.min() == on.dot(self.sets.antennas))
 
     def plan(self, on: Bools, served: Bools, beams: Complexes, radiated: Floats, memory: Floats) -> Plan:
         """Price beams that meet every constraint. The relaxation's have no subband axis yet."""

@@ -100,7 +100,7 @@ def serve(
     """
     if not np.count_nonzero(served):
         return problem.idle(on), None
-    if not np.count_nonzero(on):
+    if not np.count_nonzero(on) or (problem.rounds and problem.budget.overdrawn):
         return None, None
     if problem.sets and not problem.links(on, served)[problem.band.group[served]].any(1).all():
         return None, None

@@ -24,6 +24,7 @@ class ServingSets:
         capacity: Each link's, (L,), in the same unit. None where no link can be full.
         former: The RRHs that served each user before, (K, L). They are preferred.
         held: Keep the `former` sets for as long as they can stand.
+        most_shared: Up to so many antennas on, all serve every group. Sharing one solve is then the quicker.
     """
 
     gains: Floats
@@ -34,10 +35,13 @@ class ServingSets:
     capacity: Floats | None
     former: Bools | None = None
     held: bool = False
+    most_shared: int = 0
     _chosen: dict[bytes, Bools] = field(default_factory=dict)
 
     def links(self, on: Bools, served: Bools) -> Bools:
         """Return the serving sets for these RRHs and users. A group that finds no room has an empty one."""
+        if self.capacity is None:  # then no group's set depends on another's
+            served = np.ones_like(served)
         key = on.tobytes() + served.tobytes()
         if key not in self._chosen:
             kept = self._kept(on, served) if self.held else None
@@ -46,7 +50,8 @@ class ServingSets:
 
     def prefer(self, on: Bools, served: Bools, links: Bools) -> None:
         """From now on give these `links` for these RRHs and users."""
-        self._chosen[on.tobytes() + served.tobytes()] = links
+        if self.capacity is not None:
+            self._chosen[on.tobytes() + served.tobytes()] = links
 
     def streams(self, served: Bools) -> Floats:
         """Return each group's rate, (M,): that of its most demanding served member."""
@@ -77,7 +82,7 @@ class ServingSets:
         if self.former is not None:
             gains *= np.where(self.former, _INCUMBENCY, 1.0)
         near = gains > 0
-        if self.widest:
+        if self.widest and self.antennas.dot(on) > self.most_shared:
             order = np.argsort(-gains, axis=1, kind="stable")
             before = np.cumsum(self.antennas[order], axis=1) - self.antennas[order]
             np.put_along_axis(near, order, np.take_along_axis(near, order, 1) & (before < self.widest), 1)

@@ -1,7 +1,7 @@
 """The fast decision: beams for the RRHs that can transmit now, tracked from report to report."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,16 +15,20 @@ from controller.loop.roster import carry, carry_memory
 from controller.loop.situation import Situation
 from controller.loop.switching import Switches
 from controller.settings import Settings
+from controller.solver.relaxed import Relaxed
 from protocol.messages import Bools, Floats, Ints
 
-_TRACKING_ROUNDS = (1, 16)
-_TRACKING_GAP = 0.1
-_EXACT_ROUNDS = (2, 40)
+_TRACKING_ROUNDS, _EXACT_ROUNDS = (1, 16), (2, 40)
+_TRACKING_GAP = 0.1  # of the prices: the beams are then a few percent dearer than the best
 _MOST_STEPS, _MOST_ROUNDS, _MOST_WORK = 80, 100, 25_000  # per report
 _RETRIES = 2  # failed attempts to let waiting users in, on each report
+# A fade or a newcomer may be met with thin margins before anyone is refused, but only now and then: misses
+# would raise everyone's margin. That takes a report's credit, which reports with room to spare earn.
+_THINNING = 0.6  # the share of each margin, in dB, that is given up
+_FIRST_CREDIT, _MOST_CREDIT, _EARNED, _CHARGED_FOR_FAILING = 5.0, 25.0, 0.03, 0.2
 
 
-@dataclass
+@dataclass(slots=True)
 class Beams:
     """How a report was served. Whatever is per user follows the roster.
 
@@ -35,8 +39,8 @@ class Beams:
         short: That, or somebody was refused.
     """
 
-    served: Bools = field(default_factory=lambda: np.zeros(0, bool))
-    refused: Bools = field(default_factory=lambda: np.zeros(0, bool))
+    served: Bools
+    refused: Bools
     memory: Floats | None = None
     links: Bools | None = None
     borrowed: bool = False
@@ -49,9 +53,10 @@ class Beamformer:
 
     def __init__(self, settings: Settings, rrhs: int) -> None:
         self._settings, self._rrhs = settings, rrhs
-        self._tried: tuple[Proposal | None, bytes] = None, b""  # the plan and RRHs that were last in force
+        self._in_force: tuple[Proposal | None, bytes] = None, b""  # the plan and the live RRHs
         self._turn, self._batch = 0, 1  # where the retries resume, and how many users each takes
-        self.last = Beams()
+        self._credit = _FIRST_CREDIT  # reports that may yet go out with thin margins
+        self.last = Beams(np.zeros(0, bool), np.zeros(0, bool))
 
     def follow(self, rows: Ints) -> None:
         """Move each user's state to its new row."""
@@ -59,41 +64,36 @@ class Beamformer:
         last.served, last.refused = carry(last.served, rows), carry(last.refused, rows)
         last.memory = carry_memory(last.memory, rows, self._rrhs)
         last.links = None if last.links is None else carry(last.links, rows)
-        if (rows < 0).any():
-            self._tried = None, b""
 
     def form(
         self, situation: Situation, margin_db: Floats, switches: Switches, proposal: Proposal | None,
         fresh: bool, may_borrow: bool, deadline: Deadline,
     ) -> Plan:  # fmt: skip
-        """Return beams from the live RRHs; if it `may_borrow`, also from those on standby that are needed."""
+        """Return beams from the live RRHs and, if it `may_borrow`, from those on standby that are needed.
+
+        A `fresh` proposal was made for this very channel and these targets, so its own beams will do.
+        """
         last, live = self.last, switches.live.tobytes()
-        changed = self._tried[0] is not proposal or self._tried[1] != live
-        self._tried = proposal, live
+        changed = self._in_force[0] is not proposal or self._in_force[1] != live
+        self._in_force = proposal, live
         problem = self._pose(situation, margin_db, switches.live, deadline, held=not changed)
-        if (
-            fresh
-            and proposal
-            and proposal.plan.on.tobytes() == live
-            and not (last.served & ~proposal.plan.served).any()
-        ):
-            plan = proposal.plan  # made for this very channel and these targets
+        plan = proposal.plan if fresh and proposal else None
+        if plan and plan.on.tobytes() == live and not (last.served & ~plan.served).any():
             if problem.sets:
                 problem.sets.prefer(plan.on, plan.served, problem.by_rrh(plan.beams).sum(0) > 0)
         else:
-            plan = self._track(situation, problem, proposal, changed)
-            if may_borrow and np.count_nonzero(plan.served) < len(plan.served):
-                plan = self._borrow(situation, problem, plan, switches, proposal)
-            if situation.forecast.error is None and plan.worth:
+            plan = self._track(situation, problem, proposal if changed else None)
+            if may_borrow and b"\0" in plan.served.tobytes():
+                plan = _borrow(situation, problem, plan, switches, proposal)
+            if situation.forecast.error is None:
                 plan = polish(problem, plan)
 
-        everyone, borrowed = np.count_nonzero(plan.served) == len(plan.served), plan.on.tobytes() != live
-        links = None
+        links, borrowed = None, plan.on.tobytes() != live
         if problem.sets and plan.worth:
-            links = problem.sets.links(plan.on, plan.served)[problem.band.group] & plan.served[:, None]
-        memory = plan.memory if self._settings.warm_start else None
+            links = problem.sets.links(plan.on, plan.served)[problem.band.group]
+        memory, short = plan.memory if self._settings.warm_start else None, b"\0" in plan.served.tobytes()
         self.last = Beams(
-            plan.served, ~plan.served, memory, links, borrowed, switches.waking, borrowed or not everyone
+            plan.served, ~plan.served, memory, links, borrowed, switches.waking, borrowed or short
         )
         return plan
 
@@ -101,99 +101,100 @@ class Beamformer:
         self, situation: Situation, margin_db: Floats, live: Bools, deadline: Deadline, held: bool
     ) -> Problem:
         error, layout = situation.forecast.error, situation.layout
-        budget = Budget(_MOST_WORK, deadline.clock, deadline.search_ends_s)
+        budget = Budget(_MOST_WORK, deadline.clock, deadline.search_ends_s, 2 * _MOST_WORK)
         if situation.relaxable and (error is None or self._settings.backend != "native"):
             budget.most_work = _MOST_STEPS * layout.plain_step_work**2 / layout.step_work
             return situation.pose(error, margin_db, live, budget, None)
-        problem = situation.pose(
-            error, margin_db, live, budget, _EXACT_ROUNDS if error is None else _TRACKING_ROUNDS
-        )
-        problem.sets = situation.serving_sets(self.last.links, held)
-        if error is not None:
+        if error is None:
+            problem = situation.pose(error, margin_db, live, budget, _EXACT_ROUNDS)
+        else:
+            problem = situation.pose(error, margin_db, live, budget, _TRACKING_ROUNDS)
             problem.gap = _TRACKING_GAP
+        problem.sets = situation.serving_sets(self.last.links, held)
         return problem
 
-    def _track(
-        self, situation: Situation, problem: Problem, proposal: Proposal | None, changed: bool
-    ) -> Plan:
-        last, on = self.last, problem.available
-        memory = (
-            last.memory if last.memory is not None or not proposal or not self._settings.warm_start else None
-        )
-        asked = ~last.refused
-        plan, relaxed = serve(problem, on, asked, memory)
+    def _track(self, situation: Situation, problem: Problem, news: Proposal | None) -> Plan:
+        last, on, budget, asked = self.last, problem.available, problem.budget, ~self.last.refused
+        plan, failure = serve(problem, on, asked, last.memory)
         if plan and not last.short:
+            self._credit = min(self._credit + _EARNED, _MOST_CREDIT)
             return plan
 
-        budget, reachable = problem.budget, problem.reachable()
+        exact = situation.forecast.error is None
+        if self._credit >= 1 and not exact:
+            eased, _ = serve(_eased(situation, problem), on, asked | last.refused, last.memory)
+            self._credit -= 1 if eased else _CHARGED_FOR_FAILING
+            if eased:
+                return eased
+            if plan and np.count_nonzero(last.refused) == 1:
+                return plan
+
         if problem.rounds:
             budget.most_work = min(
-                budget.most_work, budget.work + _MOST_ROUNDS * problem.round_work(on, reachable)
+                budget.most_work, budget.work + _MOST_ROUNDS * problem.round_work(on, asked)
             )
-        if plan is None:
-            plan = self._shed(
-                situation,
-                problem,
-                asked & reachable,
-                relaxed is not None and burdens(problem, asked, relaxed),
-                memory,
-            )
-        if changed and proposal and not budget.late:
-            proposed = proposal.admitted(situation.roster.ids) & reachable
+        # On a forecast, the next report is soon enough to retry those who have only just been dropped.
+        retries = _RETRIES if exact or plan else 0
+        plan = plan or self._shed(problem, asked, failure)
+        if news and not budget.late:
+            proposed = news.admitted(situation.roster.ids)
             if problem.priority.dot(proposed) > plan.worth * (1 + 1e-12):
                 plan = serve(problem, on, proposed, plan.memory)[0] or plan
-        return self._retry(problem, plan, reachable & ~plan.served & (last.refused | ~last.served))
+        return self._retry(problem, plan, retries)
 
-    def _shed(
-        self,
-        situation: Situation,
-        problem: Problem,
-        asked: Bools,
-        burden: Floats | bool,
-        memory: Floats | None,
-    ) -> Plan:
-        """Serve the most of those `asked`, who do not all fit. Newcomers wait first."""
-        on, kept = problem.available, asked & self.last.served
-        return repair(problem, on, kept if kept.any() else asked, memory=memory)
+    def _shed(self, problem: Problem, asked: Bools, failure: Relaxed | None) -> Plan:
+        """Serve most of those `asked`, who do not all fit. Newcomers wait first, and then the dearest."""
+        kept = asked & self.last.served
+        if not kept.any():
+            kept = asked & problem.reachable()
+        if kept.tobytes() == asked.tobytes():
+            kept = flipped(asked, int(burdens(problem, asked, failure).argmax()))
+        return repair(problem, problem.available, kept, memory=self.last.memory)
 
-    def _retry(self, problem: Problem, plan: Plan, waiting: Bools) -> Plan:
-        """Let waiting users in by turns: more at a time while they fit, and fewer when they do not."""
-        queue, failures = np.flatnonzero(waiting).tolist(), 0
+    def _retry(self, problem: Problem, plan: Plan, attempts: int) -> Plan:
+        """Let waiting users in by turns: more at a time while they fit, and fewer when they do not.
+
+        It stops after so many failed `attempts`.
+        """
+        queue = np.flatnonzero(~plan.served).tolist()
         first = self._turn % max(len(queue), 1)
         queue = queue[first:] + queue[:first]
-        while queue and failures < _RETRIES and not problem.budget.spent:
+        while queue and attempts and not problem.budget.spent:
             batch = queue[: self._batch]
             found, _ = serve(problem, plan.on, flipped(plan.served, *batch), plan.memory)
             if found or len(batch) == 1:
                 queue, self._turn = queue[len(batch) :], self._turn + (found is None)
-            plan, failures = found or plan, failures + (found is None)
-            self._batch = 2 * len(batch) if found else math.ceil(len(batch) / 2)
+            plan, attempts = found or plan, attempts - (found is None)
+            self._batch = len(batch) + 1 + len(batch) // 2 if found and queue else math.ceil(len(batch) / 2)
         return plan
 
-    def _borrow(
-        self,
-        situation: Situation,
-        problem: Problem,
-        plan: Plan,
-        switches: Switches,
-        proposal: Proposal | None,
-    ) -> Plan:
-        """Wake RRHs on standby, the most useful first, for users whom no plan has turned away."""
-        if not switches.standby.any() or problem.budget.late:
-            return plan
-        wider = replace(
-            problem, available=switches.live | switches.standby, budget=replace(problem.budget, work=0.0)
-        )
-        hoped = wider.reachable() & (
-            plan.served | (proposal.admitted(situation.roster.ids) if proposal else True)
-        )
-        if not (hoped & ~plan.served).any():
-            return plan
-        if wider.sets:
-            wider.sets.held = False
-        full = repair(wider, wider.available, hoped)
-        if full.worth <= plan.worth:
-            return plan
-        order = np.argsort(-full.radiated / np.maximum(problem.static, 1e-100), kind="stable")
-        fewer = repair(wider, switches.live, full.served, order[switches.standby[order]], full.memory)
-        return fewer if fewer.beats(full) else full
+
+def _eased(situation: Situation, problem: Problem) -> Problem:
+    """Return the problem with thin margins."""
+    band = problem.band
+    return replace(
+        problem, band=band._replace(target=band.target * (situation.promised / band.target) ** _THINNING)
+    )
+
+
+def _borrow(
+    situation: Situation, problem: Problem, plan: Plan, switches: Switches, proposal: Proposal | None
+) -> Plan:
+    """Wake RRHs on standby, the most useful first, for users whom no plan has turned away."""
+    if not np.count_nonzero(switches.standby) or problem.budget.late:
+        return plan
+    available = switches.live | switches.standby
+    wider = replace(problem, available=available, budget=replace(problem.budget, work=0.0))
+    hoped = wider.reachable() & (
+        plan.served | (proposal.admitted(situation.roster.ids) if proposal else True)
+    )
+    if not (hoped & ~plan.served).any():
+        return plan
+    if wider.sets:
+        wider.sets.held = False
+    full = repair(wider, available, hoped)
+    if full.worth <= plan.worth:
+        return plan
+    order = np.argsort(-full.radiated / np.maximum(problem.static, 1e-100), kind="stable")
+    fewer = repair(wider, switches.live, full.served, order[switches.standby[order]], full.memory)
+    return fewer if fewer.beats(full) else full

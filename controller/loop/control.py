@@ -5,6 +5,7 @@ from controller.decision.decide import check_flat
 from controller.loop.beamformer import Beamformer
 from controller.loop.command import command, verified
 from controller.loop.forecast import Forecaster
+from controller.loop.headroom import with_headroom
 from controller.loop.margin import Margins
 from controller.loop.pacing import Deadline, Pacing
 from controller.loop.plans import Plans
@@ -50,13 +51,14 @@ class ControlLoop:
             beamformer.last.served, self._settings,
         )  # fmt: skip
         plans.update(situation, beamformer.last)
-        switches = self._switchboard.switch(report, plans.wanted)
+        switches = self._switchboard.switch(report, plans.wanted, plans.lasting)
         margin_db = situation.margins_db(forecast.error, switches.live)
         plan = beamformer.form(
-            situation, margin_db, switches, plans.proposal, plans.fresh, plans.chooses or switches.waking,
+            situation, margin_db, switches, plans.proposal, plans.fresh, plans.by_need or switches.waking,
             self._deadline,
         )  # fmt: skip
-        margins.note(margin_db, plan.served)
+        plan, headroom_db = with_headroom(situation, plan)
+        margins.note(margin_db, headroom_db, plan.served)
         return command(situation, switches, plan, verified(situation, plan), self._deadline)
 
     def replan(self) -> None:

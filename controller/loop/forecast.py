@@ -5,25 +5,26 @@ network's average while it is new. No fading model is assumed. A forecast depend
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from controller.loop.predictor import FURTHEST, MEAN, ORDER, ROWS, advance
-from controller.loop.roster import carry
+from controller.loop.predictor import FURTHEST, MEAN, ORDER, ROWS, advance, move_users
 from protocol.messages import Complexes, Floats, Ints, Report, by_subband
 
 _NO_ERROR: Floats = np.zeros((0, 0))
 
 
 class Forecast(NamedTuple):
-    """The expected channel, (F, K, N), with variances per antenna, (K, L), that are None where it is exact."""
+    """The expected channel, (F, K, N), and figures per antenna, (K, L), that are None where it is exact."""
 
     channel: Complexes
     error: Floats | None = None
     settled_error: Floats | None = None  # as it would be once every RRH had been awake for a while
     power: Floats | None = None  # each link's recent mean |h|²
     mean_power: Floats | None = None  # and its mean over the fading
+    persistence: Callable[[float], float] | None = None  # the fading's correlation over a time
 
 
 class Forecaster:
@@ -31,9 +32,16 @@ class Forecaster:
 
     def __init__(self, antennas: Ints, subbands: int, prediction: bool) -> None:
         self._prediction, self._edges = prediction, np.append(0, np.cumsum(antennas))
-        self._history, self._head = np.zeros((0, ORDER + 1, subbands, self._edges[-1]), complex), 0
-        self._links = np.zeros((0, ROWS, len(antennas)))
-        self._moments = np.zeros((0, len(antennas), ORDER + 1, ORDER + 1), complex)
+        # One block holds all that is kept for each user, so that users come and go in one move.
+        shapes = (
+            (ORDER + 1, subbands, self._edges[-1], 2),
+            (ROWS, len(antennas)),
+            (len(antennas), ORDER + 1, ORDER + 1, 2),
+        )
+        ends = np.cumsum([math.prod(shape) for shape in shapes]).tolist()
+        self._parts = list(zip([0, *ends], ends, shapes, strict=False))
+        self._block, self._head = np.zeros((ends[-1], 0)), 0
+        self.follow(np.zeros(0, np.int64))
         self._pooled = np.zeros((ORDER + 1, ORDER + 1))
         self._time_s, self._interval_s = -math.inf, math.inf
         self._measured_s = np.full(len(antennas), -math.inf)
@@ -41,8 +49,10 @@ class Forecaster:
 
     def follow(self, rows: Ints) -> None:
         """Move each user's history to its new row."""
-        self._history, self._links = carry(self._history, rows), carry(self._links, rows)
-        self._moments = carry(self._moments, rows)
+        self._block = move_users(self._block, rows)
+        self._history, self._links, self._moments = (
+            self._block[start:end].reshape(*shape, self._block.shape[1]) for start, end, shape in self._parts
+        )
 
     def update(self, report: Report) -> Forecast:
         """Take in a report and return the forecast for its `apply_delay_s`."""
@@ -50,18 +60,26 @@ class Forecaster:
         exact = noise is None and not report.apply_delay_s and not np.count_nonzero(rrhs.csi_age_s)
         if exact or not channel.size:
             return Forecast(channel)
+        channel = channel.copy()
         elapsed_s, self._time_s = report.time_s - self._time_s, report.time_s
         intervals = self._intervals_since(elapsed_s)
         self._unbroken = self._unbroken + 1 if intervals == 1 else 1
-        self._head, channel, figures = advance(
-            self._history, self._head, self._edges, self._links, self._moments, self._pooled, self._measured_s,
-            channel, _NO_ERROR if noise is None else noise, rrhs.state, rrhs.csi_age_s, float(report.time_s),
-            elapsed_s, self._interval_s, intervals, self._unbroken > ORDER, float(report.apply_delay_s),
-            self._prediction,
+        self._head, figures = advance(
+            self._history, self._head, self._edges, self._links, self._moments, self._pooled,
+            self._measured_s, channel, _NO_ERROR if noise is None else noise, rrhs.state, rrhs.csi_age_s,
+            float(report.time_s), elapsed_s, self._interval_s, intervals, self._unbroken > ORDER // 2,
+            float(report.apply_delay_s), self._prediction,
         )  # fmt: skip
-        return Forecast(channel, figures[0], figures[1], figures[2], self._links[:, MEAN])
+        return Forecast(
+            channel,
+            figures[0],
+            figures[1],
+            figures[2],
+            self._links[MEAN, :, : channel.shape[1]].T,
+            self._persistence,
+        )
 
-    def persistence(self, time_s: float) -> float:
+    def _persistence(self, time_s: float) -> float:
         """Return about how well the fading correlates with itself over `time_s`."""
         whole, one, two = self._pooled[:3, 0]
         if not whole > 1e-6:
@@ -83,4 +101,4 @@ class Forecaster:
             self._interval_s, self._irregular, self._unbroken = elapsed_s, 0, 1
             self._moments[:], self._pooled[:] = 0.0, 0.0
             return 1
-        return whole if whole == 1 or (whole <= FURTHEST and self._pooled[0, 0] > 1e-6) else 0
+        return whole if whole <= FURTHEST else 0

@@ -12,6 +12,9 @@ from protocol.messages import Bools, Floats, Ints, ReportedUsers
 _OWN_STEP_DB = 0.3  # what a user's margin rises by when it falls short
 _SHARED_STEP_DB = 0.03  # and everyone's, a newcomer's included
 _MOST_DB = 10.0
+# A user must clear its target by this share of the headroom. At 0, margins sink until the headroom is used up
+# and outage is as before; at 0.6, outage is a third, and `day` needs 2 W more.
+_DISCOUNT = 0.2
 
 
 class Margins:
@@ -23,10 +26,11 @@ class Margins:
 
     def __init__(self, outage_target: float, subbands: int = 1) -> None:
         self._outage_target = outage_target
-        # The errors of the subbands partly cancel in the effective SINR, though a group has only some of them.
+        # The subbands' errors partly cancel in the effective SINR, though a group has only some of them.
         self._deviations = -NormalDist().inv_cdf(outage_target) / subbands**0.25
         self._own_db, self._shared_db = np.zeros(0), 0.0
         self._used_db, self._served = np.zeros(0), np.zeros(0, bool)
+        self._discount_db = 0.0
 
     def follow(self, rows: Ints) -> None:
         """Move each user's correction to its new row."""
@@ -36,27 +40,27 @@ class Margins:
     def steer(self, users: ReportedUsers) -> None:
         """Correct the margins by the measured SINRs."""
         self._shared_db = _steer(
-            users.measured_sinr_db, users.sinr_db, self._used_db, self._served, self._outage_target,
-            self._own_db, self._shared_db,
+            users.measured_sinr_db, users.sinr_db, self._discount_db, self._used_db, self._served,
+            self._outage_target, self._own_db, self._shared_db,
         )  # fmt: skip
 
     def for_error(self, error: Floats, power: Floats, on: Bools) -> Floats:
-        """Return the margins in dB, (K,), for the RRHs `on`. `error` and `power` are (K, L), or have no rows."""
+        """Return the margins in dB, (K,), for the RRHs `on`. `error` and `power` are (K, L), or empty."""
         return _margins(error, power, on, self._deviations, self._own_db, self._shared_db)
 
-    def note(self, used_db: Floats, served: Bools) -> None:
-        """Note the margins of the command that goes out, and whom it admits."""
-        self._used_db, self._served = used_db, served
+    def note(self, used_db: Floats, headroom_db: float, served: Bools) -> None:
+        """Note the margins and the headroom of the command that goes out, and whom it admits."""
+        self._used_db, self._discount_db, self._served = used_db, _DISCOUNT * headroom_db, served
 
 
 @entry
 def _steer(
-    measured_db: Floats, target_db: Floats, used_db: Floats, served: Bools, outage_target: float,
-    own_db: Floats, shared_db: float,
+    measured_db: Floats, target_db: Floats, discount_db: float, used_db: Floats, served: Bools,
+    outage_target: float, own_db: Floats, shared_db: float,
 ) -> float:  # fmt: skip
     fade_db, anyone = _OWN_STEP_DB * outage_target, len(served) == 0
     for k in range(len(served)):
-        missed, anyone = measured_db[k] < target_db[k] - 1e-5, anyone or served[k]
+        missed, anyone = measured_db[k] - discount_db < target_db[k] - 1e-5, anyone or served[k]
         if not served[k]:
             # A refused user measures nothing, so a correction that shut it out must fade by itself.
             own_db[k] -= min(max(own_db[k], 0.0), fade_db)

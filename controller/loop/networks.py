@@ -59,6 +59,10 @@ class Networks:
         """Drop the network that has been silent for longest, and return its id."""
         return self._held.popitem(last=False)[0]
 
+    def has_planned(self, network_id: str) -> bool:
+        """Whether a network is held, and has had its first plan."""
+        return network_id in self._held and self._held[network_id].loop.plan_budget is not None
+
     def forget(self, network_id: str) -> None:
         """Drop a network's state, if there is any."""
         self._held.pop(network_id, None)

@@ -8,12 +8,14 @@ from controller.decision.decide import polish, run, within_fronthaul
 from controller.decision.methods import on_these_rrhs
 from controller.decision.model import Network, Users
 from controller.decision.problem import Plan, Problem, Warm
+from controller.loop.outlook import GAP, ROUNDS, Outlook, Prospect
 from controller.loop.policies import Policy, ask, load_policy
 from controller.loop.roster import carry, former_rows
 from controller.settings import Settings
 from protocol.messages import Bools, Complexes, UserId
 
 RESERVE_DB = 1.5  # planned on top of the targets where a sleeper cannot help at once
+_ADMISSION_WORK = 100  # beside a search for RRHs, in the units of `step_work`
 
 
 class Task(NamedTuple):
@@ -24,6 +26,7 @@ class Task(NamedTuple):
     exact: bool  # the channel is known, and every RRH wakes at once: the plan's own beams can go on air
     reserve: bool  # a sleeper cannot help at once
     view: tuple[Network, Users, Complexes] | None  # what a policy is shown
+    prospect: Prospect | None = None  # given where the plan is to be made for the fading to come
 
 
 class Proposal(NamedTuple):
@@ -47,6 +50,7 @@ class Planner:
 
     def __init__(self, settings: Settings, policy: Policy | None = None) -> None:
         self._settings, self.policy = settings, policy or load_policy(settings)
+        self._outlook = Outlook(settings.seed)
 
     def propose(self, task: Task) -> Proposal:
         """Decide a task."""
@@ -54,16 +58,26 @@ class Planner:
         if self.policy and task.view:
             problem.available = problem.available & ask(self.policy, *task.view)
             wanted, plan = problem.available, run(on_these_rrhs, problem)
+        elif task.prospect:
+            wanted, plan = self._for_the_fading(task, task.prospect)
         else:
             wanted, plan = self._by_method(task)
-        plan = polish(problem, plan) if task.exact and plan.worth else plan
+        plan = polish(problem, plan) if task.exact else plan
         return Proposal(task.users, wanted, plan, problem.warm, problem.budget)
+
+    def _for_the_fading(self, task: Task, prospect: Prospect) -> tuple[Bools, Plan]:
+        """Choose the RRHs for the channels to come, and the users for the present one."""
+        problem = task.problem
+        if not self._settings.warm_start:
+            self._outlook = Outlook(self._settings.seed)
+        problem.available = self._outlook.choose(problem, task.users, prospect)
+        with problem.budget.at_most(_ADMISSION_WORK):
+            return problem.available, run(on_these_rrhs, replace(problem, rounds=ROUNDS, gap=GAP))
 
     def _by_method(self, task: Task) -> tuple[Bools, Plan]:
         problem, method = task.problem, within_fronthaul(self._settings.method)
-        wanted, warm = problem.available & (self._settings.method == "all-on"), problem.warm
-        was_full = warm.plan_served is not None and warm.refused
-        if task.reserve and not wanted.any() and not was_full:
+        wanted = problem.available & (self._settings.method == "all-on")
+        if task.reserve and not wanted.any() and not problem.warm.refused:
             raised = problem.band._replace(target=problem.band.target * 10 ** (RESERVE_DB / 10))
             plan = run(method, replace(problem, band=raised))
             if plan.served.all():

@@ -5,24 +5,23 @@ from concurrent.futures import Future
 
 import numpy as np
 
-from controller.decision.budget import Budget
-from controller.decision.methods import RELAXING
-from controller.decision.model import Network, Users
-from controller.decision.posing import SEARCH_ROUNDS
-from controller.decision.problem import Warm
+from controller.loop import tasks
 from controller.loop.beamformer import Beams
 from controller.loop.pacing import Pacing
 from controller.loop.planner import Planner, Proposal, Task
 from controller.loop.policies import Policy
-from controller.loop.roster import carry, carry_memory, former_rows
+from controller.loop.predictor import ORDER
+from controller.loop.roster import former_rows
 from controller.loop.situation import Situation
-from controller.loop.switching import ASLEEP, FAILED, planning_cost
+from controller.loop.switching import ASLEEP, FAILED
 from controller.settings import METHODS, Settings
-from protocol.messages import MAX_SINR_DB, Bools, Complexes
+from protocol.messages import Bools
 
-_MOST_WORK = 20_000  # per plan, in the units of `step_work`: about a second
-_SOONEST = 0.2  # of a period: how soon the same users' shortage may ask again
+_SOONEST = 0.2  # of a period: how soon anything but a refused newcomer or a failure may ask again
+_TURNOVER = 0.08  # the share of the users whose coming or going is worth a plan before its time
+_LEARNING = ORDER + 2  # reports, until the forecast knows its own error
 _OVERDUE_S = 1.0  # after which a shortage stops waiting for the planner
+_REFUSALS_S = 2.0  # the memory of the share of users refused
 
 
 class Plans:
@@ -30,114 +29,94 @@ class Plans:
 
     Attributes:
         proposal: The newest.
-        fresh: It was made for the present report, and its own beams can go on air.
         wanted: The RRHs to power, (L,).
-        chooses: The method chooses its RRHs by need, so that one more may be woken in a shortage.
+        fresh: The proposal was made for the present report, and its own beams can go on air.
+        lasting: It was made for the fading to come, so it needs no dwell to steady it.
+        by_need: A method chooses the RRHs, and not a policy. So one more may be woken in a shortage.
     """
 
     def __init__(self, settings: Settings, pacing: Pacing | None, policy: Policy | None) -> None:
-        self._settings, self._by_policy = settings, policy is not None or settings.method not in METHODS
+        self._settings, self.by_need = settings, policy is None and settings.method in METHODS
+        self._looks_ahead = self.by_need and settings.hysteresis and settings.method == "auto"
+        self._looks_ahead &= settings.backend == "native"
         self._submit = pacing.planner(settings) if pacing else None
         self._planner = None if pacing else Planner(settings, policy)
         self._pending: Future[Proposal | None] | None = None
         self._time_s = self._asked_s = -math.inf
-        self._states, self._lost = b"", False
+        self._reports, self._started_s, self._refusals = 0, 0.0, 0.0
+        self._states, self._lost, self._may_wait = b"", False, True
         self.proposal: Proposal | None = None
         self.wanted: Bools = np.zeros(0, bool)
-        self.fresh, self.chooses = False, not self._by_policy
+        self.fresh = self.lasting = False
 
     def update(self, situation: Situation, last: Beams) -> None:
         """Bring the plan up to date for a report. `last` is how the report before it was served."""
-        report = situation.report
+        report, self.fresh = situation.report, False
+        elapsed_s, self._time_s, self._reports = (
+            report.time_s - self._time_s,
+            report.time_s,
+            self._reports + 1,
+        )
+        if self._reports == 1:
+            self.wanted, self._started_s = report.rrhs.state != ASLEEP, report.time_s
+        refused = np.count_nonzero(last.refused) / max(len(last.refused), 1) if last.short else 0.0
+        self._refusals += (refused - self._refusals) * min(elapsed_s / _REFUSALS_S, 1.0)
+
         if self._pending and self._pending.done():
             finished, self._pending = self._pending, None
             self._adopt(finished.result())
-        if not len(self.wanted):
-            self.wanted = report.rrhs.state != ASLEEP
-
-        # Reports whose time stands still are each a new problem.
-        waited_s, stands_still = report.time_s - self._asked_s, report.time_s <= self._time_s
-        self._time_s, self.fresh = report.time_s, False
-        due = stands_still or waited_s >= self._settings.period_s - 1e-9
-        if last.short and (self._lost or (self._pending and waited_s > _OVERDUE_S)):
+        if last.short and (self._lost or (self._pending and report.time_s - self._asked_s > _OVERDUE_S)):
             self.wanted = report.rrhs.state != FAILED
-        if not self._pending and (self._has_lost_an_rrh(situation) or due or self._is_short(situation, last)):
-            self._asked_s, task = report.time_s, self._task(situation, last)
-            if self._submit:
-                self._pending = self._submit(task)
-            elif self._planner:
-                self._adopt(self._planner.propose(task))
-                self.fresh = task.exact
+        # Reports whose time stands still are each a new problem.
+        if not self._pending and (elapsed_s <= 0 or self._is_due(situation, last)):
+            self._ask(situation, last, looks_ahead=self._looks_ahead and elapsed_s > 0)
 
     def expire(self) -> None:
         """Make the next plan due."""
-        self._asked_s = -math.inf
+        self._asked_s, self._may_wait = -math.inf, False
 
     def _adopt(self, proposal: Proposal | None) -> None:
         self._lost = proposal is None
         if proposal:
             self.proposal, self.wanted = proposal, proposal.wanted
 
-    def _has_lost_an_rrh(self, situation: Situation) -> bool:
-        state = situation.report.rrhs.state
-        before, self._states = self._states, state.tobytes()
-        return before != self._states and bool((self.wanted & (state == FAILED)).any())
-
-    def _is_short(self, situation: Situation, last: Beams) -> bool:
-        """Whether somebody has gone unserved whom a new plan could help."""
-        proposal, users = self.proposal, situation.roster.ids
-        if not last.short or proposal is None:
-            return False
-        if last.borrowed or (
-            users != proposal.users and (last.refused & (former_rows(proposal.users, users) < 0)).any()
-        ):
+    def _is_due(self, situation: Situation, last: Beams) -> bool:
+        """Whether the period is up, or something has happened that a new plan could help with."""
+        proposal, users, state = self.proposal, situation.roster.ids, situation.report.rrhs.state
+        states, self._states = self._states, state.tobytes()
+        periods = (self._time_s - self._asked_s + 1e-9) / (self._settings.period_s + 1e-300)
+        if periods >= 1 or (states != self._states and (self.wanted & (state == FAILED)).any()):
             return True
-        # While help is on its way, or the network is full anyway, only a newcomer is news.
-        if last.waking or not proposal.plan.served.all():
+        if proposal is None:
             return False
-        return situation.report.time_s - self._asked_s >= _SOONEST * self._settings.period_s - 1e-9
+        changed = users is not proposal.users and users != proposal.users
+        if changed and last.short and (last.refused & (former_rows(proposal.users, users) < 0)).any():
+            return True
+        if periods < _SOONEST:
+            return last.borrowed and situation.forecast.error is None
+        if changed and self.lasting and len(set(users) ^ set(proposal.users)) > _TURNOVER * len(users):
+            return True
+        # While help is on its way, or the network is full anyway, a shortage is no news.
+        return last.borrowed or (last.short and not last.waking and bool(proposal.plan.served.all()))
 
-    def _task(self, situation: Situation, last: Beams) -> Task:
-        settings, rrhs, error = self._settings, situation.report.rrhs, situation.forecast.settled_error
-        working, slow, layout = rrhs.state != FAILED, bool(rrhs.wake_time_s.any()), situation.layout
-        # Beside margins of decibels, water-filling does as well as the relaxation, and sooner.
-        by_relaxation = (
-            error is None or settings.backend != "native" or settings.method in ("reweighted", *RELAXING)
-        )
-        rounds = None if situation.relaxable and by_relaxation else SEARCH_ROUNDS
-        budget = Budget(_MOST_WORK if rounds else _MOST_WORK * layout.plain_step_work / layout.step_work)
-        problem = situation.pose(error, situation.margins_db(error, working), working, budget, rounds)
-        problem.static, problem.warm = planning_cost(rrhs, settings), self._warm(situation, last)
-        problem.sets = situation.serving_sets(last.links, held=False) if rounds else None
-        view = _view(situation, working) if self._by_policy else None
-        return Task(
-            situation.roster.ids, problem, error is None and not slow, settings.hysteresis and slow, view
-        )
-
-    def _warm(self, situation: Situation, last: Beams) -> Warm:
-        """Start from the last plan, and from the memory of the latest beams."""
-        before = self.proposal
-        if not (before and self._settings.warm_start and before.plan.worth):
-            return Warm()
-        rows, count = former_rows(before.users, situation.roster.ids), len(before.wanted)
-        return Warm(
-            before.plan.on,
-            carry(before.plan.served, rows),
-            last.memory,
-            carry_memory(before.warm.weight_memory, rows, count),
-            None if before.warm.shortfall is None else carry(before.warm.shortfall, rows),
-            refused=bool(carry(~before.plan.served, rows).any()),
-        )
-
-
-def _view(situation: Situation, working: Bools) -> tuple[Network, Users, Complexes]:
-    """Return the report as a policy is shown it."""
-    report, rrhs, users = situation.report, situation.report.rrhs, situation.report.users
-    network = Network(
-        rrhs.antennas, rrhs.max_power_w, rrhs.efficiency, rrhs.static_power_w,
-        fronthaul_bps=rrhs.fronthaul_bps, bandwidth_hz=report.bandwidth_hz,
-    )  # fmt: skip
-    cap_db = MAX_SINR_DB if users.max_sinr_db is None else users.max_sinr_db
-    audience = Users(users.group, users.sinr_db, users.noise_w, users.priority, max_sinr_db=cap_db)
-    heard = situation.forecast.channel * working[situation.layout.owner]
-    return network, audience, heard.reshape(report.channel.shape)
+    def _ask(self, situation: Situation, last: Beams, looks_ahead: bool) -> None:
+        settings, rrhs = self._settings, situation.report.rrhs
+        slow, prospect = bool(np.count_nonzero(rrhs.wake_time_s)), None
+        if looks_ahead and slow:
+            start = self.wanted if settings.warm_start else rrhs.state != FAILED
+            prospect = tasks.prospect(situation, settings, self._refusals, start)
+        # Sleep that is slow to undo waits until the forecast has seen how fast the channel changes.
+        learning = self._reports <= _LEARNING and self._time_s - self._started_s < settings.period_s
+        self.lasting = prospect is not None
+        if prospect and learning and self._may_wait and (rrhs.state != ASLEEP).all():
+            return
+        problem = tasks.problem_to_plan(situation, settings, self.proposal, last)
+        view = None if self.by_need else tasks.policy_view(situation, problem.available)
+        exact = situation.forecast.error is None and not slow
+        task = Task(situation.roster.ids, problem, exact, settings.hysteresis and slow, view, prospect)
+        self._asked_s, self._may_wait = self._time_s, False
+        if self._submit:
+            self._pending = self._submit(task)
+        elif self._planner:
+            self._adopt(self._planner.propose(task))
+            self.fresh = exact

@@ -25,7 +25,7 @@ class Roster:
         self._reported_groups = b""
 
     def update(self, users: ReportedUsers) -> Ints | None:
-        """Take in a report's users. Return their former rows, or None if they and their groups are the same."""
+        """Take in a report's users. Return their former rows, or None if neither they nor groups changed."""
         groups = users.group.tobytes()
         if users.id == self.ids and groups == self._reported_groups:
             return None

@@ -1,4 +1,4 @@
-"""A report on its forecast channel, in the solver's terms. Plans and beams both pose their problems from it."""
+"""A report on its forecast channel, in the solver's terms. Plans and beams both start from it."""
 
 import math
 from collections import Counter
@@ -20,7 +20,11 @@ from protocol.messages import MAX_SINR_DB, Bools, Floats, Ints, Report
 _INCUMBENCY = 1e-4  # an admitted user outranks an equal newcomer by this share of its priority
 _SINGLE_PRECISION = 1e-3  # the margin that beams need to survive rounding to complex64
 _LARGE_STEP = 50.0  # in the units of `step_work`: about 50 users by 100 antennas
-_SERVING_ANTENNAS = 16  # that each user of a large network brings to its group's serving set
+# What each user of a large network brings to its group's serving set. A district needs a quarter more RRHs
+# with 16 than with full cooperation, and a seventh more with 24.
+_SERVING_ANTENNAS = 24
+# Full cooperation is quicker than such sets up to about 100 antennas. On an exact channel it is worth more.
+_MOST_SHARED, _MOST_SHARED_EXACT = 120, 224
 _NONE: Floats = np.zeros((0, 0))
 
 
@@ -50,6 +54,7 @@ class Situation:
         promised: The linear targets with no margin, (K,).
         fronthaul: The users' rates and the links' capacities, or two empty arrays where none can be full.
         relaxable: The relaxation can decide it, and in good time.
+        has_margins: The forecast has an error, and the settings allow for it.
     """
 
     def __init__(
@@ -59,6 +64,7 @@ class Situation:
         rrhs, users = report.rrhs, report.users
         self.report, self.forecast, self.roster, self.layout = report, forecast, roster, layout
         self._margins, self._settings = margins, settings
+        self.has_margins = margins is not None and forecast.error is not None
         self.channel = forecast.channel.copy()
         divide_by_noise(self.channel, users.noise_w)
         capacity = UNLIMITED[1] if rrhs.fronthaul_bps is None else rrhs.fronthaul_bps
@@ -109,16 +115,12 @@ class Situation:
         if not len(capacity) and not self.layout.large:
             return None
         gains, antennas = self.forecast.mean_power, self.report.rrhs.antennas
-        if gains is None:
-            gains = link_gains(self.channel, self.layout.firsts).mean(0) / antennas
-        widest = _SERVING_ANTENNAS if self.layout.large else 0
-        if not len(capacity):
-            return ServingSets(
-                gains * antennas, antennas, self.roster.group, widest, self.promised, None, former, held
-            )
+        gains = link_gains(self.channel, self.layout.firsts).mean(0) if gains is None else gains * antennas
         return ServingSets(
-            gains * antennas, antennas, self.roster.group, widest, rate, capacity, former, held
-        )
+            gains, antennas, self.roster.group, _SERVING_ANTENNAS if self.layout.large else 0,
+            rate if len(capacity) else self.promised, capacity if len(capacity) else None, former, held,
+            _MOST_SHARED_EXACT if self.forecast.error is None else _MOST_SHARED,
+        )  # fmt: skip
 
 
 @entry
@@ -126,7 +128,7 @@ def _weigh(
     sinr_db: Floats, priority: Floats, served: Bools, group: Ints, efficiency: Floats, capacity: Floats,
     bandwidth_hz: float,
 ) -> tuple[Floats, Floats, Floats, bool]:  # fmt: skip
-    """Return the linear targets, the priorities, 1 / efficiency, and whether all streams overload some link."""
+    """Return the linear targets, the priorities, 1 / efficiency, and whether any link could be full."""
     target, worth, weight = np.empty(len(served)), np.empty(len(served)), np.empty(len(efficiency))
     streams, total, tight = np.zeros(len(served)), 0.0, False
     for k in range(len(served)):

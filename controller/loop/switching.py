@@ -37,15 +37,15 @@ class Switchboard:
         self._wanted_s = np.full(len(rrhs.state), -np.inf)
         self._on, self._time_s = rrhs.state != ASLEEP, -np.inf
 
-    def switch(self, report: Report, wanted: Bools) -> Switches:
+    def switch(self, report: Report, wanted: Bools, lasting: bool) -> Switches:
         """Return the RRHs to power now. On a swap, the old ones stay until the new ones are of use."""
         rrhs = report.rrhs
         if report.time_s <= self._time_s:  # where time stands still, a dwell would never pass
             self._wanted_s[:] = -np.inf
         self._time_s = float(report.time_s)
         flags, waking = _switch(
-            wanted, self._on, self._wanted_s, rrhs.state, rrhs.wake_time_s, rrhs.wake_energy_j, rrhs.csi_age_s,
-            self._time_s, self._dwell_s,
+            wanted, self._on, self._wanted_s, rrhs.state, rrhs.wake_time_s, rrhs.wake_energy_j,
+            rrhs.csi_age_s, self._time_s, self._dwell_s, lasting,
         )  # fmt: skip
         self._on = flags[0]
         return Switches(self._on, flags[1], flags[2], waking)
@@ -54,13 +54,14 @@ class Switchboard:
 @entry
 def _switch(
     wanted: Bools, was_on: Bools, wanted_s: Floats, state: Ints, wake_time_s: Floats, wake_energy_j: Floats,
-    age_s: Floats, time_s: float, dwell_s: float,
+    age_s: Floats, time_s: float, dwell_s: float, lasting: bool,
 ) -> tuple[Bools, bool]:  # fmt: skip
     flags, awaited, waking = np.empty((3, len(state)), np.bool_), False, False
     for rrh in range(len(state)):
         flags[2, rrh] = state[rrh] == ACTIVE or (state[rrh] == ASLEEP and wake_time_s[rrh] == 0.0)
         if wanted[rrh]:
-            wanted_s[rrh] = time_s
+            if not (lasting and was_on[rrh]):
+                wanted_s[rrh] = time_s
             if state[rrh] != FAILED and state[rrh] != ACTIVE and (age_s[rrh] > 0.0 or not flags[2, rrh]):
                 awaited = True
     for rrh in range(len(state)):

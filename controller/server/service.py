@@ -41,7 +41,7 @@ class Service:
         self.recording_error: RunError | None = None
 
     def answer(self, data: bytes, arrived_s: float | None = None) -> bytes:
-        """The command for a report, or the error. `arrived_s` is on `time.perf_counter`; by default it is now."""
+        """The command for a report, or the error. `arrived_s` is on `time.perf_counter`."""
         started_s = arrived_s or time.perf_counter()
         try:
             report = codec.decode_report(data)

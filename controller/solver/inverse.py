@@ -3,17 +3,14 @@
     A = diag(c_l + Σ_k λ_k e_kl) + Σ_k λ_k h_k h_kᴴ
 
 c is the price of an RRH's power, λ that of interference at a user, e the channel's error variance, and h the
-conjugate of a channel row. A⁻¹ is built and kept by rank-one updates, so groups with one serving set share
-it. `inverse` (F, 2, n, n) holds its columns, and `pair` (4, n) holds h and A⁻¹ h: each real, then imaginary.
+conjugate of a channel row. Where all groups have one serving set, they share A⁻¹ and keep it by rank-one
+updates. `inverse` (F, 2, n, n) holds its columns, and a `pair` (4, n) holds h and A⁻¹ h, each real and then
+imaginary.
 """
 
-from controller.solver.band import PRICE
 from controller.solver.jit import leaf
 from controller.solver.lanes import WIDTH, filled, load, store, summed
 from protocol.messages import Complexes, Floats, Ints
-
-_NEGLIGIBLE = 0.02  # a user who weighs less than this beside the diagonal is avoided, but gets no null
-_SPARE_NULLS = 8  # users with a null, beyond the serving set's antennas
 
 
 @leaf
@@ -36,11 +33,8 @@ def apply(inverse: Floats, channel: Complexes, antenna: Ints, n: int, f: int, k:
 
 
 @leaf
-def add_user(
-    inverse: Floats, channel: Complexes, antenna: Ints, n: int, f: int, k: int, pair: Floats, price: float
-) -> None:
-    """Add `price` h hᴴ to A, by Sherman and Morrison. A negative price takes the user out again."""
-    scale = price / max(1.0 + price * apply(inverse, channel, antenna, n, f, k, pair), 1e-14)
+def _subtract(inverse: Floats, n: int, f: int, pair: Floats, scale: float) -> None:
+    """Take `scale` u uᴴ off A⁻¹, where u is the A⁻¹ h in `pair`."""
     for i in range(0, n, WIDTH):
         real, imaginary = load(pair, (2, i)) * scale, load(pair, (3, i)) * scale
         for j in range(n):
@@ -50,50 +44,83 @@ def add_user(
 
 
 @leaf
-def build(
-    inverse: Floats, channel: Complexes, antenna: Ints, n: int, f: int, pair: Floats, owner: Ints,
-    power_price: Floats, error: Floats, state: Floats, weight: Floats, may_skip: bool,
-) -> None:  # fmt: skip
-    """Build A⁻¹ for the users with a positive price in `weight[0]`. `weight` (2, K) is overwritten.
+def inner(pairs: Floats, left: int, right: int, n: int) -> tuple[float, float]:
+    """Return hᴴ A⁻¹ h between two of `pairs` (size, 4, n), real and imaginary."""
+    real = imaginary = filled(0.0)
+    for i in range(0, n, WIDTH):
+        a, b = load(pairs, (left, 0, i)), load(pairs, (left, 1, i))
+        c, d = load(pairs, (right, 2, i)), load(pairs, (right, 3, i))
+        real, imaginary = real + (a * c + b * d), imaginary + (a * d - b * c)
+    return summed(real), summed(imaginary)
 
-    `state` has everyone's price, for the error. With `may_skip`, only the users who matter most get a null
-    and the rest count on the diagonal, so that the work does not grow with the network.
+
+@leaf
+def shift(pairs: Floats, first: int, size: int, n: int, member: int, change: float) -> float:
+    """Bring `pairs` from `first` on up to date with a change in one member's price, by Sherman and Morrison.
+
+    Returns the scale of the term that A⁻¹ loses.
     """
-    users, diagonal = channel.shape[1], 0.0
+    shrink = 1.0 / max(1.0 + change * inner(pairs, member, member, n)[0], 1e-14)
+    for other in range(first, size):
+        if other != member:
+            x, y = inner(pairs, member, other, n)
+            x, y = x * change * shrink, y * change * shrink
+            for i in range(0, n, WIDTH):
+                a, b = load(pairs, (member, 2, i)), load(pairs, (member, 3, i))
+                store(pairs, (other, 2, i), load(pairs, (other, 2, i)) - (a * x - b * y))
+                store(pairs, (other, 3, i), load(pairs, (other, 3, i)) - (a * y + b * x))
+    for i in range(0, n if member >= first else 0, WIDTH):
+        store(pairs, (member, 2, i), load(pairs, (member, 2, i)) * shrink)
+        store(pairs, (member, 3, i), load(pairs, (member, 3, i)) * shrink)
+    return change * shrink
+
+
+@leaf
+def reprice(
+    inverse: Floats, n: int, members: Ints, size: int, pairs: Floats, before: Floats, prices: Floats
+) -> None:
+    """Bring A⁻¹ up to date with the members' prices. `pairs` (F, size, 4, n) hold for those `before`."""
+    for f in range(len(inverse)):
+        for i in range(size):
+            change = prices[f, members[i]] - before[f, i]
+            if change:
+                _subtract(inverse, n, f, pairs[f, i], shift(pairs[f], i + 1, size, n, i, change))
+
+
+@leaf
+def price_power(
+    antenna: Ints,
+    n: int,
+    f: int,
+    owner: Ints,
+    power_price: Floats,
+    by_user: Floats,
+    prices: Floats,
+    pair: Floats,
+) -> None:
+    """Put A's diagonal term into `pair[2]`. `by_user` holds the errors (L, K), and `prices` is (F, K)."""
+    diagonal = 0.0
     for j in range(n):
         rrh = owner[antenna[j]]
         if j == 0 or rrh != owner[antenna[j - 1]]:
-            diagonal = power_price[rrh]
-            for k in range(len(error)):
-                diagonal += state[PRICE, k, f] * error[k, rrh]
+            stray = filled(0.0)
+            for k in range(0, prices.shape[1], WIDTH):
+                stray += load(prices, (f, k)) * load(by_user, (rrh, k))
+            diagonal = power_price[rrh] + summed(stray)
         pair[2, j] = diagonal
 
-    if may_skip and users > n + _SPARE_NULLS:
-        for j in range(n):
-            pair[3, j] = 1.0 / pair[2, j]
-        for k in range(users):
-            strength = 0.0
-            for j in range(n):
-                entry = channel[f, k, antenna[j]]
-                strength += (entry.real * entry.real + entry.imag * entry.imag) * pair[3, j]
-            weight[1, k] = strength * weight[0, k]
-        bar, nulls = 0.5 * _NEGLIGIBLE, users
-        while nulls > 2 * n + _SPARE_NULLS or bar < _NEGLIGIBLE:
-            bar, nulls = 2.0 * bar, 0
-            for k in range(users):
-                nulls += weight[1, k] > bar
-        for k in range(users):
-            if weight[1, k] <= bar:
-                for j in range(n):
-                    entry = channel[f, k, antenna[j]]
-                    pair[2, j] += (entry.real * entry.real + entry.imag * entry.imag) * weight[0, k]
-                weight[0, k] = 0.0
 
+@leaf
+def build(
+    inverse: Floats, channel: Complexes, antenna: Ints, n: int, f: int, pair: Floats, weight: Floats
+) -> None:
+    """Build A⁻¹, for the diagonal in `pair[2]` and the users' prices in `weight[0]`."""
     for j in range(n):
         for i in range(0, n, WIDTH):
             store(inverse, (f, 0, j, i), filled(0.0))
             store(inverse, (f, 1, j, i), filled(0.0))
         inverse[f, 0, j, j] = 1.0 / pair[2, j]
-    for k in range(users):
+    for k in range(channel.shape[1]):
         if weight[0, k] > 0.0:
-            add_user(inverse, channel, antenna, n, f, k, pair, weight[0, k])
+            form = apply(inverse, channel, antenna, n, f, k, pair)
+            _subtract(inverse, n, f, pair, weight[0, k] / (1.0 + weight[0, k] * form))

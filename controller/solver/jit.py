@@ -1,5 +1,6 @@
 """How kernels are compiled, and where the machine code is kept."""
 
+import contextlib
 import hashlib
 import os
 import sys
@@ -9,6 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import IndexDataCacheFile
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -39,6 +41,33 @@ def _cache_folder() -> Path | None:
 CACHE_FOLDER = _cache_folder()
 
 
+class _CheckedFiles(IndexDataCacheFile):
+    """A function's cache, where a damaged file counts as a missing one and is compiled again.
+
+    numba would raise from a file that is cut short, and would run machine code whose bits have changed.
+    """
+
+    def _dump(self, value: object) -> bytes:
+        data: bytes = super()._dump(value)
+        return data + hashlib.sha256(data).digest()  # pickle ignores what follows its end
+
+    def _load_index(self) -> Any:
+        try:
+            return super()._load_index()
+        except Exception:  # unpickling rubbish can raise anything
+            return {}
+
+    def _load_data(self, name: str) -> Any:
+        data = Path(self._data_path(name)).read_bytes()
+        if hashlib.sha256(data[:-32]).digest() != data[-32:]:
+            raise OSError("damaged")
+        return super()._load_data(name)
+
+    def save(self, key: object, data: object) -> None:
+        with contextlib.suppress(OSError):  # a full disk only means compiling again next time
+            super().save(key, data)
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that only compiled code calls."""
     return cast(Function, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
@@ -56,6 +85,9 @@ def entry(function: Function) -> Function:
     numba.config.CACHE_DIR = str(CACHE_FOLDER or "")
     try:
         options = {"cache": CACHE_FOLDER is not None, "nogil": True, "no_cfunc_wrapper": True}
-        return cast(Function, numba.njit(**options, **_OPTIONS)(function))
+        compiled = numba.njit(**options, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = users_folder
+    if files := getattr(getattr(compiled, "_cache", None), "_cache_file", None):
+        files.__class__ = _CheckedFiles
+    return cast(Function, compiled)

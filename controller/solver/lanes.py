@@ -15,7 +15,7 @@ from numba.core import cgutils, types
 from numba.core.types.containers import BaseTuple
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from controller.solver.jit import leaf
+from controller.solver.jit import kernel, leaf
 from protocol.messages import Floats
 
 WIDTH = 8
@@ -28,6 +28,14 @@ _VECTOR, _INDEX = ir.VectorType(ir.DoubleType(), WIDTH), ir.IntType(32)
 def padded(count: int) -> int:
     """Return `count`, rounded up to whole lanes."""
     return (count + WIDTH - 1) // WIDTH * WIDTH
+
+
+@kernel
+def aligned(count: int) -> Floats:
+    """Return room for `count` doubles that starts on a cache line. Lanes across two are slow."""
+    room = np.empty(count + WIDTH)
+    start = -(np.intp(room.ctypes.data) // 8) % WIDTH
+    return room[start : start + count]
 
 
 def filled(value: float) -> Lanes:

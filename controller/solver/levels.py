@@ -23,6 +23,7 @@ SCRATCH_ROWS = 5
 _TINY = 1e-150
 _FAINT = 1e-4  # of the target: a subband that gives a member less gets no term for it
 _MOST_LEVELS = 30
+_SWEEPS = 3  # over the members in each turn; more leave no fewer tight cases unsolved
 
 
 @leaf
@@ -52,7 +53,9 @@ def _rate(scratch: Floats, level: float, cap: float) -> tuple[float, float]:
 
 
 @leaf
-def _pour(scratch: Floats, subbands: int, target: float, cap: float, level: float, alone: bool) -> float:
+def _pour(
+    scratch: Floats, subbands: int, target: float, cap: float, level: float, alone: bool, gap: float
+) -> float:
     """Find the amplitudes that just give the effective SINR `target`, from about `level`; return theirs."""
     if subbands == 1:
         scratch[_AMPLITUDE, 0] = max(scratch[_REST, 0], math.sqrt(target))
@@ -67,7 +70,7 @@ def _pour(scratch: Floats, subbands: int, target: float, cap: float, level: floa
     low, high = 0.0, math.inf
     for _ in range(_MOST_LEVELS):
         rate, slope = _rate(scratch, level, cap)
-        if abs(rate - wanted) < 1e-3 * wanted:
+        if abs(rate - wanted) < min(1e-3, 0.03 * gap) * wanted:
             break
         low, high = (level, high) if rate < wanted else (low, level)
         level *= math.exp(min(max((wanted - rate) / (slope + _TINY), -2.0), 2.0))
@@ -97,8 +100,8 @@ def _compose(terms: Floats, members: Ints, size: int, n: int, state: Floats, bea
 
 @leaf
 def balance(
-    terms: Floats, forms: Floats, members: Ints, size: int, n: int, subbands: int, target: Floats, cap: Floats,
-    state: Floats, level: Floats, scratch: Floats, beam: Floats, sweeps: int, tolerance: float,
+    terms: Floats, forms: Floats, members: Ints, size: int, n: int, subbands: int, target: Floats,
+    cap: Floats, state: Floats, level: Floats, scratch: Floats, beam: Floats, gap: float,
 ) -> None:  # fmt: skip
     """Write the group's `beam` (2, n, F), and its members' `state` (PARTS, K, F) and `level` (K,).
 
@@ -107,7 +110,7 @@ def balance(
     alone = size == 1
     if not alone:
         _compose(terms, members, size, n, state, beam)
-    for _ in range(1 if alone else sweeps):
+    for _ in range(1 if alone else _SWEEPS):
         moved = whole = filled(0.0)
         for i in range(size):
             k = members[i]
@@ -127,7 +130,7 @@ def balance(
                 store(scratch, (_COSINE, f), below(rest, _TINY, 1.0, real / rest))
                 store(scratch, (_SINE, f), below(rest, _TINY, 0.0, imaginary / rest))
 
-            level[k] = _pour(scratch, subbands, target[k], cap[k], level[k], alone)
+            level[k] = _pour(scratch, subbands, target[k], cap[k], level[k], alone, gap)
 
             for f in range(0, beam.shape[2], WIDTH):
                 form, deviation = load(forms, (i, f)), root(load(state, (NOISE, k, f)))
@@ -143,7 +146,7 @@ def balance(
                 store(state, (PRICE, k, f), length * x / deviation)
                 moved += (a * a + b * b) * form
                 whole += length * length * form
-        if summed(moved) <= tolerance * summed(whole):
+        if summed(moved) <= 0.01 * gap * summed(whole):
             break
     # Afresh, so that a subband with no term is exactly zero.
     _compose(terms, members, size, n, state, beam)

@@ -13,4 +13,6 @@ def relax(instance: Instance, subproblem: Subproblem) -> Relaxed:
 
 def is_compiled() -> bool:
     """Return whether the solver can be loaded without compiling it."""
-    return CACHE_FOLDER is not None and any(CACHE_FOLDER.rglob("*solve_subproblem*.nbc"))
+    return CACHE_FOLDER is not None and all(
+        any(CACHE_FOLDER.rglob(f"*{name}*.nbc")) for name in ("solve_subproblem", "waterfill.fill")
+    )

@@ -109,9 +109,9 @@ def meet_targets(
     signal: Floats, heard: Floats, group: Ints, served: Bools, target: Floats, cap: Floats, slack: float,
     coupling: Floats, scratch: Floats, system: Floats, neediest: Ints, power: Floats,
 ) -> bool:  # fmt: skip
-    """Write the scales `power` (M,), and return whether they serve everyone, at most about `slack` above need.
+    """Write the scales `power` (M,), and return whether they serve everyone, with about `slack` to spare.
 
-    `signal` (F, K) is what each user receives of its own beam, and `heard` (F, M, K) what disturbs it of each.
+    `signal` (F, K) is what a user receives of its own beam, and `heard` (F, M, K) what disturbs it.
     The effective SINR is linearised until it holds. On a flat channel the first linearisation is exact.
     """
     subbands, groups = len(heard), len(power)

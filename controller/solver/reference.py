@@ -1,10 +1,12 @@
 """The `scs` backend: the same subproblems as primal SDPs, through cvxpy, with no use of `dual`."""
 
+import signal
 import warnings
 from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
+import scs
 
 from controller.solver.beams import control_power, leading_directions
 from controller.solver.core import LIMIT_TOLERANCE
@@ -61,10 +63,15 @@ def formulate(instance: Instance, on: Bools, served: Bools, soft: bool = False) 
 
 def run_scs(problem: Any, tolerance: float) -> int:
     """Solve a cvxpy problem and return its status. An inaccurate answer may be far off: it is undecided."""
+    options = {"eps": tolerance, "max_iters": _MOST_ITERATIONS}
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            problem.solve(solver=cp.SCS, eps=tolerance, max_iters=_MOST_ITERATIONS)
+            data, chain, inverse = problem.get_problem_data(cp.SCS, solver_opts=options)
+            answer = chain.solve_via_data(problem, data, solver_opts=options)
+            if answer["info"]["status_val"] == scs.SIGINT:  # SCS takes the signal for itself
+                signal.raise_signal(signal.SIGINT)
+            problem.unpack_results(answer, chain, inverse)
     except cp.SolverError:
         return UNDECIDED
     return {cp.OPTIMAL: SOLVED, cp.INFEASIBLE: INFEASIBLE}.get(problem.status, UNDECIDED)

@@ -24,15 +24,23 @@ def random_case(seed, most_rrhs=4, most_users=6, spread_db=10.0, zeros=0.15):
     return network, audience, channel
 
 
+def selective(channel, subbands, seed):
+    """The channel on several subbands, each with fading of its own."""
+    return channel * gaussian(np.random.default_rng(seed), subbands, *channel.shape)
+
+
 def assert_sound(network, users, channel, decision):
     rows = np.unique(users.group, return_inverse=True)[1]
-    assert decision.beams.shape == (len(set(rows)), network.antennas.sum())
+    assert decision.beams.shape == (*np.shape(channel)[:-2], len(set(rows)), network.antennas.sum())
+    channel, beams = (np.array(array, ndmin=3) for array in (channel, decision.beams))
     for user in np.flatnonzero(decision.admitted):
-        received = abs(decision.beams @ channel[user]) ** 2
-        sinr = received[rows[user]] / (np.delete(received, rows[user]).sum() + users.noise_w[user])
-        assert sinr >= 10 ** (users.sinr_db[user] / 10) * (1 - 1e-6)
-    parts = np.split(decision.beams, np.cumsum(network.antennas)[:-1], axis=1)
-    radiated = np.array([(abs(part) ** 2).sum() for part in parts])
+        received = abs(np.einsum("fmn,fn->fm", beams, channel[:, user])) ** 2
+        sinr = received[:, rows[user]] / (np.delete(received, rows[user], 1).sum(1) + users.noise_w[user])
+        if len(sinr) > 1:
+            sinr = np.minimum(sinr, 10 ** (users.max_sinr_db[user] / 10))
+        assert np.expm1(np.log1p(sinr).mean()) >= 10 ** (users.sinr_db[user] / 10) * (1 - 1e-6)
+    parts = np.split(beams, np.cumsum(network.antennas)[:-1], axis=2)
+    radiated = np.array([(abs(part) ** 2).sum() / len(beams) for part in parts])
     assert (radiated <= network.max_power_w * (1 + 1e-6)).all()
     assert not radiated[~decision.power_on].any()
     transmit = (radiated / network.efficiency).sum()

@@ -102,7 +102,7 @@ def test_margins_settle_at_the_outage_target(target):
     for _ in range(4000):
         margin_db = margins_db(margins, np.zeros(4))
         measured_db = 3.0 + margin_db + rng.normal(0, [0.5, 1, 2, 3])
-        margins.note(margin_db, np.ones(4, bool))
+        margins.note(margin_db, 0.0, np.ones(4, bool))
         margins.steer(report(0, np.ones((4, 1)), measured_sinr_db=measured_db).users)
         misses.append(measured_db < 3.0)
     np.testing.assert_allclose(np.mean(misses[1500:], axis=0), target, rtol=0.25)

@@ -191,10 +191,10 @@ def test_in_the_closed_loop_margins_hold_service_and_sleep_saves_energy():
 
 def test_a_margin_shuts_nobody_out_for_good_and_spares_exact_reports():
     loop, tiny_error = ControlLoop(Settings()), {"sinr_db": 0.0, "channel_error": np.full((1, 1), 1e-9)}
-    admitted = [step(loop, n / 200, [[1.5]], measured_sinr_db=-3.0, **tiny_error).admitted for n in range(14)]
+    admitted = [step(loop, n / 200, [[1.5]], measured_sinr_db=-3.0, **tiny_error).admitted for n in range(20)]
     assert (admitted[0], admitted[-1]) == ([0], [])
-    assert any(step(loop, n / 200, [[1.5]], **tiny_error).admitted for n in range(14, 100))
-    assert abs(step(loop, 0.5, [[1.5]], sinr_db=0.0).beams[0, 0] * 1.5) == pytest.approx(1.0, rel=1e-6)
+    assert any(step(loop, n / 200, [[1.5]], **tiny_error).admitted for n in range(20, 500))
+    assert abs(step(loop, 2.5, [[1.5]], sinr_db=0.0).beams[0, 0] * 1.5) == pytest.approx(1.0, rel=1e-6)
 
 
 def test_an_instant_sleeper_stands_in_for_a_slow_one():
@@ -218,3 +218,20 @@ def test_no_dwell_outlasts_a_clock_that_stands_still():
     loop = ControlLoop(Settings())
     step(loop, 0, [[9]], wake_time_s=0.05)
     assert not step(loop, 0, np.zeros((0, 1)), wake_time_s=0.05).power_on.any()
+
+
+def test_without_its_planner_a_shortage_wakes_every_rrh():
+    by_hand, slow = ByHand(), {"state": [ACTIVE, ASLEEP], "wake_time_s": 0.05}
+    loop = ControlLoop(Settings(), Pacing(lambda: 0.0, by_hand.planner))
+    assert step(loop, 0.0, [[9, 0]], **slow).power_on.tolist() == [True, False]
+    by_hand.finish(lost=True)
+    assert step(loop, 0.005, [[9, 0], [0, 9]], **slow).admitted == [0]
+    assert step(loop, 0.01, [[9, 0], [0, 9]], **slow).power_on.all()
+
+
+@pytest.mark.parametrize(("arrived_s", "status"), [(-0.004, "ok"), (-0.006, "deadline")])
+def test_the_deadline_runs_from_a_reports_arrival_and_skipping_earns_no_time(arrived_s, status):
+    loop, later = ControlLoop(Settings(), Pacing(lambda: 0.0, ByHand().planner)), report(0.05, [[9]])
+    loop.step(report(0, [[9]]))
+    later.seq = 10
+    assert loop.step(later, arrived_s).status == status

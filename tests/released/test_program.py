@@ -48,7 +48,7 @@ def assert_serves_from_the_first_rrh(command):
     assert (command["network_id"], command["seq"], command["time_s"]) == ("campus", 0, 0)
     assert (command["power_on"], command["admitted"], command["groups"]) == ([True, False], ["ue"], [7])
     assert command["beams"].shape == (1, 3) and abs(CHANNEL[0] @ command["beams"][0]) >= 1 - 1e-6
-    assert 5.159 < command["network_power_w"] < 5.25 and command["solve_s"] > 0
+    assert 5.159 < command["network_power_w"] < 5.27 and command["solve_s"] > 0
 
 
 @pytest.mark.parametrize("method", ["auto", "exact", "reweighted", "all-on", "linf", "mdr", "exhaustive"])

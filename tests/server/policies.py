@@ -18,3 +18,7 @@ def moody(network, users, channel):
             print('{"event": "stuck"}', file=sys.stderr, flush=True)
             time.sleep(600)
     return np.ones(len(network.antennas), bool)
+
+
+def hung(network, users, channel):
+    return moody(network, users, np.zeros(5))

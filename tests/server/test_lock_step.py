@@ -122,7 +122,7 @@ def test_mutated_messages_cause_no_crash_and_no_unverified_command(server):
     assert min(outcomes["commands"], outcomes["errors"]) > 300
     for line in server.log_text().splitlines():
         assert line.isprintable() and len(line) < 2000
-        assert json.loads(line)["event"] != "warning"
+        assert json.loads(line)["event"] != "warning", line
 
 
 def test_a_client_that_restarts_with_a_fixed_identity_is_answered(server):

@@ -2,11 +2,12 @@ import itertools
 import random
 import signal
 
+import psutil
 import pytest
 import zmq
 
 from benchmarks.rig.reports import sample_report
-from benchmarks.rig.server import ANY_PORT, PATIENCE_S, Server, receive
+from benchmarks.rig.server import ANY_PORT, PATIENCE_S, Server, has_ended, receive, wait_until
 from greenran.maps import encode_report
 from greenran.replay import assert_replays
 from protocol.codec import decode_answer, decode_report
@@ -89,3 +90,26 @@ def test_a_backlog_is_skipped_to_the_newest_report_of_each_network(sockets):
         loud = [seq for network_id, seq in answered if network_id == "loud"]
         assert loud == sorted(loud) and len(loud) < 100
         assert server.metrics()["greenran_skipped_reports_total",] >= 400 - len(loud)
+
+
+def test_beams_outlive_the_planner_and_the_planner_does_not_outlive_the_server(sockets):
+    plant = Plant(sockets)
+    with Server(*plant.arguments) as server:
+        first = psutil.Process(server.wait_for("planner_started")[0]["pid"])
+        first.kill()
+        while len(server.events("planner_started")) < 2:
+            plant.run_until_served(20)
+        second = psutil.Process(server.events("planner_started")[1]["pid"])
+        assert len(server.events("planner_lost")) == 1 and not first.is_running()
+    wait_until(lambda: has_ended(second), "the planner's end")
+
+
+def test_a_hung_policy_stops_neither_the_beams_nor_the_servers_exit(sockets):
+    plant = Plant(sockets)
+    with Server(*plant.arguments, "--method", "tests.server.policies:hung") as server:
+        planner = psutil.Process(server.wait_for("planner_started")[0]["pid"])
+        while not server.events("stuck"):
+            plant.run_until_served(5)
+        plant.run_until_served(50)
+        assert server.stop() == 0 and not server.events("decision_abandoned")
+    assert has_ended(planner)

@@ -2,11 +2,9 @@
 
 from collections.abc import Callable
 from functools import cache
-from importlib import import_module
 
-from controller.decision.methods.admission_search import ascend
-from controller.decision.problem import Plan, Problem
-from controller.decision.recovery import repair
+from controller.decision.methods.admission_search import ascend, readmit
+from controller.decision.problem import Plan, Problem, load_lazily
 
 Method = Callable[[Problem], Plan]
 
@@ -15,11 +13,11 @@ RELAXING = ("exact", "exhaustive", "linf", "mdr")  # these rest on the relaxatio
 
 def on_these_rrhs(problem: Problem) -> Plan:
     """Keep every available RRH on, and admit as `auto` does."""
-    return ascend(problem, repair(problem, problem.available, problem.reachable()))
+    return ascend(problem, readmit(problem, problem.reachable()))
 
 
 @cache
 def load_method(name: str) -> Method:
     """Return one of `settings.METHODS`. They load on demand, as `linf` needs cvxpy."""
-    method: Method = import_module(f"controller.decision.methods.{name.replace('-', '_')}").decide
+    method: Method = load_lazily(f"controller.decision.methods.{name.replace('-', '_')}").decide
     return method

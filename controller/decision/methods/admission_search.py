@@ -41,16 +41,34 @@ def _neighbours(problem: Problem, plan: Plan, candidates: Bools) -> Iterator[Boo
                 yield flipped(plan.served, *leavers, *newcomers)
 
 
+def can_resume(problem: Problem, candidates: Bools) -> bool:
+    """Whether the last period was full, and its admission stands: nobody outside outranks somebody inside."""
+    before = problem.warm.plan_served
+    if not problem.warm.refused or before is None or not (candidates & before).any():
+        return False
+    return bool(
+        problem.priority[candidates & ~before].max(initial=0.0) <= 1.001 * problem.priority[before].min()
+    )
+
+
 def readmit(problem: Problem, candidates: Bools) -> Plan:
-    """Serve the last period's users, or else all candidates, less those that do not fit; then add others."""
-    warm, on = problem.warm, problem.available
-    resumed = warm.plan_served is not None and (warm.plan_served & candidates).any()
+    """Serve the `candidates` less those that do not fit, the dearest going first; then retry the rest.
+
+    Where it `can_resume`, it starts from the last period's users, and stops at the first who does not fit.
+    """
+    warm, on, resumed = problem.warm, problem.available, can_resume(problem, candidates)
     first = candidates & warm.plan_served if resumed and warm.plan_served is not None else candidates
     plan = repair(problem, on, first, memory=warm.plan_memory)
     waiting = np.flatnonzero(candidates & ~plan.served)
-    for user in waiting[np.argsort(-_ease(problem, plan)[waiting], kind="stable")][: 2 if resumed else None]:
-        if not problem.budget.spent:
-            plan = serve(problem, on, flipped(plan.served, user), plan.memory)[0] or plan
+    if len(waiting) < 2 and not resumed:
+        return plan
+    for user in waiting[np.argsort(-_ease(problem, plan)[waiting], kind="stable")]:
+        found = (
+            None if problem.budget.spent else serve(problem, on, flipped(plan.served, user), plan.memory)[0]
+        )
+        if resumed and not found:
+            break
+        plan = found or plan
     return plan
 
 

@@ -9,6 +9,8 @@ from controller.decision.recovery import serve
 
 def decide(problem: Problem) -> Plan:
     """Minimise transmit power for everyone; when overloaded, admit as the paper's Algorithm 2 does."""
+    if problem.warm.refused:
+        return admit(problem, refine=True)
     plan, _ = serve(
         problem, problem.available, np.ones(len(problem.priority), bool), problem.warm.plan_memory
     )

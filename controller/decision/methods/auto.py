@@ -3,7 +3,7 @@
 import numpy as np
 
 from controller.decision.budget import step_work
-from controller.decision.methods.admission_search import ascend
+from controller.decision.methods.admission_search import ascend, can_resume, readmit
 from controller.decision.methods.reweighted import (
     ORDERING_GAP,
     reweight_power,
@@ -11,7 +11,7 @@ from controller.decision.methods.reweighted import (
     sparsity_weights,
     switch_off,
 )
-from controller.decision.methods.sleep_search import FAR, NEAR, WIDE, descend
+from controller.decision.methods.sleep_search import FAR, NEAR, WIDE, descend, shed
 from controller.decision.problem import Plan, Problem
 from controller.decision.recovery import repair, serve
 from protocol.messages import Bools
@@ -20,7 +20,8 @@ from protocol.messages import Bools
 _LARGE_STEPS = 170
 _SMALL_WORK = 1500  # what a small network may spend, however many steps that is
 _FILLING_WORK, _LARGE_ROUNDS = 2500, 300  # likewise for water-filling
-_ADMISSION_SHARE = 0.7
+_MANY = 16
+_ADMISSION_SHARE, _RESUMED_SHARE = 0.7, 0.15
 _BLIND_SHARE = 0.2
 _WARM_PATIENCE, _COLD_PATIENCE, _BLIND_PATIENCE = 3, 20, 100
 
@@ -36,6 +37,11 @@ def _thin_out(problem: Problem, full: Plan) -> Plan:
     return plan if plan.beats(full) else full
 
 
+def _is_many(problem: Problem, plan: Plan) -> bool:
+    """Whether water-filling has so many RRHs on that they must go many at a time."""
+    return bool(problem.rounds and np.count_nonzero(plan.on) > _MANY)
+
+
 def _admit(problem: Problem, served: Bools, allowance: float) -> Plan:
     """Admit with every RRH on: turn users away until the rest fit, then search for a better set."""
     with problem.budget.at_most(_ADMISSION_SHARE * allowance):
@@ -46,7 +52,7 @@ def _search(problem: Problem, allowance: float) -> Plan:
     """Admit, switch RRHs off, and improve both by local search."""
     plan = _admit(problem, problem.reachable(), allowance)
     if plan.worth and not problem.budget.spent:
-        plan = _thin_out(problem, plan)
+        plan = shed(problem, plan) if _is_many(problem, plan) else _thin_out(problem, plan)
         # Where static power dwarfs transmit power, as in a city, the bounds barely tell sets apart.
         if problem.weight.dot(plan.radiated) < _BLIND_SHARE * plan.cost:
             plan = descend(problem, plan, _BLIND_PATIENCE, (NEAR, WIDE, FAR))
@@ -59,13 +65,20 @@ def _search(problem: Problem, allowance: float) -> Plan:
 def _resume(problem: Problem, on: Bools, served: Bools, allowance: float) -> Plan:
     """Carry on the last period's search, waking the busiest sleepers if its RRHs no longer suffice."""
     everyone = problem.reachable()
-    plan, _ = serve(problem, on, everyone, problem.warm.plan_memory)
+    was_full = can_resume(problem, everyone)
+    plan = None if was_full else serve(problem, on, everyone, problem.warm.plan_memory)[0]
     if plan is None:
-        full = serve(problem, problem.available, everyone)[0] or _admit(problem, served & everyone, allowance)
+        if was_full:
+            with problem.budget.at_most(_RESUMED_SHARE * allowance):
+                full = ascend(problem, readmit(problem, everyone))
+        else:
+            full = serve(problem, problem.available, everyone)[0] or _admit(
+                problem, served & everyone, allowance
+            )
         order = np.argsort(-full.radiated / np.maximum(problem.static, 1e-100), kind="stable")
         plan = repair(problem, on, full.served, order[(problem.available & ~on)[order]], full.memory)
         plan = plan if plan.beats(full) else full
-    return descend(problem, plan, _WARM_PATIENCE)
+    return descend(problem, shed(problem, plan) if _is_many(problem, plan) else plan, _WARM_PATIENCE)
 
 
 def decide(problem: Problem) -> Plan:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from controller.decision.methods.admission_search import readmit
+from controller.decision.methods.admission_search import can_resume, readmit
 from controller.decision.problem import Plan, Problem, flipped
 from controller.decision.recovery import repair
 from controller.solver.interior import SOLVED
@@ -125,7 +125,8 @@ def admit(problem: Problem, refine: bool = False) -> Plan:
     if not candidates.any():
         return problem.idle(problem.available)
     warm = problem.warm
-    if problem.rounds:  # water-filling has no shortfall, and its prices rank the users instead
+    # Water-filling has no shortfall, and its prices rank the users instead.
+    if problem.rounds or can_resume(problem, candidates):
         return readmit(problem, candidates)
     shortfall = warm.shortfall = reweight_shortfall(problem, candidates, problem.p, warm.shortfall)[0]
     order = np.argsort(shortfall / problem.priority, kind="stable")
@@ -146,6 +147,8 @@ def admit(problem: Problem, refine: bool = False) -> Plan:
 def decide(problem: Problem) -> Plan:
     """Algorithm 1. A warm start resumes from the last period's weights, faded by a floor under its powers."""
     everyone, warm = np.ones(len(problem.priority), bool), problem.warm
+    if warm.refused and not (plan := admit(problem)).served.all():
+        return plan
     if warm.weight_memory is None:
         solution, _ = reweight_power(problem, everyone, np.ones_like(problem.weight))
     else:

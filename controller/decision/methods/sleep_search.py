@@ -4,8 +4,8 @@ import itertools
 
 import numpy as np
 
-from controller.decision.problem import Plan, Problem
-from controller.decision.recovery import serve
+from controller.decision.problem import Plan, Problem, flipped
+from controller.decision.recovery import burdens, serve
 from protocol.messages import Bools, Floats, Ints
 
 # A move switches some RRHs off and wakes some others.
@@ -80,6 +80,42 @@ def _promising(problem: Problem, plan: Plan, moves: Moves) -> Bools:
     estimate = transmit**2 / np.maximum(transmit + gained, 1e-3 * transmit)
     estimate = sets @ problem.static + np.maximum(estimate, transmit_floors(problem, plan.served, sets))
     return sets[np.argsort(estimate, kind="stable")[: np.count_nonzero(estimate < plan.cost)]]
+
+
+def shed(problem: Problem, plan: Plan) -> Plan:
+    """Switch RRHs off many at a time, and fewer after each failure."""
+    count, needed = int(np.count_nonzero(plan.on)) // 3, np.zeros_like(plan.on)
+    while plan.worth and count and not problem.budget.spent:
+        leaving = _most_spare(problem, plan, plan.on & ~needed, count)
+        if not leaving:
+            break
+        found, relaxed = serve(problem, flipped(plan.on, *leaving), plan.served, plan.memory, below=plan.cost)
+        if found and found.beats(plan):
+            plan, count = found, min(count, int(np.count_nonzero(found.on)) // 3)
+            continue
+        # The trouble is local: keep the RRH that did most for the user who is now worst off.
+        prices = problem.prices(plan.memory).mean(0)
+        worst = burdens(problem, plan.served, relaxed) / (prices + 0.1 * prices.mean())
+        needed[leaving[int(problem.gains[worst.argmax(), leaving].argmax())]] = True
+        count = (2 * count + 1) // 3
+    return plan
+
+
+def _most_spare(problem: Problem, plan: Plan, candidates: Bools, count: int) -> list[int]:
+    """Return the `count` RRHs that the groups would miss least, for the static power that they save.
+
+    A group's cost is taken to grow as one over the share of its beam that is left.
+    """
+    powers = problem.by_rrh(plan.beams).sum(0)
+    shares = powers / np.maximum(powers.sum(1, keepdims=True), 1e-300)
+    costs = np.bincount(problem.band.group, problem.prices(plan.memory).mean(0), len(shares))
+    costs += 0.2 * costs.mean()
+    left, leaving, candidates = np.ones(len(shares)), list[int](), candidates & (problem.static > 0)
+    for _ in range(min(count, int(candidates.sum()))):
+        loss = costs @ (1 / np.maximum(left[:, None] - shares, 1e-3) - 1 / left[:, None])
+        leaving.append(int(np.where(candidates, loss / np.maximum(problem.static, 1e-100), np.inf).argmin()))
+        left, candidates = np.maximum(left - shares[:, leaving[-1]], 1e-3), flipped(candidates, leaving[-1])
+    return leaving
 
 
 def descend(problem: Problem, plan: Plan, patience: int, rings: tuple[Moves, ...] = (NEAR, WIDE)) -> Plan:

@@ -1,0 +1,207 @@
+"""Chooses RRHs for the time that they will stay on, and not for one instant's fading.
+
+Where a sleeper needs longer to wake than the fading lasts, a plan made for the present channel is luck. So a
+set of RRHs is tried on several channels that may come. Its cost is its power, plus a price for each user that
+it would refuse. Every plan carries the last one's search a few moves on.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.decision.problem import Problem, flipped
+from controller.decision.recovery import burdens, serve
+from controller.loop.roster import carry, carry_memory, former_rows
+from protocol.messages import Bools, Complexes, Floats, UserId
+
+# These were tuned on seeds 0 to 4 of `day`, and 0 and 1 of `district`, for the least power at equal service.
+# Subbands average the fading out, and a large network has little time: it makes up for that with a reserve.
+_SAMPLES, _SAMPLES_OVER_SUBBANDS, _SAMPLES_IF_LARGE, _RESERVE_DB = 8, 4, 3, 1.0
+_PRICE = 13.0  # of refusing a user all the time, in RRHs
+_BEARABLE, _STEEPNESS, _MOST_RISE = 0.01, 300.0, 30.0  # the price rises with the measured refusals
+_WORK, _ROUNDS_IF_LARGE, _URGENCY = 600, 25, 6  # of one plan's search, and the factor while far from settled
+_FITFUL = 0.01  # of the users: with more refused in some samples than in others, nothing is put to sleep
+_PATIENCE = 5  # failed moves in one plan
+_MOST_REMEMBERED = 20  # failed moves; after that many, the fading has moved on
+_SWAPPED = 6  # the likeliest sleepers, and the likeliest RRHs to sleep, that are paired into swaps
+ROUNDS, GAP = (1, 12), 0.1  # of a water-filling that only tells whether users fit
+
+
+class Prospect(NamedTuple):
+    """What is known of the channel to come."""
+
+    gains: Floats  # (K, L), the mean |h|² of each link's forecast, over the noise
+    persistence: float  # how well the fading then correlates with the present
+    refusals: float  # the recent share of user time that was refused
+    reserve_db: float  # on the targets
+    on: Bools  # (L,), the RRHs to start from
+    large: bool
+
+
+class Trial(NamedTuple):
+    """A set of RRHs, tried on every sample."""
+
+    on: Bools
+    cost: float
+    refused: float  # users, as the mean over the samples
+    fitful: float  # and how far that is above the best sample's
+    memories: list[Floats | None]
+    prices: Floats  # (K,), what each user adds to the cost
+
+
+class Outlook:
+    """One network's samples of the fading, and its search over them."""
+
+    def __init__(self, seed: int) -> None:
+        self._rng, self._users = np.random.default_rng(seed), list[UserId]()
+        self._fading: Complexes = np.zeros(0, complex)  # (K, samples, F, N), of unit mean power
+        self._memories: list[Floats | None] = []
+        self._failed: set[bytes] = set()
+        self._plans, self._stride = 0, 1  # how many RRHs the next move puts to sleep
+
+    def choose(self, problem: Problem, users: list[UserId], prospect: Prospect) -> Bools:
+        """Return the RRHs to want."""
+        samples, on = self._samples(problem, users, prospect), prospect.on & problem.available
+        full_power = float(problem.weight.dot(problem.band.limit)) / len(on)
+        price = _PRICE * max(float(problem.static.mean()), full_power)
+        price *= min(1 + _STEEPNESS * max(prospect.refusals - _BEARABLE, 0.0), _MOST_RISE)
+        if not self._plans:
+            self._stride = max(1, int(on.sum()) // 3)
+        work = max(_WORK, _ROUNDS_IF_LARGE * problem.round_work(on, problem.priority > 0))
+        with problem.budget.at_most(_URGENCY * work):
+            best = _try(samples, on, self._memories, price, math.inf)
+        assert best
+        with problem.budget.at_most(work * (_URGENCY if self._stride > 2 or not self._plans else 1)):
+            best = self._search(samples, prospect.gains, best, price)
+        self._plans, self._memories[: len(samples)] = self._plans + 1, best.memories
+        return best.on
+
+    def _search(self, samples: list[Problem], gains: Floats, best: Trial, price: float) -> Trial:
+        problem, patience = samples[0], _PATIENCE
+        moves = _moves(problem, gains, best, price, self._stride)
+        while patience and not problem.budget.spent:
+            on = next((on for on in moves if on.tobytes() not in self._failed), None)
+            if on is None or len(self._failed) > _MOST_REMEMBERED:
+                self._failed.clear()
+                break
+            # Where the fading already turns users away, a few samples cannot show that a sleep is harmless.
+            slept = int(best.on.sum() - on.sum())
+            if slept > 0 and best.fitful > _FITFUL * len(best.prices):
+                continue
+            if problem.static.dot(on) >= best.cost or (on == best.on).all():
+                continue
+            found = _try(samples, on, best.memories, price, best.cost)
+            if found:
+                best, self._failed = found, {best.on.tobytes()}
+            else:
+                self._failed.add(on.tobytes())
+                patience -= 1
+            if slept > 0:
+                self._stride = max(1, min(2 * slept, int(best.on.sum()) // 4) if found else slept // 2)
+            if found or slept > 1:
+                moves = _moves(problem, gains, best, price, self._stride)
+        return best
+
+    def _samples(self, problem: Problem, users: list[UserId], prospect: Prospect) -> list[Problem]:
+        """Return the problem on each sample. Each starts as Rayleigh fading, and in turn is measured.
+
+        The measured ones know what Rayleigh fading does not, such as two users in one line of sight.
+        """
+        band = problem.band
+        subbands, _, antennas = band.channel.shape
+        if not self._plans:
+            count = _SAMPLES if subbands == 1 else _SAMPLES_OVER_SUBBANDS
+            self._fading, self._memories = np.zeros((0, count, subbands, antennas), complex), [None] * count
+        if users != self._users:
+            rows, self._users, self._failed = former_rows(self._users, users), users, set()
+            self._fading = carry(self._fading, rows)
+            shape = (np.count_nonzero(rows < 0), len(self._memories), subbands, 2 * antennas)
+            self._fading[rows < 0] = self._rng.standard_normal(shape).view(complex) * math.sqrt(0.5)
+            self._memories = [carry_memory(memory, rows, len(problem.static)) for memory in self._memories]
+        fading = self._fading[:, :_SAMPLES_IF_LARGE] if prospect.large else self._fading
+        reserve_db = prospect.reserve_db + _RESERVE_DB * prospect.large
+        target = np.maximum(np.minimum(band.target * 10 ** (0.1 * reserve_db), 0.8 * band.cap), band.target)
+        amplitude = np.sqrt(prospect.gains)[:, band.owner]
+        now = (band.channel / np.maximum(amplitude, 1e-150)).transpose(1, 0, 2)
+        np.copyto(fading[:, self._plans % fading.shape[1]], now, where=prospect.on[band.owner])
+        kept = prospect.persistence
+        channels = kept * band.channel + math.sqrt(1 - kept**2) * amplitude * fading.transpose(1, 2, 0, 3)
+        band = band._replace(target=target)
+        return [
+            replace(
+                problem, band=band._replace(channel=np.ascontiguousarray(channel)), rounds=ROUNDS, gap=GAP
+            )
+            for channel in channels
+        ]
+
+
+def _try(
+    samples: list[Problem], on: Bools, memories: list[Floats | None], price: float, below: float
+) -> Trial | None:
+    """Return the trial of the RRHs `on`, or None as soon as its cost is not `below` that figure."""
+    first = samples[0]
+    worth = first.priority / first.priority.mean() / len(samples)
+    cost, refusals, learnt = float(first.static.dot(on)), list[float](), list[Floats | None]()
+    prices = np.zeros(len(worth))
+    for sample, memory in zip(samples, memories, strict=False):
+        served, count = np.ones(len(worth), bool), 1.0
+        refusals.append(0.0)
+        while cost < below:
+            plan, relaxed = serve(sample, on, served, memory)
+            if plan:
+                break
+            # Where many must go, they go ever more at a time.
+            left = int(np.count_nonzero(served))
+            count = 1 + left // 4 if first.budget.spent else count
+            worst = np.argsort(-burdens(sample, served, relaxed), kind="stable")[: min(int(count), left)]
+            served, lost, count = flipped(served, *worst), worth[worst].sum(), 1.2 * count
+            cost, refusals[-1] = cost + price * lost, refusals[-1] + lost
+        else:
+            return None
+        cost += sample.weight.dot(plan.radiated) / len(samples)
+        prices += np.where(served, sample.prices(plan.memory).mean(0), price) / len(samples)
+        learnt.append(plan.memory)
+    refused, fitful = sum(refusals), sum(refusals) - min(refusals) * len(samples)
+    return Trial(on, cost, refused, fitful, learnt, prices) if cost < below else None
+
+
+def _moves(problem: Problem, gains: Floats, trial: Trial, price: float, stride: int) -> Iterator[Bools]:
+    """Yield sets to try: wakes enough for the refused, `stride` sleeps, then single moves and swaps.
+
+    They are ranked with no solve. A user's price tells the gain that it has left once the others are nulled.
+    It loses that as it loses RRHs, and a new RRH adds a little of its own gain.
+    """
+    on, gains = trial.on, gains * np.bincount(problem.band.owner)
+    need = problem.band.target * problem.weight.mean()
+    effective = need / np.maximum(trial.prices, 1e-3 * trial.prices.mean() + 1e-100)
+    amplitudes = np.sqrt(gains) * on
+    shares = amplitudes / np.maximum(amplitudes.sum(1, keepdims=True), 1e-300)
+
+    def ranked(sets: Bools) -> Bools:
+        then = effective * (sets @ shares.T) ** 3 + 0.05 * (sets & ~on) @ gains.T
+        estimate = np.minimum(need / np.maximum(then, 1e-100), price).sum(1) + sets @ problem.static
+        return sets[np.argsort(estimate, kind="stable")]
+
+    def flips(start: Bools, which: Bools) -> Bools:
+        return ranked(start ^ np.eye(len(on), dtype=bool)[which])
+
+    sleepers = problem.available & ~on
+    woken = slept = on
+    # One wake may change nothing where three would, so there are three sizes of wake.
+    count = math.ceil(trial.refused / 2)
+    for more in (count, 2 * count) if count else ():
+        for _ in range(min(more, int((sleepers & ~woken).sum()))):
+            woken = flips(woken, sleepers & ~woken)[0]
+        yield woken
+    if count:
+        yield on | sleepers
+    for _ in range(min(stride, int(on.sum()))):
+        slept = flips(slept, slept)[0]
+    if slept is not on:
+        yield slept
+    sleeps, wakes = flips(on, on), flips(on, sleepers)
+    swaps = (sleeps[:_SWAPPED, None] ^ wakes[None, :_SWAPPED] ^ on).reshape(-1, len(on))
+    yield from ranked(np.vstack([sleeps, wakes, swaps]))

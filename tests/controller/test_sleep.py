@@ -1,0 +1,79 @@
+"""Sleep that is planned for the fading to come, and service when the RRHs in hand fall short."""
+
+import numpy as np
+import pytest
+
+from controller.loop.control import ControlLoop
+from controller.settings import Settings
+from greenran import simulate
+from tests.controller.cases import gaussian
+from tests.controller.reports import report
+
+AGED = {"apply_delay_s": 0.003, "wake_time_s": 0.05}
+
+
+def recording(path, correlation, steps=80, rrhs=24):
+    """Four users in pairs, whose channel keeps this correlation from one 10 ms step to the next."""
+    rng, channels = np.random.default_rng(0), []
+    channel = gaussian(rng, 4, rrhs)
+    for _ in range(steps):
+        channel = correlation * channel + np.sqrt(1 - correlation**2) * gaussian(rng, 4, rrhs)
+        channels.append(channel)
+    np.savez(path, h=channels, antennas=np.ones(rrhs, int), group=[0, 0, 1, 1], dt_s=0.01)
+    return path
+
+
+@pytest.mark.parametrize("correlation", [0.8, 0.95, 0.9999])
+def test_admission_keeps_up_with_all_on_however_fast_the_channel(correlation, tmp_path):
+    path, keys = recording(tmp_path / "h.npz", correlation), {"users.noise_w": 1e-2, "users.sinr_db": 4.0}
+    auto, all_on = (simulate(path, keys=keys, method=method).metrics for method in ("auto", "all-on"))
+    assert auto["admitted_share"] >= all_on["admitted_share"] - 0.01
+    assert auto["outage"] < 0.04  # the margins start low, and are still settling toward 2%
+    assert correlation < 0.99 or auto["mean_active_rrhs"] < 10
+
+
+def run(channel, reports=100, **settings):
+    """Return the last command and the plans made, where RRHs obey at once."""
+    loop, state, plans = ControlLoop(Settings(**settings)), 0, []
+    for step in range(reports):
+        command = loop.step(report(step / 200, channel, state=state, **AGED))
+        state = np.where(command.power_on, 0, 1)
+        plans += [loop.plan_budget] * (not plans or loop.plan_budget is not plans[-1])
+    return command, [plan for plan in plans if plan]
+
+
+@pytest.mark.parametrize(
+    "hopeless", [[30, 30, 30, 30, 30, 30], [0, 0, 0, 0, 0, 0]], ids=["a twin", "unheard"]
+)
+def test_a_user_whom_no_rrh_can_help_keeps_none_on_and_asks_for_no_more_plans(hopeless):
+    command, plans = run([[30, 30, 30, 30, 30, 30], hopeless], reports=300)
+    assert len(command.admitted) == 1 and command.power_on.sum() == 1
+    assert len(plans) <= 15
+
+
+def test_the_first_sleep_waits_until_the_forecast_has_learnt():
+    assert run([[30, 20]], reports=5)[0].power_on.all()
+    assert run([[30, 20]], reports=15)[0].power_on.tolist() == [True, False]
+
+
+@pytest.mark.parametrize("method", ["auto", "reweighted", "all-on"])
+def test_admission_starts_warm_in_an_overloaded_network(method):
+    work = {}
+    for warm_start in (True, False):
+        loop, rng = ControlLoop(Settings(method=method, warm_start=warm_start)), np.random.default_rng(0)
+        channel, work[warm_start], admitted = 3 * gaussian(rng, 10, 4), 0.0, set()
+        for period in range(8):
+            admitted.add(len(loop.step(report(period / 10, channel + 0.01 * gaussian(rng, 10, 4))).admitted))
+            work[warm_start] += loop.plan_budget.work * (period > 0)
+        assert admitted <= {5, 6}
+    assert work[True] < work[False] / 2
+
+
+def test_headroom_is_cheap_and_within_the_limit():
+    def power_w(gain, **settings):
+        command = ControlLoop(Settings(**settings)).step(report(0, [[gain]], channel_error=np.zeros((1, 1))))
+        return abs(command.beams[0, 0]) ** 2
+
+    assert power_w(100) == pytest.approx(4 * power_w(100, margin=False))
+    assert power_w(3) == pytest.approx(power_w(3, margin=False) + 0.02 * 5.6 * 0.25)
+    assert power_w(1.42) == pytest.approx(0.999)
