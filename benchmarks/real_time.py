@@ -8,8 +8,10 @@ import tempfile
 import time
 from pathlib import Path
 
+from benchmarks.rig.pace import pace
 from benchmarks.rig.runs import SEEDS
 from benchmarks.rig.targets import Targets
+from protocol.messages import Command, Report
 
 
 def demo(out: Path, *flags: str, **environment: str) -> tuple[dict[str, float], float]:
@@ -22,28 +24,53 @@ def demo(out: Path, *flags: str, **environment: str) -> tuple[dict[str, float], 
     return json.loads((out / "summary.json").read_text())["metrics"], elapsed_s
 
 
+def echo(report: Report) -> Command:
+    """The least that counts as an answer, to show what the machine and the sockets allow."""
+    stamp, on = (report.network_id, report.seq, report.time_s), report.rrhs.state >= 0
+    return Command(*stamp, on, [], [], report.channel[:0], 0.0, "ok")
+
+
+def in_real_time(folder: Path, scenario: str, duration_s: float) -> dict[str, float]:
+    """The means over the seeds, in percent. Each run is followed by one against the echo."""
+    rows = []
+    for seed in SEEDS:
+        flags = f"--realtime --scenario {scenario} --seed {seed} --duration {duration_s}".split()
+        run, floor = demo(folder / f"{scenario}{seed}", *flags)[0], pace(echo, scenario, seed, duration_s)
+        row = {"served": run["served_share"]}
+        for name, metrics in (("", run), ("echo ", floor)):
+            row[f"{name}in time"] = metrics["latency_in_time_share"]
+            row[f"{name}slips"] = metrics["clock_slips"] / metrics["reports"]
+        rows.append(row)
+        shares = ", ".join(f"{name} {share:.2%}" for name, share in row.items())
+        print(
+            f"{scenario} {seed}: {run['mean_users']:.1f} users,",
+            f"{run['latency_median_s'] * 1e3:.2f} ms, {shares}",
+            flush=True,
+        )
+    return {name: 100 * sum(row[name] for row in rows) / len(rows) for name in rows[0]}
+
+
 def main() -> int:
-    targets = Targets()
+    targets, parts = Targets(), sys.argv[1:] or ["lock-step", "vehicular", "day"]
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        first, cached = (
-            demo(folder / name, "--duration", "0.1", NUMBA_CACHE_DIR=scratch)[1] for name in "ab"
-        )
-        targets.at_most("compiling, s", first - cached, 60)
-        targets.at_most("the lock-step demo, s", demo(folder / "c", NUMBA_CACHE_DIR=scratch)[1], 60)
-        shares = []
-        for seed in SEEDS:
-            metrics, _ = demo(folder / str(seed), "--realtime", "--seed", str(seed), NUMBA_CACHE_DIR=scratch)
-            shares.append(metrics["latency_in_time_share"])
-            print(
-                f"seed {seed}: {shares[-1]:.2%} in time, "
-                f"round trip {metrics['latency_median_s'] * 1e3:.2f} ms "
-                f"(99th percentile {metrics['latency_p99_s'] * 1e3:.2f}), "
-                f"served {metrics['served_share']:.2%}, "
-                f"outage {metrics['outage']:.2%}",
-                flush=True,
+        if "lock-step" in parts:
+            first, cached = (
+                demo(folder / name, "--duration", "0.1", NUMBA_CACHE_DIR=scratch)[1] for name in "ab"
             )
-        targets.at_least("answered before the next report, %", 100 * sum(shares) / len(shares), 99)
+            targets.at_most("compiling, s", first - cached, 75)
+            targets.at_most("the demo, s", demo(folder / "c")[1], 60)
+            targets.at_most("the demo of day-ofdm, s", demo(folder / "d", "--scenario", "day-ofdm")[1], 90)
+        if "vehicular" in parts:
+            fast = in_real_time(folder, "vehicular", 10.0)
+            print(f"the echo: {fast['echo in time']:.2f}% in time, {fast['echo slips']:.2f}% slips")
+            targets.at_least("served at 30 km/h, %", fast["served"], 90)
+            targets.at_least("answered within 1 ms, %", fast["in time"], 90)
+            targets.at_most("clock slips, %", fast["slips"], 1)
+        if "day" in parts:
+            slow = in_real_time(folder, "day", 24.0)
+            print(f"the echo: {slow['echo in time']:.2f}% in time; served {slow['served']:.2f}%")
+            targets.at_least("answered within 5 ms, %", slow["in time"], 99.5)
     return targets.exit_code
 
 

@@ -8,24 +8,16 @@ time `greenran simulate` writes its trace and its progress, and this process ans
 """
 
 import argparse
-import json
-import subprocess
 import sys
-import tempfile
 import time
-from pathlib import Path
 
 import numpy as np
-import zmq
 
+from benchmarks.rig.pace import pace
 from benchmarks.rig.targets import Targets
 from greenran.runs import run_in_process
-from protocol import codec
 from protocol.messages import Command, Report
-from protocol.sockets import Sockets
 from simulator.scenario import load_scenario
-
-ANY_PORT = "tcp://127.0.0.1:*"
 
 
 def report_s(name: str, seed: int, duration_s: float | None) -> float:
@@ -48,21 +40,6 @@ def zero_forcing(report: Report) -> Command:
     return Command(*stamp, on, users.id, groups.tolist(), beams, 0.0, "ok")
 
 
-def pace(seed: int, duration_s: float | None) -> dict[str, float]:
-    """The metrics of `vehicular` in real time."""
-    with tempfile.TemporaryDirectory() as folder, Sockets() as sockets:
-        line = f"simulate --scenario vehicular --seed {seed} --publish {ANY_PORT} --pull {ANY_PORT}".split()
-        line += ["--out", folder] + ([] if duration_s is None else ["--duration", str(duration_s)])
-        with subprocess.Popen([sys.executable, "-m", "greenran", *line], stdout=subprocess.PIPE) as simulator:
-            assert simulator.stdout is not None
-            endpoints = simulator.stdout.readline().decode().split()[1:]
-            reports, answers = map(sockets.connect, (zmq.SUB, zmq.PUSH), endpoints)
-            while simulator.poll() is None:
-                if reports.poll(100):
-                    answers.send(codec.encode(zero_forcing(codec.decode_report(reports.recv()))))
-        return json.loads(Path(folder, "summary.json").read_text())["metrics"]
-
-
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--seeds", type=int, default=3)
@@ -76,7 +53,7 @@ def main() -> int:
             wide_s = report_s("day-ofdm", seed, arguments.duration)
             targets.at_most(f"seed {seed}, day-ofdm: ms a report", 1e3 * wide_s, 1.5)
         if arguments.only != "lock-step":
-            metrics = pace(seed, arguments.duration)
+            metrics = pace(zero_forcing, "vehicular", seed, arguments.duration)
             slips = 100 * metrics["clock_slips"] / metrics["reports"]
             print(f"seed {seed}, vehicular: {metrics['latency_in_time_share']:.1%} answered within 1 ms")
             targets.at_most(f"seed {seed}, vehicular: clock slips, %", slips, 1)

@@ -75,7 +75,7 @@ def main() -> int:
     town = measure(city[::5], {"QICS": rivals["QICS"]})
 
     print(f"Clarabel over cold all-on: {few['Clarabel'] / few['all-on']:.0f}")
-    targets.at_least("QICS over cold all-on", ms["QICS"] / ms["all-on"], 50)
+    targets.at_least("QICS over cold all-on", ms["QICS"] / ms["all-on"], 150)
     targets.at_least("SCS over cold all-on", ms["SCS"] / ms["all-on"], 400)
     targets.at_least("cold all-on over a warm update after a 1% change", ms["all-on"] / ms["warm 1%"], 3)
     targets.at_most("auto over QICS, paper", ms["auto"] / ms["QICS"], 1 / 3)

@@ -1,6 +1,7 @@
-"""Newton steps per period with and without warm starts, as users walk and the channel fades.
+"""Solver work per period with and without warm starts, as users walk and the channel fades.
 
-The target is for the reweighted method on the network of the paper. The other rows have none.
+The targets are for the reweighted method on the network of the paper, and for both methods on Munich, which
+is overloaded. The other rows have none.
 """
 
 import sys
@@ -17,19 +18,19 @@ from simulator.simulation import Simulation
 
 
 def periods(scenario: str, method: str, warm_start: bool, seed: int) -> tuple[float, float]:
-    """The slow decisions' Newton steps per period, those made at once included, and the mean power in W."""
+    """The slow decisions' work per period, those made at once included, and the mean power in W."""
     settings = Settings(method=method, warm_start=warm_start)
     duration_s = min(load_scenario(scenario).duration_s, 6.0)
     simulation, loop = (
         Simulation(load_scenario(scenario, {"duration_s": duration_s}), seed),
         ControlLoop(settings),
     )
-    steps, counted = 0, loop.plan_budget
+    work, counted = 0, loop.plan_budget
     for report in simulation.reports(None):
         simulation.deliver(loop.step(report))
         if loop.plan_budget is not counted:
-            counted, steps = loop.plan_budget, steps + loop.plan_budget.steps
-    return steps * settings.period_s / duration_s, simulation.metrics()["mean_power_w"]
+            counted, work = loop.plan_budget, work + loop.plan_budget.work
+    return work * settings.period_s / duration_s, simulation.metrics()["mean_power_w"]
 
 
 def main() -> int:
@@ -41,11 +42,13 @@ def main() -> int:
                 for on in (False, True)
             )
             print(
-                f"{Path(scenario).name}, {method}: cold {cold[0]:.1f} steps and {cold[1]:.1f} W, "
-                f"warm {warm[0]:.1f} steps and {warm[1]:.1f} W, ratio {warm[0] / cold[0]:.2f}"
+                f"{Path(scenario).name}, {method}: cold {cold[0]:.0f} work and {cold[1]:.1f} W, "
+                f"warm {warm[0]:.0f} work and {warm[1]:.1f} W, ratio {warm[0] / cold[0]:.2f}"
             )
             if method == "reweighted" and scenario == "paper":
-                targets.at_most("  warm steps over cold", warm[0] / cold[0], 0.25)
+                targets.at_most("  warm work over cold", warm[0] / cold[0], 0.25)
+            if "munich" in scenario:
+                targets.at_most("  warm work over cold", warm[0] / cold[0], 1 / 3)
     return targets.exit_code
 
 

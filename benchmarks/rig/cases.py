@@ -10,6 +10,8 @@ import numpy as np
 from greenran import Network, Users
 from greenran.paper.draws import model_channels
 
+WIDEBAND, WIDEBAND_NOISE_W = ("wideband/umi_drops.npz", "wideband/munich.npz"), 6.3e-13
+
 Case = tuple[Network, Users, np.ndarray]
 
 

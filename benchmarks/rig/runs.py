@@ -4,29 +4,38 @@ from typing import Any
 
 import numpy as np
 
+from greenran import simulate
 from greenran.runs import run_in_process
 from greenran.workers import run_tasks
 from simulator.scenario import load_scenario
 
-SEEDS = range(5)
+SEEDS = range(5)  # the defaults were tuned on these
+UNSEEN_SEEDS = range(5, 10)
 
 
-def _run(task: tuple[dict[str, Any], int]) -> dict[str, float]:
-    keys, seed = task
-    return run_in_process(load_scenario("day", keys), None, seed)["metrics"]
+def _run(task: tuple[str, dict[str, Any], int]) -> dict[str, float]:
+    """A key `controller` holds a class and its arguments, to run in place of greenran's controller."""
+    scenario, keys, seed = task
+    if "controller" in keys:
+        kind, arguments = keys["controller"]
+        rest = {key: value for key, value in keys.items() if key != "controller"}
+        return simulate(scenario, seed, rest, controller=kind(**arguments)).metrics
+    return run_in_process(load_scenario(scenario, keys), None, seed)["metrics"]
 
 
-def days(variants: list[dict[str, Any]]) -> list[dict[str, np.ndarray]]:
-    """Run `day` with each set of keys, and return each metric's values by seed."""
-    tasks = [(keys, seed) for keys in variants for seed in SEEDS]
+def days(
+    variants: list[dict[str, Any]], seeds: range = SEEDS, scenario: str = "day"
+) -> list[dict[str, np.ndarray]]:
+    """Run the scenario with each set of keys, and return each metric's values by seed."""
+    tasks = [(scenario, keys, seed) for keys in variants for seed in seeds]
     results = {}
     for index, outcome in run_tasks(_run, tasks):
         if isinstance(outcome, Exception):
             raise outcome
         results[index] = outcome
     return [
-        {name: np.array([results[first + at][name] for at in range(len(SEEDS))]) for name in results[first]}
-        for first in range(0, len(tasks), len(SEEDS))
+        {name: np.array([results[first + at][name] for at in range(len(seeds))]) for name in results[first]}
+        for first in range(0, len(tasks), len(seeds))
     ]
 
 

@@ -84,6 +84,14 @@ def wait_until(holds, what):
         time.sleep(0.01)
 
 
+def has_ended(process):
+    """Whether a psutil process is gone, or only waits for its exit code to be read."""
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
 def receive(socket):
     """The next message, or TimeoutError."""
     if not socket.poll(1000 * PATIENCE_S):

@@ -1,0 +1,67 @@
+"""Measurements that run alike on this tree and on the first release. `release.measure` runs this file."""
+
+import json
+import resource
+import sys
+import time
+
+import numpy as np
+
+import greenran
+from controller.settings import Settings
+from protocol import codec
+from simulator.scenario import load_scenario
+from simulator.simulation import Simulation
+
+try:
+    from controller.loop.control import ControlLoop
+except ImportError:
+    from controller.loop import ControlLoop
+
+
+def closed_loop(scenario: str, keys: dict, seed: int) -> dict:
+    """A lock-step run's metrics, with each report's times and whether it held a plan."""
+    greenran.Controller()
+    loaded = load_scenario(scenario, keys)
+    simulation, loop, rows = (
+        Simulation(loaded, seed),
+        ControlLoop(Settings.from_mapping(loaded.controller)),
+        [],
+    )
+    for report in simulation.reports():
+        data, plan = codec.encode(report), loop.plan_budget
+        arrived = time.perf_counter()
+        report = codec.decode_report(data)
+        decoded = time.perf_counter()
+        command = loop.step(report)
+        decided = time.perf_counter()
+        codec.encode(command)
+        rows.append((decided - decoded, time.perf_counter() - arrived, loop.plan_budget is not plan))
+        simulation.deliver(command)
+    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
+    step_s, bytes_s, planned = zip(*rows, strict=True)
+    return simulation.metrics() | {
+        "step_s": step_s,
+        "bytes_s": bytes_s,
+        "planned": planned,
+        "peak_mb": peak_mb,
+    }
+
+
+def cold(path: str, sinr_db: float, noise_w: float, by_subband: bool) -> dict:
+    """Cold `auto` decisions on a wideband file's users in pairs: of the band, or of each subband in turn."""
+    data, rows = np.load(path), []
+    case = greenran.Network(data["antennas"]), greenran.Users(np.arange(10) // 2, sinr_db, noise_w)
+    greenran.Controller()
+    for channel in data["h"]:
+        started = time.perf_counter()
+        decisions = [greenran.solve(*case, part) for part in (channel if by_subband else [channel])]
+        rows.append(
+            (time.perf_counter() - started, decisions[0].network_power_w, int(decisions[0].admitted.sum()))
+        )
+    return dict(zip(("time_s", "power_w", "admitted"), zip(*rows, strict=True), strict=True))
+
+
+if __name__ == "__main__":
+    name, *arguments = json.loads(sys.argv[1])
+    print(json.dumps({"closed_loop": closed_loop, "cold": cold}[name](*arguments)))

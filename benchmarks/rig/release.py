@@ -1,0 +1,43 @@
+"""Runs a measurement of `either` in a process of its own, on this tree or on the first release."""
+
+import io
+import json
+import os
+import subprocess
+import sys
+import tarfile
+from pathlib import Path
+
+import numpy as np
+
+COMMIT = "0d78f4d"
+ROOT = Path(__file__).parents[2]
+
+
+def released_tree() -> Path:
+    """The release, unpacked under build/. It stays there, so that its solver compiles only once."""
+    folder = ROOT / "build" / f"release-{COMMIT}"
+    if not (folder / "pyproject.toml").is_file():
+        archive = subprocess.run(["git", "archive", COMMIT], cwd=ROOT, capture_output=True)
+        if archive.returncode:
+            sys.exit(f"this benchmark needs a git clone that holds commit {COMMIT}")
+        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as tar:
+            tar.extractall(folder, filter="data")
+    return folder
+
+
+def measure(released: bool, name: str, *arguments: object) -> dict[str, np.ndarray]:
+    command = [sys.executable, "-P", Path(__file__).with_name("either.py"), json.dumps([name, *arguments])]
+    environment = os.environ | {"PYTHONPATH": str(released_tree() if released else ROOT)}
+    done = subprocess.run(command, env=environment, stdout=subprocess.PIPE, check=True)
+    return {key: np.array(value) for key, value in json.loads(done.stdout).items()}
+
+
+def side_by_side(scenario: str, keys: dict, seeds: range) -> tuple[dict[str, np.ndarray], ...]:
+    """Closed-loop runs of the release and of this tree, in turn, with each figure joined over the seeds."""
+    pairs = [[measure(side, "closed_loop", scenario, keys, seed) for side in (True, False)] for seed in seeds]
+    return tuple(joined(list(runs)) for runs in zip(*pairs, strict=True))
+
+
+def joined(runs: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
+    return {key: np.hstack([run[key] for run in runs]) for key in runs[0]}
