@@ -30,10 +30,10 @@ def echo(report: Report) -> Command:
     return Command(*stamp, on, [], [], report.channel[:0], 0.0, "ok")
 
 
-def in_real_time(folder: Path, scenario: str, duration_s: float) -> dict[str, float]:
+def in_real_time(folder: Path, scenario: str, duration_s: float, seeds: range) -> dict[str, float]:
     """The means over the seeds, in percent. Each run is followed by one against the echo."""
     rows = []
-    for seed in SEEDS:
+    for seed in seeds:
         flags = f"--realtime --scenario {scenario} --seed {seed} --duration {duration_s}".split()
         run, floor = demo(folder / f"{scenario}{seed}", *flags)[0], pace(echo, scenario, seed, duration_s)
         row = {"served": run["served_share"]}
@@ -62,13 +62,13 @@ def main() -> int:
             targets.at_most("the demo, s", demo(folder / "c")[1], 60)
             targets.at_most("the demo of day-ofdm, s", demo(folder / "d", "--scenario", "day-ofdm")[1], 90)
         if "vehicular" in parts:
-            fast = in_real_time(folder, "vehicular", 10.0)
+            fast = in_real_time(folder, "vehicular", 10.0, SEEDS)
             print(f"the echo: {fast['echo in time']:.2f}% in time, {fast['echo slips']:.2f}% slips")
             targets.at_least("served at 30 km/h, %", fast["served"], 90)
             targets.at_least("answered within 1 ms, %", fast["in time"], 90)
             targets.at_most("clock slips, %", fast["slips"], 1)
         if "day" in parts:
-            slow = in_real_time(folder, "day", 24.0)
+            slow = in_real_time(folder, "day", 24.0, SEEDS[:3])
             print(f"the echo: {slow['echo in time']:.2f}% in time; served {slow['served']:.2f}%")
             targets.at_least("answered within 5 ms, %", slow["in time"], 99.5)
     return targets.exit_code

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 
 
 def step_work(users: int, antennas: int) -> float:
@@ -11,6 +12,7 @@ def step_work(users: int, antennas: int) -> float:
     return 1.0 + users * (users + antennas) ** 2 / 12_000 / (1.0 + users / 60)
 
 
+@lru_cache(maxsize=256)
 def round_work(subbands: int, users: int, groups: int, widths: tuple[float, float], shared: bool) -> float:
     """Return the cost of a round of water-filling, in the same units.
 
@@ -18,7 +20,9 @@ def round_work(subbands: int, users: int, groups: int, widths: tuple[float, floa
     """
     width, square = widths
     updates = 2 * users if shared else 0.4 * groups * min(users, 1.5 * width + 8)
-    microseconds = 0.3 * users + 4e-4 * updates * (square + 100) + 1e-3 * users * groups * width
+    microseconds = (
+        0.3 * users + 4e-4 * updates * (square + 100) * (1 + square / 7e4) + 1e-3 * users * groups * width
+    )
     return (2.0 + subbands * microseconds) / 40
 
 

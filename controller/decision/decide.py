@@ -64,6 +64,8 @@ def polish(problem: Problem, plan: Plan) -> Plan:
     if not problem.rounds or not plan.worth or problem.budget.late:
         return plan
     budget = Budget(max(_POLISH_WORK, 0.1 * problem.budget.work))
+    if problem.round_work(plan.on, plan.served) > 10 * _POLISH_WORK:  # too large to be worth it
+        return plan
     found, _ = serve(
         replace(problem, rounds=_POLISH_ROUNDS, gap=TIGHT, budget=budget), plan.on, plan.served, plan.memory
     )

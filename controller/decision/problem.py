@@ -29,7 +29,7 @@ FILLING_GAP = 1e-2  # of a water-filling that only compares sets of RRHs or user
 
 UNLIMITED: tuple[Floats, Floats] = np.zeros(0), np.zeros(0)  # rates and capacities, where no link has a limit
 
-_LEAST_ROUNDS = 4  # allowed whatever the budget
+_LEAST_ROUNDS = 4  # allowed when the budget is spent
 _NO_FACTORS, _NO_GROUPS = np.zeros((0, 0), complex), np.zeros(0, np.int64)
 
 Backend = Callable[[Instance, Subproblem], Relaxed]
@@ -173,7 +173,11 @@ class Problem:
 
     def links(self, on: Bools, served: Bools) -> Bools:
         """Return the serving sets, (M, L)."""
-        return self.sets.links(on, served) if self.sets else on[None].repeat(self.groups, 0)
+        if not self.sets:
+            return on[None].repeat(self.groups, 0)
+        links = self.sets.links(on, served)
+        self.budget.work, self.sets.work = self.budget.work + self.sets.work, 0.0
+        return links
 
     def relax(
         self,
@@ -217,7 +221,9 @@ class Problem:
         assert self.rounds
         links, (least, most), budget = self.links(on, served), self.rounds, self.budget
         work = self.round_work(on, served)
-        most = max(_LEAST_ROUNDS, int(min(most, (budget.most_work - budget.work) / work)))
+        if budget.work + most * work > budget.most_work:
+            allowed = max(_LEAST_ROUNDS, (budget.most_work - budget.work) / work)
+            most = max(1, int(min(allowed, (budget.overdraft - budget.work) / work)))
         status, cost, rounds, learnt, beams, radiated = fill(
             *self.band, weight, served, links, self._no_memory if memory is None else memory,
             max(gap or 0.0, self.gap), cutoff, least, most,

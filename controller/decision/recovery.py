@@ -138,5 +138,6 @@ def repair(
             count = 1 + len(waiting) // 2 * problem.budget.spent
             on, waiting = flipped(on, *waiting[:count]), waiting[count:]
         else:
-            count = 1 + int(np.count_nonzero(served)) // 4 * problem.budget.spent
+            share = 2 if problem.budget.work > problem.budget.overdraft / 2 else 4
+            count = 1 + int(np.count_nonzero(served)) // share * problem.budget.spent
             served = flipped(served, *np.argsort(-burdens(problem, served, relaxed), kind="stable")[:count])

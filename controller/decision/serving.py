@@ -8,6 +8,7 @@ from protocol.messages import Bools, Floats, Ints
 
 _INCUMBENCY = 1.5  # a link in use counts as this much stronger, so that sets do not follow the fading
 _FIRST_LINK = 1e3  # added to the value of a group's first link: every group has one before any has two
+_LOCAL_SHARE = 0.5  # of a typical user's gain: where small sets hold less, they would refuse most users
 _ROUNDING = 1 + 1e-9
 
 
@@ -25,6 +26,7 @@ class ServingSets:
         former: The RRHs that served each user before, (K, L). They are preferred.
         held: Keep the `former` sets for as long as they can stand.
         most_shared: Up to so many antennas on, all serve every group. Sharing one solve is then the quicker.
+        work: What choosing has cost, in the units of `step_work`, and has not been charged yet.
     """
 
     gains: Floats
@@ -36,6 +38,7 @@ class ServingSets:
     former: Bools | None = None
     held: bool = False
     most_shared: int = 0
+    work: float = 0.0
     _chosen: dict[bytes, Bools] = field(default_factory=dict)
 
     def links(self, on: Bools, served: Bools) -> Bools:
@@ -82,10 +85,14 @@ class ServingSets:
         if self.former is not None:
             gains *= np.where(self.former, _INCUMBENCY, 1.0)
         near = gains > 0
+        self.work += 1 + gains.size / 1000
         if self.widest and self.antennas.dot(on) > self.most_shared:
-            order = np.argsort(-gains, axis=1, kind="stable")
+            order, strongest = np.argsort(-gains, axis=1, kind="stable"), np.empty_like(near)
             before = np.cumsum(self.antennas[order], axis=1) - self.antennas[order]
-            np.put_along_axis(near, order, np.take_along_axis(near, order, 1) & (before < self.widest), 1)
+            np.put_along_axis(strongest, order, before < self.widest, 1)
+            local = np.median((gains * strongest).sum(1) / (gains.sum(1) + 1e-300)) > _LOCAL_SHARE
+            if local and self.antennas.max() <= 2 * self.widest:
+                near &= strongest
         links = self._by_group(near, served)
         return links if self.fits(links, served) else self._ration(gains, links, on, served)
 
@@ -104,7 +111,7 @@ class ServingSets:
             m, rrh = divmod(int(value.argmax()), len(on))
             if value[m, rrh] <= 0:
                 return links
-            rows = members[m]
+            rows, self.work = members[m], self.work + 0.4 + value.size / 50_000
             links[m, rrh], room[rrh] = True, room[rrh] - streams[m]
             have[rows] += shares[rows, rrh]
             open_links = wanted[m] & ~links[m] & (streams[m] <= room)

@@ -181,7 +181,7 @@ def _borrow(
     situation: Situation, problem: Problem, plan: Plan, switches: Switches, proposal: Proposal | None
 ) -> Plan:
     """Wake RRHs on standby, the most useful first, for users whom no plan has turned away."""
-    if not np.count_nonzero(switches.standby) or problem.budget.late:
+    if not np.count_nonzero(switches.standby) or problem.budget.late or problem.budget.overdrawn:
         return plan
     available = switches.live | switches.standby
     wider = replace(problem, available=available, budget=replace(problem.budget, work=0.0))

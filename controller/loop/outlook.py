@@ -27,6 +27,7 @@ _FITFUL = 0.01  # of the users: with more refused in some samples than in others
 _PATIENCE = 5  # failed moves in one plan
 _MOST_REMEMBERED = 20  # failed moves; after that many, the fading has moved on
 _SWAPPED = 6  # the likeliest sleepers, and the likeliest RRHs to sleep, that are paired into swaps
+_RANKINGS = 8
 ROUNDS, GAP = (1, 12), 0.1  # of a water-filling that only tells whether users fit
 
 
@@ -188,20 +189,21 @@ def _moves(problem: Problem, gains: Floats, trial: Trial, price: float, stride: 
     def flips(start: Bools, which: Bools) -> Bools:
         return ranked(start ^ np.eye(len(on), dtype=bool)[which])
 
-    sleepers = problem.available & ~on
-    woken = slept = on
+    def flip_best(start: Bools, which: Bools, count: int) -> Bools:
+        """Flip `count` of `which` greedily, in at most a few rounds of ranking."""
+        moved, each = start, math.ceil(count / _RANKINGS)
+        for done in range(0, count, each or 1):
+            best = flips(moved, which & (moved == start))[: min(each, count - done)]
+            moved = moved ^ (best != moved).any(0)
+        return moved
+
     # One wake may change nothing where three would, so there are three sizes of wake.
-    count = math.ceil(trial.refused / 2)
-    for more in (count, 2 * count) if count else ():
-        for _ in range(min(more, int((sleepers & ~woken).sum()))):
-            woken = flips(woken, sleepers & ~woken)[0]
-        yield woken
+    sleepers, count = problem.available & ~on, math.ceil(trial.refused / 2)
     if count:
+        yield flip_best(on, sleepers, count)
+        yield flip_best(on, sleepers, 3 * count)
         yield on | sleepers
-    for _ in range(min(stride, int(on.sum()))):
-        slept = flips(slept, slept)[0]
-    if slept is not on:
-        yield slept
+    yield flip_best(on, on, stride)
     sleeps, wakes = flips(on, on), flips(on, sleepers)
     swaps = (sleeps[:_SWAPPED, None] ^ wakes[None, :_SWAPPED] ^ on).reshape(-1, len(on))
     yield from ranked(np.vstack([sleeps, wakes, swaps]))
