@@ -104,6 +104,8 @@ def serve(
         return None, None
     if problem.sets and not problem.links(on, served)[problem.band.group[served]].any(1).all():
         return None, None
+    if problem.sets and problem.round_work(on, served) > problem.budget.overdraft:
+        return None, None
     cutoff = below - problem.static.dot(on) if below < math.inf else below
     relaxed = problem.relax(on, served, memory, cutoff=cutoff, beams=True)
     return recover(problem, on, served, relaxed, refine), relaxed

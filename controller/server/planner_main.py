@@ -11,7 +11,6 @@ from multiprocessing.connection import Connection
 
 from controller.server.failure import Failure
 
-_NICENESS = 10  # beams, and a simulator on the same machine, come first
 _SET_PARENT_DEATH_SIGNAL = 1  # Linux's prctl
 
 
@@ -26,7 +25,7 @@ def main() -> None:
     with contextlib.suppress(AttributeError):
         ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, int(signal.SIGKILL))
     threading.Thread(target=_end_with_stdin, daemon=True).start()
-    os.nice(_NICENESS)
+    os.nice(10)
     link = Connection(int(sys.argv[1]))
     settings, sys.path[:] = link.recv()
 
@@ -35,6 +34,9 @@ def main() -> None:
 
     warm_up(settings)
     gc.freeze()
+    # Beams, and a simulator on the same machine, take the core at once.
+    with contextlib.suppress(AttributeError, OSError):
+        os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
     link.send(None)
     planners: dict[int, Planner] = {}
     while True:
