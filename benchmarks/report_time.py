@@ -20,7 +20,7 @@ def figures_us(name: str, run: dict[str, np.ndarray]) -> tuple[float, float]:
         for us in (1e6 * run["step_s"], 1e6 * run["bytes_s"])
     )
     print(
-        f"  {name:10}median {step[0]:4.0f} µs, 99th percentile {step[1]:5.0f}; from bytes to bytes "
+        f"  {name:12}median {step[0]:4.0f} µs, 99th percentile {step[1]:5.0f}; from bytes to bytes "
         f"{whole[0]:4.0f} and {whole[1]:5.0f}; served {run['served_share'].mean():.2%}"
     )
     return step

@@ -1,6 +1,7 @@
 """From a scenario to a figure for a paper. Run it from this folder, or cell by cell. It needs pandas."""
 
 # %% Three controllers meet the same traffic and channels: the first five seconds of `day`.
+# That is a quiet morning. For the peak, add "traffic.start_hour": 19.
 import matplotlib.pyplot as plt
 import pandas as pd
 from zero_forcing import ZeroForcing

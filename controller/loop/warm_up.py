@@ -17,7 +17,7 @@ def warm_up(settings: Settings, announce: Callable[[str], None] | None = None) -
     """Check the method's name, and take every compiled path once."""
     Planner(settings)
     if announce and not native.is_compiled():
-        announce("Compiling the solver. This takes about a minute, once; after that it is cached.")
+        announce("Compiling the solver. This takes a minute or two, once; after that it is cached.")
     # These six users of one beam have no rank-one optimum, so they take every path of the relaxation.
     channel = np.array([[1, 0], [0, 1], [0.7, 0.7], [0.7, -0.7], [0.7, 0.7j], [0.7, -0.7j]])
     solve(Network([1, 1], max_power_w=100.0), Users([0] * 6, 0.0, 1.0), channel, "all-on", settings.backend)

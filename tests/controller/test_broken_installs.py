@@ -16,8 +16,9 @@ KERNEL = (
 )
 SOLVE = "import greenran as g; g.solve(g.Network([1]), g.Users([0], 0, 1), [[9]], {})"
 ENDLESS = """
-import cvxpy as cp, numpy as np
+import signal, cvxpy as cp, numpy as np
 from controller.solver import reference
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts out ignoring it
 reference._MOST_ITERATIONS = 10**9
 x, a = cp.Variable((60, 60), PSD=True), np.random.default_rng(0).normal(size=(60, 60))
 problem = cp.Problem(cp.Minimize(cp.sum(cp.abs(x - a))))
