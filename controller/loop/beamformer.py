@@ -159,7 +159,7 @@ class Beamformer:
         queue = np.flatnonzero(~plan.served).tolist()
         first = self._turn % max(len(queue), 1)
         queue = queue[first:] + queue[:first]
-        # The first attempt is made however late it is, or a loop that is always late would lose users for good.
+        # One attempt is made however late it is, or a loop that is always late would lose users for good.
         first_attempt = problem.budget.work < problem.budget.most_work
         while queue and attempts and (first_attempt or not problem.budget.spent):
             first_attempt = False
