@@ -68,9 +68,9 @@ def main():
 
     with Server():  # compiles if need be
         pass
-    started_s = time.monotonic()
+    started_s = time.monotonic()  # a real-time server takes twice as long to start, with its planner
     with Server():
-        duration_s = (options.kills + 1) * (1.5 * (time.monotonic() - started_s) + DOWN_S + 1.5)
+        duration_s = (options.kills + 1) * (3 * (time.monotonic() - started_s) + DOWN_S + 1.5)
     command = [
         *GREENRAN,
         "simulate",
