@@ -1,4 +1,6 @@
-"""Commit 0d78f4d made everything in files/. It is frozen: never write it again.
+"""Each folder in files/ was made by one release. It is frozen: never write it again.
+
+first/, by commit 0d78f4d:
 
 greenran scenario day
 greenran demo $KEYS --duration 0.7 --seed 1 --out lock-step       # then xz on the trace
@@ -7,6 +9,13 @@ greenran sweep --vary mobility.speed_kmh=3,10 --set duration_s=0.2 --seeds 2 --o
 greenran solve channels.npz --group-size 2 --out result.npz
 
 The summaries hold the KEYS, which shrink `day` to six RRHs.
+
+second/, by commit 0e54f83, whose new keys are in the two scenarios:
+
+greenran demo --scenario scenario.toml --seed 1 --out lock-step   # then xz on the trace
+greenran sweep --scenario scenario.toml --vary channel.subbands=1,3 --duration 0.2 --seeds 2 --out study
+greenran solve channels.npz --axes tfkn --group-size 2 --bandwidth-hz 1e6 --rate-bps 1e6 \\
+    --fronthaul-bps 1.5e6 --out result.npz
 """
 
 import lzma
@@ -19,9 +28,15 @@ from greenran.cli import main
 
 
 @pytest.fixture
-def files(tmp_path, monkeypatch):
-    """A copy of the files, as the working folder."""
-    shutil.copytree(Path(__file__).with_name("files"), tmp_path, dirs_exist_ok=True)
+def release():
+    """Whose files a test gets, unless it has a parameter of this name."""
+    return "first"
+
+
+@pytest.fixture
+def files(release, tmp_path, monkeypatch):
+    """A copy of the release's files, as the working folder."""
+    shutil.copytree(Path(__file__).with_name("files") / release, tmp_path, dirs_exist_ok=True)
     for packed in tmp_path.glob("*/*.xz"):
         packed.with_suffix("").write_bytes(lzma.decompress(packed.read_bytes()))
     monkeypatch.chdir(tmp_path)

@@ -1,9 +1,10 @@
-"""Each public name, argument and flag of the first release, on which this file also passes."""
+"""Each public name, argument and flag that has been released. The file passes on the latest release."""
 
 import shlex
 import subprocess
 import sys
 
+import gymnasium
 import numpy as np
 import pytest
 from typer.main import get_command
@@ -41,6 +42,7 @@ REPORT = {
     "apply_delay_s": 0,
     "meter": {"energy_j": 0},
 }
+KEYS = {"duration_s": 0.05, "traffic.resident_groups": [0, 0]}
 
 
 def assert_serves_from_the_first_rrh(command):
@@ -77,6 +79,19 @@ def test_arguments_by_position():
     assert decision.power_on.tolist() == [True, False]
 
 
+def test_solve_over_subbands_with_a_rate_and_a_fronthaul_limit():
+    network = greenran.Network([1, 1, 1], fronthaul_bps=[5e6, np.inf, np.inf], bandwidth_hz=1e7)
+    users = greenran.Users([0], noise_w=0.03, rate_bps=1e7, max_sinr_db=20)
+    channel = [[[2, 1, 2]], [[2, 0.25, 2]]]
+    decision = greenran.solve(
+        network, users, channel, power_on=[True, True, False], channel_error=np.zeros((1, 3))
+    )
+    assert decision.power_on.tolist() == [True, True, False] and decision.admitted.all()
+    assert abs(decision.beams) == pytest.approx(np.array([[[0, 0.3, 0]], [[0, 0, 0]]]), abs=3e-3)
+    assert (network.fronthaul_bps[0], network.bandwidth_hz) == (5e6, 1e7)
+    assert (users.rate_bps[0], users.max_sinr_db[0]) == (1e7, 20)
+
+
 def test_errors():
     assert issubclass(greenran.InputError, ValueError) and issubclass(greenran.RunError, RuntimeError)
     with pytest.raises(greenran.InputError, match="efficiency"):
@@ -85,6 +100,14 @@ def test_errors():
 
 def test_a_controller_with_every_setting():
     assert_serves_from_the_first_rrh(greenran.Controller(**SETTINGS).step(report=REPORT))
+
+
+def test_a_report_with_subbands_a_rate_and_a_fronthaul_limit():
+    user = {"id": "ue", "group": 7, "rate_bps": 1e6, "max_sinr_db": 20, "noise_w": 0.01}
+    rrhs = [rrh | {"fronthaul_bps": 2e6} for rrh in REPORT["rrhs"]]
+    report = REPORT | {"bandwidth_hz": 1e6, "rrhs": rrhs, "users": [user], "channel": [CHANNEL] * 2}
+    command = greenran.Controller().step(report)
+    assert command["admitted"] == ["ue"] and command["beams"].shape == (2, 1, 3)
 
 
 class Strongest:
@@ -101,6 +124,48 @@ class Strongest:
 
 def test_a_policy():
     assert_serves_from_the_first_rrh(greenran.Controller(method=f"{__name__}:Strongest").step(REPORT))
+
+
+def every_rrh(network, users, channel):
+    return np.ones(len(network.antennas), bool)
+
+
+@pytest.mark.parametrize("who", ["method", "policy", "controller"])
+def test_simulate(who, tmp_path):
+    deciding = {
+        "method": {"method": "all-on"},
+        "policy": {"method": every_rrh},
+        "controller": {"controller": greenran.Controller(method="all-on").step},
+    }
+    run = greenran.simulate(scenario="day", seed=1, keys=KEYS, **deciding[who])
+    assert run.metrics["mean_power_w"] > 0 and run.metrics["bits_per_joule"] > 0
+    assert list(run.series["rrh_states"]) == ["A" * 12] * 10 and isinstance(run.notes, list)
+    assert {"time_s", "duration_s", "power_w", "served_users", "switches"} <= run.series.keys()
+    run.write_report(path=tmp_path / "report.html")
+    assert (tmp_path / "report.html").exists()
+
+
+def test_study(tmp_path):
+    found = greenran.study(
+        scenario="day",
+        vary={"users.sinr_db": [0]},
+        methods=["all-on", every_rrh],
+        seeds=1,
+        keys=KEYS,
+        out=tmp_path,
+        overwrite=True,
+        workers=1,
+        scheduler=None,
+    )
+    assert {"users.sinr_db", "method", "metric", "mean", "difference"} <= found.table[0].keys()
+    assert {"seed", "value"} <= found.runs[0].keys() and isinstance(found.notes, list)
+
+
+def test_the_gymnasium_environment():
+    env = gymnasium.make("greenran.gym:greenran/Sleep-v0", scenario="day", keys=KEYS, unserved_cost_w=0)
+    assert env.reset(seed=1)[0].shape == (5 * 12 + 4,) and env.unwrapped.report()["seq"] == 0
+    _, reward, _, truncated, info = env.step(env.unwrapped.expert_action())
+    assert truncated and reward == -info["energy_j"] and {"unserved_user_s", "metrics"} <= info.keys()
 
 
 def test_a_client_with_keys_and_the_replay_of_its_trace(files, command):
@@ -122,21 +187,23 @@ def test_a_client_with_keys_and_the_replay_of_its_trace(files, command):
     "line",
     [
         "demo --scenario day --method auto --backend scs --seed 1 --duration 0.5 --realtime --set p=1 --out o"
-        " --overwrite",
+        " --overwrite --no-trace",
         "scenario day --out o --overwrite",
         "serve --bind e --subscribe e --push e --method auto --backend scs --set p=1 --record t --overwrite"
         " --key k --allow k --insecure --metrics-port 0 --idle-timeout 0.5",
         "simulate --connect e --publish e --pull e --scenario day --seed 1 --duration 0.5 --set a=1"
-        " --network-id n --timeout 0.5 --wait 0.5 --out o --overwrite --key k --allow k --insecure",
+        " --network-id n --timeout 0.5 --wait 0.5 --out o --overwrite --key k --allow k --insecure"
+        " --no-trace",
         "replay t --check --method auto --backend scs --set p=1",
         "report t u --out o --csv c --figures f --network n --overwrite",
         "solve f --out o --overwrite --variable h --axes tkn --conjugate --snapshots ::5 --antennas 2,2"
         " --max-power-w 1 --efficiency 0.25 --static-power-w 5,6 --group 0,1 --group-size 2 --sinr-db 4"
-        " --noise-w 1 --priority 1 --method auto --backend scs --p 0.5 --seed 1 --time-limit-s 0.5",
+        " --noise-w 1 --priority 1 --method auto --backend scs --p 0.5 --seed 1 --time-limit-s 0.5"
+        " --subbands ::4 --users :10 --fronthaul-bps 1e9 --bandwidth-hz 1e6 --rate-bps 1e6 --max-sinr-db 20",
         "sweep --scenario day --vary a=1,2 --method auto --seeds 2 --set a=1 --out o --overwrite --workers 1"
-        " --scheduler s",
+        " --scheduler s --duration 0.5",
         "paper --model stated --power-channels f --admission-channels f --draws 1 --skip linf --backend scs"
-        " --seed 1 --out o --overwrite --workers 1 --scheduler s",
+        " --seed 1 --out o --overwrite --workers 1 --scheduler s --axes ngut",
         "keygen name",
     ],
     ids=lambda line: line.split()[0],
@@ -148,6 +215,7 @@ def test_every_flag_is_still_read(line):
 
 
 def test_the_version_and_the_shipped_scenarios(files, command):
-    assert command("--version").startswith("greenran ")
-    for name in ("day", "flash-crowd", "failures", "paper"):
+    assert command("--version").startswith(f"greenran {greenran.__version__}")
+    first = ("day", "flash-crowd", "failures", "paper")
+    for name in (*first, "day-ofdm", "thin-links", "vehicular", "district"):
         assert f"Wrote {name}.toml" in command(f"scenario {name} --overwrite")
