@@ -39,6 +39,10 @@ _MAX_GAIN, _MAX_ERROR = limits.RANGES["channel"][1], limits.RANGES["channel_erro
 _MAX_SNR = 10.0 ** (limits.MAX_SNR_DB / 10)
 _LOWEST_DB, _HIGHEST_DB = limits.RANGES["sinr_db"]
 _MAP_BYTES = 280  # an RRH with every key; a user takes less, and the rest of a report three times that
+_LEAST_RRH_BYTES, _LEAST_USER_BYTES = 52, 30  # with the required keys alone
+# What an inner map needs to pass MAX_ENTRIES. Its shortest entry, a user's id, takes four bytes.
+_LEAST_REPEATS_BYTES = 4 * (limits.MAX_ENTRIES - 4)
+_FIXMAP = range(0x80, 0x90)  # the first byte of a map with under 16 entries
 _COMPLEX, _REAL = np.dtype(np.complex128), np.dtype(np.float64)
 
 
@@ -93,7 +97,20 @@ class _Report(_Strict):
     meter: Annotated[dict[_MeterKey, _Total], Meta(max_length=len(limits.METER_KEYS))] | None = None
 
 
+_Map = Annotated[dict[str, msgspec.Raw], Meta(max_length=limits.MAX_ENTRIES)]
+
+
+class _InnerMaps(msgspec.Struct, gc=False):
+    """A struct takes any number of repeated keys, where a dict counts them."""
+
+    rrhs: list[_Map]
+    users: list[_Map]
+    channel: _Map
+    channel_error: _Map | None = None
+
+
 _decode = msgspec.msgpack.Decoder(_Report).decode
+_count_outer, _count_inner = (msgspec.msgpack.Decoder(kind).decode for kind in (_Map, _InnerMaps))
 _astuple = msgspec.structs.astuple
 
 
@@ -105,7 +122,7 @@ def try_report(data: bytes) -> Report | None:
         message = _decode(data)
     except (msgspec.DecodeError, ValueError):  # before msgspec 0.21, the one is not the other
         return None
-    if not message.rrhs or not message.users or _is_padded(message, len(data)):
+    if not message.rrhs or not message.users or _may_repeat_too_much(message, data):
         return None
     antennas, limit, efficiency, static, state, wake_time, wake_energy, age, sleep, rrh_xy, fronthaul = zip(
         *map(_astuple, message.rrhs), strict=True
@@ -177,10 +194,20 @@ def try_report(data: bytes) -> Report | None:
     )
 
 
-def _is_padded(message: _Report, size: int) -> bool:
-    """Whether the message is longer than its keys explain. Repeated ones are left to the reader's limits."""
-    size -= len(message.channel.data) + (len(message.channel_error.data) if message.channel_error else 0)
-    return size > _MAP_BYTES * (3 + len(message.rrhs) + len(message.users))
+def _may_repeat_too_much(message: _Report, data: bytes) -> bool:
+    """Whether repeated keys could break the reader's limits on values, or on a map's entries."""
+    rrhs, users, error = len(message.rrhs), len(message.users), message.channel_error
+    size = len(data) - len(message.channel.data) - (len(error.data) if error else 0)
+    if size > _MAP_BYTES * (3 + rrhs + users):
+        return True
+    try:
+        if data[0] not in _FIXMAP:
+            _count_outer(data)
+        if size > _LEAST_REPEATS_BYTES + _LEAST_RRH_BYTES * rrhs + _LEAST_USER_BYTES * users:
+            _count_inner(data)
+    except (msgspec.DecodeError, ValueError):
+        return True
+    return False
 
 
 def _target(sinr_db: float | None, rate_bps: float | None, bandwidth_hz: float | None) -> float | None:

@@ -3,10 +3,13 @@
 from dataclasses import asdict
 from random import Random
 
+import msgpack
 import numpy as np
+import pytest
 
 from benchmarks.rig.mutations import full_report, mutate
 from protocol.codec import read_report
+from protocol.errors import InputError
 from protocol.shortcut import try_report
 
 
@@ -26,3 +29,28 @@ def test_whatever_the_shortcut_takes_the_reader_reads_the_same():
             taken += 1
             assert exactly(asdict(report)) == exactly(asdict(read_report(data)))
     assert taken > 600
+
+
+def lengthened(entry, entries):
+    """A map's bytes, with its shortest key repeated until it has this many entries."""
+    shortest = min(entry.items(), key=lambda pair: len(msgpack.packb(pair)))
+    return msgpack.Packer().pack_map_pairs([*entry.items(), *[shortest] * (entries - len(entry))])
+
+
+@pytest.mark.parametrize("where", ["report", "rrh", "user", "channel", "channel_error"])
+def test_a_large_report_hides_no_map_with_too_many_repeated_keys(where):
+    """Every key is as short as it can be, which leaves the most room."""
+    rrhs = [{"antennas": 1, "max_power_w": 1, "efficiency": 1, "static_power_w": at} for at in range(40)]
+    users = [{"id": at, "group": at, "sinr_db": 0, "noise_w": 1} for at in range(40)]
+    array = {"shape": [40, 40], "data": bytes(8 * 40 * 40)}
+    report = {"v": 1, "type": "report", "network_id": "", "seq": 0, "time_s": 0, "rrhs": rrhs, "users": users}
+    report |= {"channel": array | {"dtype": "complex64"}, "channel_error": array | {"dtype": "float64"}}
+    entry = (report | {"report": report, "rrh": rrhs[-1], "user": users[-1]})[where]
+    most, too_many = (
+        msgpack.packb(report).replace(msgpack.packb(entry), lengthened(entry, entries))
+        for entries in (1024, 1025)
+    )
+    assert exactly(asdict(try_report(most))) == exactly(asdict(read_report(most)))
+    assert try_report(too_many) is None
+    with pytest.raises(InputError, match="limit of 1024 entries"):
+        read_report(too_many)
