@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from controller.settings import Settings
+from greenran.report.summary import SUMMARY_VERSION
 from greenran.shortfall import Service, shortfall
 from protocol.messages import Command, Report
 from simulator.answers import Answers
@@ -16,8 +17,6 @@ from simulator.simulation import Observer, Simulation
 
 if TYPE_CHECKING:
     from controller.loop.policies import Policy
-
-SUMMARY_VERSION = 1
 
 
 def full_keys(assignments: Mapping[str, Any]) -> dict[str, Any]:

@@ -59,6 +59,11 @@ class ReportedRrhs:
     position_m: Floats | None = None  # (L, 2), for display only
     fronthaul_bps: Floats | None = None  # infinite for a link with no limit; None where none has one
 
+    @property
+    def first_antenna(self) -> Ints:
+        """Each RRH's first column of the channel."""
+        return np.cumsum(self.antennas) - self.antennas
+
 
 @dataclass(slots=True)
 class ReportedUsers:

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from protocol.messages import Bools, Command, Floats, UserId
-from simulator.capacity import stream_rates
+from protocol.quantities import stream_rates
 from simulator.population import Population
 from simulator.schema import Scenario
 from simulator.site import Site

@@ -7,11 +7,6 @@ from protocol.messages import Bools, Floats
 CAPACITY_TOLERANCE = 1e-5  # a verified decision may fill a link to within its own rounding
 
 
-def stream_rates(member: Bools, rate_bps: Floats) -> Floats:
-    """Each group's stream (M,) has the rate of its most demanding admitted `member` (K, M)."""
-    return (member * rate_bps[:, None]).max(axis=0, initial=0.0)
-
-
 def fit_streams(stream_bps: Floats, serving: Bools, capacity_bps: Floats) -> tuple[Bools, Floats]:
     """Which streams are carried (M,), and what each link then carries (L,).
 

@@ -6,25 +6,19 @@ import gc
 import os
 import signal
 import sys
-import threading
 from multiprocessing.connection import Connection
 
 from controller.server.failure import Failure
+from controller.server.stdin import at_end_of_stdin
 
 _SET_PARENT_DEATH_SIGNAL = 1  # Linux's prctl
-
-
-def _end_with_stdin() -> None:
-    while os.read(0, 4096):
-        pass
-    os._exit(0)
 
 
 def main() -> None:
     # The signal also ends a policy that hangs in compiled code, where no thread gets to run.
     with contextlib.suppress(AttributeError):
         ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, int(signal.SIGKILL))
-    threading.Thread(target=_end_with_stdin, daemon=True).start()
+    at_end_of_stdin()
     os.nice(10)
     link = Connection(int(sys.argv[1]))
     settings, sys.path[:] = link.recv()

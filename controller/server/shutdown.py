@@ -1,6 +1,5 @@
 """Turns SIGTERM, SIGINT and the end of stdin into an orderly stop."""
 
-import contextlib
 import logging
 import os
 import signal
@@ -9,6 +8,7 @@ import threading
 from typing import Self
 
 from controller.server.log import log
+from controller.server.stdin import at_end_of_stdin
 
 GRACE_S = 3.0
 _SIGNALS = (signal.SIGTERM, signal.SIGINT)
@@ -34,7 +34,7 @@ class Shutdown:
         self._handlers_before = [signal.signal(number, lambda *_: None) for number in _SIGNALS]
         threading.Thread(target=self._watch_signals, daemon=True).start()
         if self._with_stdin:
-            threading.Thread(target=self._watch_stdin, daemon=True).start()
+            at_end_of_stdin(lambda: self._stop("end of stdin"))
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -49,12 +49,6 @@ class Shutdown:
             while number := self._signals_in.recv(1):
                 if number[0] in _SIGNALS:
                     self._stop(signal.Signals(number[0]).name)
-
-    def _watch_stdin(self) -> None:
-        with contextlib.suppress(OSError):
-            while os.read(0, 4096):
-                pass
-        self._stop("end of stdin")
 
     def _stop(self, cause: str) -> None:
         self.wanted = True

@@ -1,10 +1,9 @@
 """The process that runs all-on beside a demo: one JSON line in, JSON lines of progress and a summary out."""
 
 import json
-import os
 import sys
-import threading
 
+from controller.server.stdin import at_end_of_stdin
 from greenran.runs import run_in_process
 from simulator.scenario import Scenario
 from simulator.simulation import Step
@@ -14,8 +13,7 @@ _PROGRESS_LINES = 500
 
 def main() -> None:
     job = json.loads(sys.stdin.readline())
-    watcher = threading.Thread(target=_end_with_stdin, daemon=True)
-    watcher.start()
+    watcher = at_end_of_stdin()
     scenario = Scenario.model_validate(job["scenario"])
     next_s = 0.0
 
@@ -27,12 +25,6 @@ def main() -> None:
 
     print(json.dumps(run_in_process(scenario, "all-on", job["seed"], observe)), flush=True)
     watcher.join()  # so that the demo can take any end for a failure
-
-
-def _end_with_stdin() -> None:
-    while os.read(sys.stdin.fileno(), 4096):
-        pass
-    os._exit(0)
 
 
 if __name__ == "__main__":

@@ -11,20 +11,17 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from controller.revision import REVISION
+from greenran.report.names import TRACE_IN_FOLDER
 from greenran.report.output import replacing
 from greenran.report.page import write_page
 from greenran.report.reading import Follower, read_runs
+from greenran.report.summary import SUMMARY_BESIDE_TRACE
 from protocol.errors import InputError, RunError
 from protocol.trace import TraceWriter
-from simulator.load import Load
 from simulator.scenario import Scenario
-from simulator.site import Site
 
-TRACE, SUMMARY, REPORT = "trace.msgpack", "summary.json", "report.html"
-_LARGE_TRACE_BYTES = 1e9
+TRACE, SUMMARY, REPORT = TRACE_IN_FOLDER, SUMMARY_BESIDE_TRACE, "report.html"
 
 
 class Output(NamedTuple):
@@ -70,32 +67,6 @@ class Results:
             return f"Wrote {TRACE}, {SUMMARY} and {REPORT} to {self.folder}"
         write_page(self.follower.finish(summary), self.folder / REPORT)
         return f"Wrote {SUMMARY} and {REPORT} to {self.folder}"
-
-
-def expected_trace_bytes(scenario: Scenario) -> float:
-    """A rough size, for a run with a beam for most users."""
-    site, traffic, load = Site.of(scenario), scenario.traffic, Load(scenario)
-    users = len(traffic.resident_groups) + np.mean(
-        [load.users(s) for s in np.linspace(0, scenario.duration_s)]
-    )
-    for crowd in traffic.crowds:
-        users += (
-            crowd.users
-            * np.clip(scenario.duration_s - crowd.start_s, 0, crowd.duration_s)
-            / scenario.duration_s
-        )
-    # A user has a channel row and two thirds of a beam, an error for each RRH, and its own keys.
-    numbers = 5 / 3 * scenario.channel.subbands * len(site.owner) + len(site.antennas) / 2
-    user_bytes = numbers * np.dtype(scenario.form).itemsize + 120
-    report_bytes = min(users, traffic.max_users) * user_bytes + 220 * len(site.antennas) + 600
-    return float(report_bytes * scenario.duration_s / scenario.timing.report_interval_s)
-
-
-def size_warning(output: Output, scenario: Scenario) -> str | None:
-    """A word of warning, if the trace will take gigabytes."""
-    if not output.trace or (size := expected_trace_bytes(scenario)) < _LARGE_TRACE_BYTES:
-        return None
-    return f"The trace will take about {size / 1e9:,.1f} GB. To keep none, pass --no-trace."
 
 
 def check_folder(out: Path | None, overwrite: bool) -> None:

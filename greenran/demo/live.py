@@ -10,6 +10,7 @@ from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
+from greenran.report.findings import time_of_day
 from protocol.messages import RrhState
 from simulator.answers import Answers
 from simulator.scenario import Scenario
@@ -140,8 +141,7 @@ class LiveView:
         text = f"{step.time_s:5.{1 if scenario.duration_s >= 10 else 2}f} of {scenario.duration_s:g} s"
         if scenario.time_compression == 1 or scenario.traffic.file is not None:
             return text
-        minutes = round(scenario.traffic.start_hour * 60 + step.time_s * scenario.time_compression / 60)
-        return f"{text} ({minutes // 60 % 24:02}:{minutes % 60:02})"
+        return f"{text} ({time_of_day(scenario.traffic.start_hour, step.time_s * scenario.time_compression)})"
 
     def _latency(self) -> str:
         recent_s = self._answers.recent_latency_s()

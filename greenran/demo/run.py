@@ -7,9 +7,10 @@ from collections.abc import Callable
 from rich.console import Console
 
 from greenran.demo.children import Baseline, Server
-from greenran.demo.folder import Output, Results, check_folder, size_warning
+from greenran.demo.folder import Output, Results, check_folder
 from greenran.demo.live import LiveView, make_console
 from greenran.demo.results import print_results
+from greenran.demo.trace_size import size_warning
 from greenran.runs import settings_for, summarise
 from protocol.errors import InputError, RunError
 from protocol.sockets import Sockets

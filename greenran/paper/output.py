@@ -4,11 +4,11 @@ import csv
 from collections.abc import Sequence
 from pathlib import Path
 
-import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from greenran.columns import aligned
+from greenran.figure_files import save_figure
 from greenran.paper.experiments import Means
 from greenran.paper.published import ADMISSION_TARGETS_DB, POWER_TARGETS_DB, PUBLISHED
 from greenran.report.output import FIGURE_FORMATS, replacing
@@ -22,7 +22,7 @@ _TITLES = {
     "admitted": "Admitted users",
 }
 _FIGURES = ("convergence", "network-power", "admission")
-_TABLE = "results.csv"
+_TABLE, _TABLE_VERSION = "results.csv", 1
 
 
 def paths(folder: Path) -> list[Path]:
@@ -88,20 +88,11 @@ def write(folder: Path, means: Means, histories: list[tuple[list[float], list[fl
             for method, values in rows.items():
                 theirs = PUBLISHED[quantity].get(method)
                 for at, target in enumerate(_targets(quantity)):
+                    published = f"{theirs[at]:g}" if theirs else ""
                     writer.writerow(
-                        [
-                            1,
-                            quantity,
-                            method,
-                            target,
-                            f"{values[at]:.6g}",
-                            f"{theirs[at]:g}" if theirs else "",
-                        ]
+                        [_TABLE_VERSION, quantity, method, target, f"{values[at]:.6g}", published]
                     )
     figures = [_convergence(histories)]
     figures += [_against_target(means, quantity) for quantity in ("network_power_w", "admitted")]
-    with matplotlib.rc_context({"pdf.fonttype": 42}):
-        for name, figure in zip(_FIGURES, figures, strict=True):
-            for suffix in FIGURE_FORMATS:
-                with replacing(folder / f"{name}.{suffix}") as draft:
-                    figure.savefig(draft, format=suffix, dpi=160)
+    for name, figure in zip(_FIGURES, figures, strict=True):
+        save_figure(figure, folder, name)

@@ -2,7 +2,6 @@
 
 import math
 import textwrap
-import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -16,6 +15,7 @@ from matplotlib.patches import Patch
 from matplotlib.text import Annotation
 from matplotlib.ticker import MaxNLocator
 
+from greenran.figure_files import plain_style, save_figure
 from greenran.report import findings
 from greenran.report.charts import (
     BLUE,
@@ -30,7 +30,6 @@ from greenran.report.charts import (
     describe,
 )
 from greenran.report.layout import lay_out
-from greenran.report.output import FIGURE_FORMATS, replacing
 from greenran.report.run import Run
 from protocol.messages import RrhState
 
@@ -39,23 +38,15 @@ _RRH_MARKERS, _USER_MARKERS = "ssDP", "ovX"
 
 def write_figures(runs: Sequence[Run], folder: Path) -> None:
     """Write every figure in every format. Each has a panel for every run."""
-    with matplotlib.rc_context(), warnings.catch_warnings():
-        # A name stays text: never mathematics or TeX, and a letter that the font lacks is drawn as a box.
-        matplotlib.rcParams.update({"text.parse_math": False, "text.usetex": False})
-        warnings.filterwarnings("ignore", message="Glyph .* missing")
-        matplotlib.rc("font", size=9)
+    with plain_style():
         matplotlib.rc("text", color=INK)
         matplotlib.rc("axes", edgecolor=GREY, labelcolor=GREY, axisbelow=True, titlesize=10)
-        matplotlib.rc("axes.spines", top=False, right=False)
         matplotlib.rcParams.update({"xtick.color": GREY, "ytick.color": GREY})
         matplotlib.rc(
             "legend", frameon=False, fontsize=8.5, borderaxespad=0, columnspacing=1.1, borderpad=0.2
         )
-        matplotlib.rc("pdf", fonttype=42)  # publishers refuse Type 3 fonts
         for name, figure in _figures(runs):
-            for suffix in FIGURE_FORMATS:
-                with replacing(folder / f"{name}.{suffix}") as draft:
-                    figure.savefig(draft, format=suffix, dpi=160, facecolor="white")
+            save_figure(figure, folder, name)
 
 
 def _figures(runs: Sequence[Run]) -> Iterator[tuple[str, Figure]]:

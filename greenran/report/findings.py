@@ -226,7 +226,11 @@ def compression(run: Run) -> str:
 
 def clock(run: Run, time_s: float) -> str:
     """The time of day, for a run that has a `start_hour`."""
-    minutes = round(60 * run.start_hour + time_s * run.time_compression / 60)
+    return time_of_day(run.start_hour, time_s * run.time_compression)
+
+
+def time_of_day(start_hour: float, later_s: float) -> str:
+    minutes = round(60 * start_hour + later_s / 60)
     return f"{minutes // 60 % 24:02}:{minutes % 60:02}"
 
 

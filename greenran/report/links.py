@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from protocol.messages import Bools, Command, Floats, Report, RrhState, by_subband
-from simulator.capacity import busiest_share, crowded_out, fit_streams, stream_rates
+from protocol.quantities import members, serving_sets, stream_rates
+from simulator.capacity import busiest_share, crowded_out, fit_streams
 
 
 @dataclass(slots=True)
@@ -16,24 +17,18 @@ class LinkUse:
     starved: Bools  # (K,), admitted, but with a stream that does not fit
 
 
-def user_rates_bps(report: Report) -> Floats:
-    """The rate (K,) of each user's target; NaN where the report gives no bandwidth."""
-    return (report.bandwidth_hz or math.nan) * np.log2(1 + 10 ** (report.users.sinr_db / 10))
-
-
 def link_use(report: Report, command: Command | None, admitted: Bools, rate_bps: Floats) -> LinkUse:
     rrhs, capacity_bps = report.rrhs, report.rrhs.fronthaul_bps
     if capacity_bps is None or command is None:
         return LinkUse(math.nan, math.nan, np.zeros_like(admitted))
-    first_antenna = np.cumsum(rrhs.antennas) - rrhs.antennas
-    member = (report.users.group[:, None] == np.array(command.groups, np.int64)) & admitted[:, None]
-    serving = np.logical_or.reduceat(by_subband(command.beams).any(axis=0), first_antenna, axis=1)
-    carried, load_bps = fit_streams(stream_rates(member, rate_bps), serving, capacity_bps)
+    member = members(report, command) & admitted[:, None]
+    carried, load_bps = fit_streams(
+        stream_rates(member, rate_bps), serving_sets(report, command), capacity_bps
+    )
     limited = starved = member @ ~carried
     if not admitted.all():
-        gain = np.add.reduceat(
-            np.square(np.abs(by_subband(report.channel))).sum(axis=0), first_antenna, axis=1
-        )
+        antenna_gain = np.square(np.abs(by_subband(report.channel))).sum(axis=0)
+        gain = np.add.reduceat(antenna_gain, rrhs.first_antenna, axis=1)
         gain *= rrhs.state != RrhState.FAILED
         limited = starved | (~admitted & crowded_out(rate_bps, gain, capacity_bps - load_bps))
     return LinkUse(busiest_share(load_bps, capacity_bps), float(np.count_nonzero(limited)), starved)

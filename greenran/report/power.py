@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from protocol.messages import Bools, Command, Ints, Report, RrhState, by_subband
+from protocol.messages import Bools, Command, Ints, Report, RrhState
+from protocol.quantities import radiated_power_w
 
 
 @dataclass(slots=True)
@@ -31,7 +32,7 @@ def power_of(
     on = command.power_on & working if command else reported_on
     states = _states(report, on)
 
-    transmit_w = _transmit_w(report, command) if command else 0.0
+    transmit_w = float((radiated_power_w(report, command) / rrhs.efficiency).sum()) if command else 0.0
     waking_w = float(rrhs.wake_energy_j @ (on & ~was_on)) / duration_s if duration_s else 0.0
     floor_w = math.nan if rrhs.sleep_power_w is None else float(rrhs.sleep_power_w.sum())
     if metered := not math.isnan(metered_w):
@@ -43,11 +44,6 @@ def power_of(
     all_on_w = total_w - waking_w + float(rrhs.static_power_w @ (working & ~drawing))
     rrhs_on, switches = int(np.count_nonzero(on)), int(np.count_nonzero(on != was_on))
     return Power(total_w, all_on_w, transmit_w, floor_w, metered, states, rrhs_on, switches)
-
-
-def _transmit_w(report: Report, command: Command) -> float:
-    radiated_w = (np.abs(by_subband(command.beams)) ** 2).sum(axis=1).mean(axis=0)
-    return float((radiated_w / report.rrhs.efficiency.repeat(report.rrhs.antennas)).sum())
 
 
 def _states(report: Report, on: Bools) -> Ints:

@@ -6,8 +6,9 @@ from enum import IntEnum
 
 import numpy as np
 
-from greenran.report.links import LinkUse, link_use, user_rates_bps
-from protocol.messages import MAX_SINR_DB, Bools, Command, Floats, Ints, Report, by_subband
+from greenran.report.links import LinkUse, link_use
+from protocol.messages import Command, Floats, Ints, Report
+from protocol.quantities import admitted_users, effective_sinr, target_rates_bps
 
 # Beams that travel as complex64 land a little to either side of their target.
 SINR_TOLERANCE_DB = 0.01
@@ -43,14 +44,14 @@ def service_of(
     `measured` says that the sender has measured SINR before. `metered_users` and `metered_bps` have the last
     word unless they hold a NaN.
     """
-    admitted, measurements = _admitted(report, command), report.users.measured_sinr_db
+    admitted, measurements = admitted_users(report, command), report.users.measured_sinr_db
     if measured := measured or not np.isnan(measurements).all():
         # A measurement tells of the command before, which owed nothing to a user that it refused.
-        sinr_db = np.where(_admitted(report, before), measurements, np.nan)
+        sinr_db = np.where(admitted_users(report, before), measurements, np.nan)
     else:
         sinr_db = np.where(admitted, _computed_sinr_db(report, command) if command else np.nan, np.nan)
     margins_db = np.clip(sinr_db - report.users.sinr_db, -100, 100)
-    rate_bps = user_rates_bps(report)
+    rate_bps = target_rates_bps(report)
     links = link_use(report, command, admitted, rate_bps)
     states = np.where(admitted, (margins_db < -SINR_TOLERANCE_DB) | links.starved, UserState.REFUSED.value)
     served = states == UserState.SERVED
@@ -65,19 +66,5 @@ def service_of(
     )
 
 
-def _admitted(report: Report, command: Command | None) -> Bools:
-    ids = set(command.admitted if command else ())
-    return np.array([user in ids for user in report.users.id], dtype=bool)
-
-
 def _computed_sinr_db(report: Report, command: Command) -> Floats:
-    """Each user's effective SINR (K,) if the reported channel were exact."""
-    users = report.users
-    received_w = np.abs(by_subband(report.channel) @ by_subband(command.beams).swapaxes(1, 2)) ** 2
-    own = users.group[:, None] == np.array(command.groups, dtype=np.int64)
-    sinr = (received_w * own).sum(axis=2) / ((received_w * ~own).sum(axis=2) + users.noise_w)
-    if len(sinr) > 1:
-        sinr = np.minimum(
-            sinr, 10 ** ((MAX_SINR_DB if users.max_sinr_db is None else users.max_sinr_db) / 10)
-        )
-    return 10 * np.log10(np.maximum(np.expm1(np.log1p(sinr).mean(axis=0)), 1e-30))
+    return 10 * np.log10(np.maximum(effective_sinr(report, command), 1e-30))

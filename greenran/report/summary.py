@@ -10,7 +10,7 @@ from greenran.report.names import printable
 from protocol.errors import InputError
 
 SUMMARY_BESIDE_TRACE = "summary.json"
-_SUMMARY_VERSION = 1
+SUMMARY_VERSION = 1
 _MAX_SUMMARY_BYTES = 1 << 20
 # The scenario keys that the page names: each one's table, key, factor and wording.
 _MAIN_KEYS = (
@@ -47,8 +47,8 @@ class Summary:
     @classmethod
     def of(cls, summary: Any) -> "Summary":
         """Raises InputError if it is of another version, or its all-on run is unusable."""
-        if _at(summary, "version") != _SUMMARY_VERSION:
-            raise InputError(f"this greenran reads summaries of version {_SUMMARY_VERSION} only")
+        if _at(summary, "version") != SUMMARY_VERSION:
+            raise InputError(f"this greenran reads summaries of version {SUMMARY_VERSION} only")
         power_w, warnings = _number(summary, "metrics", "mean_power_w"), _lines(summary, "warnings")
         follows_profile = _at(summary, "scenario_keys", "traffic", "file") is None
         timed = follows_profile and _number(summary, "time_compression") != 1

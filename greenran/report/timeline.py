@@ -9,7 +9,7 @@ from greenran.report.service import UserState
 from greenran.report.steps import Levels, Step
 from protocol.messages import Floats, Ints, RrhState, by_subband
 
-MAX_BINS = 600
+MAX_BINS = 600  # about a chart's width in pixels; more would only enlarge the page
 SHADES = 4  # steps of a beam's power, above none
 _FAINT = 0.01  # of a group's strongest subband: a beam below this shows as none
 # The weight of a step that takes no time: enough to average steps where a sender's clock stands still.
@@ -29,9 +29,8 @@ class Frame:
     strongest_rrh: Ints  # (K,) the RRH that adds most to each user's signal; -1 for none
     user_groups: Ints  # (K,)
     groups: list[int]  # those with a beam
-    subband_shades: NDArray[
-        np.int8
-    ]  # (len(groups), F), 0 to SHADES: power beside the group's strongest subband
+    # (len(groups), F), 0 to SHADES: each subband's power, against that of the group's strongest.
+    subband_shades: NDArray[np.int8]
 
 
 class Timeline:
@@ -102,13 +101,14 @@ class Timeline:
         return self._highs[: len(self.frames), _COLUMN[name]]
 
     def typical_bin(self, stride: int = 1) -> int:
-        """A bin to show first: its frame counts users as its means do, and its load is nearest the median."""
+        """The bin to show first, out of every `stride`-th.
+
+        Its frame counts the users as its means do, so that the legends agree. Of such bins, it has the load
+        nearest the median.
+        """
         counts = np.array([np.bincount(frame.user_states, minlength=len(UserState)) for frame in self.frames])
-        offered, served, refused = (
-            counts.sum(axis=1),
-            counts[:, UserState.SERVED],
-            counts[:, UserState.REFUSED],
-        )
+        offered = counts.sum(axis=1)
+        served, refused = counts[:, UserState.SERVED], counts[:, UserState.REFUSED]
         means = [self.means(f"{kind}_users") for kind in ("offered", "admitted", "served")]
         discord = np.abs(np.array([offered, offered - refused, served]) - means).sum(axis=0).round(2)
         median = np.median(offered[offered > 0]) if offered.any() else 0
@@ -146,7 +146,7 @@ def _frame(step: Step) -> Frame:
     if command is not None:
         groups, beams = command.groups, by_subband(command.beams).swapaxes(0, 1)
         beam_of = dict(zip(groups, beams, strict=True))
-        first_antennas = np.cumsum(report.rrhs.antennas) - report.rrhs.antennas
+        first_antennas = report.rrhs.first_antenna
         for user in np.flatnonzero(step.service.user_states != UserState.REFUSED):
             if (beam := beam_of.get(int(report.users.group[user]))) is not None:
                 signals = np.add.reduceat(channel[:, user] * beam, first_antennas, axis=1)

@@ -20,19 +20,19 @@ def observe(report: Report, unserved_share: float) -> NDArray[np.float32]:
     """
     rrhs, users = report.rrhs, report.users
     power = np.square(np.abs(by_subband(report.channel))).mean(axis=0)
-    gain = np.add.reduceat(power, np.cumsum(rrhs.antennas) - rrhs.antennas, axis=1)  # (K, L)
+    gain = np.add.reduceat(power, rrhs.first_antenna, axis=1)  # (K, L)
     needed = users.noise_w * 10 ** (users.sinr_db / 10)
     headroom = gain * rrhs.max_power_w * (rrhs.state != RrhState.FAILED) / needed[:, None]
     load = (headroom / np.maximum(headroom.sum(axis=1, keepdims=True), 1e-300)).sum(axis=0)
 
     active = rrhs.state == RrhState.ACTIVE
-    in_hand = headroom @ active
-    weakest = headroom[in_hand.argmin()] if len(in_hand) else np.zeros(len(active))
+    on_active = headroom @ active
+    weakest = headroom[on_active.argmin()] if len(on_active) else np.zeros(len(active))
     antennas = rrhs.antennas.sum()
     network = (
-        len(in_hand) / antennas,
+        len(on_active) / antennas,
         len(set(users.group.tolist())) / antennas,
-        _level(in_hand.min(initial=np.inf)),
+        _level(on_active.min(initial=np.inf)),
         unserved_share,
     )
     each_rrh = np.vstack([rrhs.state == _STATES, load / (1 + load), _level(weakest)])

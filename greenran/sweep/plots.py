@@ -3,17 +3,16 @@
 import itertools
 import math
 import textwrap
-import warnings
 from pathlib import Path
 
-import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from greenran.report.charts import BLUE, GREEN, GREY, INK, ORANGE, PALE, VERMILLION
+from greenran.figure_files import plain_style, save_figure
+from greenran.report.charts import BLUE, GREEN, GREY, INK, ORANGE, PALE, PINK, VERMILLION
 from greenran.report.names import printable
-from greenran.report.output import FIGURE_FORMATS, replacing
+from greenran.report.output import FIGURE_FORMATS
 from greenran.sweep.estimates import Findings
 from greenran.sweep.study import Study, spell
 
@@ -28,7 +27,7 @@ _METRICS = {
     "bits_per_joule": ("Energy efficiency (Mbit/J)", 1e-6),
     "switches": ("RRH switches in a run", 1),
 }
-COLOURS = (GREY, BLUE, ORANGE, GREEN, VERMILLION, "#cc79a7", "#56b4e9", INK)
+COLOURS = (GREY, BLUE, ORANGE, GREEN, VERMILLION, PINK, "#56b4e9", INK)
 MARKERS = "os^DvPX"
 
 
@@ -39,17 +38,10 @@ def write_plots(folder: Path, study: Study, findings: Findings) -> bool:
         (folder / f"{metric}.{suffix}").unlink(missing_ok=True)
     if not findings or len(panels) > MAX_PANELS:
         return False
-    with matplotlib.rc_context(), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", message="Glyph .* missing")
-        matplotlib.rcParams.update({"text.parse_math": False, "text.usetex": False, "pdf.fonttype": 42})
-        matplotlib.rc("font", size=9)
-        matplotlib.rc("axes.spines", top=False, right=False)
+    with plain_style():
         # The first release's runs lack some.
         for metric in set(_METRICS).intersection(*findings.values()):
-            figure = draw(study, findings, metric, panels)
-            for suffix in FIGURE_FORMATS:
-                with replacing(folder / f"{metric}.{suffix}") as draft:
-                    figure.savefig(draft, format=suffix, dpi=160)
+            save_figure(draw(study, findings, metric, panels), folder, metric)
     return True
 
 

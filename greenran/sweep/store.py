@@ -9,7 +9,7 @@ from typing import Any
 
 from controller.revision import REVISION
 from greenran.report.output import replacing
-from greenran.runs import SUMMARY_VERSION
+from greenran.report.summary import SUMMARY_VERSION
 from greenran.sweep.earlier import with_earlier_names
 from greenran.sweep.study import Run, Study
 from protocol.errors import InputError

@@ -12,7 +12,8 @@ import numpy as np
 import psutil
 import pytest
 
-from greenran.demo.folder import Output, check_folder, expected_trace_bytes, make_folder, size_warning
+from greenran.demo.folder import Output, check_folder, make_folder
+from greenran.demo.trace_size import expected_trace_bytes, size_warning
 from greenran.runs import run_in_process
 from protocol import codec
 from protocol.errors import InputError

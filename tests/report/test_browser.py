@@ -5,7 +5,8 @@ import shutil
 
 import pytest
 
-from greenran.report import write_report
+from greenran.report.page import write_page
+from greenran.report.reading import read_runs
 from tests.report.traces import exchange, metered, record, rising, steady, summary, wideband
 
 FLAGS = [
@@ -46,7 +47,7 @@ def open_report(browser, tmp_path):
 
     def open_page(*traces, method="auto", summary=None):
         paths = [record(tmp_path / f"run{n}", exchanges, method) for n, exchanges in enumerate(traces)]
-        write_report(paths, out, summary)
+        write_page(read_runs(paths, summary=summary), out)
         page.goto(out.as_uri())
         return page
 

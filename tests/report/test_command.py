@@ -7,8 +7,9 @@ import pytest
 from matplotlib.figure import Figure
 
 from greenran.cli import main
-from greenran.report import page, timeline, write_report
+from greenran.report import page, timeline
 from greenran.report.output import FIGURES, OPTIONAL_FIGURES
+from greenran.report.reading import read_runs
 from greenran.report.series import COLUMNS, as_text
 from tests.report.traces import exchange, metered, record, rising, steady, wideband, write_summary
 
@@ -154,14 +155,15 @@ def test_the_page_stops_growing_with_the_trace(tmp_path, monkeypatch):
     monkeypatch.setattr(timeline, "MAX_BINS", 50)
     sizes = []
     for reports in (50, 800):
-        write_report([record(tmp_path / f"{reports}", rising(reports, positions=True))], tmp_path / "page")
+        trace = record(tmp_path / f"{reports}", rising(reports, positions=True))
+        page.write_page(read_runs([trace]), tmp_path / "page")
         sizes.append((tmp_path / "page").stat().st_size)
     assert sizes[1] < 1.05 * sizes[0]
 
 
 def test_a_map_over_its_budget_drops_frames(tmp_path, monkeypatch):
     monkeypatch.setattr(page, "MAP_BUDGET_BYTES", 1500)
-    write_report([record(tmp_path / "t", rising(40))], tmp_path / "page")
+    page.write_page(read_runs([record(tmp_path / "t", rising(40))]), tmp_path / "page")
     assert re.findall(r'"at":([\d.]+)', (tmp_path / "page").read_text(encoding="utf-8")) == [
         f"{2.0 * frame}" for frame in range(10)
     ]

@@ -1,0 +1,29 @@
+"""Saves matplotlib's figures for papers and slides."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from greenran.report.output import FIGURE_FORMATS, replacing
+
+
+@contextmanager
+def plain_style() -> Iterator[None]:
+    """Draw in small type with an open frame. A name stays text: never mathematics or TeX."""
+    with matplotlib.rc_context({"text.parse_math": False, "text.usetex": False}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message="Glyph .* missing")  # it is drawn as a box
+        matplotlib.rc("font", size=9)
+        matplotlib.rc("axes.spines", top=False, right=False)
+        yield
+
+
+def save_figure(figure: Figure, folder: Path, name: str) -> None:
+    """Write the figure in every format."""
+    with matplotlib.rc_context({"pdf.fonttype": 42}):  # publishers refuse Type 3 fonts
+        for suffix in FIGURE_FORMATS:
+            with replacing(folder / f"{name}.{suffix}") as draft:
+                figure.savefig(draft, format=suffix, dpi=160, facecolor="white")
