@@ -54,9 +54,12 @@ def main():
         each = " ".join(f"{run[name]:.4g}" for run in runs)
         print(f"{name:<16}{ours[name]:>12.4g}{all_on[name]:>12.4g}   {each}")
 
+    if unknown := [name for name, _ in options.at_most + options.at_least if name not in ours]:
+        parser.error(f"the simulator prints no {unknown[0]}, only {', '.join(ours)}")
     short = [f"{name} is above {bound:g}" for name, bound in options.at_most if not ours[name] <= bound]
     short += [f"{name} is below {bound:g}" for name, bound in options.at_least if not ours[name] >= bound]
-    saving = f"{1 - ours['energy_j'] / all_on['energy_j']:.1%} less energy than all-on"
+    saved = 1 - ours["energy_j"] / all_on["energy_j"]
+    saving = f"{abs(saved):.1%} {'less' if saved >= 0 else 'more'} energy than all-on"
     print(f"\n{saving}, " + (f"but {' and '.join(short)}." if short else "at the service shown."))
     return bool(short)
 

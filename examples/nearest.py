@@ -9,10 +9,10 @@ RRHS_PER_USER = 2
 
 
 def policy(network, users, channel):
-    """Return the RRHs wanted on, bool (L,), for a complex (K, N) channel. greenran finds the beams."""
+    """Return the RRHs wanted on, bool (L,), for a (K, N) or (F, K, N) channel. greenran finds the beams."""
     antennas = np.asarray(network.antennas)
-    first_antennas = np.cumsum(antennas) - antennas
-    gain = np.add.reduceat(np.abs(channel) ** 2, first_antennas, axis=1)  # (K, L)
+    antenna_gain = (np.abs(np.array(channel, ndmin=3)) ** 2).mean(axis=0)
+    gain = np.add.reduceat(antenna_gain, np.cumsum(antennas) - antennas, axis=1)  # (K, L)
     strongest = np.argsort(-gain * network.max_power_w, axis=1)[:, :RRHS_PER_USER]
 
     power_on = np.zeros(len(antennas), dtype=bool)

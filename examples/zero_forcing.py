@@ -36,7 +36,8 @@ class ZeroForcing:
         for k, (name, row) in enumerate(self.last.items()):
             h[:, k] += self.ahead * fresh * (row - before.get(name, row))
 
-        # Keep the most loaded RRHs on. A sleeper needs half as much again, and the old stay until it is up.
+        # Keep the most loaded RRHs on. A sleeper needs 1.5 times the load of the RRH that it would replace.
+        # That one stays on until the sleeper is awake.
         gain = (abs(h) ** 2).mean(0) @ owns
         self.load += 0.01 * ((gain / (gain.sum(1, keepdims=True) + 1e-30)).sum(0) - self.load)
         score = np.where(state == "failed", -1, self.load * (1 + 0.5 * self.wanted))
@@ -47,7 +48,6 @@ class ZeroForcing:
 
         # Aim at each target and its margin, within the power limits. Drop the weakest until the rest fit.
         served = np.flatnonzero(gain @ live > 0)
-        groups, beams = np.zeros(0, int), np.zeros((len(h), len(owns), 0))
         while len(served):
             rows, groups = h[:, served] * (owns @ live), np.unique(group[served])
             member, adjoint = group[served, None] == groups, rows.conj().swapaxes(1, 2)
@@ -62,6 +62,8 @@ class ZeroForcing:
             if (np.expm1(np.log1p(sinr).mean(0)) >= 10 ** (sinr_db[served] / 10)).all():
                 break
             served = np.delete(served, (abs(precoder) ** 2).sum((0, 1)).argmax())
+        else:  # nobody fits
+            groups, beams = np.zeros(0, int), np.zeros((len(h), len(owns), 0))
         return {
             "power_on": power_on,
             "admitted": [users[k]["id"] for k in served],

@@ -2,6 +2,7 @@
 
 import copy
 import difflib
+import os
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
@@ -130,7 +131,8 @@ def _resolve_paths(values: dict[str, Any], folder: Path) -> None:
     for table in (values.get("channel"), traffic.get("file") if isinstance(traffic, dict) else None):
         if isinstance(table, dict) and isinstance(table.get("path"), str):
             # A scenario written on Windows may part its folders with backslashes.
-            table["path"] = str(folder / Path(table["path"].replace("\\", "/")).expanduser())
+            path = table["path"].replace("\\", "/")
+            table["path"] = str(folder / os.path.expanduser(path))  # noqa: PTH111 (Path's raises on ~a.csv)
 
 
 def _check_version(version: Any) -> None:

@@ -112,8 +112,7 @@ class Network:
             "network_id": "sionna",
             "seq": seq,
             "time_s": now_s,
-            "apply_delay_s": (1.5 * STEPS_A_REPORT - 0.5)
-            * STEP_S,  # to the middle of the steps that it serves
+            "apply_delay_s": (1.5 * STEPS_A_REPORT - 0.5) * STEP_S,  # to the middle of its time on air
             "bandwidth_hz": BLOCKS * BLOCK_HZ,
             "rrhs": [RRH | {"state": state} for state in states.tolist()],
             "users": users,
@@ -152,9 +151,8 @@ def decide(socket, report):
 def run(socket, steps):
     network, links = Network(), Links()
     queued_bits, energy_j, rrhs_on = np.zeros(USERS), 0.0, 0
-    sounded = pending = (
-        None  # the channel that the beams on air were made from; the next one, with its command
-    )
+    sounded = None  # the channel that the beams on air were made from
+    pending = None  # the next such channel, with its command
     for step, blocks in enumerate(umi_channels(steps)):
         now_s, due = step * STEP_S, step % STEPS_A_REPORT == 0
         if due and pending:

@@ -43,6 +43,7 @@ def sweep(
 
     Example: greenran sweep --vary mobility.speed_kmh=3,10,30 --method all-on,auto --out speed
     """
+    from greenran.runs import full_keys
     from greenran.sweep import tables
     from greenran.sweep.estimates import estimate
     from greenran.sweep.running import run_or_read
@@ -50,7 +51,7 @@ def sweep(
     from greenran.sweep.study import parse_varied, plan_study
 
     methods = [name.strip() for names in method or [] for name in names.split(",")]
-    fixed, varied = parse_assignments(assignments or []), parse_varied(vary or [])
+    fixed, varied = full_keys(parse_assignments(assignments or [])), full_keys(parse_varied(vary or []))
     if duration is not None:
         fixed["duration_s"] = duration
     study = plan_study(scenario, fixed, varied, methods, range(seeds))

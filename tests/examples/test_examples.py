@@ -76,11 +76,29 @@ def test_node(server):
     )
 
 
-def test_the_policy_keeps_each_users_two_strongest_rrhs(monkeypatch):
+@pytest.mark.parametrize("subbands", [(), (3,)])
+def test_the_policy_keeps_each_users_two_strongest_rrhs(monkeypatch, subbands):
     monkeypatch.syspath_prepend(EXAMPLES)
-    report = sample_report(rrhs=4, users=1) | {"channel": np.array([[1, 0, 2, 2j, 0.5, 0.5, 0, -3]])}
+    channel = np.broadcast_to([1, 0, 2, 2j, 0.5, 0.5, 0, -3], (*subbands, 1, 8))
+    report = sample_report(rrhs=4, users=1) | {"channel": channel}
     command = Controller(method="nearest:policy").step(report)
     assert (command["power_on"], command["admitted"]) == ([False, True, False, True], [0])
+
+
+def test_zero_forcing_sends_no_beam_where_nobody_fits(monkeypatch):
+    monkeypatch.syspath_prepend(EXAMPLES)
+    from zero_forcing import ZeroForcing
+
+    report = sample_report(rrhs=4, users=1) | {"channel": np.full((1, 8), 1e-9)}
+    report["rrhs"] = [rrh | {"state": "active"} for rrh in report["rrhs"]]
+    command = ZeroForcing()(report)
+    assert (command["admitted"], len(command["groups"]), command["beams"].shape) == ([], 0, (0, 8))
+
+
+def test_a_bound_on_a_figure_that_is_not_printed_is_named():
+    command = (sys.executable, EXAMPLES / "beside_all_on.py", "--seeds", "1", "--at-most", "outtage=1")
+    done = run(*command, "--", sys.executable, "-c", "print('energy_j=1 outage=0')")
+    assert done.returncode == 2 and "prints no outtage, only energy_j, outage" in done.stderr
 
 
 def test_a_simulator_beside_all_on_fails_where_a_bound_is_missed():

@@ -123,6 +123,12 @@ def test_a_legacy_code_page_is_warned_of_and_never_taken_for_a_backslash(tmp_pat
     assert "line 2: not UTF-8" in warning
 
 
+def test_a_file_whose_name_starts_with_a_tilde_is_read(tmp_path):
+    np.savez(tmp_path / "~draft.npz", h=np.full((5, 3, 4), 1e-5j), antennas=[2, 2])
+    text = "version = 1\n[channel]\nmodel = 'recorded'\npath = '~draft.npz'\naxes = 'tkn'"
+    assert load_scenario(written(tmp_path, text)).rrhs.count == 2
+
+
 def test_names_may_be_in_any_letter_case():
     keys = {"rrhs.preset": "38.864-Deep", "channel.model": "UMi", "failures.0.part": "FRONTHAUL"}
     lower = {key: name.lower() for key, name in keys.items()}

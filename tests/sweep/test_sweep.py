@@ -203,6 +203,23 @@ def test_a_mistake_stops_the_study_before_it_starts(sweep, tmp_path, arguments, 
     assert not (tmp_path / "study").exists()
 
 
+def test_a_setting_needs_no_prefix(sweep, tmp_path):
+    options = (
+        "--duration",
+        0.02,
+        "--seeds",
+        1,
+        "--workers",
+        1,
+        "--method",
+        "all-on",
+        "--out",
+        tmp_path / "s",
+    )
+    assert exit_code("--set", "margin=false", "--vary", "period_s=0.1,0.2", *options) == 0
+    assert {row["controller.period_s"] for row in rows(tmp_path / "s" / "runs.csv")} == {"0.1", "0.2"}
+
+
 def test_values_are_toml_or_text():
     varied = parse_varied(["a=1, 2.5", "b=[1,2],[3]", "c=paper,38.864-deep", "d=True,false"])
     assert varied == {"a": [1, 2.5], "b": [[1, 2], [3]], "c": ["paper", "38.864-deep"], "d": [True, False]}
