@@ -22,8 +22,8 @@ from protocol.messages import Bools, Command, Refusal, Report
 from protocol.trace import Record, TraceReader
 from protocol.validity import find_fault
 
-# Where only totals compare: a real-time run's slow decisions landed some reports later than a replay's do,
-# and another revision decides otherwise.
+# For a trace of which only totals compare. In real time a plan lands some reports later than in a replay.
+# Another revision decides differently throughout.
 TOLERANCE = 0.05
 # Of the power, against another revision. An equal controller that plans at other instants differs by up to
 # 12% over two seconds of `day`, by chance; all-on takes 2.6 times as much or more.

@@ -11,7 +11,7 @@ from protocol.messages import Command, Report
 from protocol.sockets import Socket, Sockets
 from simulator.exchange import Exchange, Sent, receive
 
-_POLL_S = 0.1
+_POLL_S = 0.1  # between looks at the clock and the caller, while no answer comes
 _READABLE = int(zmq.POLLIN)
 
 
@@ -57,7 +57,7 @@ class LockStep:
                 return
 
     def _take_answer(self, exchange: Exchange, sent: Sent) -> bool:
-        """Read one answer, and say whether it is the one awaited, not that to a report given up."""
+        """Read one answer, and say whether it is the awaited one. It may be for a report that timed out."""
         answer, data = receive(self._socket)
         self._heard_s = time.perf_counter()
         if isinstance(answer, Command):

@@ -13,9 +13,8 @@ from simulator.schema import Scenario
 from simulator.site import Site
 from simulator.traffic import User
 
-_GATHERED = (
-    1200  # of each user's coefficients at a time: enough to share a call's cost, and few enough to cache
-)
+# Of each user's coefficients at a time: enough to share a call's cost, and few enough to stay in cache.
+_GATHERED = 1200
 
 
 class Population:

@@ -16,7 +16,7 @@ from protocol.sockets import Sockets, bound_endpoint
 from simulator.exchange import Exchange, Sent, receive
 
 _CALL_MS = 250  # between repeats of the first report, until a controller answers
-_QUIET_MS = 50
+_QUIET_MS = 50  # with no answer for this long, all those to the repeats have come
 _REMEMBERED = 256  # reports whose answer can still be timed
 _ATTEND_S = 0.1  # between calls of `while_waiting`
 _SMOOTHING = 0.05  # the weight of the newest report in the mean time to prepare one
@@ -27,10 +27,9 @@ _EVENTS, _READABLE = int(zmq.EVENTS), int(zmq.POLLIN)
 class RealTime:
     """Publishes each report when it is due, and times the commands that come back.
 
-    The time between reports is spent listening, not in SimPy's real-time sleep, so that a
-    command's arrival is timed when it happens. An answer that comes while the next report is being prepared
-    is timed too late, so preparing waits for the answer, or for the last moment. The clock starts at the
-    controller's first answer.
+    The time between reports is spent listening, not in SimPy's real-time sleep, so that a command is timed
+    when it arrives. Nothing listens while the next report is being prepared. So that work starts only once
+    the answer has come, or at the last moment. The clock starts at the controller's first answer.
 
     Args:
         wait_s: How long to wait for that answer. Later silences are part of the simulation.
@@ -53,9 +52,8 @@ class RealTime:
                     self._call(exchange, data)
                     due_s = time.perf_counter()
                 else:
-                    took_s = min(
-                        time.perf_counter() - started_s, interval_s
-                    )  # a stall says little of the next
+                    # Capped, because a stall says little about the next report.
+                    took_s = min(time.perf_counter() - started_s, interval_s)
                     preparing_s += _SMOOTHING * (took_s - preparing_s)
                     self._listen(exchange, due_s)
                 sent = self._publish(report, data)

@@ -30,7 +30,8 @@ from simulator.site import Site
 from simulator.sounding import Sounder
 from simulator.traffic import Traffic, User
 
-_DELAY_SMOOTHING = 0.05  # the weight of the newest command in the expected delay
+# The weight of the newest command in the expected delay. More would follow a change sooner, and jitter too.
+_DELAY_SMOOTHING = 0.05
 _MOST_POWER_W = 1e30  # beyond this the arithmetic could overflow
 
 

@@ -47,8 +47,8 @@ class Sounder:
     ) -> None:
         """Sound the true `channel` (tones, K, N), whose newcomers are its last users.
 
-        Of the RRHs whose message is `heard`, the active ones sound everyone, and the others
-        sound newcomers, and everyone when their turn has come.
+        Only RRHs whose message is `heard` count. An active one sounds everyone. Any other sounds the
+        newcomers, and everyone only when its turn has come.
         """
         estimate, error = self._estimate(channel, gain)
         fresh = heard & (active | (now_s - self._sounded_s >= self._sleeping_interval_s))

@@ -13,7 +13,7 @@ from protocol.sockets import RECEIVE_QUEUE, Socket, Sockets
 from protocol.unpacking import peek_network_id
 
 _MAX_DRAIN_S = 0.05  # so that a flood faster than it can be read still gets answers
-_REOPEN_AFTER_S = 0.1
+_REOPEN_AFTER_S = 0.1  # after a failed handshake, so that a wrong key does not spin the loop
 _NOW = int(zmq.DONTWAIT)
 
 

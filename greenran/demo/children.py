@@ -16,8 +16,8 @@ from protocol.errors import InputError, RunError
 from simulator.scenario import Scenario
 
 _POLL_S = 0.1
-_GRACE_S = 2.0
-_UNREAD_LINES = 10_000
+_GRACE_S = 2.0  # for a child to end by itself, before it is killed
+_UNREAD_LINES = 10_000  # more are dropped, so that a policy's prints neither block it nor fill memory
 
 
 class Child:

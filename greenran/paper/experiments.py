@@ -67,11 +67,8 @@ def compare(
 
 def convergence(draws: Draws, target_db: float, seed: int) -> list[tuple[list[float], list[float]]]:
     """Return Algorithm 3's objectives on each draw with p = 1, from equal and from random weights."""
-    rng, rrhs, everyone = (
-        np.random.default_rng(seed),
-        len(draws.network.antennas),
-        np.ones(len(draws.group), bool),
-    )
+    rng, rrhs = np.random.default_rng(seed), len(draws.network.antennas)
+    everyone = np.ones(len(draws.group), bool)
     problems = [
         pose(draws.network, Users(draws.group, target_db, 1.0), channel) for channel in draws.channels
     ]

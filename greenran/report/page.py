@@ -165,9 +165,8 @@ def _map_data(run: Run, budget_bytes: int) -> dict[str, Any]:
                 "users": _digits(frame.user_states.tolist()),
                 "userXy": on_grid(user_xy),
                 "links": frame.strongest_rrh.tolist(),
-                "groups": list(
-                    map(str, frame.user_groups.tolist())
-                ),  # as text: a script rounds large numbers
+                # As text, because a script rounds large numbers.
+                "groups": list(map(str, frame.user_groups.tolist())),
                 "subbands": _subband_rows(frame) if wideband else None,
             }
         )

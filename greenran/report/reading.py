@@ -131,7 +131,7 @@ def _steps(trace: TraceReader, networks: Collection[str], seen: set[str]) -> Ite
 
 
 def _attach(summary: Summary | None, runs: list[Run], known: bool) -> None:
-    """Give the summary to its run. Unless that is `known`, it must not be of another, or a longer one."""
+    """Give the summary to its run. Unless they are `known` to belong together, their totals must match."""
     if summary is None or not runs:
         return
     if not known:

@@ -108,18 +108,13 @@ class Stepper:
         users = [
             meter.rate(report, following, f"{kind}_user_s") for kind in ("offered", "admitted", "served")
         ]
-        measured, metered_bps = (
-            bool(last and last.service.measured),
-            meter.rate(report, following, "served_bits"),
-        )
+        measured = bool(last and last.service.measured)
+        metered_bps = meter.rate(report, following, "served_bits")
         service = service_of(report, command, before, measured, users, metered_bps)
         if unbroken and not following:  # with no next reading, the meter's last rates stand
             if unbroken.power.metered:
-                power.total_w, power.all_on_estimate_w = (
-                    unbroken.power.total_w,
-                    unbroken.power.all_on_estimate_w,
-                )
-                power.metered = True
+                power.total_w, power.metered = unbroken.power.total_w, True
+                power.all_on_estimate_w = unbroken.power.all_on_estimate_w
             if unbroken.service.metered:
                 service.users, service.metered = unbroken.service.users, True
                 service.throughput_bps = unbroken.service.throughput_bps

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from protocol.messages import Floats
 from simulator.schema import Scenario
 
+# A longer block shares the calls' cost among more reports, but blends path loss over a longer walk.
 _LONGEST_BLOCK_S = 0.2
 _MOST_REPORTS = 40
 # These bound the memory of a block in a large network, and in a wide band.

@@ -12,7 +12,7 @@ from simulator.channel.blocks import Grid
 from simulator.schema import Scenario
 
 LIGHT_MPS = 299_792_458.0
-RAYS = 64
+RAYS = 64  # more would come nearer to Rayleigh's distribution, in proportionally more time
 
 
 def doppler_hz(scenario: Scenario) -> float:

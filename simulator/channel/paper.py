@@ -11,11 +11,12 @@ from simulator.traffic import User
 
 AMPLITUDES = (1.0, 0.7, 0.5)
 DELAY_SPREAD_S = 100e-9  # the paper's channel is flat; this is about UMi's without a line of sight
+_PEAK_GAIN = 100.0  # a sum of rays never exceeds their number, in power
 
 
 def gains(site: Site) -> tuple[float, float]:
     """A user's mean power gain over all antennas, and a gain that no antenna's fading reaches."""
-    return len(site.owner) * float(np.mean(np.square(AMPLITUDES))), 100.0
+    return len(site.owner) * float(np.mean(np.square(AMPLITUDES))), _PEAK_GAIN
 
 
 class Paper:

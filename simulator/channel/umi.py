@@ -46,7 +46,7 @@ def los_probability(ground_m: Floats) -> Floats:
 class GaussianFields:
     """Independent standard normal fields over the plane, with correlation exp(−distance / length)."""
 
-    WAVES = 48
+    WAVES = 48  # summed in each field: more would come nearer to a normal one, and take longer
 
     def __init__(self, length_m: Floats, rng: np.random.Generator) -> None:
         shape = (len(length_m), self.WAVES)
@@ -93,11 +93,8 @@ class Umi:
     def large_scale(self, position_m: Floats) -> tuple[Floats, Bools, Floats]:
         """At positions (P, 2): power gain (P, L), line of sight (P, L), and the direct ray's phase (P, N)."""
         scenario, owner = self._scenario, self._site.owner
-        carrier_hz, rrh_m, user_m = (
-            scenario.channel.carrier_hz,
-            scenario.rrhs.height_m,
-            scenario.users.height_m,
-        )
+        carrier_hz = scenario.channel.carrier_hz
+        rrh_m, user_m = scenario.rrhs.height_m, scenario.users.height_m
         east, north = (position_m[:, None, :] - self._rrh_m).transpose(2, 0, 1)
         ground_m = np.hypot(east, north)
         los_db, nlos_db = path_loss_db(np.maximum(ground_m, NEAREST_M), carrier_hz, rrh_m, user_m)
