@@ -36,6 +36,15 @@ class Row(NamedTuple):
         """Whether it is only bracketed units, or a rule of dashes."""
         return all(re.fullmatch(r"[(\[].*[)\]]|[-=:+]*", field) for field in self.fields)
 
+    def is_remark(self, data: "Row") -> bool:
+        """Whether it is a total or a note. A lone time, spelled as in the row `data`, lacks only its load."""
+        first = self.fields[0]
+        if first.lower().rstrip(":") in TOTALS:
+            return True
+        if len(self.fields) > 1:
+            return False
+        return not (is_value(first) and (first[0].isdigit() or _pattern(first) == _pattern(data.fields[0])))
+
 
 def is_value(field: str) -> bool:
     """Whether a field looks like a number, a date or a time of day."""
@@ -50,3 +59,8 @@ def is_time(field: str) -> bool:
 def as_clock(heading: str) -> str:
     """A heading such as 7, 07 or h7 as that hour of the day. Any other stays as it is."""
     return re.sub(r"(?i)^h?0?(\d\d?)h?$", r"\1:00", heading)
+
+
+def _pattern(field: str) -> str:
+    """A field with each word as `a` and each number as `0`."""
+    return re.sub(r"[^\W\d]+", "a", re.sub(r"\d+", "0", field))

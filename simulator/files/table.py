@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 from protocol.errors import InputError
 from simulator.files.header import find_header
-from simulator.files.rows import Row, is_value
+from simulator.files.rows import Row, is_time, is_value
 
 MAX_ROWS = 1_000_000
 MAX_LINE = 65_536  # characters
@@ -102,5 +102,9 @@ def _trim(field: str) -> str:
 
 
 def _is_data(line: str, separator: str) -> bool:
+    """Whether a line splits into two values or more."""
     fields = next(csv.reader([line.rstrip("\n")], delimiter=separator, skipinitialspace=True), [])
-    return sum(is_value(_trim(field)) for field in fields) >= 2
+    values = list(filter(is_value, map(_trim, fields)))
+    if separator == " " and (all(map(is_time, values)) or line.rstrip(" \n").endswith(tuple(";|,"))):
+        return False  # the parts of a date, whose load is empty
+    return len(values) >= 2

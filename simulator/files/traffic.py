@@ -1,5 +1,6 @@
 """Reads measured load over time from delimited text or a workbook."""
 
+import math
 from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,10 +10,11 @@ import numpy as np
 
 from protocol.errors import InputError
 from protocol.messages import Floats
+from simulator.files.clocks import DAY_S
 from simulator.files.columns import Column, Columns, find_columns, label
 from simulator.files.decimals import decimal_mark, is_missing, read_numbers
 from simulator.files.doubts import order_doubts, series_doubts
-from simulator.files.rows import TOTALS, as_clock
+from simulator.files.rows import as_clock
 from simulator.files.sheets import read_table
 from simulator.files.table import Table
 from simulator.files.times import DATE_ORDERS, UNITS_S, Spelling, read_times
@@ -120,8 +122,7 @@ def _entries(table: Table, columns: Columns) -> list[_Entry]:
     stray = None  # a line that is no data: a footer if no data follows it
     for row in table.rows():
         time = " ".join(row.at(at) for at in columns.time).strip()
-        note = len(row.fields) == 1 and not row.fields[0][0].isdigit()
-        if note or row.fields[0].lower().rstrip(":") in TOTALS:
+        if row.is_remark(table.sample[0]):
             stray = stray or row
             continue
         if stray:
@@ -177,8 +178,11 @@ def _by_cell(entries: list[_Entry], time_s: Floats, load: Floats) -> dict[str, d
         name = names.setdefault(_cell_key(entry.cell), entry.cell)
         earlier = seen.setdefault((name, entry.part, time), entry)
         if earlier is entry:
-            total = cells[name].get(time, np.nan)
-            cells[name][time] = value if total != total else total if value != value else total + value
+            total = cells[name].get(time, math.nan)
+            if math.isnan(total):
+                cells[name][time] = value
+            elif not math.isnan(value):
+                cells[name][time] = total + value
         elif earlier.fingerprint != entry.fingerprint:  # a row that is there twice counts once
             raise InputError(
                 f"lines {earlier.line} and {entry.line} are both for {entry.time!r:.40}. If they are "
@@ -210,6 +214,7 @@ def _combine(cells: dict[str, dict[float, float]], column: str, notes: list[str]
             f"{len(summed):,} cells × {len(time_s):,} slots is over {MAX_CELL_SLOTS:,}; set cell"
         )
     slot_s = float(np.quantile(steps, 0.5, method="lower"))
+    time_s = _with_empty_ends(time_s, [time for name in summed for time in cells[name]], slot_s)
 
     load, gaps, start_s = np.zeros(len(time_s)), [], time_s[0]
     first_s, last_s = min(map(min, cells.values())), max(map(max, cells.values()))
@@ -222,3 +227,14 @@ def _combine(cells: dict[str, dict[float, float]], column: str, notes: list[str]
     named = tuple(name for name in summed if name)
     notes += series_doubts(time_s - start_s, load, slot_s)
     return LoadSeries(time_s - start_s, load, tuple(sorted(gaps)), slot_s, column, named, notes)
+
+
+def _with_empty_ends(measured_s: Floats, listed_s: list[float], slot_s: float) -> Floats:
+    """Add the first and last slot where they hold no load, or the day would start late and end early.
+
+    Whole days are complete without them, and a day or more of empty rows is a form that was never filled in.
+    """
+    if (measured_s[-1] + slot_s - measured_s[0]) % DAY_S == 0:
+        return measured_s
+    ends_s = np.array([min(listed_s), max(listed_s)])
+    return np.union1d(measured_s, ends_s[np.abs(ends_s - measured_s[[0, -1]]) < DAY_S])

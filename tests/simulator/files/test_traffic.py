@@ -59,6 +59,8 @@ LAYOUTS = {
     "empty rows": "\n" + PLAIN.replace("\n", "\n\n,\n"),
     "trailing separators": PLAIN.replace("\n", ",,\n"),
     "footer": PLAIN + "Total,1237.875\nSource: operator\n",
+    "a count of rows": PLAIN + "4 rows selected.\n",
+    "a footer with a time": PLAIN + "Exported 2024-03-01 12:00\n",
     "header again": "\n".join(["time,load", *ROWS[:2], "time,load", *ROWS[2:]]),
     "newest first": "\n".join(["time,load", *reversed(ROWS)]),
     "a row twice": PLAIN + ROWS[1],
@@ -273,6 +275,27 @@ def test_a_gap_is_reported_and_is_no_dip_in_the_sum(read):
     assert series.gaps == (Gap(3600, 10800, "B/c0"),)
 
 
+@pytest.mark.parametrize("spelling", ["%Y-%m-%d %H:%M", "%b %d %Y %H:%M"])
+@pytest.mark.parametrize(
+    ("hours", "empty", "first", "last"),
+    [
+        (24, [0], (0, 101), (23, 123)),
+        (24, [22, 23], (0, 100), (23, 121)),
+        (24, range(3, 21), (0, 100), (23, 123)),
+        (25, [0], (0, 101), (23, 124)),
+        (60, range(30, 60), (0, 100), (29, 129)),
+    ],
+)
+def test_empty_loads_neither_shift_the_day_nor_shorten_it(read, spelling, hours, empty, first, last):
+    rows = (
+        f"{TIMES[0] + timedelta(hours=hour):{spelling}},{'' if hour in empty else 100 + hour}\n"
+        for hour in range(hours)
+    )
+    series = read("time,load\n" + "".join(rows))
+    assert [(series.time_s[at] / 3600, series.load[at]) for at in (0, -1)] == [first, last]
+    assert len(series.gaps) == 1
+
+
 def test_a_misspelled_cell_is_not_spread_over_the_series(read):
     series = read(CELLS + "2,Bx,c0,30\n")
     assert series.load.tolist() == [11, 22, 33, 44]
@@ -299,6 +322,7 @@ def test_milans_rows_for_each_country_add_up(read, point):
     ("text", "options", "cause"),
     [
         ("time,load\n", {}, "no row with both"),
+        ("time,load\n2024-03-14 00:00,\n2024-03-14 01:00,\n", {}, "no row with both"),
         ("time,load\n" + ROWS[0], {}, "two times or more"),
         (PLAIN.replace("0.5", "about 1"), {}, "line 2: 'about 1' is not a number"),
         (BODY.replace("0.5", "about 1"), {}, "line 1: 'about 1' is not a number"),
