@@ -17,7 +17,9 @@ from simulator.files.opening import open_input
 from simulator.files.variables import MAX_VARIABLES, Unreadable, Variable
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
+_HDF5_OFFSETS = (0, 512, 1024, 2048, 4096)  # a user block, such as MATLAB's header, may come first
 _OTHER_FORMATS = (
+    (b"\x1f\x8b", "it is compressed with gzip; unpack it"),
     (b"CDF\x05", "it is NetCDF's CDF-5 form; convert it with `nccopy -k nc4`"),
     (b"# Created by Octave", "it is Octave's text format; save it with -v7"),
     (b"version https://git-lfs", "it is a Git LFS pointer; fetch the data with `git lfs pull`"),
@@ -58,13 +60,13 @@ def open_arrays(path: Path) -> Iterator[dict[str, Variable | Unreadable]]:
 
 
 def _variables(path: Path, file: BinaryIO, stack: ExitStack) -> Iterator[Variable | Unreadable]:
-    start = file.read(520)
+    start = file.read(_HDF5_OFFSETS[-1] + len(_HDF5))
     file.seek(0)
     if start.startswith(b"\x93NUMPY"):
         return npy_variables(file)
     if start.startswith(b"PK"):
         return npz_variables(stack.enter_context(zipfile.ZipFile(file)))
-    if _HDF5 in (start[:8], start[512:]):
+    if any(start.startswith(_HDF5, offset) for offset in _HDF5_OFFSETS):
         return stack.enter_context(guarded_variables("hdf5", path))
     if start[:4] in (b"CDF\x01", b"CDF\x02"):
         return stack.enter_context(guarded_variables("netcdf", path))

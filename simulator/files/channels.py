@@ -1,7 +1,7 @@
 """Reads recorded channels from NumPy, MATLAB, HDF5 and NetCDF files."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 from protocol.errors import InputError
 from protocol.messages import Complexes, Floats, Ints
 from simulator.files.arrays import open_arrays
-from simulator.files.axes import KnownSizes, found_layout, stated_layout
+from simulator.files.axes import KnownSizes, stated_layout
 from simulator.files.choosing import choose_channel
 from simulator.files.companions import Companions
+from simulator.files.inference import inferred_layout
 from simulator.files.picking import Pick, pick
 from simulator.files.variables import Variable
 
@@ -77,38 +78,38 @@ def read_channels(
     with open_arrays(path) as variables:
         stored = choose_channel(variables, variable, notes)
         values = stored.read()
-        _check_amplitudes(stored, values)
+        _refuse_decibels(stored, values)
 
         beside = Companions(variables, stored.name)
-        counts = beside.whole("antennas") if antennas is None else np.array(antennas, np.int64)
+        counts = beside.integers("antennas") if antennas is None else np.array(antennas, np.int64)
         if counts is not None and counts.min() < 1:
             raise InputError("antennas must be 1 or more for each RRH")
-        groups = beside.whole("group") if group is None or users is not None else np.array(group, np.int64)
+        # The caller's groups are those of the picked users, so they then say nothing of the file's shape.
+        groups = beside.integers("group") if group is None or users is not None else np.array(group, np.int64)
         known = KnownSizes(
             antennas=None if counts is None else tuple(counts.tolist()),
             users=None if groups is None else len(groups),
             subbands=None if beside.count("dt_s") else beside.count("frequencies_hz"),
         )
         if axes is None:
-            layout = found_layout(stored, known, _is_usual(path, stored, beside), notes)
+            layout = inferred_layout(stored, known, _is_own_form(path, stored, beside), notes)
         else:
             layout = stated_layout(stored, axes, known)
 
         whole = layout.arrange(values)
-        picks = zip(
-            ("snapshots", "subbands", "users"), (snapshots, subbands, users), whole.shape, strict=False
+        picked = Picked(
+            snapshots=pick("snapshots", snapshots, whole.shape[0]),
+            subbands=pick("subbands", subbands, whole.shape[1]),
+            users=pick("users", users, whole.shape[2]),
+            of=whole.shape[:3],
         )
-        indices = [pick(*choice) for choice in picks]
-        picked = Picked(indices[0], indices[1], indices[2], whole.shape[:3])
-        h = np.require(whole[np.ix_(*indices)], np.complex128, ["C", "W"])
+        taken = whole[np.ix_(picked.snapshots, picked.subbands, picked.users)]
+        h = np.require(taken, np.complex128, ["C", "W"])
         _check_finite(stored.name, h, picked)
         if conjugate:
             np.conjugate(h, out=h)
-        if not np.iscomplexobj(whole) and h.real.min() >= 0 and h.real.max() > h.real.min():
-            notes.append(
-                f"{stored.name!r:.60} has no phases and no signs. It is read as amplitudes that all arrive "
-                "in phase; power gains need their square root."
-            )
+        if not np.iscomplexobj(taken):
+            notes += _real_doubts(stored.name, h.real)
 
         if counts is None:
             counts = layout.antennas
@@ -122,7 +123,7 @@ def read_channels(
             antennas=counts,
             group=_groups(group, layout.group if groups is None else groups, picked),
             static_power_w=beside.listed("static_power_w"),
-            noise_w=beside.unchecked("noise_w"),
+            noise_w=beside.common("noise_w"),
             dt_s=_step_s(beside.positive("dt_s"), picked.snapshots),
             carrier_hz=beside.positive("carrier_hz"),
             # Positions of the file's RRHs say nothing of RRHs that the caller has divided anew.
@@ -132,16 +133,16 @@ def read_channels(
         )
 
 
-def _is_usual(path: Path, stored: Variable, beside: Companions) -> bool:
+def _is_own_form(path: Path, stored: Variable, beside: Companions) -> bool:
     """Whether the file is in greenran's own form: an .npz with `h` and `antennas`."""
     if stored.name != "h" or path.suffix.lower() != ".npz" or not beside.count("antennas"):
         return False
     # One count for every RRH, and a last axis of just that length: another axis is likelier to be the RRH.
-    one_count = beside.unchecked("antennas") if beside.shape("antennas") == () else None
+    one_count = beside.common("antennas") if beside.shape("antennas") == () else None
     return len(stored.shape) < 3 or min(stored.shape[-3:]) == 1 or stored.shape[-1] != one_count
 
 
-def _check_amplitudes(stored: Variable, values: NDArray) -> None:
+def _refuse_decibels(stored: Variable, values: NDArray) -> None:
     if stored.is_complex:
         return
     if re.search(r"dB|(?i:(^|[\W_])dbm?($|[\W_])|path_?loss)", stored.name):
@@ -154,6 +155,20 @@ def _check_amplitudes(stored: Variable, values: NDArray) -> None:
         f"{stored.name!r:.60} holds gains in dB, to judge by {sign}. A channel is complex amplitudes: "
         "save 10^(gain/20) times each link's fading, as a complex array"
     )
+
+
+def _real_doubts(name: str, values: Floats) -> Iterator[str]:
+    """Doubts about a channel of real numbers, which may be only its magnitudes or only its phases."""
+    if re.search(r"(?i)(?<!in)(?<!in_)phase|angle", name):
+        yield (
+            f"{name!r:.60} holds phases, to judge by its name, but is read as amplitudes. Save "
+            "magnitude × exp(j × phase), as a complex array."
+        )
+    elif 0 <= values.min() < values.max():
+        yield (
+            f"{name!r:.60} has no phases and no signs. It is read as amplitudes that all arrive in phase; "
+            "power gains need their square root."
+        )
 
 
 def _check_finite(name: str, h: Complexes, picked: Picked) -> None:

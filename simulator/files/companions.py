@@ -57,7 +57,7 @@ class Companions:
             raise InputError(f"{name} must be a list, not of shape {values.shape}")
         return None if values is None else values.ravel()
 
-    def whole(self, name: str) -> Ints | None:
+    def integers(self, name: str) -> Ints | None:
         values = self.listed(name)
         if values is not None and ((values != values.round()).any() or np.abs(values).max() > 2**53):
             raise InputError(f"{name} must hold whole numbers")
@@ -69,10 +69,12 @@ class Companions:
             raise InputError(f"{name} must be one number above 0")
         return None if values is None else float(values[0])
 
-    def unchecked(self, name: str) -> float | None:
-        """One number above 0, and None for anything else."""
+    def common(self, name: str) -> float | None:
+        """The number above 0 that all its values share. Anything else gives None, and no error."""
         with suppress(InputError):
-            return self.positive(name)
+            values = self.listed(name)
+            if values is not None and 0 < values.min() == values.max():
+                return float(values[0])
         return None
 
     def rrh_positions(self, antennas: Ints | None, strict: bool) -> Floats | None:

@@ -37,7 +37,8 @@ _FILTERS = {h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_FL
 def variables(path: Path) -> Iterator[Variable | Unreadable]:
     """Yield each dataset, with dots in its path for slashes, as for the fields of a MATLAB struct."""
     with path.open("rb") as file:
-        from_matlab = file.read(4) != b"\x89HDF"  # its text comes first
+        start = file.read(128)  # other writers may put text of their own before the data too
+    from_matlab = start.startswith(b"MATLAB") or start[124:] in (b"\x00\x02IM", b"\x02\x00MI")
     return _members(h5py.File(path, "r", locking=False), (), from_matlab)
 
 

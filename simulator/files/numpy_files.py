@@ -26,7 +26,7 @@ def npz_variables(archive: zipfile.ZipFile) -> Iterator[Variable | Unreadable]:
     for member in archive.infolist():
         name = member.filename.removesuffix(".npy")
         if name == member.filename:
-            yield Unreadable(name, "not a NumPy array")
+            yield Unreadable(name, "not a NumPy array; unpack the archive")
         elif member.flag_bits & 1:
             yield Unreadable(name, "encrypted")
         elif member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):

@@ -147,6 +147,15 @@ def test_bad_input_is_named(solve, line, cause):
     assert code == 2 and cause in printed
 
 
+def test_the_papers_own_file_gives_the_decisions_of_its_copy(solve, outside_data):
+    theirs = "--axes ngut --conjugate --antennas 2 --static-power-w 3,4,5,6,7,8,9,10,11,12,13,14"
+    for name, options in (("H.mat", f"{theirs} --out a.npz"), ("power.npz", "--out b.npz")):
+        assert solve([outside_data / "paper" / name, "--snapshots", "::10", *options.split()])[0] == 0
+    assert np.load("a.npz")["admitted"].all()
+    for name in ("power_on", "beams", "network_power_w"):
+        assert_array_equal(np.load("a.npz")[name], np.load("b.npz")[name])
+
+
 @pytest.mark.parametrize(
     ("name", "options"),
     [

@@ -152,13 +152,31 @@ def test_greenrans_own_form_has_subbands_with_no_option(saved):
         ({"h": H}, {}, None),
         ({"h": H[None]}, {}, "so as 5 subbands"),
         ({"h": H.real[:2] - 9}, {}, "set axes to ckn"),
+        ({"h": np.stack([H.real, H.imag]) - 9}, {}, "two snapshots of real numbers"),
+        ({"h": np.stack([H.real, H.imag], 1) - 9}, {}, "set axes to tckn"),
         ({"h": abs(H)}, {}, "no phases"),
+        (
+            {"h_abs": abs(H), "h_phase": np.angle(H) - 1},
+            {"variable": "h_phase", "axes": "tkn"},
+            "holds phases",
+        ),
+        ({"in_phase": H.real - 9}, {"axes": "tkn"}, None),
         ({"a_re": H.real - 9, "a_im": H.imag}, {"variable": "a_re", "axes": "tkn"}, "set variable to 'a'"),
     ],
 )
 def test_a_doubt_is_noted(saved, variables, options, doubt):
     notes = read_channels(saved(**variables, **NETWORK), **options).notes
     assert [doubt in note for note in notes] == [True] * bool(doubt)
+
+
+def test_parts_that_pass_for_two_single_antenna_rrhs_are_noted(saved):
+    path = saved(h=np.stack([H.real, H.imag], -1) - 9, antennas=1)
+    assert "set axes to tknc" in read_channels(path).notes[0]
+    assert_array_equal(read_channels(path, axes="tknc").h, H - 9 - 9j)
+
+
+def test_a_noise_for_each_user_is_known_as_unused(saved):
+    assert read_channels(saved(h=H, noise_w=[0.1] * 3, **NETWORK)).noise_w == 0.1
 
 
 @pytest.mark.parametrize(
@@ -192,6 +210,28 @@ def test_plain_hdf5_keeps_its_order_and_its_names_for_axes(tmp_path):
     file = read_channels(path, "/run/csi")
     assert_array_equal(file.h, H[None])
     assert (file.antennas.tolist(), file.notes) == ([2, 2], [])
+
+
+@pytest.mark.parametrize("size", [512, 1024])
+def test_a_user_block_does_not_make_a_file_matlabs(tmp_path, size):
+    with h5py.File(path := tmp_path / "a.h5", "w", userblock_size=size) as file:
+        file["H"] = H
+    assert_array_equal(read_channels(path, axes="tkn").h, H)
+
+
+def test_an_axis_named_as_frequency_or_delay_is_not_time(tmp_path):
+    def labelled(last):
+        with h5py.File(tmp_path / "a.h5", "w") as file:
+            file["H"] = H.transpose(1, 2, 0)
+            for axis, label in zip(file["H"].dims, ("UE", "Antennas", last), strict=True):
+                axis.label = label
+        return tmp_path / "a.h5"
+
+    for name in ("Frequency [MHz]", "freq_ghz"):
+        assert_array_equal(read_channels(labelled(name)).h, H[None])
+    with pytest.raises(InputError, match="impulse response, to judge by its axis 'delay_ns'"):
+        read_channels(labelled("delay_ns"))
+    assert_array_equal(read_channels(labelled("path"), axes="knt").h, H)
 
 
 def test_netcdf_is_unpacked_and_its_missing_values_are_found(tmp_path):
@@ -282,7 +322,7 @@ def test_files_written_by_matlab_read_as_scipy_reads_them():
         ({"h": H, **NETWORK}, {"axes": "knt"}, "3 users are listed, not 5"),
         ({"h": H}, {"axes": "kn"}, "names 2 axes"),
         ({"h": H}, {"axes": "tkk"}, "axes must be like"),
-        ({"h": np.ones((2, 2, 2, 2))}, {}, "set axes to a letter for each"),
+        ({"h": np.ones((2, 2, 2, 2))}, {}, "set axes to a letter for each.*ngut"),
         ({"h": H}, {"axes": "kgn"}, "axes must be like"),
         ({"h": H}, {"axes": "1kn"}, "with 1 that is longer"),
         ({"h": H}, {"axes": "knc"}, "c must be an axis of length 2"),
@@ -315,7 +355,15 @@ def test_a_refusal_names_the_cause(saved, variables, options, cause):
 def test_mixed_cells_and_other_formats_are_named(saved, tmp_path):
     with pytest.raises(InputError, match="cell array"):
         read_channels(saved("v7.mat", H=np.array([H[0], "a"], object)))
-    for start, cause in {b"\x80\x04.": "pickle", b"# Created by Octave": "-v7", b"1,2": "not a .npz"}.items():
+    with zipfile.ZipFile(zipped := io.BytesIO(), "w") as archive:
+        archive.write(saved("v6.mat", h=H), "h.mat")
+    for start, cause in {
+        b"\x80\x04.": "pickle",
+        b"# Created by Octave": "-v7",
+        b"1,2": "not a .npz",
+        b"\x1f\x8b\x08": "gzip; unpack it",
+        zipped.getvalue(): "unpack the archive",
+    }.items():
         (tmp_path / "h.mat").write_bytes(start)
         with pytest.raises(InputError, match=cause):
             read_channels(tmp_path / "h.mat")
