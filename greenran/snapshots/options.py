@@ -77,17 +77,12 @@ def make_case(
         )
     sources = {name: "file" if given[name] is None else "option" for name in ("antennas", "group")}
     group = file.group
-    if group is None or group_size:
-        group, sources["group"] = np.arange(users) // (group_size or 1), "option" if group_size else "default"
+    if group_size:
+        group, sources["group"] = np.arange(users) // group_size, "option"
+    elif group is None:
+        group, sources["group"] = np.arange(users), "default"
 
-    if given["rate_bps"] is not None and given["sinr_db"] is not None:
-        raise InputError("give --sinr-db or --rate-bps, not both")
-    if bandwidth_hz is not None and not 0 < bandwidth_hz < math.inf:
-        raise InputError(f"--bandwidth-hz must be above 0, not {bandwidth_hz:g}")
-    for name in ("rate_bps", "fronthaul_bps"):
-        if given[name] is not None and bandwidth_hz is None:
-            raise InputError(f"{flag(name)} needs --bandwidth-hz, such as 20e6")
-
+    _check_rates(given, bandwidth_hz)
     values: dict[str, Floats] = {}
     for name, default in DEFAULTS.items():
         count, each = (len(file.antennas), "RRHs") if name in _PER_RRH else (users, "users")
@@ -106,6 +101,16 @@ def make_case(
             raise InputError(f"{where} has {len(numbers)} values, but there are {count} {each}")
         values[name] = np.broadcast_to(numbers, count).copy()
     return Case(file.antennas, group, values, bandwidth_hz, sources)
+
+
+def _check_rates(given: dict[str, str | None], bandwidth_hz: float | None) -> None:
+    if given["rate_bps"] is not None and given["sinr_db"] is not None:
+        raise InputError("give --sinr-db or --rate-bps, not both")
+    if bandwidth_hz is not None and not 0 < bandwidth_hz < math.inf:
+        raise InputError(f"--bandwidth-hz must be above 0, not {bandwidth_hz:g}")
+    for name in ("rate_bps", "fronthaul_bps"):
+        if given[name] is not None and bandwidth_hz is None:
+            raise InputError(f"{flag(name)} needs --bandwidth-hz, such as 20e6")
 
 
 def _targets_db(rate_bps: Floats, bandwidth_hz: float) -> Floats:

@@ -19,6 +19,7 @@ from simulator.files.picking import Pick, pick
 from simulator.files.variables import Variable
 
 CHANNEL_SUFFIXES = (".npz", ".npy", ".mat", ".h5", ".hdf5", ".hdf", ".he5", ".nc", ".nc4", ".cdf")
+_FEW_VALUES = 8  # more random amplitudes than this are all negative less than once in 500
 
 
 @dataclass(frozen=True)
@@ -147,7 +148,7 @@ def _refuse_decibels(stored: Variable, values: NDArray) -> None:
         return
     if re.search(r"dB|(?i:(^|[\W_])dbm?($|[\W_])|path_?loss)", stored.name):
         sign = "its name"
-    elif values.size > 8 and (values < 0).any() and not (values > 0).any():
+    elif values.size > _FEW_VALUES and (values < 0).any() and not (values > 0).any():
         sign = "its values, which are all negative"
     else:
         return

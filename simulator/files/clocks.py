@@ -30,6 +30,8 @@ def interval_starts(fields: Sequence[str]) -> Sequence[str]:
 
 
 def _ends_follow(matches: dict[str, re.Match[str]]) -> bool:
+    """Whether what stands after the hyphen moves on with the start, as an interval's end does."""
+
     def minutes(clock: str) -> int:
         hour, minute, *_ = *map(int, re.findall(r"\d+", clock)), 0
         return (60 * hour + minute) % 1440
@@ -58,7 +60,11 @@ def over_midnight(clock_s: Floats, cells: Sequence[str]) -> Floats:
 
 
 def _unwrapped(clock_s: Floats) -> Floats:
-    """The shorter of the readings oldest first and newest first. Rows in neither order are of one day."""
+    """One cell's times, with a day added at each midnight. A jump of half a day or more is a midnight.
+
+    The rows may run oldest first or newest first, and the reading that spans less wins. Rows in neither
+    order are of one day.
+    """
     steps = np.diff(clock_s, prepend=clock_s[0])
     if (steps >= 0).all():
         return clock_s

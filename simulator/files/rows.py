@@ -9,7 +9,12 @@ _MONTH = (
     r"\b(jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?|oct(ober)?"
     r"|nov(ember)?|dec(ember)?)(?![a-z])"
 )
-_VALUE = re.compile(rf"[-+]?[.,]?\d[\d\s.,:/'’+\-eETZ%]*|.*\d([:h]\d\d.*| ?[ap]m)|(?=.*\d).*{_MONTH}.*", re.I)
+_VALUE = re.compile(
+    r"[-+]?[.,]?\d[\d\s.,:/'’+\-eETZ%]*"  # a number, or a date in digits
+    r"|.*\d([:h]\d\d.*| ?[ap]m)"  # anything with a time of day
+    rf"|(?=.*\d).*{_MONTH}.*",  # a date with its month in words
+    re.I,
+)
 _TIME = re.compile(rf"\d[:h]\d\d|\d([-./])\d\d?\1\d|{_MONTH}", re.I)
 
 

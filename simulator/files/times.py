@@ -23,6 +23,8 @@ _COMPACT_DATE = re.compile(
     r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:[T _]?([0-2]\d(?:[0-5]\d){0,2}Z?)|[T _](\d.*))?"
 )
 _CLOCK = re.compile(r"\d\d?([:h]\d\d(:\d\d([.,]\d+)?)? ?([ap]\.?m\.?)?| ?[ap]\.?m\.?)", re.I)
+_CLEARLY_LONGER = 4  # days misread as months span about 30 times as long; at less than this, greenran asks
+# Whatever a field leaves out is filled in from one of these, and so differs between the two.
 _SOME_DAY, _OTHER_DAY = datetime(2000, 1, 1), datetime(2004, 3, 3)
 
 
@@ -34,6 +36,12 @@ class Spelling:
     time_unit: str | None
     decimal: str | None
     likely_decimal: str | None
+
+
+class _BadDate(Exception):
+    def __init__(self, line: int, reason: str) -> None:
+        super().__init__(reason)
+        self.line = line
 
 
 def read_times(
@@ -101,27 +109,33 @@ def _dates_to_seconds(
 
     readings: dict[str, Floats] = {}
     failures = []
-    ordered = any((m := _NUMERIC_DATE.fullmatch(field)) and len(m[1]) < 3 for field in first_line)
-    for candidate in (order,) if order else DATE_ORDERS if ordered else ("ymd",):
-        stamps, zones = [], set()
-        for field, line in first_line.items():
-            try:
-                seconds, zone = _instant(field, candidate)
-            except (ValueError, OverflowError):
-                hint = f" in the order {candidate}" if ordered else ""
-                failures.append((line, f"{field!r:.40} is not a date or time{hint}"))
-                break
-            zones.add(zone)
-            if len(zones) > 1:
-                failures.append((line, f"{field!r:.40} gives its date or time zone unlike the rows above"))
-                break
-            stamps.append(seconds)
-        else:
-            readings[candidate] = (np.array(stamps) - min(stamps)).round(6)
-    if not readings:
-        raise InputError("line {}: {}".format(*max(failures, key=lambda failure: failure[0])))
-    by_field = dict(zip(first_line, _settle(readings, *next(iter(first_line.items())), notes), strict=True))
+    order_matters = any((m := _NUMERIC_DATE.fullmatch(field)) and len(m[1]) < 3 for field in first_line)
+    for candidate in (order,) if order else DATE_ORDERS if order_matters else ("ymd",):
+        try:
+            readings[candidate] = _read_in_order(first_line, candidate, order_matters)
+        except _BadDate as failure:
+            failures.append(failure)
+    if not readings:  # the order that got furthest is the likeliest
+        furthest = max(failures, key=lambda failure: failure.line)
+        raise InputError(f"line {furthest.line}: {furthest}")
+    by_field = dict(zip(first_line, _settle(readings, fields[0], lines[0], notes), strict=True))
     return np.array([by_field[field] for field in fields])
+
+
+def _read_in_order(first_line: dict[str, int], order: str, order_matters: bool) -> Floats:
+    """Each distinct field's seconds from the earliest."""
+    stamps, zones = [], set()
+    for field, line in first_line.items():
+        try:
+            seconds, zone = _instant(field, order)
+        except (ValueError, OverflowError):
+            hint = f" in the order {order}" if order_matters else ""
+            raise _BadDate(line, f"{field!r:.40} is not a date or time{hint}") from None
+        zones.add(zone)
+        if len(zones) > 1:
+            raise _BadDate(line, f"{field!r:.40} gives its date or time zone unlike the rows above")
+        stamps.append(seconds)
+    return (np.array(stamps) - min(stamps)).round(6)
 
 
 def _settle(readings: dict[str, Floats], example: str, line: int, notes: list[str]) -> Floats:
@@ -132,7 +146,8 @@ def _settle(readings: dict[str, Floats], example: str, line: int, notes: list[st
     if not rivals:
         return best
     days = np.unique(best // DAY_S)
-    if days[-1] >= 2 * len(days) or any(readings[name].max() < 4 * best.max() for name in rivals):
+    mostly_gaps = days[-1] >= 2 * len(days)
+    if mostly_gaps or any(readings[name].max() < _CLEARLY_LONGER * best.max() for name in rivals):
         raise InputError(
             f"line {line}: dates like {example!r:.40} are ambiguous; "
             f"set date_order to {' or '.join(readings)}"

@@ -53,6 +53,13 @@ class _Entry(NamedTuple):
     fingerprint: int  # of the whole row
 
 
+class _Measured(NamedTuple):
+    """The slots in which a cell has a load."""
+
+    time_s: Floats
+    load: Floats
+
+
 def read_traffic(
     path: str | Path,
     time_column: Column | None = None,
@@ -194,18 +201,9 @@ def _by_cell(entries: list[_Entry], time_s: Floats, load: Floats) -> dict[str, d
 
 def _combine(cells: dict[str, dict[float, float]], column: str, notes: list[str]) -> LoadSeries:
     """Sum the cells. One that is missing from a slot must not look like a fall in load."""
-    measured = {}
-    for name, slots in cells.items():
-        series = np.array(sorted(slots.items()))
-        measured[name] = series[~np.isnan(series[:, 1])].T
-    # Bridging a cell that is mostly absent, or a misspelled name, would invent most of its load.
-    most = max(len(times) for times, _ in measured.values())
-    summed = {name: series for name, series in measured.items() if 2 * series.shape[1] >= most}
-    if sparse := [name for name in measured if name not in summed]:
-        names = ", ".join(f"{name!r:.40}" for name in sparse[:8])
-        more = f" and {len(sparse) - 8} more" if sparse[8:] else ""
-        notes.append(f"Left out of the load, with under half the slots of the fullest cell: {names}{more}.")
-    time_s = np.unique(np.concatenate([times for times, _ in summed.values()]))
+    measured = {name: _measured(slots) for name, slots in cells.items()}
+    summed = _full_enough(measured, notes)
+    time_s = np.unique(np.concatenate([measured[name].time_s for name in summed]))
     steps = np.concatenate([np.diff(sorted(slots)) for slots in cells.values()])
     if len(time_s) < 2 or not len(steps):
         raise InputError(f"column {column!r:.40} needs a load at two times or more")
@@ -216,17 +214,35 @@ def _combine(cells: dict[str, dict[float, float]], column: str, notes: list[str]
     slot_s = float(np.quantile(steps, 0.5, method="lower"))
     time_s = _with_empty_ends(time_s, [time for name in summed for time in cells[name]], slot_s)
 
-    load, gaps, start_s = np.zeros(len(time_s)), [], time_s[0]
+    load = np.zeros(len(time_s))
+    for name in summed:
+        load += np.interp(time_s, *measured[name])
+
+    gaps, start_s = [], time_s[0]
     first_s, last_s = min(map(min, cells.values())), max(map(max, cells.values()))
-    for name, (times, values) in measured.items():
-        if name in summed:
-            load += np.interp(time_s, times, values)
-        edges = np.concatenate([[first_s - slot_s], times, [last_s + slot_s]]) - start_s
+    for name, cell in measured.items():
+        edges = np.concatenate([[first_s - slot_s], cell.time_s, [last_s + slot_s]]) - start_s
         for at in np.flatnonzero(np.diff(edges) > 1.5 * slot_s):
             gaps.append(Gap(float(edges[at] + slot_s), float(edges[at + 1]), name))
     named = tuple(name for name in summed if name)
     notes += series_doubts(time_s - start_s, load, slot_s)
     return LoadSeries(time_s - start_s, load, tuple(sorted(gaps)), slot_s, column, named, notes)
+
+
+def _measured(slots: dict[float, float]) -> _Measured:
+    series = np.array(sorted(slots.items()))
+    return _Measured(*series[~np.isnan(series[:, 1])].T)
+
+
+def _full_enough(measured: dict[str, _Measured], notes: list[str]) -> list[str]:
+    """The cells to sum. Filling in one that is mostly absent, or misspelled, would invent its load."""
+    most = max(len(cell.time_s) for cell in measured.values())
+    is_full = {name: 2 * len(cell.time_s) >= most for name, cell in measured.items()}
+    if sparse := [name for name in measured if not is_full[name]]:
+        names = ", ".join(f"{name!r:.40}" for name in sparse[:8])
+        more = f" and {len(sparse) - 8} more" if sparse[8:] else ""
+        notes.append(f"Left out of the load, with under half the slots of the fullest cell: {names}{more}.")
+    return [name for name in measured if is_full[name]]
 
 
 def _with_empty_ends(measured_s: Floats, listed_s: list[float], slot_s: float) -> Floats:
