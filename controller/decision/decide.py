@@ -12,13 +12,14 @@ from controller.decision.budget import Budget
 from controller.decision.methods import RELAXING, Method, load_method, on_these_rrhs
 from controller.decision.model import Decision, Network, Users
 from controller.decision.posing import pose
-from controller.decision.problem import GAP, TIGHT, Plan, Problem, load_backend
+from controller.decision.problem import GAP, TIGHT, Plan, Problem, count, load_backend
 from controller.decision.recovery import repair, serve
 from controller.settings import BACKENDS, METHODS
 from protocol.errors import InputError, RunError
 from protocol.messages import Bools
 
 _POLISH_ROUNDS, _POLISH_WORK = (2, 60), 200  # for the beams of a decision that water-filling has found
+_SPARSE = ("reweighted", "linf")  # with no RRHs to choose among, these are `all-on`
 
 
 def check_flat(method: str, backend: str, subbands: int) -> None:
@@ -31,7 +32,7 @@ def check_flat(method: str, backend: str, subbands: int) -> None:
 
 def run(method: Method, problem: Problem) -> Plan:
     """Return a method's plan, verified. With no user or no RRH there is nothing to decide."""
-    if not len(problem.priority) or not np.count_nonzero(problem.available):
+    if not len(problem.priority) or not count(problem.available):
         return problem.idle(np.zeros_like(problem.available))._replace(bound=0.0, optimal=True)
     plan = method(problem)
     if problem.rounds:
@@ -88,23 +89,21 @@ def within_fronthaul(name: str) -> Method:
     return decide if name in RELAXING else method
 
 
-def _held_on(name: str, on: Bools) -> Method:
-    """Return the method that keeps the RRHs `on`, and decides only admission and beams."""
-    method = {"auto": on_these_rrhs, "reweighted": load_method("all-on"), "linf": load_method("all-on")}.get(
-        name, within_fronthaul(name)
-    )
-
-    def decide(problem: Problem) -> Plan:
-        plan, paid = method(replace(problem, static=0 * problem.static)), float(problem.static.dot(on))
-        return plan._replace(on=on, cost=plan.cost + paid, bound=None, optimal=False)
-
-    return decide
+def _verified(method: Method, problem: Problem) -> Plan:
+    return run(lambda asked: polish(asked, method(asked)), problem)
 
 
-def _flags(power_on: ArrayLike, count: int) -> Bools:
+def _held_on(name: str, problem: Problem, on: Bools) -> Plan:
+    """Keep the RRHs `on`, and decide only admission and beams."""
+    method = on_these_rrhs if name == "auto" else within_fronthaul("all-on" if name in _SPARSE else name)
+    plan = _verified(method, replace(problem, available=on, static=0 * problem.static))
+    return plan._replace(on=on, cost=plan.cost + float(problem.static.dot(on)), bound=None, optimal=False)
+
+
+def _flags(power_on: ArrayLike, rrhs: int) -> Bools:
     flags = np.asarray(power_on, object)
-    if flags.shape != (count,) or not all(flag in (0, 1) for flag in flags):
-        raise InputError(f"power_on must be {count} booleans, one for each RRH")
+    if flags.shape != (rrhs,) or not all(flag in (0, 1) for flag in flags):
+        raise InputError(f"power_on must be {rrhs} booleans, one for each RRH")
     return flags.astype(bool)
 
 
@@ -156,13 +155,9 @@ def solve(
     problem = pose(network, users, channel, channel_error, **options)
     check_flat(method, backend, len(problem.band.channel))
     if power_on is None:
-        decide = within_fronthaul(method)
+        plan = _verified(within_fronthaul(method), problem)
     else:
-        problem.available = _flags(power_on, len(problem.available))
-        decide = _held_on(method, problem.available)
-    plan = run(lambda asked: polish(asked, decide(asked)), problem)
-    on = plan.on if power_on is None else problem.available
-    transmit_w = float(problem.weight.dot(plan.radiated))
-    network_w = plan.cost if power_on is None else transmit_w + float(problem.static.dot(on))
+        plan = _held_on(method, problem, _flags(power_on, len(problem.available)))
     beams = plan.beams if np.ndim(channel) == 3 else plan.beams[0]
-    return Decision(on, plan.served, beams, transmit_w, network_w, plan.bound, plan.optimal)
+    transmit_w = float(problem.weight.dot(plan.radiated))
+    return Decision(plan.on, plan.served, beams, transmit_w, plan.cost, plan.bound, plan.optimal)

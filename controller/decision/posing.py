@@ -6,8 +6,7 @@ from numpy.typing import ArrayLike
 from controller.decision.model import Network, Users
 from controller.decision.problem import FILLING_GAP, Problem
 from controller.decision.serving import ServingSets
-from controller.solver.band import Band
-from controller.solver.jit import entry
+from controller.solver.band import Band, can_fill_a_link, divide_by_noise
 from protocol.errors import InputError
 from protocol.messages import Complexes, Floats, Ints, by_subband
 
@@ -23,22 +22,6 @@ def ranks(group: Ints) -> Ints:
 def rates(target: Floats, bandwidth_hz: float) -> Floats:
     """Return the rates, in bit/s, of these linear effective SINRs."""
     return np.log1p(target) * (bandwidth_hz / np.log(2))
-
-
-@entry
-def divide_by_noise(channel: Complexes, noise_w: Floats) -> float:
-    """Divide each user's rows of `channel` (F, K, N) by its noise amplitude, and return the summed |h|²."""
-    total = 0.0
-    for k in range(len(noise_w)):
-        scale = noise_w[k] ** -0.5
-        for f in range(len(channel)):
-            for a in range(channel.shape[2]):
-                real, imaginary = channel[f, k, a].real * scale, channel[f, k, a].imag * scale
-                channel[f, k, a], total = (
-                    complex(real, imaginary),
-                    total + real * real + imaginary * imaginary,
-                )
-    return total
 
 
 def _matrix(name: str, value: ArrayLike, kinds: str) -> np.ndarray:
@@ -112,11 +95,11 @@ def pose(
     band = Band(scaled, _error(channel_error, users, rrhs), owner, group, target, network.max_power_w, cap)
     weight, available = 1.0 / network.efficiency, network.antennas > 0
     problem = Problem(band, weight, network.static_power_w, users.priority, available, **options)  # type: ignore[arg-type]
-    if network.fronthaul_bps is not None and network.bandwidth_hz and len(group):
-        rate = rates(target, network.bandwidth_hz)
-        sets = ServingSets(problem.gains, network.antennas, group, 0, rate, network.fronthaul_bps)
-        if sets.streams(target > 0).sum() > network.fronthaul_bps.min():
-            problem.sets = sets
+    capacity, bandwidth_hz = network.fronthaul_bps, network.bandwidth_hz
+    if capacity is not None and bandwidth_hz and can_fill_a_link(target, group, capacity, bandwidth_hz):
+        problem.sets = ServingSets(
+            problem.gains, network.antennas, group, 0, rates(target, bandwidth_hz), capacity
+        )
     if problem.sets or len(scaled) > 1:
         problem.rounds, problem.gap = SEARCH_ROUNDS, FILLING_GAP
     return problem

@@ -16,6 +16,7 @@ from controller.solver import native
 from controller.solver.band import PRICE, SUMMARY, Band
 from controller.solver.dual import Instance
 from controller.solver.interior import SOLVED, UNDECIDED
+from controller.solver.jit import entry
 from controller.solver.relaxed import Relaxed, Subproblem
 from controller.solver.start import MULTIPLIER
 from controller.solver.verify import is_valid
@@ -30,6 +31,7 @@ FILLING_GAP = 1e-2  # of a water-filling that only compares sets of RRHs or user
 UNLIMITED: tuple[Floats, Floats] = np.zeros(0), np.zeros(0)  # rates and capacities, where no link has a limit
 
 _LEAST_ROUNDS = 4  # allowed when the budget is spent
+_ROOMY, _GUESSING_ROUNDS = 2, 2  # with so many antennas a user, so many rounds come near the optimum
 _NO_FACTORS, _NO_GROUPS = np.zeros((0, 0), complex), np.zeros(0, np.int64)
 
 Backend = Callable[[Instance, Subproblem], Relaxed]
@@ -116,17 +118,13 @@ class Problem:
     def __post_init__(self) -> None:
         self._zeros, self._no_anchor, self._no_memory = _blanks(len(self.priority), len(self.weight))
         self._antennas_each = len(self.band.owner) / len(self.weight)
+        self.groups = max([-1, *self.band.group.tolist()]) + 1
 
-    @cached_property
+    @property
     def instance(self) -> Instance:
         """A flat channel's problem, as the relaxation takes it."""
         band = self.band
         return Instance(band.channel[0], band.error, band.owner, band.group, band.target, band.limit)
-
-    @cached_property
-    def groups(self) -> int:
-        """M."""
-        return max(self.band.group.tolist(), default=-1) + 1
 
     @property
     def tight(self) -> float:
@@ -172,9 +170,9 @@ class Problem:
         return memory[SUMMARY + PRICE * subbands :][:subbands, :users]
 
     def links(self, on: Bools, served: Bools) -> Bools:
-        """Return the serving sets, (M, L)."""
+        """Return the serving sets, (M, L), or one row where all groups have the same."""
         if not self.sets:
-            return on[None].repeat(self.groups, 0)
+            return on[None]
         links = self.sets.links(on, served)
         self.budget.work, self.sets.work = self.budget.work + self.sets.work, 0.0
         return links
@@ -196,17 +194,34 @@ class Problem:
         if self.rounds:
             return self._fill(on, served, memory, self.weight if weight is None else weight, gap, cutoff)
         pull, anchor = penalty or (self._zeros, self._no_anchor)
-        subproblem = Subproblem(
+        weight, users, antennas = (
             self.weight if weight is None else weight,
+            count(served),
+            count(on) * self._antennas_each,
+        )
+        if memory is None and softness is None and cutoff == math.inf and antennas >= _ROOMY * users:
+            memory = self._first_guess(on, served, weight)
+        subproblem = Subproblem(
+            weight,
             self._zeros if softness is None else softness,
             on, served, pull, anchor,
             self._no_memory if memory is None or len(memory) != SUMMARY else memory,
             gap or self.gap, cutoff, beams,
         )  # fmt: skip
         relaxed = self.backend(self.instance, subproblem)
-        work = step_work(int(np.count_nonzero(served)), int(np.count_nonzero(on) * self._antennas_each))
-        self.budget.charge(relaxed.steps, work, relaxed.status == UNDECIDED)
+        self.budget.charge(relaxed.steps, step_work(users, int(antennas)), relaxed.status == UNDECIDED)
         return relaxed
+
+    def _first_guess(self, on: Bools, served: Bools, weight: Floats) -> Floats | None:
+        """Return the memory of a brief water-filling. It halves the steps, and tells which limits bind."""
+        if self.backend is not native.relax or len(self.band.error):
+            return None
+        answer = fill(
+            *self.band, weight, served, on[None], self._no_memory, TIGHT, math.inf,
+            _GUESSING_ROUNDS, _GUESSING_ROUNDS,
+        )  # fmt: skip
+        self.budget.work += _GUESSING_ROUNDS * self.round_work(on, served)
+        return answer[3][:SUMMARY]
 
     def _fill(
         self,
@@ -234,9 +249,9 @@ class Problem:
 
     def round_work(self, on: Bools, served: Bools) -> float:
         """Return the cost of one round of water-filling."""
-        subbands, users = len(self.band.channel), int(np.count_nonzero(served))
+        subbands, users = len(self.band.channel), count(served)
         if not self.sets:
-            width = int(np.count_nonzero(on)) * self._antennas_each
+            width = count(on) * self._antennas_each
             return round_work(subbands, users, self.groups, (width, width * width), True)
         widths = self.sets.links(on, served) @ self.sets.antennas
         moments = float(widths.sum()) / self.groups, float(widths @ widths) / self.groups
@@ -244,8 +259,8 @@ class Problem:
 
     def plan(self, on: Bools, served: Bools, beams: Complexes, radiated: Floats, memory: Floats) -> Plan:
         """Price beams that meet every constraint. The relaxation's have no subband axis yet."""
-        cost = float(self.weight.dot(radiated) + self.static.dot(on))
-        return Plan(on, served, by_subband(beams), radiated, float(self.priority.dot(served)), cost, memory)
+        worth, cost = totals(self.priority, served, self.weight, radiated, self.static, on)
+        return Plan(on, served, by_subband(beams), radiated, worth, cost, memory)
 
     def holds(self, on: Bools, served: Bools, beams: Complexes) -> bool:
         """Whether these beams pass verification."""
@@ -258,6 +273,31 @@ class Problem:
         """Return the plan that serves nobody."""
         beams = np.zeros((len(self.band.channel), self.groups, len(self.band.owner)), complex)
         return self.plan(on, self._zeros > 0, beams, np.zeros(len(on)), self._no_memory)
+
+
+@entry
+def network_power(weight: Floats, radiated: Floats, static: Floats, on: Bools) -> float:
+    """Return the transmit power, plus the static power of the RRHs `on`."""
+    total = 0.0
+    for rrh in range(len(on)):
+        total += weight[rrh] * radiated[rrh] + static[rrh] * on[rrh]
+    return total
+
+
+@entry
+def totals(
+    priority: Floats, served: Bools, weight: Floats, radiated: Floats, static: Floats, on: Bools
+) -> tuple[float, float]:
+    """Return a plan's worth and its cost."""
+    worth = 0.0
+    for k in range(len(served)):
+        worth += priority[k] * served[k]
+    return worth, network_power(weight, radiated, static, on)
+
+
+def count(mask: Bools) -> int:
+    """Return how many entries are true, in a third of NumPy's time."""
+    return mask.tobytes().count(1)
 
 
 def link_gains(array: Complexes, firsts: Ints) -> Floats:

@@ -5,12 +5,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from controller.decision.problem import Plan, Problem, flipped
+from controller.decision.problem import Plan, Problem, count, flipped
 from controller.solver.beams import control_power, leading_directions
 from controller.solver.core import LIMIT_TOLERANCE
 from controller.solver.interior import SOLVED, UNDECIDED
 from controller.solver.relaxed import Relaxed
-from protocol.messages import Bools, Complexes, Floats
+from protocol.messages import Bools, Complexes, Floats, Ints
 
 RANDOMISATIONS = 50  # the paper's count
 _LEAST_APPROXIMATIONS, _MOST_APPROXIMATIONS, _MOST_PRICE = 4, 40, 30.0
@@ -98,9 +98,9 @@ def serve(
 
     Gives up as soon as the cost is proved not to be `below` that figure.
     """
-    if not np.count_nonzero(served):
+    if not count(served):
         return problem.idle(on), None
-    if not np.count_nonzero(on) or (problem.rounds and problem.budget.overdrawn):
+    if not count(on) or (problem.rounds and problem.budget.overdrawn):
         return None, None
     if problem.sets and not problem.links(on, served)[problem.band.group[served]].any(1).all():
         return None, None
@@ -111,16 +111,21 @@ def serve(
     return recover(problem, on, served, relaxed, refine), relaxed
 
 
-def burdens(problem: Problem, served: Bools, relaxed: Relaxed | None) -> Floats:
-    """Return each user's share of the dual bound per unit of priority, and −1 for the unserved."""
-    if relaxed is not None:
-        share = problem.prices(relaxed.memory).mean(0)
+def burdens(problem: Problem, served: Bools, memory: Floats | None) -> Floats:
+    """Return each user's price in a solve's `memory` per unit of priority, and −1 for the unserved."""
+    if memory is not None:
+        share = problem.prices(memory).sum(0)
     elif problem.sets:  # the fronthaul has no room for some stream, and the members of a group share one
         group = problem.band.group
         share = problem.sets.rate / np.maximum(np.bincount(group, served), 1)[group]
     else:
         share = np.ones(len(served))
     return np.where(served, share / problem.priority, -1.0)
+
+
+def dearest(problem: Problem, served: Bools, failure: Relaxed | None) -> Ints:
+    """Return the users, those most to blame for a failure first."""
+    return (-burdens(problem, served, failure.memory if failure else None)).argsort(kind="stable")
 
 
 def repair(
@@ -137,9 +142,9 @@ def repair(
         if plan:
             return plan
         if waiting:
-            count = 1 + len(waiting) // 2 * problem.budget.spent
-            on, waiting = flipped(on, *waiting[:count]), waiting[count:]
+            woken = 1 + len(waiting) // 2 * problem.budget.spent
+            on, waiting = flipped(on, *waiting[:woken]), waiting[woken:]
         else:
             share = 2 if problem.budget.work > problem.budget.overdraft / 2 else 4
-            count = 1 + int(np.count_nonzero(served)) // share * problem.budget.spent
-            served = flipped(served, *np.argsort(-burdens(problem, served, relaxed), kind="stable")[:count])
+            dropped = 1 + count(served) // share * problem.budget.spent
+            served = flipped(served, *dearest(problem, served, relaxed)[:dropped])

@@ -7,25 +7,25 @@ import numpy as np
 
 from controller.decision.budget import Budget
 from controller.decision.decide import polish
-from controller.decision.problem import Plan, Problem, flipped
+from controller.decision.problem import Plan, Problem, count, flipped
 from controller.decision.recovery import burdens, repair, serve
+from controller.loop import tracking
 from controller.loop.pacing import Deadline
 from controller.loop.planner import Proposal
 from controller.loop.roster import carry, carry_memory
 from controller.loop.situation import Situation
 from controller.loop.switching import Switches
 from controller.settings import Settings
-from controller.solver.relaxed import Relaxed
+from controller.solver.band import Band
 from protocol.messages import Bools, Floats, Ints
 
-_TRACKING_ROUNDS, _EXACT_ROUNDS = (1, 16), (2, 40)
-_TRACKING_GAP = 0.1  # of the prices: the beams are then a few percent dearer than the best
+_EXACT_ROUNDS = (2, 40)
 _MOST_STEPS, _MOST_ROUNDS, _MOST_WORK = 80, 100, 25_000  # per report
 _RETRIES = 2  # failed attempts to let waiting users in, on each report
 # A fade or a newcomer may be met with thin margins before anyone is refused, but only now and then: misses
 # would raise everyone's margin. That takes a report's credit, which reports with room to spare earn.
-_THINNING = 0.6  # the share of each margin, in dB, that is given up
-_FIRST_CREDIT, _MOST_CREDIT, _EARNED, _CHARGED_FOR_FAILING = 5.0, 25.0, 0.03, 0.2
+_THINNING = 0.45  # the share of each margin, in dB, that is given up
+_FIRST_CREDIT, _MOST_CREDIT, _EARNED, _CHARGED_FOR_FAILING = 5.0, 25.0, 0.1, 0.2
 
 
 @dataclass(slots=True)
@@ -33,14 +33,14 @@ class Beams:
     """How a report was served. Whatever is per user follows the roster.
 
     Attributes:
-        refused: The users who were there and not admitted.
+        asked: The users who were admitted, and the newcomers since.
         links: The RRHs that served each user, (K, L); None where all that were on did.
         borrowed: RRHs on standby had to be woken.
         short: That, or somebody was refused.
     """
 
     served: Bools
-    refused: Bools
+    asked: Bools
     memory: Floats | None = None
     links: Bools | None = None
     borrowed: bool = False
@@ -61,7 +61,7 @@ class Beamformer:
     def follow(self, rows: Ints) -> None:
         """Move each user's state to its new row."""
         last = self.last
-        last.served, last.refused = carry(last.served, rows), carry(last.refused, rows)
+        last.served, last.asked = carry(last.served, rows), ~carry(~last.asked, rows)
         last.memory = carry_memory(last.memory, rows, self._rrhs)
         last.links = None if last.links is None else carry(last.links, rows)
 
@@ -73,60 +73,71 @@ class Beamformer:
 
         A `fresh` proposal was made for this very channel and these targets, so its own beams will do.
         """
-        last, live = self.last, switches.live.tobytes()
+        last, live, error = self.last, switches.live.tobytes(), situation.forecast.error
         changed = self._in_force[0] is not proposal or self._in_force[1] != live
         self._in_force = proposal, live
-        problem = self._pose(situation, margin_db, switches.live, deadline, held=not changed)
+        band, blame = situation.band(error, margin_db), None
+        trackable = error is not None and situation.cooperates and self._settings.backend == "native"
+        if trackable and not last.short and b"\1" in live:
+            plan, blame = tracking.track(situation, band, switches.live, last.asked, last.memory)
+            if plan:
+                self._earn()
+                return self._note(plan, None, switches)
+
+        problem = self._pose(situation, band, switches.live, deadline, held=not changed)
         plan = proposal.plan if fresh and proposal else None
         if plan and plan.on.tobytes() == live and not (last.served & ~plan.served).any():
             if problem.sets:
                 problem.sets.prefer(plan.on, plan.served, problem.by_rrh(plan.beams).sum(0) > 0)
         else:
-            plan = self._track(situation, problem, proposal if changed else None)
+            plan = self._search(situation, problem, proposal if changed else None, blame)
             if may_borrow and b"\0" in plan.served.tobytes():
                 plan = _borrow(situation, problem, plan, switches, proposal)
-            if situation.forecast.error is None:
+            if error is None:
                 plan = polish(problem, plan)
+        links = problem.sets.links(plan.on, plan.served)[band.group] if problem.sets and plan.worth else None
+        return self._note(plan, links, switches)
 
-        links, borrowed = None, plan.on.tobytes() != live
-        if problem.sets and plan.worth:
-            links = problem.sets.links(plan.on, plan.served)[problem.band.group]
-        memory, short = plan.memory if self._settings.warm_start else None, b"\0" in plan.served.tobytes()
-        self.last = Beams(
-            plan.served, ~plan.served, memory, links, borrowed, switches.waking, borrowed or short
-        )
+    def _note(self, plan: Plan, links: Bools | None, switches: Switches) -> Plan:
+        """Remember how the report is served."""
+        borrowed, served = plan.on.tobytes() != self._in_force[1], plan.served
+        memory, short = plan.memory if self._settings.warm_start else None, b"\0" in served.tobytes()
+        self.last = Beams(served, served, memory, links, borrowed, switches.waking, borrowed or short)
         return plan
 
-    def _pose(
-        self, situation: Situation, margin_db: Floats, live: Bools, deadline: Deadline, held: bool
-    ) -> Problem:
-        error, layout = situation.forecast.error, situation.layout
+    def _earn(self) -> None:
+        self._credit = min(self._credit + _EARNED, _MOST_CREDIT)
+
+    def _pose(self, situation: Situation, band: Band, live: Bools, deadline: Deadline, held: bool) -> Problem:
+        exact, layout = situation.forecast.error is None, situation.layout
         budget = Budget(_MOST_WORK, deadline.clock, deadline.search_ends_s, 2 * _MOST_WORK)
-        if situation.relaxable and (error is None or self._settings.backend != "native"):
+        if situation.relaxable and (exact or self._settings.backend != "native"):
             budget.most_work = _MOST_STEPS * layout.plain_step_work**2 / layout.step_work
-            return situation.pose(error, margin_db, live, budget, None)
-        if error is None:
-            problem = situation.pose(error, margin_db, live, budget, _EXACT_ROUNDS)
-        else:
-            problem = situation.pose(error, margin_db, live, budget, _TRACKING_ROUNDS)
-            problem.gap = _TRACKING_GAP
+            return situation.pose(band, live, budget, None)
+        problem = situation.pose(band, live, budget, _EXACT_ROUNDS if exact else tracking.ROUNDS)
+        problem.gap = problem.gap if exact else tracking.GAP
         problem.sets = situation.serving_sets(self.last.links, held)
         return problem
 
-    def _track(self, situation: Situation, problem: Problem, news: Proposal | None) -> Plan:
-        last, on, budget, asked = self.last, problem.available, problem.budget, ~self.last.refused
-        plan, failure = serve(problem, on, asked, last.memory)
+    def _search(
+        self, situation: Situation, problem: Problem, news: Proposal | None, blame: Floats | None
+    ) -> Plan:
+        """Serve as many as can be found in time. `blame` is the memory of a tracking that has just failed."""
+        last, on, budget, asked, plan = self.last, problem.available, problem.budget, self.last.asked, None
+        if blame is None:
+            plan, failure = serve(problem, on, asked, last.memory)
+            blame = failure.memory if failure else None
         if plan and not last.short:
-            self._credit = min(self._credit + _EARNED, _MOST_CREDIT)
+            self._earn()
             return plan
 
         exact = situation.forecast.error is None
         if self._credit >= 1 and not exact:
-            eased, _ = serve(_eased(situation, problem), on, asked | last.refused, last.memory)
+            eased, _ = serve(_eased(situation, problem), on, np.ones_like(asked), last.memory)
             self._credit -= 1 if eased else _CHARGED_FOR_FAILING
             if eased:
                 return eased
-            if plan and np.count_nonzero(last.refused) == 1:
+            if plan and count(asked) == len(asked) - 1:
                 return plan
 
         if problem.rounds:
@@ -135,20 +146,20 @@ class Beamformer:
             )
         # On a forecast, the next report is soon enough to retry those who have only just been dropped.
         retries = _RETRIES if exact or plan else 0
-        plan = plan or self._shed(problem, asked, failure)
+        plan = plan or self._shed(problem, asked, blame)
         if news and not budget.late:
             proposed = news.admitted(situation.roster.ids)
             if problem.priority.dot(proposed) > plan.worth * (1 + 1e-12):
                 plan = serve(problem, on, proposed, plan.memory)[0] or plan
         return self._retry(problem, plan, retries)
 
-    def _shed(self, problem: Problem, asked: Bools, failure: Relaxed | None) -> Plan:
+    def _shed(self, problem: Problem, asked: Bools, blame: Floats | None) -> Plan:
         """Serve most of those `asked`, who do not all fit. Newcomers wait first, and then the dearest."""
         kept = asked & self.last.served
         if not kept.any():
             kept = asked & problem.reachable()
         if kept.tobytes() == asked.tobytes():
-            kept = flipped(asked, int(burdens(problem, asked, failure).argmax()))
+            kept = flipped(asked, int(burdens(problem, asked, blame).argmax()))
         return repair(problem, problem.available, kept, memory=self.last.memory)
 
     def _retry(self, problem: Problem, plan: Plan, attempts: int) -> Plan:

@@ -4,7 +4,7 @@ from itertools import compress
 
 import numpy as np
 
-from controller.decision.problem import Plan
+from controller.decision.problem import Plan, network_power
 from controller.loop.pacing import Deadline
 from controller.loop.situation import Situation
 from controller.loop.switching import Switches
@@ -35,7 +35,7 @@ def command(
         rows = sorted(set(roster.group[plan.served].tolist()))
         groups, beams = [groups[row] for row in rows], beams.take(rows, axis=1)
     power_on = switches.on | plan.on
-    power_w = float(situation.weight.dot(plan.radiated) + rrhs.static_power_w.dot(power_on))
+    power_w = network_power(situation.weight, plan.radiated, rrhs.static_power_w, power_on)
     return Command(
         report.network_id, report.seq, report.time_s, power_on, admitted, list(groups),
         beams if report.channel.ndim == 3 else beams[0], power_w,

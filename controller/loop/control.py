@@ -5,7 +5,7 @@ from controller.decision.decide import check_flat
 from controller.loop.beamformer import Beamformer
 from controller.loop.command import command, verified
 from controller.loop.forecast import Forecaster
-from controller.loop.headroom import with_headroom
+from controller.loop.headroom import add_headroom
 from controller.loop.margin import Margins
 from controller.loop.pacing import Deadline, Pacing
 from controller.loop.plans import Plans
@@ -27,11 +27,8 @@ class ControlLoop:
         self, settings: Settings, pacing: Pacing | None = None, policy: Policy | None = None
     ) -> None:
         self._settings, self._started = settings, False
-        self._roster, self._plans, self._deadline = (
-            Roster(),
-            Plans(settings, pacing, policy),
-            Deadline(pacing),
-        )
+        self._roster, self._deadline = Roster(), Deadline(pacing)
+        self._plans = Plans(settings, pacing, policy)
 
     @property
     def plan_budget(self) -> Budget | None:
@@ -57,8 +54,7 @@ class ControlLoop:
             situation, margin_db, switches, plans.proposal, plans.fresh, plans.by_need or switches.waking,
             self._deadline,
         )  # fmt: skip
-        plan, headroom_db = with_headroom(situation, plan)
-        margins.note(margin_db, headroom_db, plan.served)
+        margins.note(margin_db, add_headroom(situation, plan), plan.served)
         return command(situation, switches, plan, verified(situation, plan), self._deadline)
 
     def replan(self) -> None:
@@ -81,10 +77,8 @@ class ControlLoop:
             check_flat(settings.method, settings.backend, subbands)
             self._forecaster = Forecaster(rrhs.antennas, subbands, settings.prediction)
             self._margins = Margins(settings.outage_target, subbands)
-            self._switchboard, self._beamformer = (
-                Switchboard(rrhs, settings),
-                Beamformer(settings, len(rrhs.state)),
-            )
+            self._switchboard = Switchboard(rrhs, settings)
+            self._beamformer = Beamformer(settings, len(rrhs.state))
             self._started = True
         self._layout = Layout(rrhs.antennas, subbands, self._roster.group)
         if rows is not None:

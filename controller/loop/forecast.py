@@ -10,14 +10,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.loop.predictor import FURTHEST, MEAN, ORDER, ROWS, advance, move_users
+from controller.loop.predictor import FURTHEST, MOMENTS, ORDER, ROWS, SPAN, advance
+from controller.loop.seating import Seating
+from controller.solver.band import divide_by_noise
 from protocol.messages import Complexes, Floats, Ints, Report, by_subband
 
 _NO_ERROR: Floats = np.zeros((0, 0))
 
 
 class Forecast(NamedTuple):
-    """The expected channel, (F, K, N), and figures per antenna, (K, L), that are None where it is exact."""
+    """The expected channel, (F, K, N), and figures per antenna, (K, L), that are None where it is exact.
+
+    All are over each user's noise.
+    """
 
     channel: Complexes
     error: Floats | None = None
@@ -31,57 +36,39 @@ class Forecaster:
     """One network's channel history. With `prediction` off it only measures how fast the channel ages."""
 
     def __init__(self, antennas: Ints, subbands: int, prediction: bool) -> None:
-        self._prediction, self._edges = prediction, np.append(0, np.cumsum(antennas))
-        # One block holds all that is kept for each user, so that users come and go in one move.
-        shapes = (
-            (ORDER + 1, subbands, self._edges[-1], 2),
-            (ROWS, len(antennas)),
-            (len(antennas), ORDER + 1, ORDER + 1, 2),
-        )
-        ends = np.cumsum([math.prod(shape) for shape in shapes]).tolist()
-        self._parts = list(zip([0, *ends], ends, shapes, strict=False))
-        self._block, self._head = np.zeros((ends[-1], 0)), 0
-        self.follow(np.zeros(0, np.int64))
-        self._pooled = np.zeros((ORDER + 1, ORDER + 1))
+        self._prediction, self._edges = prediction, subbands * np.append(0, np.cumsum(antennas))
+        rrhs, self._head, self._pooled = len(antennas), 0, np.zeros(MOMENTS)
+        self._seating = Seating((SPAN, self._edges[-1], 2), (rrhs, ROWS), (rrhs, MOMENTS, 2))
         self._time_s, self._interval_s = -math.inf, math.inf
         self._measured_s = np.full(len(antennas), -math.inf)
         self._unbroken = self._irregular = 0  # reports in a row that came on time, and that did not
 
     def follow(self, rows: Ints) -> None:
         """Move each user's history to its new row."""
-        self._block = move_users(self._block, rows)
-        self._history, self._links, self._moments = (
-            self._block[start:end].reshape(*shape, self._block.shape[1]) for start, end, shape in self._parts
-        )
+        self._seating.follow(rows)
 
     def update(self, report: Report) -> Forecast:
         """Take in a report and return the forecast for its `apply_delay_s`."""
-        channel, noise, rrhs = by_subband(report.channel), report.channel_error, report.rrhs
+        channel, noise, rrhs = by_subband(report.channel).copy(), report.channel_error, report.rrhs
         exact = noise is None and not report.apply_delay_s and not np.count_nonzero(rrhs.csi_age_s)
         if exact or not channel.size:
+            divide_by_noise(channel, report.users.noise_w)
             return Forecast(channel)
-        channel = channel.copy()
         elapsed_s, self._time_s = report.time_s - self._time_s, report.time_s
         intervals = self._intervals_since(elapsed_s)
         self._unbroken = self._unbroken + 1 if intervals == 1 else 1
+        history, links, moments = self._seating.arrays
         self._head, figures = advance(
-            self._history, self._head, self._edges, self._links, self._moments, self._pooled,
-            self._measured_s, channel, _NO_ERROR if noise is None else noise, rrhs.state, rrhs.csi_age_s,
-            float(report.time_s), elapsed_s, self._interval_s, intervals, self._unbroken > ORDER // 2,
-            float(report.apply_delay_s), self._prediction,
+            history, self._head, self._seating.seats, self._edges, links, moments, self._pooled,
+            self._measured_s, channel, _NO_ERROR if noise is None else noise, report.users.noise_w,
+            rrhs.state, rrhs.csi_age_s, float(report.time_s), elapsed_s, self._interval_s, intervals,
+            self._unbroken > ORDER // 2, float(report.apply_delay_s), self._prediction,
         )  # fmt: skip
-        return Forecast(
-            channel,
-            figures[0],
-            figures[1],
-            figures[2],
-            self._links[MEAN, :, : channel.shape[1]].T,
-            self._persistence,
-        )
+        return Forecast(channel, figures[0], figures[1], figures[2], figures[3], self._persistence)
 
     def _persistence(self, time_s: float) -> float:
         """Return about how well the fading correlates with itself over `time_s`."""
-        whole, one, two = self._pooled[:3, 0]
+        whole, one, two = self._pooled[[0, 1, 3]]  # at lags 0, 1 and 2
         if not whole > 1e-6:
             return 0.0
         # From lags 1 and 2, since lag 0 also holds the estimation error. Fading that is new at every report
@@ -99,6 +86,6 @@ class Forecaster:
         if self._interval_s == math.inf or self._irregular > 2 * FURTHEST:
             # The first interval, or a new rate: what was learnt at another spacing is void.
             self._interval_s, self._irregular, self._unbroken = elapsed_s, 0, 1
-            self._moments[:], self._pooled[:] = 0.0, 0.0
+            self._seating.arrays[-1][:], self._pooled[:] = 0.0, 0.0
             return 1
         return whole if whole <= FURTHEST else 0

@@ -4,22 +4,32 @@ import math
 
 from controller.decision.problem import Plan
 from controller.loop.situation import Situation
+from controller.solver.jit import entry
+from protocol.messages import Complexes, Floats
 
 _MOST_SCALE = 4.0
 _SHARE = 0.02  # of the static power of the RRHs that transmit
 
 
-def with_headroom(situation: Situation, plan: Plan) -> tuple[Plan, float]:
-    """Return the plan with all its beams scaled up alike, which lowers no SINR, and that scale in dB."""
+def add_headroom(situation: Situation, plan: Plan) -> float:
+    """Scale all the plan's beams up alike, in place, which lowers no SINR. Return that scale in dB.
+
+    Its `radiated` follows, and its `cost` does not.
+    """
     if not plan.worth or not situation.has_margins:
-        return plan, 0.0
-    transmit_w = float(situation.weight.dot(plan.radiated))
-    load = max((plan.radiated / situation.report.rrhs.max_power_w).tolist())
-    scale = min(_MOST_SCALE, 1 + _SHARE * (plan.cost - transmit_w) / transmit_w, 0.999 / load)
-    if scale <= 1:
-        return plan, 0.0
-    on, served, beams, radiated, worth, cost, memory, _, _ = plan
-    cost += (scale - 1) * transmit_w
-    return Plan(on, served, beams * math.sqrt(scale), radiated * scale, worth, cost, memory), 10 * math.log10(
-        scale
-    )
+        return 0.0
+    return _scale(plan.beams, plan.radiated, plan.cost, situation.weight, situation.report.rrhs.max_power_w)
+
+
+@entry
+def _scale(beams: Complexes, radiated: Floats, cost: float, weight: Floats, limit: Floats) -> float:
+    transmit_w = load = 0.0
+    for rrh in range(len(limit)):
+        transmit_w, load = transmit_w + weight[rrh] * radiated[rrh], max(load, radiated[rrh] / limit[rrh])
+    scale = max(min(_MOST_SCALE, 1.0 + _SHARE * (cost - transmit_w) / transmit_w, 0.999 / load), 1.0)
+    for rrh in range(len(limit)):
+        radiated[rrh] *= scale
+    entries, amplitude = beams.reshape(beams.size), math.sqrt(scale)
+    for i in range(len(entries)):
+        entries[i] = complex(entries[i].real * amplitude, entries[i].imag * amplitude)
+    return 10.0 * math.log10(scale)

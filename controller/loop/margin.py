@@ -12,6 +12,9 @@ from protocol.messages import Bools, Floats, Ints, ReportedUsers
 _OWN_STEP_DB = 0.3  # what a user's margin rises by when it falls short
 _SHARED_STEP_DB = 0.03  # and everyone's, a newcomer's included
 _MOST_DB = 10.0
+# On a channel that changes fast the estimate is about 2 dB short, and plans made with it sleep too much. So it
+# is doubled at first, by up to this. That fades over so many users' reports, or by refusals.
+_CAUTION_DB, _CAUTIOUS_REPORTS, _KEPT_ON_REFUSAL = 2.5, 1000, 0.8
 # A user must clear its target by this share of the headroom. At 0, margins sink until the headroom is used up
 # and outage is as before; at 0.6, outage is a third, and `day` needs 2 W more.
 _DISCOUNT = 0.2
@@ -30,7 +33,7 @@ class Margins:
         self._deviations = -NormalDist().inv_cdf(outage_target) / subbands**0.25
         self._own_db, self._shared_db = np.zeros(0), 0.0
         self._used_db, self._served = np.zeros(0), np.zeros(0, bool)
-        self._discount_db = 0.0
+        self._discount_db, self._caution = 0.0, 1.0
 
     def follow(self, rows: Ints) -> None:
         """Move each user's correction to its new row."""
@@ -46,11 +49,14 @@ class Margins:
 
     def for_error(self, error: Floats, power: Floats, on: Bools) -> Floats:
         """Return the margins in dB, (K,), for the RRHs `on`. `error` and `power` are (K, L), or empty."""
-        return _margins(error, power, on, self._deviations, self._own_db, self._shared_db)
+        return _margins(error, power, on, self._deviations, self._caution, self._own_db, self._shared_db)
 
     def note(self, used_db: Floats, headroom_db: float, served: Bools) -> None:
         """Note the margins and the headroom of the command that goes out, and whom it admits."""
         self._used_db, self._discount_db, self._served = used_db, _DISCOUNT * headroom_db, served
+        self._caution *= (
+            _KEPT_ON_REFUSAL if b"\0" in served.tobytes() else math.exp(-len(served) / _CAUTIOUS_REPORTS)
+        )
 
 
 @entry
@@ -73,7 +79,13 @@ def _steer(
 
 @entry
 def _margins(
-    error: Floats, power: Floats, on: Bools, deviations: float, own_db: Floats, shared_db: float
+    error: Floats,
+    power: Floats,
+    on: Bools,
+    deviations: float,
+    caution: float,
+    own_db: Floats,
+    shared_db: float,
 ) -> Floats:
     margin_db = np.empty(len(own_db))
     for k in range(len(own_db)):
@@ -83,5 +95,6 @@ def _margins(
             if on[rrh] and error[k, rrh] < 0.5 * power[k, rrh]:
                 wrong, whole = wrong + error[k, rrh], whole + power[k, rrh]
         expected_db = 20.0 * math.log10(1.0 + deviations * math.sqrt(0.5 * wrong / whole))
+        expected_db += caution * min(expected_db, _CAUTION_DB)
         margin_db[k] = min(max(expected_db + shared_db + own_db[k], 0.0), _MOST_DB)
     return margin_db

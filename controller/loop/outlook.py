@@ -13,14 +13,15 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.decision.problem import Problem, flipped
-from controller.decision.recovery import burdens, serve
+from controller.decision.recovery import dearest, serve
 from controller.loop.roster import carry, carry_memory, former_rows
+from controller.loop.situation import raised
 from protocol.messages import Bools, Complexes, Floats, UserId
 
 # These were tuned on seeds 0 to 4 of `day`, and 0 and 1 of `district`, for the least power at equal service.
 # Subbands average the fading out, and a large network has little time: it makes up for that with a reserve.
 _SAMPLES, _SAMPLES_OVER_SUBBANDS, _SAMPLES_IF_LARGE, _RESERVE_DB = 8, 4, 3, 1.0
-_PRICE = 13.0  # of refusing a user all the time, in RRHs
+_PRICE = 17.0  # of refusing a user all the time, in RRHs
 _BEARABLE, _STEEPNESS, _MOST_RISE = 0.01, 300.0, 30.0  # the price rises with the measured refusals
 _WORK, _ROUNDS_IF_LARGE, _URGENCY = 600, 25, 6  # of one plan's search, and the factor while far from settled
 _FITFUL = 0.01  # of the users: with more refused in some samples than in others, nothing is put to sleep
@@ -28,6 +29,10 @@ _PATIENCE = 5  # failed moves in one plan
 _MOST_REMEMBERED = 20  # failed moves; after that many, the fading has moved on
 _SWAPPED = 6  # the likeliest sleepers, and the likeliest RRHs to sleep, that are paired into swaps
 _RANKINGS = 8
+_OVERLOADED, _RESTS = (
+    0.1,
+    4,
+)  # with that share of users refused, a search that moves nothing waits so many plans
 ROUNDS, GAP = (1, 12), 0.1  # of a water-filling that only tells whether users fit
 
 
@@ -62,10 +67,15 @@ class Outlook:
         self._memories: list[Floats | None] = []
         self._failed: set[bytes] = set()
         self._plans, self._stride = 0, 1  # how many RRHs the next move puts to sleep
+        self.resting, self._rested_on = 0, b""  # plans to go without a search, while these RRHs stay on
 
     def choose(self, problem: Problem, users: list[UserId], prospect: Prospect) -> Bools:
         """Return the RRHs to want."""
-        samples, on = self._samples(problem, users, prospect), prospect.on & problem.available
+        on = prospect.on & problem.available
+        if self.resting and users == self._users and on.tobytes() == self._rested_on:
+            self.resting -= 1
+            return on
+        samples = self._samples(problem, users, prospect)
         full_power = float(problem.weight.dot(problem.band.limit)) / len(on)
         price = _PRICE * max(float(problem.static.mean()), full_power)
         price *= min(1 + _STEEPNESS * max(prospect.refusals - _BEARABLE, 0.0), _MOST_RISE)
@@ -78,6 +88,11 @@ class Outlook:
         with problem.budget.at_most(work * (_URGENCY if self._stride > 2 or not self._plans else 1)):
             best = self._search(samples, prospect.gains, best, price)
         self._plans, self._memories[: len(samples)] = self._plans + 1, best.memories
+        overloaded = best.refused > _OVERLOADED * len(users) and prospect.refusals > _BEARABLE
+        self.resting, self._rested_on = (
+            _RESTS * (overloaded and (best.on == problem.available).all()),
+            on.tobytes(),
+        )
         return best.on
 
     def _search(self, samples: list[Problem], gains: Floats, best: Trial, price: float) -> Trial:
@@ -124,7 +139,7 @@ class Outlook:
             self._memories = [carry_memory(memory, rows, len(problem.static)) for memory in self._memories]
         fading = self._fading[:, :_SAMPLES_IF_LARGE] if prospect.large else self._fading
         reserve_db = prospect.reserve_db + _RESERVE_DB * prospect.large
-        target = np.maximum(np.minimum(band.target * 10 ** (0.1 * reserve_db), 0.8 * band.cap), band.target)
+        target = raised(band.target, np.full(len(users), reserve_db), band.cap)
         amplitude = np.sqrt(prospect.gains)[:, band.owner]
         now = (band.channel / np.maximum(amplitude, 1e-150)).transpose(1, 0, 2)
         np.copyto(fading[:, self._plans % fading.shape[1]], now, where=prospect.on[band.owner])
@@ -157,7 +172,7 @@ def _try(
             # Where many must go, they go ever more at a time.
             left = int(np.count_nonzero(served))
             count = 1 + left // 4 if first.budget.spent else count
-            worst = np.argsort(-burdens(sample, served, relaxed), kind="stable")[: min(int(count), left)]
+            worst = dearest(sample, served, relaxed)[: min(int(count), left)]
             served, lost, count = flipped(served, *worst), worth[worst].sum(), 1.2 * count
             cost, refusals[-1] = cost + price * lost, refusals[-1] + lost
         else:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from controller.decision.budget import Budget
 from controller.decision.decide import polish, run, within_fronthaul
 from controller.decision.methods import on_these_rrhs
+from controller.decision.methods.admission_search import readmit
 from controller.decision.model import Network, Users
 from controller.decision.problem import Plan, Problem, Warm
 from controller.loop.outlook import GAP, ROUNDS, Outlook, Prospect
@@ -45,6 +46,11 @@ class Proposal(NamedTuple):
         return ~carry(~self.plan.served, former_rows(self.users, users))
 
 
+def _as_before(problem: Problem) -> Plan:
+    """Admit the last plan's users and whoever else fits, with no search for a better choice."""
+    return readmit(problem, problem.reachable())
+
+
 class Planner:
     """Runs one network's method or policy, one decision at a time."""
 
@@ -71,8 +77,9 @@ class Planner:
         if not self._settings.warm_start:
             self._outlook = Outlook(self._settings.seed)
         problem.available = self._outlook.choose(problem, task.users, prospect)
+        admit = _as_before if self._outlook.resting else on_these_rrhs
         with problem.budget.at_most(_ADMISSION_WORK):
-            return problem.available, run(on_these_rrhs, replace(problem, rounds=ROUNDS, gap=GAP))
+            return problem.available, run(admit, replace(problem, rounds=ROUNDS, gap=GAP))
 
     def _by_method(self, task: Task) -> tuple[Bools, Plan]:
         problem, method = task.problem, within_fronthaul(self._settings.method)

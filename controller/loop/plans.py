@@ -5,6 +5,7 @@ from concurrent.futures import Future
 
 import numpy as np
 
+from controller.decision.problem import count
 from controller.loop import tasks
 from controller.loop.beamformer import Beams
 from controller.loop.pacing import Pacing
@@ -52,14 +53,11 @@ class Plans:
     def update(self, situation: Situation, last: Beams) -> None:
         """Bring the plan up to date for a report. `last` is how the report before it was served."""
         report, self.fresh = situation.report, False
-        elapsed_s, self._time_s, self._reports = (
-            report.time_s - self._time_s,
-            report.time_s,
-            self._reports + 1,
-        )
+        elapsed_s, self._time_s = report.time_s - self._time_s, report.time_s
+        self._reports += 1
         if self._reports == 1:
             self.wanted, self._started_s = report.rrhs.state != ASLEEP, report.time_s
-        refused = np.count_nonzero(last.refused) / max(len(last.refused), 1) if last.short else 0.0
+        refused = count(~last.asked) / max(len(last.asked), 1) if last.short else 0.0
         self._refusals += (refused - self._refusals) * min(elapsed_s / _REFUSALS_S, 1.0)
 
         if self._pending and self._pending.done():
@@ -90,7 +88,7 @@ class Plans:
         if proposal is None:
             return False
         changed = users is not proposal.users and users != proposal.users
-        if changed and last.short and (last.refused & (former_rows(proposal.users, users) < 0)).any():
+        if changed and last.short and (~last.asked & (former_rows(proposal.users, users) < 0)).any():
             return True
         if periods < _SOONEST:
             return last.borrowed and situation.forecast.error is None

@@ -6,14 +6,14 @@ from collections import Counter
 import numpy as np
 
 from controller.decision.budget import Budget, step_work
-from controller.decision.posing import divide_by_noise, rates
+from controller.decision.posing import rates
 from controller.decision.problem import FILLING_GAP, GAP, UNLIMITED, Problem, link_gains, load_backend
 from controller.decision.serving import ServingSets
 from controller.loop.forecast import Forecast
 from controller.loop.margin import Margins
 from controller.loop.roster import Roster
 from controller.settings import Settings
-from controller.solver.band import Band
+from controller.solver.band import Band, can_fill_a_link
 from controller.solver.jit import entry
 from protocol.messages import MAX_SINR_DB, Bools, Floats, Ints, Report
 
@@ -25,6 +25,7 @@ _LARGE_STEP = 50.0  # in the units of `step_work`: about 50 users by 100 antenna
 _SERVING_ANTENNAS = 24
 # Full cooperation is quicker than such sets up to about 100 antennas. On an exact channel it is worth more.
 _MOST_SHARED, _MOST_SHARED_EXACT = 120, 224
+_CAP_SHARE = 0.8  # a target at the cap itself would need every subband at the cap
 _NONE: Floats = np.zeros((0, 0))
 
 
@@ -53,6 +54,7 @@ class Situation:
         channel: The forecast over the noise amplitude, (F, K, N).
         promised: The linear targets with no margin, (K,).
         fronthaul: The users' rates and the links' capacities, or two empty arrays where none can be full.
+        cooperates: Every RRH that is on serves every group.
         relaxable: The relaxation can decide it, and in good time.
         has_margins: The forecast has an error, and the settings allow for it.
     """
@@ -65,10 +67,9 @@ class Situation:
         self.report, self.forecast, self.roster, self.layout = report, forecast, roster, layout
         self._margins, self._settings = margins, settings
         self.has_margins = margins is not None and forecast.error is not None
-        self.channel = forecast.channel.copy()
-        divide_by_noise(self.channel, users.noise_w)
+        self.channel = forecast.channel
         capacity = UNLIMITED[1] if rrhs.fronthaul_bps is None else rrhs.fronthaul_bps
-        self.promised, self._priority, self.weight, tight = _weigh(
+        self.promised, self.priority, self.weight, tight = _weigh(
             users.sinr_db, users.priority, served, roster.group, rrhs.efficiency, capacity,
             float(report.bandwidth_hz or 0.0),
         )  # fmt: skip
@@ -77,6 +78,7 @@ class Situation:
             self.fronthaul = rates(self.promised, report.bandwidth_hz or 0.0), capacity
         flat = len(self.channel) == 1
         self.cap = layout.cap if flat or users.max_sinr_db is None else 10.0 ** (0.1 * users.max_sinr_db)
+        self.cooperates = not tight and not layout.large
         self.relaxable = flat and not tight and not (layout.large and settings.backend == "native")
 
     def margins_db(self, error: Floats | None, on: Bools) -> Floats:
@@ -88,31 +90,31 @@ class Situation:
             return self._margins.for_error(_NONE, _NONE, on)
         return np.zeros(len(users.id))
 
-    def pose(
-        self, error: Floats | None, margin_db: Floats, available: Bools, budget: Budget,
-        rounds: tuple[int, int] | None,
-    ) -> Problem:  # fmt: skip
-        """Return the problem with this `error` and these margins: by water-filling, if it has `rounds`."""
-        rrhs, settings, layout = self.report.rrhs, self._settings, self.layout
-        limit, allowed = rrhs.max_power_w, error if self._margins and error is not None else _NONE
-        target, allowed = _raise(self.promised, margin_db, self.cap, allowed, self.report.users.noise_w)
+    def band(self, error: Floats | None, margin_db: Floats) -> Band:
+        """Return the channel and the constraints, with this `error` and these margins."""
+        limit, allowed = self.report.rrhs.max_power_w, error if self._margins and error is not None else _NONE
+        target = raised(self.promised, margin_db, self.cap)
         if self.report.form == "complex64":
             target, limit = target * (1 + _SINGLE_PRECISION), limit * (1 - 1e-6)
             # Rounding spoils a deep null by more than any fixed margin covers, as channel error does.
             if not len(allowed):
-                gains = np.maximum.reduceat((abs(self.channel) ** 2).max(0), layout.firsts, axis=1)
+                gains = np.maximum.reduceat((abs(self.channel) ** 2).max(0), self.layout.firsts, axis=1)
                 allowed = 1e-10 * gains if (gains @ limit > 1e7).any() else allowed
-        band = Band(self.channel, allowed, layout.owner, self.roster.group, target, limit, self.cap)
+        return Band(self.channel, allowed, self.layout.owner, self.roster.group, target, limit, self.cap)
+
+    def pose(self, band: Band, available: Bools, budget: Budget, rounds: tuple[int, int] | None) -> Problem:
+        """Return the problem on one of its bands: by water-filling, if it has `rounds`."""
+        settings, exact = self._settings, self.forecast.error is None
         return Problem(
-            band, self.weight, rrhs.static_power_w, self._priority, available, load_backend(settings.backend),
-            settings.p, settings.seed, budget, gap=GAP if error is None and not rounds else FILLING_GAP,
-            rounds=rounds,
+            band, self.weight, self.report.rrhs.static_power_w, self.priority, available,
+            load_backend(settings.backend), settings.p, settings.seed, budget,
+            gap=GAP if exact and not rounds else FILLING_GAP, rounds=rounds,
         )  # fmt: skip
 
     def serving_sets(self, former: Bools | None, held: bool) -> ServingSets | None:
         """Return the chooser of serving sets, or None where every RRH can serve every group."""
         rate, capacity = self.fronthaul
-        if not len(capacity) and not self.layout.large:
+        if self.cooperates:
             return None
         gains, antennas = self.forecast.mean_power, self.report.rrhs.antennas
         gains = link_gains(self.channel, self.layout.firsts).mean(0) if gains is None else gains * antennas
@@ -130,25 +132,17 @@ def _weigh(
 ) -> tuple[Floats, Floats, Floats, bool]:  # fmt: skip
     """Return the linear targets, the priorities, 1 / efficiency, and whether any link could be full."""
     target, worth, weight = np.empty(len(served)), np.empty(len(served)), np.empty(len(efficiency))
-    streams, total, tight = np.zeros(len(served)), 0.0, False
     for k in range(len(served)):
         target[k], worth[k] = 10.0 ** (0.1 * sinr_db[k]), priority[k] * (1.0 + _INCUMBENCY * served[k])
-        rate = bandwidth_hz * math.log1p(target[k]) / math.log(2.0)
-        total, streams[group[k]] = total + max(rate - streams[group[k]], 0.0), max(rate, streams[group[k]])
     for rrh in range(len(efficiency)):
         weight[rrh] = 1.0 / efficiency[rrh]
-        tight = tight or (len(capacity) > 0 and total > capacity[rrh])
-    return target, worth, weight, tight
+    return target, worth, weight, can_fill_a_link(target, group, capacity, bandwidth_hz)
 
 
 @entry
-def _raise(
-    promised: Floats, margin_db: Floats, cap: Floats, error: Floats, noise_w: Floats
-) -> tuple[Floats, Floats]:
-    """Return the targets with their margins, as far as the cap leaves room, and the error over the noise."""
-    target, scaled = np.empty(len(promised)), np.empty(error.shape)
-    for k in range(len(promised)):
-        target[k] = max(min(promised[k] * 10.0 ** (0.1 * margin_db[k]), 0.8 * cap[k]), promised[k])
-        for rrh in range(error.shape[1]):
-            scaled[k, rrh] = error[k, rrh] / noise_w[k]
-    return target, scaled
+def raised(target: Floats, margin_db: Floats, cap: Floats) -> Floats:
+    """Return the linear targets with these margins, as far as the cap leaves room."""
+    out = np.empty(len(target))
+    for k in range(len(target)):
+        out[k] = max(min(target[k] * 10.0 ** (0.1 * margin_db[k]), _CAP_SHARE * cap[k]), target[k])
+    return out

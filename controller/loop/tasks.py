@@ -36,7 +36,9 @@ def problem_to_plan(
     rounds = SEARCH_ROUNDS if fills or not situation.relaxable else None
     budget = Budget(_MOST_WORK if rounds else _MOST_WORK * layout.plain_step_work / layout.step_work)
     budget.overdraft = 2.5 * _MOST_WORK
-    problem = situation.pose(error, situation.margins_db(error, working), working, budget, rounds)
+    problem = situation.pose(
+        situation.band(error, situation.margins_db(error, working)), working, budget, rounds
+    )
     problem.static = planning_cost(rrhs, settings)
     problem.sets = situation.serving_sets(last.links, held=False) if rounds else None
     if before and settings.warm_start and before.plan.worth:
@@ -62,8 +64,7 @@ def prospect(situation: Situation, settings: Settings, refusals: float, on: Bool
     foreseen = np.maximum(forecast.mean_power - forecast.settled_error, 0.1 * forecast.mean_power)
     margin_db = float(situation.margins_db(forecast.settled_error, on).mean())
     reserve_db = _RESERVE_SHARE * max(margin_db - _USUAL_MARGIN_DB, 0.0)
-    gains = foreseen / report.users.noise_w[:, None]
-    return Prospect(gains, persistence, refusals, reserve_db, on, situation.layout.large)
+    return Prospect(foreseen, persistence, refusals, reserve_db, on, situation.layout.large)
 
 
 def policy_view(situation: Situation, working: Bools) -> tuple[Network, Users, Complexes]:
@@ -75,5 +76,7 @@ def policy_view(situation: Situation, working: Bools) -> tuple[Network, Users, C
     )  # fmt: skip
     cap_db = MAX_SINR_DB if users.max_sinr_db is None else users.max_sinr_db
     audience = Users(users.group, users.sinr_db, users.noise_w, users.priority, max_sinr_db=cap_db)
-    heard = situation.forecast.channel * working[situation.layout.owner]
-    return network, audience, heard.reshape(report.channel.shape)
+    channel = report.channel
+    if situation.forecast.error is not None:
+        channel = situation.channel.reshape(channel.shape) * np.sqrt(users.noise_w)[:, None]
+    return network, audience, channel * working[situation.layout.owner]

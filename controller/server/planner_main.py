@@ -9,7 +9,7 @@ import sys
 from multiprocessing.connection import Connection
 
 from controller.server.failure import Failure
-from controller.server.stdin import at_end_of_stdin
+from controller.stdin import at_end_of_stdin
 
 _SET_PARENT_DEATH_SIGNAL = 1  # Linux's prctl
 

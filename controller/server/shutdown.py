@@ -8,7 +8,7 @@ import threading
 from typing import Self
 
 from controller.server.log import log
-from controller.server.stdin import at_end_of_stdin
+from controller.stdin import at_end_of_stdin
 
 GRACE_S = 3.0  # for the decision under way: longer would abandon fewer, and make Ctrl-C slower
 _SIGNALS = (signal.SIGTERM, signal.SIGINT)

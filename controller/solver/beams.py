@@ -61,11 +61,8 @@ def control_power(instance: Instance, served: Bools, beams: Complexes) -> Floats
         for a in range(beams.shape[1]):
             share[m, instance.owner[a]] += squared(beams[m, a])
 
-    scratch, coupling, possible = (
-        np.zeros((SCRATCH_ROWS, padded(users))),
-        np.zeros((groups, padded(users))),
-        True,
-    )
+    scratch, coupling = np.zeros((SCRATCH_ROWS, padded(users))), np.zeros((groups, padded(users)))
+    possible = True
     for k in range(users):
         if not served[k]:
             continue

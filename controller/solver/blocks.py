@@ -7,7 +7,7 @@ those rows and columns of the whole; what lies outside the corner is never read.
 import numpy as np
 
 from controller.solver.dense import squared
-from controller.solver.jit import kernel
+from controller.solver.jit import kernel, leaf
 from protocol.messages import Complexes, Floats, Ints
 
 
@@ -82,7 +82,7 @@ def apply(edges: Ints, a: Complexes, dense: Complexes) -> Complexes:
     return out
 
 
-@kernel
+@leaf
 def trace(edges: Ints, a: Complexes, b: Complexes) -> float:
     """Return tr(A B) for Hermitian A and B."""
     total = 0.0
@@ -94,7 +94,7 @@ def trace(edges: Ints, a: Complexes, b: Complexes) -> float:
     return total
 
 
-@kernel
+@leaf
 def _factor_block(a: Complexes, m: int, n: int, shift: float, root: Complexes, inverse: Complexes) -> bool:
     """Write the Cholesky factor of block m of A - shift I, and its inverse; False if there is none."""
     for i in range(n):

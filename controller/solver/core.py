@@ -7,7 +7,7 @@ from controller.solver.beams import control_power, leading_directions
 from controller.solver.dense import squared
 from controller.solver.dual import Dual, Instance, reduce
 from controller.solver.interior import CUT_OFF, INFEASIBLE, SOLVED, UNDECIDED, follow_path
-from controller.solver.jit import entry, kernel
+from controller.solver.jit import entry, kernel, leaf
 from controller.solver.newton import Iterate
 from controller.solver.start import LEVEL, MULTIPLIER, SPARE, cold_start, warm_start
 from protocol.messages import Bools, Complexes, Floats, Ints
@@ -63,7 +63,7 @@ def _remember(
     return memory
 
 
-@kernel
+@leaf
 def _load(instance: Instance, radiated: Floats) -> float:
     """Return the largest share of its limit that any RRH radiates."""
     load = 0.0

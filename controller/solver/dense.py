@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from controller.solver.jit import kernel
+from controller.solver.jit import kernel, leaf
 from protocol.messages import Complexes, Floats
 
 
-@kernel
+@leaf
 def squared(value: complex) -> float:
     """Return |value|²."""
     return value.real * value.real + value.imag * value.imag
@@ -44,7 +44,7 @@ def invert(a: Complexes) -> None:
                 a[i, c], a[i, swapped[c]] = a[i, swapped[c]], a[i, c]
 
 
-@kernel
+@leaf
 def factorise(a: Floats) -> None:
     """Overwrite a symmetric matrix's lower triangle with its Cholesky factor, the diagonal inverted.
 
@@ -62,7 +62,7 @@ def factorise(a: Floats) -> None:
                 a[i, i] = 1.0 / np.sqrt(rest) if rest > 1e-15 * abs(a[i, i]) else 0.0
 
 
-@kernel
+@leaf
 def substitute(factor: Floats, x: Floats) -> None:
     """Overwrite `x` with the solution of A x = x, given A as `factorise` left it."""
     for i in range(len(x)):

@@ -19,7 +19,7 @@ import numpy as np
 
 from controller.solver import blocks
 from controller.solver.dense import invert, squared
-from controller.solver.jit import kernel
+from controller.solver.jit import kernel, leaf
 from protocol.messages import Bools, Complexes, Floats, Ints
 
 
@@ -204,7 +204,7 @@ def spread(dual: Dual, y: Floats) -> Floats:
     return out
 
 
-@kernel
+@leaf
 def objective(dual: Dual, y: Floats) -> float:
     """Return the dual objective: a lower bound wherever every S_m is positive definite."""
     total = 0.0

@@ -4,7 +4,7 @@ import numpy as np
 
 from controller.solver import blocks
 from controller.solver.dual import Dual, evaluate, objective
-from controller.solver.jit import kernel
+from controller.solver.jit import kernel, leaf
 from controller.solver.newton import Iterate, Step, direction, factor_hessian, gradient, view_columns
 from protocol.messages import Floats, Ints
 
@@ -22,7 +22,7 @@ def _moved(values: Floats, length: float, change: Floats) -> Floats:
     return out
 
 
-@kernel
+@leaf
 def _complementarity(edges: Ints, iterate: Iterate, step: Step, primal: float, length: float) -> float:
     """Return the mean of X S and y z after primal and dual steps of these lengths.
 

@@ -8,12 +8,12 @@ updates. `inverse` (F, 2, n, n) holds its columns, and a `pair` (4, n) holds h a
 imaginary.
 """
 
-from controller.solver.jit import leaf
-from controller.solver.lanes import WIDTH, filled, load, store, summed
+from controller.solver.jit import inline, leaf
+from controller.solver.lanes import WIDTH, filled, fused, load, store, summed
 from protocol.messages import Complexes, Floats, Ints
 
 
-@leaf
+@inline
 def apply(inverse: Floats, channel: Complexes, antenna: Ints, n: int, f: int, k: int, pair: Floats) -> float:
     """Put user k's h and A⁻¹ h into `pair`, and return hᴴ A⁻¹ h."""
     for j in range(n):
@@ -32,18 +32,18 @@ def apply(inverse: Floats, channel: Complexes, antenna: Ints, n: int, f: int, k:
     return summed(form)
 
 
-@leaf
+@inline
 def _subtract(inverse: Floats, n: int, f: int, pair: Floats, scale: float) -> None:
     """Take `scale` u uᴴ off A⁻¹, where u is the A⁻¹ h in `pair`."""
     for i in range(0, n, WIDTH):
-        real, imaginary = load(pair, (2, i)) * scale, load(pair, (3, i)) * scale
+        real, imaginary = load(pair, (2, i)) * -scale, load(pair, (3, i)) * -scale
         for j in range(n):
             a, b = pair[2, j], pair[3, j]
-            store(inverse, (f, 0, j, i), load(inverse, (f, 0, j, i)) - (real * a + imaginary * b))
-            store(inverse, (f, 1, j, i), load(inverse, (f, 1, j, i)) - (imaginary * a - real * b))
+            store(inverse, (f, 0, j, i), fused(real, a, fused(imaginary, b, load(inverse, (f, 0, j, i)))))
+            store(inverse, (f, 1, j, i), fused(imaginary, a, fused(real, -b, load(inverse, (f, 1, j, i)))))
 
 
-@leaf
+@inline
 def inner(pairs: Floats, left: int, right: int, n: int) -> tuple[float, float]:
     """Return hᴴ A⁻¹ h between two of `pairs` (size, 4, n), real and imaginary."""
     real = imaginary = filled(0.0)
@@ -54,7 +54,7 @@ def inner(pairs: Floats, left: int, right: int, n: int) -> tuple[float, float]:
     return summed(real), summed(imaginary)
 
 
-@leaf
+@inline
 def shift(pairs: Floats, first: int, size: int, n: int, member: int, change: float) -> float:
     """Bring `pairs` from `first` on up to date with a change in one member's price, by Sherman and Morrison.
 

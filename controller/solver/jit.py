@@ -73,10 +73,15 @@ def kernel(function: Function) -> Function:
     return cast(Function, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
 
 
-def leaf(function: Function) -> Function:
+def leaf(function: Function, inlined: bool = False) -> Function:
     """Compile a kernel that allocates nothing. It then counts no references, and compiles and runs faster."""
-    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": inlined}
     return cast(Function, numba.njit(**options, **_OPTIONS)(function))
+
+
+def inline(function: Function) -> Function:
+    """Compile a `leaf` into its callers. For a short loop, passing its arrays costs as much as running it."""
+    return leaf(function, inlined=True)
 
 
 def entry(function: Function) -> Function:

@@ -7,6 +7,7 @@ axis is `padded`. With NUMBA_DISABLE_JIT the Python bodies below run instead, on
 
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -43,7 +44,7 @@ def filled(value: float) -> Lanes:
     return np.full(WIDTH, value)
 
 
-def load(array: Floats, index: tuple[int, ...]) -> Lanes:
+def load(array: Floats, index: tuple[Any, ...]) -> Lanes:
     """Return the lanes that start at `array[index]`."""
     return array[index[:-1]][index[-1] : index[-1] + WIDTH].copy()
 
@@ -66,6 +67,11 @@ def summed(lanes: Lanes) -> float:
 def root(lanes: Lanes) -> Lanes:
     """Return the square roots."""
     return np.sqrt(lanes)
+
+
+def fused(a: Lanes, b: Lanes, c: Lanes) -> Lanes:
+    """Return a × b + c, in one instruction where the processor has it. `b` may be a float."""
+    return a * b + c
 
 
 def below(a: Lanes, b: Lanes, then: Lanes, otherwise: Lanes) -> Lanes:
@@ -114,6 +120,7 @@ def _lanewise(function: Callable[..., Any], emit: Callable[..., Any], *patterns:
     by_arity = {
         1: lambda a: typer(a),
         2: lambda a, b: typer(a, b),
+        3: lambda a, b, c: typer(a, b, c),
         4: lambda a, b, c, d: typer(a, b, c, d),
     }
     type_callable(function)(lambda context: by_arity[len(patterns[0])])
@@ -125,9 +132,11 @@ def _select(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     return builder.select(builder.fcmp_ordered("<", a, b), then, otherwise)
 
 
-def _sqrt(builder: Any, a: Any) -> Any:
-    kind = ir.FunctionType(_VECTOR, [_VECTOR])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{WIDTH}f64"), [a])
+def _intrinsic(name: str, builder: Any, *values: Any) -> Any:
+    kind = ir.FunctionType(_VECTOR, [_VECTOR] * len(values))
+    return builder.call(
+        cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64"), values
+    )
 
 
 _EITHER = (_LANES, types.float64)
@@ -141,7 +150,8 @@ for _plain, _in_place, _emit in (
     _lanewise(_plain, _emit, *_PAIRS)
     _lanewise(_in_place, _emit, *_PAIRS[:2])
 _lanewise(filled, lambda builder, a: a, (types.float64,))
-_lanewise(root, _sqrt, (_LANES,))
+_lanewise(root, partial(_intrinsic, "sqrt"), (_LANES,))
+_lanewise(fused, partial(_intrinsic, "fmuladd"), *((_LANES, b, _LANES) for b in _EITHER))
 _lanewise(least, lambda builder, a, b: _select(builder, a, b, a, b), *_PAIRS)
 _lanewise(most, lambda builder, a, b: _select(builder, b, a, a, b), *_PAIRS)
 _lanewise(below, _select, *((*pair, c, d) for pair in _PAIRS for c in _EITHER for d in _EITHER))

@@ -12,8 +12,21 @@ For a lone member ρ = 0, and that is classic water-filling. All arrays here end
 import math
 
 from controller.solver.band import IMAGINARY, NOISE, PRICE, REAL
-from controller.solver.jit import leaf
-from controller.solver.lanes import WIDTH, below, filled, lane, least, load, most, root, store, summed
+from controller.solver.jit import inline, leaf
+from controller.solver.lanes import (
+    WIDTH,
+    Lanes,
+    below,
+    filled,
+    fused,
+    lane,
+    least,
+    load,
+    most,
+    root,
+    store,
+    summed,
+)
 from protocol.messages import Floats, Ints
 
 # The rows of `scratch`.
@@ -79,15 +92,16 @@ def _pour(
     return level
 
 
-@leaf
-def _add_term(terms: Floats, i: int, n: int, f: int, real: float, imaginary: float, beam: Floats) -> None:
+@inline
+def _add_term(terms: Floats, i: int, n: int, f: int, real: Lanes, imaginary: Lanes, beam: Floats) -> None:
+    negated = 0.0 - imaginary
     for j in range(n):
         a, b = load(terms, (i, 2, j, f)), load(terms, (i, 3, j, f))
-        store(beam, (0, j, f), load(beam, (0, j, f)) + (a * real - b * imaginary))
-        store(beam, (1, j, f), load(beam, (1, j, f)) + (a * imaginary + b * real))
+        store(beam, (0, j, f), fused(a, real, fused(b, negated, load(beam, (0, j, f)))))
+        store(beam, (1, j, f), fused(a, imaginary, fused(b, real, load(beam, (1, j, f)))))
 
 
-@leaf
+@inline
 def _compose(terms: Floats, members: Ints, size: int, n: int, state: Floats, beam: Floats) -> None:
     for f in range(0, beam.shape[2], WIDTH):
         for j in range(n):

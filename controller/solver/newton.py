@@ -12,7 +12,7 @@ import numpy as np
 from controller.solver import blocks
 from controller.solver.dense import factorise, substitute
 from controller.solver.dual import Dual, Point, spread
-from controller.solver.jit import kernel
+from controller.solver.jit import kernel, leaf
 from protocol.messages import Complexes, Floats
 
 _CHUNK = 512  # Jacobian rows held at once: a group of g users has 2 g² of them.
@@ -187,7 +187,7 @@ def factor_hessian(dual: Dual, iterate: Iterate, columns: Columns, x_root: Compl
     return hessian
 
 
-@kernel
+@leaf
 def _reach(lowest: Floats, values: Floats, change: Floats) -> float:
     """Return the longest step that keeps blocks with these least eigenvalues, and `values`, positive."""
     fall = 1e-9

@@ -7,8 +7,10 @@ diagonal, real and imaginary, and then a row of 1 / L_jj. `rows` (K, 2, n) holds
 
 import math
 
+import numpy as np
+
 from controller.solver.jit import leaf
-from controller.solver.lanes import WIDTH, below, filled, load, padded, store, summed
+from controller.solver.lanes import WIDTH, Lanes, below, filled, fused, load, padded, store, summed
 from protocol.messages import Complexes, Floats, Ints
 
 _NEGLIGIBLE = 0.03  # λ hᴴ D⁻¹ h. Below it, a null would hardly change the beam.
@@ -20,11 +22,13 @@ _SPARE_NULLS = 8
 def _choose_nulls(across: Floats, antenna: Ints, n: int, f: int, pair: Floats, weight: Floats) -> float:
     """Put each user's λ hᴴ D⁻¹ h into `weight[1]`, and return the figure above which it gets a null."""
     for k in range(0, weight.shape[1], WIDTH):
-        strength = filled(0.0)
-        for j in range(n):
-            a, b = load(across, (f, 0, antenna[j], k)), load(across, (f, 1, antenna[j], k))
-            strength += (a * a + b * b) * (1.0 / pair[2, j])
-        store(weight, (1, k), strength * load(weight, (0, k)))
+        store(weight, (1, k), filled(0.0))
+    for j in range(n):
+        gains, share = across[f, 2, antenna[j]], 1.0 / pair[2, j]
+        for k in range(0, weight.shape[1], WIDTH):
+            store(weight, (1, k), load(weight, (1, k)) + load(gains, (k,)) * share)
+    for k in range(0, weight.shape[1], WIDTH):
+        store(weight, (1, k), load(weight, (1, k)) * load(weight, (0, k)))
     bar = _NEGLIGIBLE if weight.shape[1] > n + _SPARE_NULLS else 0.0
     while True:
         nulls = filled(0.0)
@@ -33,6 +37,27 @@ def _choose_nulls(across: Floats, antenna: Ints, n: int, f: int, pair: Floats, w
         if summed(nulls) <= _MOST_NULLS * n + _SPARE_NULLS:
             return bar
         bar *= 2.0
+
+
+@leaf
+def _add_product(total: tuple[Lanes, Lanes], a: Lanes, b: Lanes, row: Floats, j: int) -> tuple[Lanes, Lanes]:
+    x, y = row[0, j], row[1, j]
+    return fused(a, x, fused(b, y, total[0])), fused(b, x, fused(a, -y, total[1]))
+
+
+@leaf
+def _outer_products(rows: Floats, count: int, n: int, factor: Floats) -> None:
+    """Write the lower triangle of Σ λ h hᴴ. Four columns at a time share their loads."""
+    for j in range(0, n, 4):
+        for i in range(j // WIDTH * WIDTH, n, WIDTH):
+            first = second = third = fourth = filled(0.0), filled(0.0)
+            for k in range(count):
+                row, a, b = rows[k], load(rows, (k, 0, i)), load(rows, (k, 1, i))
+                first, second = _add_product(first, a, b, row, j), _add_product(second, a, b, row, j + 1)
+                third, fourth = _add_product(third, a, b, row, j + 2), _add_product(fourth, a, b, row, j + 3)
+            for column, total in enumerate((first, second, third, fourth)):
+                store(factor, (0, j + column, i), total[0])
+                store(factor, (1, j + column, i), total[1])
 
 
 @leaf
@@ -47,29 +72,23 @@ def factorise(
             size, weight[0, k] = math.sqrt(weight[0, k]), 0.0
             store(rows, (nulls, 0, room - WIDTH), filled(0.0))
             store(rows, (nulls, 1, room - WIDTH), filled(0.0))
+            row, into = channel[f, k], rows[nulls]
             for j in range(n):
-                entry = channel[f, k, antenna[j]]
-                rows[nulls, 0, j], rows[nulls, 1, j] = entry.real * size, -entry.imag * size
+                entry = row[np.uintp(antenna[j])]
+                into[0, j], into[1, j] = entry.real * size, -entry.imag * size
             nulls += 1
+    _outer_products(rows, nulls, n, factor)
 
     for j in range(n):
-        avoided = filled(0.0)
+        avoided, gains = filled(0.0), across[f, 2, antenna[j]]
         for k in range(0, weight.shape[1], WIDTH):
-            a, b = load(across, (f, 0, antenna[j], k)), load(across, (f, 1, antenna[j], k))
-            avoided += (a * a + b * b) * load(weight, (0, k))
+            avoided += load(gains, (k,)) * load(weight, (0, k))
         diagonal, first = pair[2, j] + summed(avoided), j // WIDTH * WIDTH
         for i in range(first, room, WIDTH):
-            real = imaginary = filled(0.0)
-            for k in range(nulls):
-                a, b, x, y = load(rows, (k, 0, i)), load(rows, (k, 1, i)), rows[k, 0, j], rows[k, 1, j]
-                real, imaginary = real + (a * x + b * y), imaginary + (b * x - a * y)
+            real, imaginary = load(factor, (0, j, i)), load(factor, (1, j, i))
             for c in range(j):
-                a, b, x, y = (
-                    load(factor, (0, c, i)),
-                    load(factor, (1, c, i)),
-                    factor[0, c, j],
-                    factor[1, c, j],
-                )
+                a, b = load(factor, (0, c, i)), load(factor, (1, c, i))
+                x, y = factor[0, c, j], factor[1, c, j]
                 real, imaginary = real - (a * x + b * y), imaginary - (b * x - a * y)
             store(factor, (0, j, i), real)
             store(factor, (1, j, i), imaginary)
@@ -103,12 +122,8 @@ def apply(factor: Floats, channel: Complexes, antenna: Ints, n: int, f: int, k: 
     for j in range(n - 1, -1, -1):
         real = imaginary = filled(0.0)
         for i in range(j // WIDTH * WIDTH, room, WIDTH):
-            a, b, c, d = (
-                load(factor, (0, j, i)),
-                load(factor, (1, j, i)),
-                load(pair, (2, i)),
-                load(pair, (3, i)),
-            )
+            a, b = load(factor, (0, j, i)), load(factor, (1, j, i))
+            c, d = load(pair, (2, i)), load(pair, (3, i))
             real, imaginary = real + (a * c + b * d), imaginary + (a * d - b * c)
         pivot = factor[2, 0, j]
         pair[2, j] = (pair[2, j] * pivot - summed(real)) * pivot

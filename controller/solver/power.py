@@ -139,6 +139,8 @@ def meet_targets(
             for m in range(groups):
                 store(coupling, (m, k), load(coupling, (m, k)) * scales)
         solved = least_powers(coupling, scratch, group, served, system, neediest, power)
+        for k in range(len(served)):  # a signal that has overflowed seems to need no power
+            solved = solved and (power[group[k]] > 0.0 or not served[k])
         if subbands == 1 or not solved:
             return solved
     return False

@@ -24,13 +24,14 @@ def enrol(
         if served[k]:
             size = members[group[k], users]
             members[group[k], size], members[group[k], users], largest = k, size + 1, max(largest, size + 1)
-    for m in range(len(links)):
+    for m in range(len(members)):
         if members[m, users]:
-            n, first, on_air = 0, m if first < 0 else first, on_air + 1
+            n, row, on_air = 0, min(m, len(links) - 1), on_air + 1
+            first = row if first < 0 else first
             for a in range(antennas):
-                if links[m, owner[a]]:
+                if links[row, owner[a]]:
                     antenna[m, n], used[owner[a]], n = a, 1.0, n + 1
-                shared = shared and links[m, owner[a]] == links[first, owner[a]]
+                shared = shared and links[row, owner[a]] == links[first, owner[a]]
             antenna[m, antennas], widest = n, max(widest, n)
     return on_air, largest, widest, shared
 
@@ -40,7 +41,10 @@ def lay_out(
     channel: Complexes, error: Floats, owner: Ints, group: Ints, cap: Floats, used: Floats,
     across: Floats, by_user: Floats, caps: Floats,
 ) -> None:  # fmt: skip
-    """Copy what concerns the users into arrays that end in them. `by_user` has the errors, then the group."""
+    """Copy what concerns the users into arrays that end in them. `by_user` has the errors, then the group.
+
+    `across` (F, ·, N, K) has the channel's real and imaginary parts and, where there is room, its |h|².
+    """
     subbands, users, antennas = channel.shape
     for k in range(users):
         by_user[len(used), k], caps[k] = group[k], cap[k]
@@ -51,6 +55,8 @@ def lay_out(
             for k in range(across.shape[3] if used[owner[a]] else 0):
                 entry = channel[f, k, a] if k < users else 0j
                 across[f, 0, a, k], across[f, 1, a, k] = entry.real, entry.imag
+                if across.shape[1] > 2:
+                    across[f, 2, a, k] = entry.real * entry.real + entry.imag * entry.imag
 
 
 @leaf
@@ -81,7 +87,8 @@ def remember(
     """Write the memory that a later water-filling can start from."""
     users, subbands = len(served), len(prices)
     for k in range(users):
-        memory[MULTIPLIER, k], memory[LEVEL, k] = 0.0, level[k]
+        memory[MULTIPLIER, k] = 0.0
+        memory[LEVEL, k] = level[k] if subbands > 1 else target[k] * state[NOISE, k, 0] * served[k]
         for f in range(subbands if served[k] else 0):
             memory[MULTIPLIER, k] += prices[f, k] / (subbands * target[k])
             for part in range(PARTS):

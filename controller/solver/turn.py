@@ -8,7 +8,7 @@ import numpy as np
 
 from controller.solver import inverse, nulling
 from controller.solver.band import NOISE, PRICE
-from controller.solver.jit import leaf
+from controller.solver.jit import inline, leaf
 from controller.solver.lanes import WIDTH, below, filled, load, store
 from protocol.messages import Complexes, Floats, Ints
 
@@ -35,46 +35,65 @@ def expect(heard: Floats, prices: Floats, members: Ints, size: int, first: bool,
 
 
 @leaf
-def weigh_members(
-    channel: Complexes, across: Floats, by_user: Floats, owner: Ints, antenna: Ints, n: int, members: Ints,
-    size: int, power_price: Floats, prices: Floats, kept: Floats, factor: Floats, rows: Floats,
-    pairs: Floats, before: Floats, weight: Floats, terms: Floats, forms: Floats, first: bool,
-) -> None:  # fmt: skip
-    """Write the members' `terms` and `forms`, for the A of all the other users.
+def _outside(prices: Floats, f: int, members: Ints, size: int, weight: Floats) -> None:
+    """Put the prices of all users but the members into `weight[0]`."""
+    for k in range(0, prices.shape[1], WIDTH):
+        store(weight, (0, k), load(prices, (f, k)))
+    for i in range(size):
+        weight[0, members[i]] = 0.0
 
-    Where `kept` has room, all groups share it and the `first` builds it. `pairs[f]` and `before` are left
-    with the members' pairs and prices in that A⁻¹. The last of `pairs` is room to work in.
+
+@inline
+def _keep(pair: Floats, n: int, f: int, term: Floats) -> None:
+    for j in range(n):
+        for part in range(4):
+            term[part, j, np.uintp(f)] = pair[part, j]
+
+
+@leaf
+def weigh_shared(
+    channel: Complexes, by_user: Floats, owner: Ints, antenna: Ints, n: int, members: Ints, size: int,
+    power_price: Floats, prices: Floats, kept: Floats, pairs: Floats, before: Floats, own: Floats,
+    weight: Floats, terms: Floats, forms: Floats, first: bool,
+) -> None:  # fmt: skip
+    """Write the members' `terms` and `forms` for the A of all other users, where groups share one set.
+
+    The `first` group builds A⁻¹ in `kept`. `pairs[f]` and `before` are left with the members' pairs and
+    prices in that A⁻¹. `own` is room to work in.
     """
-    shared, own = len(kept) > 0, pairs[len(pairs) - 1]
     for f in range(len(channel)):
-        if first or not shared:
+        if first:
             inverse.price_power(antenna, n, f, owner, power_price, by_user, prices, own[0])
-            for k in range(0, prices.shape[1], WIDTH):
-                store(weight, (0, k), load(prices, (f, k)))
-            for i in range(size):
-                weight[0, members[i]] = 0.0
-            if shared:
-                inverse.build(kept, channel, antenna, n, f, own[0], weight)
-            else:
-                nulling.factorise(channel, across, antenna, n, f, own[0], weight, rows, factor)
+            _outside(prices, f, members, size, weight)
+            inverse.build(kept, channel, antenna, n, f, own[0], weight)
         for i in range(size):
-            if shared:
-                inverse.apply(kept, channel, antenna, n, f, members[i], pairs[f, i])
-                before[f, i] = 0.0 if first else prices[f, members[i]]
-                for part in range(4):
-                    for j in range(0, n, WIDTH):
-                        store(own, (i, part, j), load(pairs, (f, i, part, j)))
-            else:
-                forms[i, f] = nulling.apply(factor, channel, antenna, n, f, members[i], own[i])
-        for i in range(size if shared else 0):
+            inverse.apply(kept, channel, antenna, n, f, members[i], pairs[f, i])
+            before[f, i] = 0.0 if first else prices[f, members[i]]
+            for part in range(4):
+                for j in range(0, n, WIDTH):
+                    store(own, (i, part, j), load(pairs, (f, i, part, j)))
+        for i in range(size):
             if before[f, i] > 0.0:
                 inverse.shift(own, int(np.intp(0)), size, n, i, -before[f, i])
         for i in range(size):
-            if shared:
-                forms[i, f] = inverse.inner(own, i, i, n)[0]
-            for part in range(4):
-                for j in range(n):
-                    terms[i, part, j, f] = own[i, part, j]
+            forms[i, f] = inverse.inner(own, i, i, n)[0]
+            _keep(own[i], n, f, terms[i])
+
+
+@leaf
+def weigh_apart(
+    channel: Complexes, across: Floats, by_user: Floats, owner: Ints, antenna: Ints, n: int, members: Ints,
+    size: int, power_price: Floats, prices: Floats, factor: Floats, rows: Floats, pair: Floats,
+    weight: Floats, terms: Floats, forms: Floats,
+) -> None:  # fmt: skip
+    """As `weigh_shared`, for a group with a serving set of its own."""
+    for f in range(len(channel)):
+        inverse.price_power(antenna, n, f, owner, power_price, by_user, prices, pair)
+        _outside(prices, f, members, size, weight)
+        nulling.factorise(channel, across, antenna, n, f, pair, weight, rows, factor)
+        for i in range(size):
+            forms[i, f] = nulling.apply(factor, channel, antenna, n, f, members[i], pair)
+            _keep(pair, n, f, terms[i])
 
 
 @leaf
@@ -116,11 +135,12 @@ def listen(
         for k in range(0, heard.shape[2], WIDTH):
             real = imaginary = stray = filled(0.0)
             for j in range(n):
-                a, b = load(across, (f, 0, antenna[j], k)), load(across, (f, 1, antenna[j], k))
+                at = np.uintp(antenna[j])
+                a, b = load(across, (f, 0, at, k)), load(across, (f, 1, at, k))
                 x, y = beam[0, j, f], beam[1, j, f]
                 real += a * x - b * y
                 imaginary += a * y + b * x
-                stray += load(by_user, (owner[antenna[j]], k)) * (x * x + y * y)
+                stray += load(by_user, (owner[at], k)) * (x * x + y * y)
             received, apart = real * real + imaginary * imaginary, load(by_user, (rrhs, k)) - float(m)
             store(heard, (f, m, k), below(apart * apart, 0.5, stray, received + stray))
             store(signal, (f, k), below(apart * apart, 0.5, received, load(signal, (f, k))))

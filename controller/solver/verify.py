@@ -24,28 +24,39 @@ def is_valid(
     signal, disturbance = np.zeros((subbands, users)), np.zeros((subbands, users))
     for k in range(len(rate)):
         stream[group[k]] = max(stream[group[k]], rate[k] * served[k])
-    sending = np.zeros(antennas, np.int64)
+    sends = np.zeros((groups, antennas), np.bool_)
     for m in range(groups):
-        count = 0
+        carrier = -1
         for a in range(antennas):
-            sends = False
             for f in range(subbands):
-                radiated[owner[a]] += (beams[f, m, a].real ** 2 + beams[f, m, a].imag ** 2) / subbands
-                sends = sends or beams[f, m, a] != 0
-            if sends:
+                if beams[f, m, a] != 0:
+                    radiated[owner[a]] += (beams[f, m, a].real ** 2 + beams[f, m, a].imag ** 2) / subbands
+                    sends[m, a] = True
+            if sends[m, a]:
                 if not on[owner[a]]:
                     return False
-                carried[owner[a]] += stream[m] * (count == 0 or owner[sending[count - 1]] != owner[a])
-                sending[count], count = a, count + 1
-        for f in range(subbands):
+                carried[owner[a]] += stream[m] * (owner[a] != carrier)
+                carrier = owner[a]
+    # The users come last in these, so that the loops over them vectorise.
+    column, received = np.empty((antennas, 2, users)), np.empty((2, users))
+    for f in range(subbands):
+        for a in range(antennas):
+            for k in range(users if on[owner[a]] else 0):
+                column[a, 0, k], column[a, 1, k] = channel[f, k, a].real, channel[f, k, a].imag
+        for m in range(groups):
             for k in range(users):
-                received = 0j
-                for i in range(count):
-                    received += channel[f, k, sending[i]] * beams[f, m, sending[i]]
+                received[0, k] = received[1, k] = 0.0
+            for a in range(antennas):
+                if sends[m, a]:
+                    x, y = beams[f, m, a].real, beams[f, m, a].imag
+                    for k in range(users):
+                        received[0, k] += column[a, 0, k] * x - column[a, 1, k] * y
+                        received[1, k] += column[a, 0, k] * y + column[a, 1, k] * x
+            for k in range(users):
                 if m == group[k]:
-                    signal[f, k] = received.real**2 + received.imag**2
+                    signal[f, k] = received[0, k] ** 2 + received[1, k] ** 2
                 else:
-                    disturbance[f, k] += received.real**2 + received.imag**2
+                    disturbance[f, k] += received[0, k] ** 2 + received[1, k] ** 2
     for rrh in range(len(limit)):
         if not radiated[rrh] <= limit[rrh] * (1 + TOLERANCE):
             return False

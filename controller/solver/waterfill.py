@@ -12,7 +12,7 @@ import numpy as np
 from controller.solver import inverse, levels, power, transfer, turn
 from controller.solver.band import PARTS, SUMMARY
 from controller.solver.interior import SOLVED, UNDECIDED
-from controller.solver.jit import entry, leaf
+from controller.solver.jit import entry, kernel, leaf
 from controller.solver.lanes import WIDTH, aligned, load, padded, store
 from controller.solver.start import MULTIPLIER
 from protocol.messages import Bools, Complexes, Floats, Ints
@@ -21,6 +21,20 @@ _MOST_SCALE = 4.0  # power control that scales a beam by more has met a nearly s
 # Give up once the prices have passed what full power could pay in so many rounds running. Subbands need more
 # rounds, to be shared out. Twice the patience solves under 1% more of a tracked flat channel's cases.
 _HOPELESS, _DOUBTS, _DOUBTS_OVER_SUBBANDS = 1.1, 2, 5
+# A tracked flat channel is also doubted while the most overloaded RRH gains load although its price rises.
+# That halves the rounds that fail, and loses 0.15% of the cases that more rounds would solve.
+_DOUBTS_IN_TRACKING = 3
+
+
+@kernel
+def _room(shape: tuple[int, int, int, int]) -> Floats:
+    return aligned(shape[0] * shape[1] * shape[2] * shape[3]).reshape(shape)
+
+
+@leaf
+def _clear(values: Floats) -> None:
+    for i in range(len(values)):
+        values[i] = 0.0
 
 
 @leaf
@@ -74,33 +88,39 @@ def fill(
 ) -> tuple[int, float, int, Floats, Complexes, Floats]:  # fmt: skip
     """Serve these users of a `Band` over `links` (M, L), for the least Σ weight × radiated power.
 
+    One row of `links` stands for all groups.
     It stops once the beams cost within `gap` of what the prices say. With `least_rounds` above 1, their cost
     must also have stopped falling; otherwise the gap widens with each round. Returns the status, the cost,
     the rounds, the memory, the beams (F, M, N) and each RRH's radiated power.
     """
-    (subbands, users, antennas), (groups, rrhs) = channel.shape, links.shape
+    (subbands, users, antennas), rrhs, groups = channel.shape, len(limit), 0
+    for k in range(users):
+        groups = max(groups, group[k] + 1)
     members, antenna = np.zeros((groups, users + 1), np.int64), np.zeros((groups, antennas + 1), np.int64)
     used, neediest = np.zeros(rrhs), np.zeros(groups, np.int64)
     on_air, largest, n_most, shared = transfer.enrol(served, group, links, owner, members, antenna, used)
 
     f_room, k_room, n_room = padded(subbands), padded(users), padded(n_most)
-    f_kept, n_own, k_own = (subbands, 0, 0) if shared else (0, n_most, users)
-    kept = aligned(f_kept * 2 * n_most * n_room).reshape(f_kept, 2, n_most, n_room)
-    factor = aligned(3 * n_own * n_room).reshape(3, n_own, n_room)
-    rows = aligned(k_own * 2 * n_room).reshape(k_own, 2, n_room)
+    f_kept, n_own, k_own = (subbands, 0, 0) if shared else (0, n_room, users)
+    kept, factor = _room((f_kept, 2, n_most, n_room)), _room((1, 3, n_own, n_room))[0]
+    rows = _room((1, k_own, 2, n_room))[0]
     state, level = np.zeros((PARTS, users, f_room)), np.zeros(users)
     prices, swing = np.zeros((subbands, k_room)), np.zeros((subbands, k_room))
-    across, by_user = np.empty((subbands, 2, antennas, k_room)), np.zeros((rrhs + 1, k_room))
-    pairs, former = np.zeros((f_kept + 1, largest, 4, n_room)), np.zeros((subbands, largest))
+    across, by_user = _room((subbands, 3 - shared, antennas, k_room)), np.zeros((rrhs + 1, k_room))
+    pairs, former = _room((f_kept, largest, 4, n_room)), np.zeros((subbands, largest))
+    own_pairs = _room((1, largest, 4, n_room))[0]
     weights, caps = np.zeros((2, k_room)), np.zeros(k_room)
-    terms, forms = np.zeros((largest, 4, n_most, f_room)), np.zeros((largest, f_room))
-    pouring, drafts = np.zeros((levels.SCRATCH_ROWS, f_room)), np.empty((groups, 2, n_most, f_room))
+    terms, forms = _room((largest, 4, n_most, f_room)), np.zeros((largest, f_room))
+    pouring, drafts = np.zeros((levels.SCRATCH_ROWS, f_room)), _room((groups, 2, n_most, f_room))
     signal, heard = np.zeros((subbands, k_room)), np.zeros((subbands, groups, k_room))
     coupling, scaling = np.zeros((groups, k_room)), np.zeros((power.SCRATCH_ROWS, k_room))
     system, spent = np.zeros((groups, padded(groups + 1))), np.zeros((groups, rrhs))
     scale, step, power_price, drawn = np.zeros(groups), np.zeros(groups), np.zeros(rrhs), np.zeros(rrhs)
     beams, radiated = np.zeros((subbands, groups, antennas), np.complex128), np.zeros(rrhs)
     learnt = np.zeros((SUMMARY + PARTS * subbands, users + rrhs))
+    _clear(pairs.reshape(pairs.size))
+    _clear(terms.reshape(terms.size))
+    _clear(own_pairs.reshape(own_pairs.size))
     transfer.lay_out(channel, error, owner, group, cap, used, across, by_user, caps)
     transfer.recall(memory, served, group, min(-(-on_air // n_most), subbands), state, prices, level)
     for rrh in range(rrhs):
@@ -108,6 +128,8 @@ def fill(
         power_price[rrh] = weight[rrh] + surcharge * used[rrh]
 
     status, best, before, doubts, rounds = UNDECIDED, math.inf, math.inf, 0, 0
+    hasty, load_before = subbands == 1 and least_rounds < 2, math.inf
+    patience = _DOUBTS_IN_TRACKING if hasty else _DOUBTS if subbands == 1 else _DOUBTS_OVER_SUBBANDS
     while rounds < most_rounds:
         # Each group takes its turn. `worth` is what the prices say that the beams cost.
         turns, worth = 0, 0.0
@@ -117,10 +139,16 @@ def fill(
             if size == 0:
                 continue
             turn.expect(heard, prices, own, size, rounds == 0, state)
-            turn.weigh_members(
-                channel, across, by_user, owner, near, n, own, size, power_price, prices, kept, factor, rows,
-                pairs, former, weights, terms, forms, turns == 0,
-            )  # fmt: skip
+            if shared:
+                turn.weigh_shared(
+                    channel, by_user, owner, near, n, own, size, power_price, prices, kept, pairs, former,
+                    own_pairs, weights, terms, forms, turns == 0,
+                )  # fmt: skip
+            else:
+                turn.weigh_apart(
+                    channel, across, by_user, owner, near, n, own, size, power_price, prices, factor,
+                    rows, own_pairs[0], weights, terms, forms,
+                )  # fmt: skip
             levels.balance(
                 terms, forms, own, size, n, subbands, target, cap, state, level, pouring, beam, gap
             )
@@ -138,10 +166,12 @@ def fill(
             signal, heard, group, served, target, caps, 0.1 * gap, coupling, scaling, system, neediest, scale
         )
         _add_up(spent, scale, exact, drawn)
-        cost, priced, purse, fits = 0.0, 0.0, 0.0, exact
+        cost, priced, purse, peak_load = 0.0, 0.0, 0.0, 0.0
         for rrh in range(rrhs):
             cost, priced = cost + weight[rrh] * drawn[rrh], priced + power_price[rrh] * drawn[rrh]
-            purse, fits = purse + power_price[rrh] * limit[rrh] * used[rrh], fits and drawn[rrh] <= limit[rrh]
+            purse += power_price[rrh] * limit[rrh] * used[rrh]
+            peak_load = max(peak_load, drawn[rrh] / limit[rrh])
+        fits = exact and peak_load <= 1.0
         if fits and cost < best:
             status, best = SOLVED, cost
             transfer.remember(state, prices, level, served, target, weight, power_price, drawn, learnt)
@@ -152,9 +182,10 @@ def fill(
         steady = least_rounds < 2 or (rounds >= least_rounds and abs(before - cost) <= gap * cost)
         if fits and steady and abs(priced - worth) <= gap * priced * (rounds if least_rounds < 2 else 1):
             break
-        doubted = (worth > _HOPELESS * purse and not fits) or worth + cost - priced > 1.5 * cutoff
-        before, doubts = cost, (doubts + 1) * doubted
-        if doubts >= (_DOUBTS if subbands == 1 else _DOUBTS_OVER_SUBBANDS):
+        affordable = (0.5 if peak_load > load_before > 1.0 else 1.0) if hasty else _HOPELESS
+        doubted = (worth > affordable * purse and not fits) or worth + cost - priced > 1.5 * cutoff
+        before, load_before, doubts = cost, peak_load, (doubts + 1) * doubted
+        if doubts >= patience:
             break
         if (not exact and _has_deaf_user(signal, served, prices)) or not 0.0 < worth < math.inf:
             break

@@ -3,7 +3,7 @@
 import json
 import sys
 
-from controller.server.stdin import at_end_of_stdin
+from controller.stdin import at_end_of_stdin
 from greenran.runs import run_in_process
 from simulator.scenario import Scenario
 from simulator.simulation import Step

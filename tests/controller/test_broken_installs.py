@@ -11,7 +11,7 @@ from controller.settings import Settings
 from greenran import InputError
 
 KERNEL = (
-    "import numpy as np; from controller.decision.posing import divide_by_noise as kernel;"
+    "import numpy as np; from controller.solver.band import divide_by_noise as kernel;"
     "print(kernel(np.ones((1, 1, 2), complex), np.full(1, 4.0)), len(kernel.stats.cache_hits))"
 )
 SOLVE = "import greenran as g; g.solve(g.Network([1]), g.Users([0], 0, 1), [[9]], {})"

@@ -235,3 +235,14 @@ def test_the_deadline_runs_from_a_reports_arrival_and_skipping_earns_no_time(arr
     loop.step(report(0, [[9]]))
     later.seq = 10
     assert loop.step(later, arrived_s).status == status
+
+
+@pytest.mark.parametrize("faintness", [1e-20, 1e-33, 1e-35, 1e-37, 1e-100])
+def test_a_channel_that_all_but_vanishes_serves_nobody_and_overflows_nothing(faintness):
+    for seed in range(20):
+        rng, loop = np.random.default_rng(seed), ControlLoop(Settings())
+        for step, size in enumerate((30, faintness, faintness)):
+            channel, error = size * (rng.normal(size=(4, 2, 2)) @ [1, 1j]), np.full((4, 2), 0.1)
+            message = report(step / 25, channel, sinr_db=[-100, 3, 3, 3], channel_error=error)
+            message.users.group[:] = [0, 0, 1, 1]
+            assert bool(loop.step(message).admitted) == (step == 0)

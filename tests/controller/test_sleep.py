@@ -12,9 +12,9 @@ from tests.controller.reports import report
 AGED = {"apply_delay_s": 0.003, "wake_time_s": 0.05}
 
 
-def recording(path, correlation, steps=80, rrhs=24):
+def recording(path, correlation, seed, steps=80, rrhs=24):
     """Four users in pairs, whose channel keeps this correlation from one 10 ms step to the next."""
-    rng, channels = np.random.default_rng(0), []
+    rng, channels = np.random.default_rng(seed), []
     channel = gaussian(rng, 4, rrhs)
     for _ in range(steps):
         channel = correlation * channel + np.sqrt(1 - correlation**2) * gaussian(rng, 4, rrhs)
@@ -23,13 +23,27 @@ def recording(path, correlation, steps=80, rrhs=24):
     return path
 
 
-@pytest.mark.parametrize("correlation", [0.8, 0.95, 0.9999])
-def test_admission_keeps_up_with_all_on_however_fast_the_channel(correlation, tmp_path):
-    path, keys = recording(tmp_path / "h.npz", correlation), {"users.noise_w": 1e-2, "users.sinr_db": 4.0}
-    auto, all_on = (simulate(path, keys=keys, method=method).metrics for method in ("auto", "all-on"))
-    assert auto["admitted_share"] >= all_on["admitted_share"] - 0.01
-    assert auto["outage"] < 0.04  # the margins start low, and are still settling toward 2%
+def beside_all_on(folder, correlation):
+    """The means of `auto`'s metrics and of all-on's, over four recordings: one is too short to be steady."""
+    keys = {"users.noise_w": 1e-2, "users.sinr_db": 4.0}
+    paths = [recording(folder / f"{seed}.npz", correlation, seed) for seed in range(4)]
+    names = ("served_share", "admitted_share", "outage", "mean_active_rrhs")
+    for method in ("auto", "all-on"):
+        runs = [simulate(path, keys=keys, method=method).metrics for path in paths]
+        yield {name: np.mean([run[name] for run in runs]) for name in names}
+
+
+@pytest.mark.parametrize("correlation", [0.8, 0.9999])
+def test_service_is_within_two_points_of_all_on_on_a_rough_channel_and_a_smooth_one(correlation, tmp_path):
+    auto, all_on = beside_all_on(tmp_path, correlation)
+    assert auto["served_share"] >= all_on["served_share"] - 0.02
     assert correlation < 0.99 or auto["mean_active_rrhs"] < 10
+
+
+def test_between_those_admission_keeps_up_while_the_margins_settle(tmp_path):
+    auto, all_on = beside_all_on(tmp_path, 0.95)
+    assert auto["admitted_share"] >= all_on["admitted_share"] - 0.01
+    assert auto["outage"] < 0.04
 
 
 def run(channel, reports=100, **settings):
@@ -77,3 +91,11 @@ def test_headroom_is_cheap_and_within_the_limit():
     assert power_w(100) == pytest.approx(4 * power_w(100, margin=False))
     assert power_w(3) == pytest.approx(power_w(3, margin=False) + 0.02 * 5.6 * 0.25)
     assert power_w(1.42) == pytest.approx(0.999)
+
+
+def test_a_full_network_with_every_rrh_on_does_not_search_again_in_every_plan():
+    rng = np.random.default_rng(0)
+    command, plans = run(4 * gaussian(rng, 12, 6), reports=400)
+    solves = sorted(plan.solves for plan in plans)
+    assert command.power_on.all() and len(command.admitted) < 10
+    assert solves[len(solves) // 2] < solves[-1] / 5

@@ -18,7 +18,7 @@ seeds = st.integers(0, 2**31)
 def both_backends(seed, error_share=0.0):
     problems = [pose(*random_case(seed), backend=load_backend(name)) for name in ("native", "scs")]
     for problem in problems if error_share else ():
-        problem.instance = problem.instance._replace(error=error_share * problem.gains)
+        problem.band = problem.band._replace(error=error_share * problem.gains)
     return *problems, np.ones(len(problems[0].priority), bool)
 
 

@@ -95,7 +95,8 @@ def shed(problem: Problem, plan: Plan) -> Plan:
             continue
         # The trouble is local: keep the RRH that did most for the user who is now worst off.
         prices = problem.prices(plan.memory).mean(0)
-        worst = burdens(problem, plan.served, relaxed) / (prices + 0.1 * prices.mean())
+        worst = burdens(problem, plan.served, relaxed.memory if relaxed else None)
+        worst /= prices + 0.1 * prices.mean()
         needed[leaving[int(problem.gains[worst.argmax(), leaving].argmax())]] = True
         count = (2 * count + 1) // 3
     return plan

@@ -1,0 +1,58 @@
+"""Per-user state in SIMD lanes. A user keeps its seat while others come and go, so that little is moved."""
+
+import math
+
+import numpy as np
+
+from controller.solver.lanes import WIDTH
+from protocol.messages import Floats, Ints
+
+
+class Seating:
+    """Arrays of the given shapes for each user. A seat is cleared when it is taken and when it is left.
+
+    Attributes:
+        seats: The row of the user in each seat, (B, WIDTH), and −1 after the last.
+        arrays: Each is (B, *shape, WIDTH).
+    """
+
+    def __init__(self, *shapes: tuple[int, ...]) -> None:
+        self._rooms = self.arrays = [_zeros((0, *shape, WIDTH)) for shape in shapes]
+        self._rows: list[int] = []
+        self.seats: Ints = np.zeros((0, WIDTH), np.int64)
+
+    def follow(self, former_rows: Ints) -> None:
+        """Seat the users of a new report, given each one's former row or −1."""
+        count, blocks = len(former_rows), -(-len(former_rows) // WIDTH)
+        if blocks > len(self._rooms[0]):
+            self._rooms = [_zeros((blocks + blocks // 4, *room.shape[1:])) for room in self._rooms]
+            for room, array in zip(self._rooms, self.arrays, strict=True):
+                room[: len(array)] = array
+        now = {former: row for row, former in enumerate(former_rows.tolist())}
+        rows = [now.get(former, -1) for former in self._rows] + [-1] * (count - len(self._rows))
+        free = [seat for seat in range(count) if rows[seat] < 0]
+        for seat in range(count, len(rows)):
+            if rows[seat] >= 0:
+                rows[free[-1]] = rows[seat]
+                self._move(seat, free.pop())
+            self._clear(seat)
+        for seat, row in zip(free, (former_rows < 0).nonzero()[0].tolist(), strict=True):
+            rows[seat] = row
+            self._clear(seat)
+        self._rows, self.arrays = rows[:count], [room[:blocks] for room in self._rooms]
+        self.seats = np.array(self._rows + [-1] * (-count % WIDTH), np.int64).reshape(blocks, WIDTH)
+
+    def _clear(self, seat: int) -> None:
+        for room in self._rooms:
+            room[seat // WIDTH, ..., seat % WIDTH] = 0.0
+
+    def _move(self, source: int, seat: int) -> None:
+        for room in self._rooms:
+            room[seat // WIDTH, ..., seat % WIDTH] = room[source // WIDTH, ..., source % WIDTH]
+
+
+def _zeros(shape: tuple[int, ...]) -> Floats:
+    """Return zeros that start on a cache line."""
+    room = np.zeros(math.prod(shape) + WIDTH)
+    start = -(room.ctypes.data // room.itemsize) % WIDTH
+    return room[start : start + math.prod(shape)].reshape(shape)
