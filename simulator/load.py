@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from protocol.errors import InputError
+from protocol.messages import Floats
 from simulator.files.traffic import read_traffic
 from simulator.schema import Scenario
 
@@ -36,8 +37,7 @@ class Load:
             self.notes += series.notes
             held_s = self._time_s[-1] + series.slot_s
             if self._start_s + scenario.duration_s * self._speed > held_s * (1 + 1e-9):
-                self._go_round(scenario.duration_s * self._speed, held_s, series.slot_s)
-                level = np.append(level, level[0])
+                level = self._go_round(level, scenario.duration_s * self._speed, held_s, series.slot_s)
             inside = (self._time_s - self._start_s) % self._period_s < DAY_S
             peak = level[inside].max(
                 initial=float(np.interp(self._start_s % self._period_s, self._time_s, level))
@@ -56,15 +56,21 @@ class Load:
         clock_s = self._start_s + time_s * self._speed
         return float(np.interp(clock_s % self._period_s, self._time_s, self._users))
 
-    def _go_round(self, played_s: float, held_s: float, slot_s: float) -> None:
-        """Join the end of a series of whole days to its start, for a run that plays no part of it twice."""
+    def _go_round(self, level: Floats, played_s: float, held_s: float, slot_s: float) -> Floats:
+        """Join the end of a series of whole days to its start, for a run that plays no part of it twice.
+
+        A last slot at the closing midnight gives way to the first.
+        """
         days_s = DAY_S * round(held_s / DAY_S)
-        if abs(held_s - days_s) > slot_s / 2 or played_s > days_s * (1 + 1e-9) or self._start_s >= days_s:
+        whole = -slot_s / 2 <= held_s - days_s < 1.5 * slot_s
+        if not whole or played_s > days_s * (1 + 1e-9) or self._start_s >= days_s:
             raise InputError(
                 f"traffic.file holds {held_s / 3600:.4g} hours, but the run would reach hour "
                 f"{(self._start_s + played_s) / 3600:.4g}: lower duration_s or traffic.start_hour"
             )
-        self._period_s, self._time_s = days_s, np.append(self._time_s, days_s)
+        inside = self._time_s < days_s - slot_s / 4
+        self._period_s, self._time_s = days_s, np.append(self._time_s[inside], days_s)
         self.notes.append(
             f"The measured load ends after {days_s / 3600:g} hours, and the run goes on from its start."
         )
+        return np.append(level[inside], level[0])

@@ -80,14 +80,15 @@ def test_measured_load_is_scaled_to_the_peak_and_its_gaps_are_told(tmp_path):
         load_scenario("day", keys)
 
 
-def test_a_file_of_one_day_plays_the_whole_day_from_any_hour(tmp_path):
+@pytest.mark.parametrize("midnight", [[], ["2024-03-02 00:00,19"]])
+def test_a_file_of_one_day_plays_the_whole_day_from_any_hour(midnight, tmp_path):
     rows = [f"2024-03-01 {hour:02}:00,{20 - hour if hour < 20 else 1}" for hour in range(24)]
-    (tmp_path / "load.csv").write_text("\n".join(["time,load", *rows]))
+    (tmp_path / "load.csv").write_text("\n".join(["time,load", *rows, *midnight]))
     keys = {"traffic.file.path": tmp_path / "load.csv"}
     scenario = load_scenario("day", keys)
     assert [Load(scenario).users(time_s) for time_s in (0, 35, 36, 46)] == pytest.approx([7, 5.25, 10, 7.5])
     assert "goes on from its start" in scenario.warnings[0]
-    with pytest.raises(InputError, match="holds 24 hours"):
+    with pytest.raises(InputError, match=f"holds {24 + len(midnight)} hours"):
         load_scenario("day", keys | {"duration_s": 49})
 
 
