@@ -52,10 +52,11 @@ def beside_the_release(targets: Targets) -> None:
 def growth(targets: Targets) -> None:
     times_s = []
     for rrhs in AREAS_M:
-        run = measure(False, "closed_loop", DISTRICT, sized(rrhs) | {"duration_s": 2.0}, 5)
+        run = measure(False, "with_beam_times", DISTRICT, sized(rrhs) | {"duration_s": 2.0}, 5)
         times_s.append(np.median(run["step_s"][~run["planned"]]))
         print(
             f"{rrhs} RRHs, {run['mean_users']:.0f} users: {1e3 * times_s[-1]:.2f} ms a report with no plan, "
+            f"{1e3 * np.median(run['beams_s']):.2f} ms of it for beams, "
             f"{run['mean_active_rrhs']:.0f} on, served {run['served_share']:.2%}, {run['peak_mb']:.0f} MB"
         )
     targets.at_most("  growth from 32 to 128", times_s[-1] / times_s[0], 8)

@@ -48,6 +48,23 @@ def closed_loop(scenario: str, keys: dict, seed: int) -> dict:
     }
 
 
+def with_beam_times(scenario: str, keys: dict, seed: int) -> dict:
+    """As `closed_loop`, with each report's time in the beam stage. The first release has no such stage."""
+    from controller.loop.beamformer import Beamformer
+
+    form, beams_s = Beamformer.form, []
+
+    def timed(*arguments):
+        started = time.perf_counter()
+        plan = form(*arguments)
+        beams_s.append(time.perf_counter() - started)
+        return plan
+
+    Beamformer.form = timed
+    run = closed_loop(scenario, keys, seed)
+    return run | {"beams_s": beams_s[-len(run["step_s"]) :]}
+
+
 def cold(path: str, sinr_db: float, noise_w: float, by_subband: bool) -> dict:
     """Cold `auto` decisions on a wideband file's users in pairs: of the band, or of each subband in turn."""
     data, rows = np.load(path), []
@@ -64,4 +81,4 @@ def cold(path: str, sinr_db: float, noise_w: float, by_subband: bool) -> dict:
 
 if __name__ == "__main__":
     name, *arguments = json.loads(sys.argv[1])
-    print(json.dumps({"closed_loop": closed_loop, "cold": cold}[name](*arguments)))
+    print(json.dumps(globals()[name](*arguments)))
