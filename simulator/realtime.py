@@ -3,15 +3,17 @@
 import contextlib
 import gc
 import math
+import os
 import select
 import time
+from collections import deque
 from collections.abc import Iterator
 
 import zmq
 
 from protocol import codec
 from protocol.errors import RunError
-from protocol.messages import Command, Report
+from protocol.messages import Command, Refusal, Report
 from protocol.sockets import Sockets, bound_endpoint
 from simulator.exchange import Exchange, Sent, receive
 
@@ -20,7 +22,9 @@ _QUIET_MS = 50  # with no answer for this long, all those to the repeats have co
 _REMEMBERED = 256  # reports whose answer can still be timed
 _ATTEND_S = 0.1  # between calls of `while_waiting`
 _SMOOTHING = 0.05  # the weight of the newest report in the mean time to prepare one
-_ALLOWANCE = 1.5  # times that mean: more would keep reports punctual, less would time late answers better
+# An answer is awaited until this share of that mean is left. More would keep reports punctual, but an answer
+# that comes during the preparing takes effect only at the next report.
+_ALLOWANCE = 0.5
 _EVENTS, _READABLE = int(zmq.EVENTS), int(zmq.POLLIN)
 
 
@@ -41,11 +45,13 @@ class RealTime:
         self._wait_s, self._attend_s = wait_s, 0.0
         self._descriptors = [self._answers.fileno()]
         self._sent: dict[int | None, Sent] = {}
+        self._unrecorded: deque[tuple[Sent, Command | Refusal, bytes | None]] = deque()
 
     def run(self, exchange: Exchange) -> None:
         interval_s = exchange.simulation.scenario.timing.report_interval_s
         due_s = started_s = preparing_s = 0.0
-        with _short_collections():
+        with _short_collections(), contextlib.ExitStack() as stack:
+            stack.callback(self._record, exchange)  # a run that fails keeps its last answers too
             for report in exchange.simulation.reports(exchange.observer):
                 data = codec.encode(report)
                 if report.seq == 0:
@@ -63,6 +69,7 @@ class RealTime:
                     exchange.answers.slips += 1
                     due_s = sent.clock_s
                 due_s += interval_s
+                self._use_the_wait(exchange)
                 self._listen(exchange, due_s - _ALLOWANCE * preparing_s, unless_answered=report.seq)
                 started_s = time.perf_counter()
             self._listen(exchange, due_s)
@@ -90,6 +97,16 @@ class RealTime:
         sent = self._sent[report.seq] = Sent.now(report, data)
         self._reports.send(data)
         return sent
+
+    def _use_the_wait(self, exchange: Exchange) -> None:
+        """Do what needs no answer while the controller is at work."""
+        os.sched_yield()  # to ZeroMQ's thread, which has the report to send
+        self._record(exchange)
+        exchange.simulation.work_ahead()
+
+    def _record(self, exchange: Exchange) -> None:
+        while self._unrecorded:
+            exchange.record(*self._unrecorded.popleft())
 
     def _listen(self, exchange: Exchange, until_s: float, unless_answered: int | None = None) -> None:
         heard = 0
@@ -120,7 +137,7 @@ class RealTime:
         if sent is not None or not isinstance(answer, Command):
             exchange.answers.add(answer, latency_s)
         if sent is not None:
-            exchange.record(sent, answer, data)
+            self._unrecorded.append((sent, answer, data))
 
 
 @contextlib.contextmanager

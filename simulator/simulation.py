@@ -118,9 +118,13 @@ class Simulation:
                 users = len(self._population.ids), self._air.admitted_count, self._meter.served_users
                 observer(Step(report.time_s, *users, self._rrhs.reported, self._energy_j))
             yield report
-            self._population.work_ahead()
+            self.work_ahead()
         self._run_until(self.scenario.duration_s)
         self._meter.advance(self._env.now)
+
+    def work_ahead(self) -> None:
+        """Do this report's share of the channels to come, unless that is done. It changes no result."""
+        self._population.work_ahead()
 
     def deliver(self, command: Command, latency_s: float | None = None) -> None:
         """Take the controller's answer, `latency_s` after it got the report (by default as modelled)."""

@@ -25,7 +25,7 @@ _RETRIES = 2  # failed attempts to let waiting users in, on each report
 # A fade or a newcomer may be met with thin margins before anyone is refused, but only now and then: misses
 # would raise everyone's margin. That takes a report's credit, which reports with room to spare earn.
 _THINNING = 0.45  # the share of each margin, in dB, that is given up
-_FIRST_CREDIT, _MOST_CREDIT, _EARNED, _CHARGED_FOR_FAILING = 5.0, 25.0, 0.1, 0.2
+_FIRST_CREDIT, _MOST_CREDIT, _EARNED, _CHARGED_FOR_FAILING = 5.0, 25.0, 0.1, 0.05
 
 
 @dataclass(slots=True)
@@ -132,7 +132,7 @@ class Beamformer:
             return plan
 
         exact = situation.forecast.error is None
-        if self._credit >= 1 and not exact:
+        if self._credit >= 1 and not exact and not (plan and budget.late):
             eased, _ = serve(_eased(situation, problem), on, np.ones_like(asked), last.memory)
             self._credit -= 1 if eased else _CHARGED_FOR_FAILING
             if eased:

@@ -12,8 +12,8 @@ from protocol.messages import Bools, Floats, Ints, ReportedUsers
 _OWN_STEP_DB = 0.3  # what a user's margin rises by when it falls short
 _SHARED_STEP_DB = 0.03  # and everyone's, a newcomer's included
 _MOST_DB = 10.0
-# On a channel that changes fast the estimate is about 2 dB short, and plans made with it sleep too much. So it
-# is doubled at first, by up to this. That fades over so many users' reports, or by refusals.
+# On a channel that changes fast the estimate is about 2 dB short, and plans made with it sleep too much. So
+# at first it is doubled, by up to this. That fades over so many users' reports, and faster with refusals.
 _CAUTION_DB, _CAUTIOUS_REPORTS, _KEPT_ON_REFUSAL = 2.5, 1000, 0.8
 # A user must clear its target by this share of the headroom. At 0, margins sink until the headroom is used up
 # and outage is as before; at 0.6, outage is a third, and `day` needs 2 W more.

@@ -8,6 +8,7 @@ import signal
 import sys
 from multiprocessing.connection import Connection
 
+from controller.priority import take_only_idle_time
 from controller.server.failure import Failure
 from controller.stdin import at_end_of_stdin
 
@@ -28,9 +29,7 @@ def main() -> None:
 
     warm_up(settings)
     gc.freeze()
-    # Beams, and a simulator on the same machine, take the core at once.
-    with contextlib.suppress(AttributeError, OSError):
-        os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
+    take_only_idle_time()  # beams, and a simulator on the same machine, come first
     link.send(None)
     planners: dict[int, Planner] = {}
     while True:

@@ -35,6 +35,7 @@ class Child:
             encoding="utf-8",
             errors="replace",
         )
+        self.pid = self._process.pid
         self._lines: queue.Queue[str] = queue.Queue(_UNREAD_LINES)
         self._last_words: deque[str] = deque(maxlen=1)
         self._reader = threading.Thread(target=self._read, args=(self._process.stdout,), daemon=True)

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from rich.console import Console
 
 from greenran.demo.children import Baseline, Server
+from greenran.demo.cores import a_core_each, quick_endpoint
 from greenran.demo.folder import Output, Results, check_folder
 from greenran.demo.live import LiveView, make_console
 from greenran.demo.results import print_results
@@ -38,7 +39,7 @@ def run_demo(scenario: Scenario, seed: int, realtime: bool, output: Output) -> N
         sockets = stack.enter_context(Sockets())
         link: LockStep | RealTime
         if realtime:
-            link = RealTime(sockets, _ANY_PORT, _ANY_PORT)
+            link = RealTime(sockets, quick_endpoint(), quick_endpoint())
             publish, pull = link.endpoints
             server = stack.enter_context(Server(settings, ["--subscribe", publish, "--push", pull], say))
             server.wait_until_ready()
@@ -58,7 +59,8 @@ def run_demo(scenario: Scenario, seed: int, realtime: bool, output: Output) -> N
         if realtime:  # it must not take a core from a run that is timed
             baseline.wait(view.wait_for_all_on)
         results = Results(output, scenario, dataclasses.asdict(settings), realtime)
-        with results.recording(say) as trace:
+        cores = a_core_each(server.pid) if realtime else contextlib.nullcontext()
+        with results.recording(say) as trace, cores:
             link.run(Exchange(simulation, answers, trace, view, server.attend, results.follower))
         try:
             all_on = baseline.wait(view.wait_for_all_on)

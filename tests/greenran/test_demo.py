@@ -148,15 +148,16 @@ def test_the_demo_runs_on_munich(outside_data):
     assert metrics["served_share"] > 0
 
 
-@pytest.mark.parametrize("victim", ["Ctrl-C", "simulator", "controller"])
+@pytest.mark.parametrize("victim", ["Ctrl-C", "simulator", "controller", "real time"])
 def test_no_process_is_left_behind(victim):
-    with started("demo --duration 3000 --out out") as demo:
+    flags = "--realtime --duration 20" if victim == "real time" else "--duration 3000"
+    with started(f"demo {flags} --out out") as demo:
         read_until(demo, "RRHs on")
         children = psutil.Process(demo.pid).children(recursive=True)
-        assert len(children) == 2
+        assert len(children) >= 2
         if victim == "Ctrl-C":
             os.killpg(demo.pid, signal.SIGINT)
-        elif victim == "simulator":
+        elif victim in ("simulator", "real time"):
             demo.kill()
         else:
             next(child for child in children if "serve" in child.cmdline()).kill()
@@ -170,7 +171,7 @@ def test_no_process_is_left_behind(victim):
         if alive := list(filter(running, children)):
             psutil.wait_procs(alive, timeout=0.1)
     assert not alive
-    assert demo.returncode == {"Ctrl-C": 130, "simulator": -9, "controller": 1}[victim]
+    assert demo.returncode == {"Ctrl-C": 130, "controller": 1}.get(victim, -9)
     assert errors == ("greenran: the controller was killed by signal 9\n" if victim == "controller" else "")
     with TraceReader("out/trace.msgpack") as trace:
         assert next(iter(trace))[0].seq == 0
