@@ -12,12 +12,12 @@ from protocol.messages import Bools, Floats, Ints, ReportedUsers
 _OWN_STEP_DB = 0.3  # what a user's margin rises by when it falls short
 _SHARED_STEP_DB = 0.03  # and everyone's, a newcomer's included
 _MOST_DB = 10.0
-# On a channel that changes fast the estimate is about 2 dB short, and plans made with it sleep too much. So
-# at first it is doubled, by up to this. That fades over so many users' reports, and faster with refusals.
-_CAUTION_DB, _CAUTIOUS_REPORTS, _KEPT_ON_REFUSAL = 2.5, 1000, 0.8
+# Where the estimate passes a walker's, it is about 2 dB short, and plans made with it sleep too much. So at
+# first up to that much is added. It fades over so many users' reports, and faster with refusals.
+_WALKERS_DB, _CAUTION_DB, _CAUTIOUS_REPORTS, _KEPT_ON_REFUSAL = 1.5, 2.5, 1000, 0.8
 # A user must clear its target by this share of the headroom. At 0, margins sink until the headroom is used up
 # and outage is as before; at 0.6, outage is a third, and `day` needs 2 W more.
-_DISCOUNT = 0.2
+_DISCOUNT = 0.17
 
 
 class Margins:
@@ -95,6 +95,6 @@ def _margins(
             if on[rrh] and error[k, rrh] < 0.5 * power[k, rrh]:
                 wrong, whole = wrong + error[k, rrh], whole + power[k, rrh]
         expected_db = 20.0 * math.log10(1.0 + deviations * math.sqrt(0.5 * wrong / whole))
-        expected_db += caution * min(expected_db, _CAUTION_DB)
+        expected_db += caution * min(max(3.0 * (expected_db - _WALKERS_DB), 0.0), _CAUTION_DB)
         margin_db[k] = min(max(expected_db + shared_db + own_db[k], 0.0), _MOST_DB)
     return margin_db
