@@ -28,6 +28,8 @@ TOLERANCE = 0.05
 # Of the power, against another revision. An equal controller that plans at other instants differs by up to
 # 12% over two seconds of `day`, by chance; all-on takes 2.6 times as much or more.
 REVISION_TOLERANCE = 0.15
+# Another revision may also keep one RRH more for this long. In a short trace, that alone passes the tolerance.
+_CHANCE_S = 0.5
 
 
 @dataclass
@@ -66,6 +68,7 @@ class Replay:
         revision: Of the controller that made the trace.
         open_loop: The settings or the revision are not the recorded ones.
         wake_reports: How many of the first reports fit in the longest wake time.
+        chance_w: What the summed power may gain by chance, under another revision.
         identical: Reports whose two answers agree to the last bit, timing aside.
         failure: With `check`, where and how the trace first failed it.
         cut: How the file stops in the middle of a record, if it does.
@@ -78,6 +81,7 @@ class Replay:
     open_loop: bool
     reports: int = 0
     wake_reports: int = 0
+    chance_w: float = 0.0
     identical: int = 0
     recorded: Tally = field(default_factory=Tally)
     replayed: Tally = field(default_factory=Tally)
@@ -146,6 +150,8 @@ def replay_trace(
             # Before its first plan, the controller leaves the RRHs as it found them.
             planned = networks.has_planned(report.network_id)
             if not replay.exact and planned and _serve_the_same(record.answer, answer):
+                if replay.revision != REVISION and report.time_s - start_s < _CHANCE_S:
+                    replay.chance_w += float(report.rrhs.static_power_w.max())
                 same_users[0].add(record.answer)
                 same_users[1].add(answer)
             if progress and replay.reports % 100 == 0:
@@ -224,7 +230,7 @@ def _check_totals(replay: Replay, recorded: Tally, replayed: Tally) -> str | Non
     if replay.replayed.admitted + waiting < (1 - TOLERANCE) * replay.recorded.admitted:
         loss = 1 - replay.replayed.admitted / replay.recorded.admitted
         return f"over the whole trace, {loss:.1%} fewer users are admitted than were recorded"
-    if replayed.power_w > (1 + tolerance) * recorded.power_w:
+    if replayed.power_w > (1 + tolerance) * recorded.power_w + replay.chance_w:
         was_w, now_w = recorded.power_w / recorded.commands, replayed.power_w / replayed.commands
         return (
             f"over the {recorded.commands} reports that admit the same users, mean network power was "
