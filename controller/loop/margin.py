@@ -13,8 +13,8 @@ _OWN_STEP_DB = 0.3  # what a user's margin rises by when it falls short
 _SHARED_STEP_DB = 0.03  # and everyone's, a newcomer's included
 _MOST_DB = 10.0
 # Where the estimate passes a walker's, it is about 2 dB short, and plans made with it sleep too much. So at
-# first up to that much is added. It fades over so many users' reports, and faster with refusals.
-_WALKERS_DB, _CAUTION_DB, _CAUTIOUS_REPORTS, _KEPT_ON_REFUSAL = 1.5, 2.5, 1000, 0.8
+# first up to that much is added. It fades over so many users' reports, and ends once anyone is refused.
+_WALKERS_DB, _CAUTION_DB, _CAUTIOUS_REPORTS = 1.5, 2.5, 1000
 # A user must clear its target by this share of the headroom. At 0, margins sink until the headroom is used up
 # and outage is as before; at 0.6, outage is a third, and `day` needs 2 W more.
 _DISCOUNT = 0.17
@@ -54,9 +54,7 @@ class Margins:
     def note(self, used_db: Floats, headroom_db: float, served: Bools) -> None:
         """Note the margins and the headroom of the command that goes out, and whom it admits."""
         self._used_db, self._discount_db, self._served = used_db, _DISCOUNT * headroom_db, served
-        self._caution *= (
-            _KEPT_ON_REFUSAL if b"\0" in served.tobytes() else math.exp(-len(served) / _CAUTIOUS_REPORTS)
-        )
+        self._caution *= math.exp(-len(served) / _CAUTIOUS_REPORTS) * (b"\0" not in served.tobytes())
 
 
 @entry

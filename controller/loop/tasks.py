@@ -35,7 +35,7 @@ def problem_to_plan(
     )
     rounds = SEARCH_ROUNDS if fills or not situation.relaxable else None
     budget = Budget(_MOST_WORK if rounds else _MOST_WORK * layout.plain_step_work / layout.step_work)
-    budget.overdraft = 2.5 * _MOST_WORK
+    budget.overdraft = 1.6 * _MOST_WORK
     problem = situation.pose(
         situation.band(error, situation.margins_db(error, working)), working, budget, rounds
     )
