@@ -28,7 +28,7 @@ TOLERANCE = 0.05
 # Of the power, against another revision. An equal controller that plans at other instants differs by up to
 # 12% over two seconds of `day`, by chance; all-on takes 2.6 times as much or more.
 REVISION_TOLERANCE = 0.15
-# Another revision may also keep one RRH more for this long. In a short trace, that alone passes the tolerance.
+# Another revision may also keep one RRH more for this long. In a short trace, that alone would fail.
 _CHANCE_S = 0.5
 
 
