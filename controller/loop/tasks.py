@@ -35,7 +35,8 @@ def problem_to_plan(
     )
     rounds = SEARCH_ROUNDS if fills or not situation.relaxable else None
     budget = Budget(_MOST_WORK if rounds else _MOST_WORK * layout.plain_step_work / layout.step_work)
-    budget.overdraft = 1.6 * _MOST_WORK
+    # On a forecast the same report must also pay for beams, which an exact plan brings with it.
+    budget.overdraft = (2.5 if error is None else 1.6) * _MOST_WORK
     problem = situation.pose(
         situation.band(error, situation.margins_db(error, working)), working, budget, rounds
     )
