@@ -12,6 +12,7 @@ import pytest
 
 import greenran
 from controller.revision import REVISION
+from greenran.report import write_report
 from protocol.trace import TraceReader
 from protocol.validity import find_fault
 from simulator.scenario import Scenario, load_scenario
@@ -139,3 +140,8 @@ def test_a_solve_result_keeps_its_arrays(files, command, options):
             assert (new[name].shape, new[name].dtype) == (old[name].shape, old[name].dtype), name
         assert new["version"] == old["version"] and new["admitted"].all()
         assert (new["network_power_w"] <= 1.01 * old["network_power_w"]).all()
+
+
+def test_write_report_makes_a_page_from_traces(files):
+    write_report([files / "lock-step/trace.msgpack"], files / "page.html")
+    assert "17.5%" in (files / "page.html").read_text(encoding="utf-8")
