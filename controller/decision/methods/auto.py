@@ -12,7 +12,7 @@ from controller.decision.methods.reweighted import (
     switch_off,
 )
 from controller.decision.methods.sleep_search import FAR, NEAR, WIDE, descend, shed
-from controller.decision.problem import Plan, Problem
+from controller.decision.problem import Plan, Problem, count
 from controller.decision.recovery import repair, serve
 from protocol.messages import Bools
 
@@ -24,12 +24,13 @@ _MANY = 16
 _ADMISSION_SHARE, _RESUMED_SHARE = 0.7, 0.15
 _BLIND_SHARE = 0.2
 _WARM_PATIENCE, _COLD_PATIENCE, _BLIND_PATIENCE = 3, 20, 100
+_MANY_PATIENCE = 9  # among many RRHs, the swaps that come later in the order save about 0.1%
 
 
 def _thin_out(problem: Problem, full: Plan) -> Plan:
     """Switch RRHs off in the paper's order, after two loose reweighted solves."""
     weight = sparsity_weights(problem, full.radiated)
-    solution, _ = reweight_power(problem, full.served, weight, None, 2, ORDERING_GAP)
+    solution, _ = reweight_power(problem, full.served, weight, None if problem.rounds else full.memory, 2, ORDERING_GAP)
     if solution is None:
         return full
     order = sleep_order(problem, full.served, solution.powers(problem.band))
@@ -39,7 +40,7 @@ def _thin_out(problem: Problem, full: Plan) -> Plan:
 
 def _is_many(problem: Problem, plan: Plan) -> bool:
     """Whether water-filling has so many RRHs on that they must go many at a time."""
-    return bool(problem.rounds and np.count_nonzero(plan.on) > _MANY)
+    return bool(problem.rounds and count(plan.on) > _MANY)
 
 
 def _admit(problem: Problem, served: Bools, allowance: float) -> Plan:
@@ -57,7 +58,7 @@ def _search(problem: Problem, allowance: float) -> Plan:
         if problem.weight.dot(plan.radiated) < _BLIND_SHARE * plan.cost:
             plan = descend(problem, plan, _BLIND_PATIENCE, (NEAR, WIDE, FAR))
         else:
-            plan = descend(problem, plan, _COLD_PATIENCE)
+            plan = descend(problem, plan, _COLD_PATIENCE if count(plan.on) <= _MANY else _MANY_PATIENCE)
     swapped = ascend(problem, plan)
     return plan if swapped is plan else descend(problem, swapped, _WARM_PATIENCE)
 

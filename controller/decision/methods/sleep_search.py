@@ -6,6 +6,7 @@ import numpy as np
 
 from controller.decision.problem import Plan, Problem, flipped
 from controller.decision.recovery import burdens, serve
+from controller.solver.start import MULTIPLIER
 from protocol.messages import Bools, Floats, Ints
 
 # A move switches some RRHs off and wakes some others.
@@ -37,24 +38,26 @@ def transmit_floors(problem: Problem, served: Bools, sets: Bools) -> Floats:
     return np.where(in_reach & separable, np.maximum.reduceat(alone, firsts).sum(0), np.inf)
 
 
-def leverage(problem: Problem, plan: Plan) -> Floats:
-    """Return, to first order, the transmit power that each RRH saves by being on, (L,).
+def _surcharges(problem: Problem, plan: Plan, wanted: Floats) -> Floats:
+    """Return μ, the price that keeps each RRH within its limit; for a sleeper, if it were woken, (L,).
 
-    Transmit power is convex in the RRHs' 1 / weight. So switching one off costs at least this much, and
-    switching one on saves at most this much.
+    Water-filling's are too rough to rule a set out, so there the limits are ignored.
     """
-    return np.where(plan.on, problem.weight * plan.radiated, offers(problem, plan).sum(0))
+    if problem.rounds:
+        return np.zeros(len(wanted))
+    woken = np.maximum(np.sqrt(wanted / problem.band.limit) - problem.weight, 0.0)
+    return np.where(plan.on, plan.memory[MULTIPLIER, len(plan.served) :], woken)
 
 
-def offers(problem: Problem, plan: Plan) -> Floats:
-    """Return, to first order, the transmit power that an RRH would save by joining a group's set, (M, L)."""
+def _demand(problem: Problem, plan: Plan) -> Floats:
+    """Return, to first order, the transmit power that each RRH would save if its watt cost 1, (L,)."""
     band, prices = problem.band, problem.prices(plan.memory)[:, None]
     received = plan.beams @ band.channel.transpose(0, 2, 1)  # (F, M, K)
     own, powers = band.group == np.arange(problem.groups)[:, None], abs(received) ** 2
     signal = (powers * own).sum(1, keepdims=True)
     sinr = signal / (1 + (powers * ~own).sum(1, keepdims=True))
     wanted = (np.where(own, prices / np.maximum(sinr, 1e-100), -prices) * received) @ band.channel.conj()
-    return problem.by_rrh(wanted).mean(0) / problem.weight
+    return problem.by_rrh(wanted).mean(0).sum(0)
 
 
 def _choices(rrhs: Ints, count: int, size: int) -> Bools:
@@ -72,12 +75,19 @@ def _neighbours(on: Bools, available: Bools, value: Floats, moves: Moves) -> Boo
 
 
 def _promising(problem: Problem, plan: Plan, moves: Moves) -> Bools:
-    """Return the neighbours that no bound rules out, the lowest bound first."""
-    saving, transmit = leverage(problem, plan), problem.weight.dot(plan.radiated)
-    sets = _neighbours(plan.on, problem.available, saving - problem.static, moves)
+    """Return the neighbours that no bound rules out, the lowest bound first.
+
+    With the power limits priced, transmit power is convex in the RRHs' 1 / price. So switching one off costs
+    at least its `saving`, and switching one on saves at most that.
+    """
+    wanted = _demand(problem, plan)
+    surcharge = _surcharges(problem, plan, wanted)
+    price, rent = problem.weight + surcharge, surcharge * problem.band.limit
+    saving, transmit = np.where(plan.on, price * plan.radiated, wanted / price), price.dot(plan.radiated)
+    sets = _neighbours(plan.on, problem.available, saving + rent - problem.static, moves)
     # 1 / transmit power is concave, so its tangent gives a bound too, and a closer one.
     gained = (sets.astype(float) - plan.on) @ saving
-    estimate = transmit**2 / np.maximum(transmit + gained, 1e-3 * transmit)
+    estimate = transmit**2 / np.maximum(transmit + gained, 1e-3 * transmit) - sets @ rent
     estimate = sets @ problem.static + np.maximum(estimate, transmit_floors(problem, plan.served, sets))
     return sets[np.argsort(estimate, kind="stable")[: np.count_nonzero(estimate < plan.cost)]]
 
