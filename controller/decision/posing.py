@@ -7,8 +7,9 @@ from controller.decision.model import Network, Users
 from controller.decision.problem import FILLING_GAP, Problem
 from controller.decision.serving import ServingSets
 from controller.solver.band import Band, can_fill_a_link, divide_by_noise
+from controller.solver.jit import entry
 from protocol.errors import InputError
-from protocol.messages import Complexes, Floats, Ints, by_subband
+from protocol.messages import Bools, Complexes, Floats, Ints, by_subband
 
 SEARCH_ROUNDS = (2, 40)  # of water-filling; past 40, hardly one more set of RRHs in a hundred is solved
 _MOST_GAIN = 1e30  # summed |h|² over the noise; beyond it the solver's squares overflow
@@ -17,6 +18,25 @@ _MOST_GAIN = 1e30  # summed |h|² over the noise; beyond it the solver's squares
 def ranks(group: Ints) -> Ints:
     """Return each group id's place among the distinct ids, which is its row of the beams."""
     return np.array(sorted(set(group.tolist())), np.int64).searchsorted(group)
+
+
+@entry
+def _spell_out(
+    antennas: Ints, efficiency: Floats, sinr_db: Floats
+) -> tuple[Ints, Floats, Bools, Floats, Floats]:
+    """Return each antenna's RRH, the RRHs' weights, all of them on, the linear targets, and no caps."""
+    weight, on, total = np.empty(len(antennas)), np.empty(len(antennas), np.bool_), 0
+    for rrh in range(len(antennas)):
+        weight[rrh], on[rrh], total = 1.0 / efficiency[rrh], True, total + antennas[rrh]
+    owner, rrh, end = np.empty(total, np.int64), -1, 0
+    for a in range(total):
+        while a >= end:
+            rrh, end = rrh + 1, end + antennas[rrh + 1]
+        owner[a] = rrh
+    target, cap = np.empty(len(sinr_db)), np.empty(len(sinr_db))
+    for k in range(len(sinr_db)):
+        target[k], cap[k] = 10.0 ** (0.1 * sinr_db[k]), np.inf
+    return owner, weight, on, target, cap
 
 
 def rates(target: Floats, bandwidth_hz: float) -> Floats:
@@ -63,8 +83,8 @@ def _error(channel_error: ArrayLike | None, users: Users, rrhs: int) -> Floats:
     return error
 
 
-def _targets(users: Users, bandwidth_hz: float | None) -> Floats:
-    target = 10.0 ** (0.1 * users.sinr_db)
+def _targets(users: Users, target: Floats, bandwidth_hz: float | None) -> Floats:
+    """Return the linear `target` of each user who has one, and for the others that of their rate."""
     if users.rate_bps is None:
         return target
     if bandwidth_hz is None:
@@ -88,12 +108,11 @@ def pose(
     for name, value, kind in (("network", network, Network), ("users", users, Users)):
         if not isinstance(value, kind):
             raise InputError(f"{name} must be a greenran.{kind.__name__}, not {type(value).__name__}")
-    rrhs, group = len(network.antennas), ranks(users.group)
-    owner = np.arange(rrhs).repeat(network.antennas)
-    scaled, target = _normalised(channel, users, len(owner)), _targets(users, network.bandwidth_hz)
-    cap = 10.0 ** (0.1 * users.max_sinr_db) if len(scaled) > 1 else target * np.inf
-    band = Band(scaled, _error(channel_error, users, rrhs), owner, group, target, network.max_power_w, cap)
-    weight, available = 1.0 / network.efficiency, network.antennas > 0
+    owner, weight, available, target, cap = _spell_out(network.antennas, network.efficiency, users.sinr_db)
+    scaled, target = _normalised(channel, users, len(owner)), _targets(users, target, network.bandwidth_hz)
+    cap = 10.0 ** (0.1 * users.max_sinr_db) if len(scaled) > 1 else cap
+    group, error = ranks(users.group), _error(channel_error, users, len(weight))
+    band = Band(scaled, error, owner, group, target, network.max_power_w, cap)
     problem = Problem(band, weight, network.static_power_w, users.priority, available, **options)  # type: ignore[arg-type]
     capacity, bandwidth_hz = network.fronthaul_bps, network.bandwidth_hz
     if capacity is not None and bandwidth_hz and can_fill_a_link(target, group, capacity, bandwidth_hz):

@@ -17,6 +17,7 @@ from controller.solver.band import PRICE, SUMMARY, Band
 from controller.solver.dual import Instance
 from controller.solver.interior import SOLVED, UNDECIDED
 from controller.solver.jit import entry
+from controller.solver.rank_one import settle
 from controller.solver.relaxed import Relaxed, Subproblem
 from controller.solver.start import MULTIPLIER
 from controller.solver.verify import is_valid
@@ -32,6 +33,7 @@ UNLIMITED: tuple[Floats, Floats] = np.zeros(0), np.zeros(0)  # rates and capacit
 
 _LEAST_ROUNDS = 4  # allowed when the budget is spent
 _ROOMY, _GUESSING_ROUNDS = 2, 2  # with so many antennas a user, so many rounds come near the optimum
+_SETTLING_SHARE = 0.25  # what a step of the short cut costs, in interior-point steps
 _NO_FACTORS, _NO_GROUPS = np.zeros((0, 0), complex), np.zeros(0, np.int64)
 
 Backend = Callable[[Instance, Subproblem], Relaxed]
@@ -59,6 +61,11 @@ def load_lazily(module: str) -> ModuleType:
 def _blanks(users: int, rrhs: int) -> tuple[Floats, Complexes, Floats]:
     """Return the zeros that stand for a subproblem's unused fields. Nothing writes to them."""
     return np.zeros(users), np.zeros(users, complex), np.zeros((3, users + rrhs))
+
+
+@lru_cache(maxsize=64)
+def _in_order(groups: int) -> Ints:
+    return np.arange(groups)
 
 
 class Plan(NamedTuple):
@@ -154,6 +161,10 @@ class Problem:
         """Sum |entry|² over each RRH's antennas, on the last axis of a channel or of beams."""
         return link_gains(array, np.searchsorted(self.band.owner, np.arange(len(self.weight))))
 
+    def everyone(self) -> Bools:
+        """Return a new mask of all the users."""
+        return np.logical_not(self._zeros)
+
     def reachable(self) -> Bools:
         """Return the users that the available RRHs could serve at full power, if each were alone."""
         band, sets = self.band, self.sets
@@ -191,37 +202,46 @@ class Problem:
         beams: bool = False,
     ) -> Relaxed:
         """Solve one `Subproblem` and charge the budget for it. By default it minimises transmit power."""
+        weight = self.weight if weight is None else weight
         if self.rounds:
-            return self._fill(on, served, memory, self.weight if weight is None else weight, gap, cutoff)
+            return self._fill(on, served, memory, weight, gap, cutoff)
+        users, antennas = count(served), int(count(on) * self._antennas_each)
+        work, gap = step_work(users, antennas), gap or self.gap
+        memory = memory if memory is None or len(memory) == SUMMARY else self._no_memory
+        plain = softness is None and penalty is None and cutoff == math.inf and not len(self.band.error)
+        if plain and self.backend is native.relax:
+            if memory is None and antennas >= _ROOMY * users:
+                memory = self._first_guess(on, served, weight)
+            if memory is not None and (relaxed := self._settle(on, served, memory, weight, gap, work)):
+                return relaxed
         pull, anchor = penalty or (self._zeros, self._no_anchor)
-        weight, users, antennas = (
-            self.weight if weight is None else weight,
-            count(served),
-            count(on) * self._antennas_each,
+        softness = self._zeros if softness is None else softness
+        start = self._no_memory if memory is None else memory
+        relaxed = self.backend(
+            self.instance, Subproblem(weight, softness, on, served, pull, anchor, start, gap, cutoff, beams)
         )
-        if memory is None and softness is None and cutoff == math.inf and antennas >= _ROOMY * users:
-            memory = self._first_guess(on, served, weight)
-        subproblem = Subproblem(
-            weight,
-            self._zeros if softness is None else softness,
-            on, served, pull, anchor,
-            self._no_memory if memory is None or len(memory) != SUMMARY else memory,
-            gap or self.gap, cutoff, beams,
-        )  # fmt: skip
-        relaxed = self.backend(self.instance, subproblem)
-        self.budget.charge(relaxed.steps, step_work(users, int(antennas)), relaxed.status == UNDECIDED)
+        self.budget.charge(relaxed.steps, work, relaxed.status == UNDECIDED)
         return relaxed
 
-    def _first_guess(self, on: Bools, served: Bools, weight: Floats) -> Floats | None:
+    def _first_guess(self, on: Bools, served: Bools, weight: Floats) -> Floats:
         """Return the memory of a brief water-filling. It halves the steps, and tells which limits bind."""
-        if self.backend is not native.relax or len(self.band.error):
-            return None
         answer = fill(
             *self.band, weight, served, on[None], self._no_memory, TIGHT, math.inf,
             _GUESSING_ROUNDS, _GUESSING_ROUNDS,
         )  # fmt: skip
         self.budget.work += _GUESSING_ROUNDS * self.round_work(on, served)
         return answer[3][:SUMMARY]
+
+    def _settle(
+        self, on: Bools, served: Bools, memory: Floats, weight: Floats, gap: float, work: float
+    ) -> Relaxed | None:
+        """Answer by the short cut to beams of rank one, or return None."""
+        steps, bound, cost, learnt, beams, radiated = settle(*self.band, weight, on, served, memory, gap)
+        if cost == math.inf:
+            self.budget.work += steps * _SETTLING_SHARE * work
+            return None
+        self.budget.charge(steps, _SETTLING_SHARE * work, False)
+        return Relaxed(SOLVED, bound, cost, steps, learnt, beams, _in_order(len(beams)), beams, radiated)
 
     def _fill(
         self,

@@ -29,10 +29,8 @@ _PATIENCE = 5  # failed moves in one plan
 _MOST_REMEMBERED = 20  # failed moves; after that many, the fading has moved on
 _SWAPPED = 6  # the likeliest sleepers, and the likeliest RRHs to sleep, that are paired into swaps
 _RANKINGS = 8
-_OVERLOADED, _RESTS = (
-    0.1,
-    4,
-)  # with that share of users refused, a search that moves nothing waits so many plans
+# With every RRH on and this share of users refused, a search that moves nothing waits so many plans.
+_OVERLOADED, _RESTS = 0.1, 4
 ROUNDS, GAP = (1, 12), 0.1  # of a water-filling that only tells whether users fit
 
 

@@ -72,10 +72,8 @@ def _push(history: Floats, head: int, seats: Ints, channel: Complexes, share: fl
         for seat in range(WIDTH):
             for f in range(subbands if seats[b, seat] >= 0 else 0):
                 for a, value in enumerate(channel[f, seats[b, seat]]):
-                    sample[a * subbands + f, 0, seat], sample[a * subbands + f, 1, seat] = (
-                        value.real,
-                        value.imag,
-                    )
+                    sample[a * subbands + f, 0, seat] = value.real
+                    sample[a * subbands + f, 1, seat] = value.imag
         for e in range(len(sample) if share < 1.0 else 0):
             for part in range(2):
                 before = load(history, (b, (head + 1) % SPAN, e, part, 0))

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from controller.solver.lanes import WIDTH
+from controller.solver.lanes import WIDTH, aligned_zeros
 from protocol.messages import Floats, Ints
 
 
@@ -52,7 +52,4 @@ class Seating:
 
 
 def _zeros(shape: tuple[int, ...]) -> Floats:
-    """Return zeros that start on a cache line."""
-    room = np.zeros(math.prod(shape) + WIDTH)
-    start = -(room.ctypes.data // room.itemsize) % WIDTH
-    return room[start : start + math.prod(shape)].reshape(shape)
+    return aligned_zeros(math.prod(shape)).reshape(shape)

@@ -12,6 +12,7 @@ import numpy as np
 
 from controller.decision.decide import solve
 from controller.decision.model import Network, Users
+from controller.decision.problem import load_backend
 from controller.loop.control import ControlLoop
 from controller.loop.planner import Planner
 from controller.settings import Settings
@@ -21,10 +22,13 @@ from controller.stdin import at_end_of_stdin
 from protocol.messages import Report, ReportedRrhs, ReportedUsers
 
 
-def warm_up(settings: Settings, announce: Callable[[str], None] | None = None) -> None:
-    """Check the method's name, and take every compiled path once."""
+def warm_up(settings: Settings, announce: Callable[[str], None] | None = None, load: bool = True) -> None:
+    """Check the method's name, and take every compiled path once. Without `load`, only to fill the cache."""
     Planner(settings)
+    load_backend(settings.backend)
     compiling = not native.is_compiled()
+    if not (load or compiling):
+        return
     if announce and compiling:
         announce("Compiling the solver. This takes a minute or two, once; after that it is cached.")
     with _compiling_beside() if compiling and _can_share() else contextlib.nullcontext():
@@ -32,10 +36,12 @@ def warm_up(settings: Settings, announce: Callable[[str], None] | None = None) -
         channel = np.array([[1, 0], [0, 1], [0.7, 0.7], [0.7, -0.7], [0.7, 0.7j], [0.7, -0.7j]])
         network, users = Network([1, 1], max_power_w=100.0), Users([0] * 6, 0.0, 1.0)
         solve(network, users, channel, "all-on", settings.backend)
-    _step_once()
+    _run_the_rest()
 
 
-def _step_once() -> None:
+def _run_the_rest() -> None:
+    """Run the kernels that need no interior-point solve. They take about as long to compile as that does."""
+    solve(Network([1, 1]), Users([0], 0.0, 1.0), [[9, 9]], "all-on")
     one, whole = np.ones(1), np.ones(1, np.int64)
     rrhs = ReportedRrhs(whole, one, one, one, 0 * whole, one, one, 0 * one)
     users = ReportedUsers([0], whole, one, one, one, one)
@@ -48,7 +54,7 @@ def _can_share() -> bool:
 
 @contextlib.contextmanager
 def _compiling_beside() -> Iterator[None]:
-    """Have a child put the loop's kernels in the cache meanwhile. If it fails, they are compiled here."""
+    """Have a child put the other kernels in the cache meanwhile. If it fails, they are compiled here."""
     command, paths = [sys.executable, "-P", "-m", __name__], {"PYTHONPATH": os.pathsep.join(sys.path)}
     streams: dict[str, Any] = {
         "stdin": subprocess.PIPE,
@@ -65,4 +71,4 @@ def _compiling_beside() -> Iterator[None]:
 
 if __name__ == "__main__":
     at_end_of_stdin()
-    _step_once()
+    _run_the_rest()

@@ -3,6 +3,7 @@
 import numpy as np
 
 from controller.solver.jit import kernel, leaf
+from controller.solver.lanes import WIDTH, fused, load, store
 from protocol.messages import Complexes, Floats
 
 
@@ -74,3 +75,28 @@ def substitute(factor: Floats, x: Floats) -> None:
         value = x[i] = x[i] * factor[i, i]
         for k in range(i):
             x[k] -= factor[i, k] * value
+
+
+@leaf
+def eliminate(system: Floats) -> None:
+    """Overwrite b in the padded [A b] with the solution of A x = b. A singular A leaves NaN."""
+    last, room = system.shape
+    for i in range(last):
+        pivot, start, largest = i, i // WIDTH * WIDTH, 0.0
+        for row in range(i, last):
+            if abs(system[row, i]) > largest:
+                pivot, largest = row, abs(system[row, i])
+        reciprocal = 1.0 / system[pivot, i]
+        for j in range(start, room, WIDTH):
+            chosen = load(system, (pivot, j)) * reciprocal
+            store(system, (pivot, j), load(system, (i, j)))
+            store(system, (i, j), chosen)
+        for row in range(i + 1, last):
+            multiple = -system[row, i]
+            if multiple != 0.0:
+                for j in range(start, room, WIDTH):
+                    store(system, (row, j), fused(load(system, (i, j)), multiple, load(system, (row, j))))
+    for i in range(last - 1, 0, -1):
+        value = system[i, last]
+        for row in range(i):
+            system[row, last] -= system[row, i] * value

@@ -16,7 +16,7 @@ from numba.core import cgutils, types
 from numba.core.types.containers import BaseTuple
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from controller.solver.jit import kernel, leaf
+from controller.solver.jit import entry, kernel, leaf
 from protocol.messages import Floats
 
 WIDTH = 8
@@ -37,6 +37,15 @@ def aligned(count: int) -> Floats:
     room = np.empty(count + WIDTH)
     start = -(np.intp(room.ctypes.data) // 8) % WIDTH
     return room[start : start + count]
+
+
+@entry
+def aligned_zeros(count: int) -> Floats:
+    """Return `aligned` room that holds zeros."""
+    room = aligned(count)
+    for i in range(count):
+        room[i] = 0.0
+    return room
 
 
 def filled(value: float) -> Lanes:

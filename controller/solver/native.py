@@ -14,5 +14,5 @@ def relax(instance: Instance, subproblem: Subproblem) -> Relaxed:
 def is_compiled() -> bool:
     """Return whether the solver can be loaded without compiling it."""
     return CACHE_FOLDER is not None and all(
-        any(CACHE_FOLDER.rglob(f"*{name}*.nbc")) for name in ("solve_subproblem", "waterfill.fill")
+        any(CACHE_FOLDER.rglob(f"*{name}*.nbc")) for name in ("solve_subproblem", "waterfill.fill", "settle")
     )

@@ -13,7 +13,7 @@ from controller.solver import inverse, levels, power, transfer, turn
 from controller.solver.band import PARTS, SUMMARY
 from controller.solver.interior import SOLVED, UNDECIDED
 from controller.solver.jit import entry, kernel, leaf
-from controller.solver.lanes import WIDTH, aligned, load, padded, store
+from controller.solver.lanes import WIDTH, aligned, aligned_zeros, load, padded, store
 from controller.solver.start import MULTIPLIER
 from protocol.messages import Bools, Complexes, Floats, Ints
 
@@ -31,10 +31,9 @@ def _room(shape: tuple[int, int, int, int]) -> Floats:
     return aligned(shape[0] * shape[1] * shape[2] * shape[3]).reshape(shape)
 
 
-@leaf
-def _clear(values: Floats) -> None:
-    for i in range(len(values)):
-        values[i] = 0.0
+@kernel
+def _zeros(shape: tuple[int, int, int, int]) -> Floats:
+    return aligned_zeros(shape[0] * shape[1] * shape[2] * shape[3]).reshape(shape)
 
 
 @leaf
@@ -107,10 +106,10 @@ def fill(
     state, level = np.zeros((PARTS, users, f_room)), np.zeros(users)
     prices, swing = np.zeros((subbands, k_room)), np.zeros((subbands, k_room))
     across, by_user = _room((subbands, 3 - shared, antennas, k_room)), np.zeros((rrhs + 1, k_room))
-    pairs, former = _room((f_kept, largest, 4, n_room)), np.zeros((subbands, largest))
-    own_pairs = _room((1, largest, 4, n_room))[0]
+    pairs, former = _zeros((f_kept, largest, 4, n_room)), np.zeros((subbands, largest))
+    own_pairs = _zeros((1, largest, 4, n_room))[0]
     weights, caps = np.zeros((2, k_room)), np.zeros(k_room)
-    terms, forms = _room((largest, 4, n_most, f_room)), np.zeros((largest, f_room))
+    terms, forms = _zeros((largest, 4, n_most, f_room)), np.zeros((largest, f_room))
     pouring, drafts = np.zeros((levels.SCRATCH_ROWS, f_room)), _room((groups, 2, n_most, f_room))
     signal, heard = np.zeros((subbands, k_room)), np.zeros((subbands, groups, k_room))
     coupling, scaling = np.zeros((groups, k_room)), np.zeros((power.SCRATCH_ROWS, k_room))
@@ -118,9 +117,6 @@ def fill(
     scale, step, power_price, drawn = np.zeros(groups), np.zeros(groups), np.zeros(rrhs), np.zeros(rrhs)
     beams, radiated = np.zeros((subbands, groups, antennas), np.complex128), np.zeros(rrhs)
     learnt = np.zeros((SUMMARY + PARTS * subbands, users + rrhs))
-    _clear(pairs.reshape(pairs.size))
-    _clear(terms.reshape(terms.size))
-    _clear(own_pairs.reshape(own_pairs.size))
     transfer.lay_out(channel, error, owner, group, cap, used, across, by_user, caps)
     transfer.recall(memory, served, group, min(-(-on_air // n_most), subbands), state, prices, level)
     for rrh in range(rrhs):

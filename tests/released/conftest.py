@@ -16,6 +16,8 @@ greenran demo --scenario scenario.toml --seed 1 --out lock-step   # then xz on t
 greenran sweep --scenario scenario.toml --vary channel.subbands=1,3 --duration 0.2 --seeds 2 --out study
 greenran solve channels.npz --axes tfkn --group-size 2 --bandwidth-hz 1e6 --rate-bps 1e6 \\
     --fronthaul-bps 1.5e6 --out result.npz
+
+third/, by commit bf285b3: the traces of `tests.replay.record_traces`, whose channels are exact.
 """
 
 import lzma

@@ -54,6 +54,13 @@ def test_a_trace_replays_with_a_warning_if_its_revision_is_past(files, command, 
     assert "Check passed" in command(f"replay {run}/trace.msgpack --check")
 
 
+@pytest.mark.parametrize("release", ["third"])
+@pytest.mark.parametrize("name", ["churn-auto", "overload-auto", "overload-reweighted"])
+def test_a_trace_of_exact_channels_still_replays(files, name):
+    with pytest.warns(UserWarning, match="revision 3 "):
+        greenran.assert_replays(f"served/{name}.msgpack")
+
+
 @pytest.mark.parametrize(
     ("run", "method", "failure"),
     [

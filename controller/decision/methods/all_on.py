@@ -1,7 +1,5 @@
 """Coordinated beamforming: every RRH stays on."""
 
-import numpy as np
-
 from controller.decision.methods.reweighted import admit
 from controller.decision.problem import Plan, Problem
 from controller.decision.recovery import serve
@@ -11,7 +9,5 @@ def decide(problem: Problem) -> Plan:
     """Minimise transmit power for everyone; when overloaded, admit as the paper's Algorithm 2 does."""
     if problem.warm.refused:
         return admit(problem, refine=True)
-    plan, _ = serve(
-        problem, problem.available, np.ones(len(problem.priority), bool), problem.warm.plan_memory
-    )
+    plan, _ = serve(problem, problem.available, problem.everyone(), problem.warm.plan_memory)
     return plan or admit(problem, refine=True)

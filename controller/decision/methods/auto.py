@@ -24,13 +24,14 @@ _MANY = 16
 _ADMISSION_SHARE, _RESUMED_SHARE = 0.7, 0.15
 _BLIND_SHARE = 0.2
 _WARM_PATIENCE, _COLD_PATIENCE, _BLIND_PATIENCE = 3, 20, 100
-_MANY_PATIENCE = 9  # among many RRHs, the swaps that come later in the order save about 0.1%
+# Among many RRHs, one swap saves little. More patience, with no trifle, saves 0.1% in twice the time.
+_MANY_PATIENCE, _TRIFLE = 9, 3e-4
 
 
 def _thin_out(problem: Problem, full: Plan) -> Plan:
     """Switch RRHs off in the paper's order, after two loose reweighted solves."""
     weight = sparsity_weights(problem, full.radiated)
-    solution, _ = reweight_power(problem, full.served, weight, None if problem.rounds else full.memory, 2, ORDERING_GAP)
+    solution, _ = reweight_power(problem, full.served, weight, None, 2, ORDERING_GAP)
     if solution is None:
         return full
     order = sleep_order(problem, full.served, solution.powers(problem.band))
@@ -57,8 +58,10 @@ def _search(problem: Problem, allowance: float) -> Plan:
         # Where static power dwarfs transmit power, as in a city, the bounds barely tell sets apart.
         if problem.weight.dot(plan.radiated) < _BLIND_SHARE * plan.cost:
             plan = descend(problem, plan, _BLIND_PATIENCE, (NEAR, WIDE, FAR))
+        elif count(plan.on) > _MANY:
+            plan = descend(problem, plan, _MANY_PATIENCE, trifle=_TRIFLE)
         else:
-            plan = descend(problem, plan, _COLD_PATIENCE if count(plan.on) <= _MANY else _MANY_PATIENCE)
+            plan = descend(problem, plan, _COLD_PATIENCE)
     swapped = ascend(problem, plan)
     return plan if swapped is plan else descend(problem, swapped, _WARM_PATIENCE)
 

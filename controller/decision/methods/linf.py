@@ -14,7 +14,7 @@ def decide(problem: Problem) -> Plan:
 
     The RRHs with the smallest entries are then switched off by Algorithm 1's bisection.
     """
-    instance, everyone = problem.instance, np.ones(len(problem.priority), bool)
+    instance, everyone = problem.instance, problem.everyone()
     relaxed = problem.relax(problem.available, everyone)
     if relaxed.status != SOLVED:
         return admit(problem)

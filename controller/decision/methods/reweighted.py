@@ -146,7 +146,7 @@ def admit(problem: Problem, refine: bool = False) -> Plan:
 
 def decide(problem: Problem) -> Plan:
     """Algorithm 1. A warm start resumes from the last period's weights, faded by a floor under its powers."""
-    everyone, warm = np.ones(len(problem.priority), bool), problem.warm
+    everyone, warm = problem.everyone(), problem.warm
     if warm.refused and not (plan := admit(problem)).served.all():
         return plan
     if warm.weight_memory is None:

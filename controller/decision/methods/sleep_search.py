@@ -129,15 +129,20 @@ def _most_spare(problem: Problem, plan: Plan, candidates: Bools, count: int) -> 
     return leaving
 
 
-def descend(problem: Problem, plan: Plan, patience: int, rings: tuple[Moves, ...] = (NEAR, WIDE)) -> Plan:
-    """Move to the first cheaper neighbour; after `patience` failures in a row, look in the next ring out."""
+def descend(
+    problem: Problem, plan: Plan, patience: int, rings: tuple[Moves, ...] = (NEAR, WIDE), trifle: float = 0.0
+) -> Plan:
+    """Move to the first cheaper neighbour; after `patience` failures in a row, look in the next ring out.
+
+    A neighbour that cannot save more than the share `trifle` is not solved to the end.
+    """
     tried, ring = {plan.on.tobytes()}, 0
     while plan.worth and ring < len(rings) and not problem.budget.spent:
         untried = (on for on in _promising(problem, plan, rings[ring]) if on.tobytes() not in tried)
         ring += 1
         for on in itertools.islice(untried, patience):
             tried.add(on.tobytes())
-            found, _ = serve(problem, on, plan.served, plan.memory, below=plan.cost)
+            found, _ = serve(problem, on, plan.served, plan.memory, below=plan.cost * (1 - trifle))
             if found and found.beats(plan):
                 plan, ring = found, 0
             if ring == 0 or problem.budget.spent:
