@@ -1,5 +1,6 @@
 """`greenran sweep`: scenario keys × methods × seeds."""
 
+import gc
 from pathlib import Path
 from typing import Annotated
 
@@ -43,25 +44,28 @@ def sweep(
 
     Example: greenran sweep --vary mobility.speed_kmh=3,10,30 --method all-on,auto --out speed
     """
+    from greenran.workers import Workers, collect_rarely
+
+    collect_rarely()
     from greenran.runs import full_keys
     from greenran.sweep import tables
     from greenran.sweep.estimates import estimate
+    from greenran.sweep.plots import MAX_PANELS, write_plots
     from greenran.sweep.running import run_or_read
     from greenran.sweep.store import PLOTS, RUNS_TABLE, TABLE, Store
     from greenran.sweep.study import parse_varied, plan_study
 
+    gc.freeze()
     methods = [name.strip() for names in method or [] for name in names.split(",")]
     fixed, varied = full_keys(parse_assignments(assignments or [])), full_keys(parse_varied(vary or []))
     if duration is not None:
         fixed["duration_s"] = duration
     study = plan_study(scenario, fixed, varied, methods, range(seeds))
-    study, results = run_or_read(study, Store(out, study), workers, scheduler, afresh=overwrite)
-
-    from greenran.sweep.plots import MAX_PANELS, write_plots
-
-    findings = estimate(study, results.metrics)
-    tables.write_tables(out, study, findings, results.metrics)
-    plotted = write_plots(out / PLOTS, study, findings)
+    with Workers(workers, scheduler) as pool:
+        study, results = run_or_read(study, Store(out, study), pool, afresh=overwrite)
+        findings = estimate(study, results.metrics)
+        tables.write_tables(out, study, findings, results.metrics)
+        plotted = write_plots(out / PLOTS, study, findings, pool)
     if findings:
         print(tables.overview(study, findings), end="\n\n")
         if seeds > 1:

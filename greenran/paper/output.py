@@ -12,7 +12,7 @@ from greenran.figure_files import save_figure
 from greenran.paper.experiments import Means
 from greenran.paper.published import ADMISSION_TARGETS_DB, POWER_TARGETS_DB, PUBLISHED
 from greenran.report.output import FIGURE_FORMATS, replacing
-from greenran.sweep.plots import COLOURS, MARKERS
+from greenran.sweep.drawing import COLOURS, MARKERS
 
 _TITLES = {
     "active_rrhs": "Table I. Active RRHs",

@@ -17,6 +17,7 @@ from greenran.sweep.plots import write_plots
 from greenran.sweep.running import Results, run_or_read
 from greenran.sweep.store import PLOTS, Store
 from greenran.sweep.study import Study, plan_study, spell
+from greenran.workers import Workers
 from protocol.errors import InputError, RunError
 
 
@@ -54,8 +55,11 @@ def study(
     planned = plan_study(str(scenario), fixed, varied, names, range(count))
     if workers is None and scheduler is None:
         workers = 1
-    with tempfile.TemporaryDirectory() if out is None else contextlib.nullcontext(str(out)) as folder:
-        planned, results = run_or_read(planned, Store(Path(folder), planned), workers, scheduler, overwrite)
+    with (
+        Workers(workers, scheduler) as pool,
+        tempfile.TemporaryDirectory() if out is None else contextlib.nullcontext(str(out)) as folder,
+    ):
+        planned, results = run_or_read(planned, Store(Path(folder), planned), pool, overwrite)
     if out is not None:
         findings = estimate(planned, results.metrics)
         tables.write_tables(Path(out), planned, findings, results.metrics)

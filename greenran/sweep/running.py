@@ -14,7 +14,7 @@ from greenran.report.names import printable
 from greenran.runs import run_in_process, settings_for
 from greenran.sweep.store import Store
 from greenran.sweep.study import Run, Study
-from greenran.workers import run_tasks
+from greenran.workers import Workers
 from protocol.errors import RunError
 
 
@@ -43,13 +43,11 @@ class Results:
             yield printable(note)
 
 
-def run_or_read(
-    study: Study, store: Store, workers: int | None, scheduler: str | None, afresh: bool
-) -> tuple[Study, Results]:
+def run_or_read(study: Study, store: Store, workers: Workers, afresh: bool) -> tuple[Study, Results]:
     """Run the study, unless another greenran finished it in this folder: then give that one."""
     if not afresh and (earlier := store.finished_earlier()):
         return earlier, read_study(earlier, store)
-    return study, run_study(study, store, workers, scheduler, afresh)
+    return study, run_study(study, store, workers, afresh)
 
 
 def read_study(study: Study, store: Store) -> Results:
@@ -66,21 +64,21 @@ def read_study(study: Study, store: Store) -> Results:
     return results
 
 
-def run_study(
-    study: Study, store: Store, workers: int | None, scheduler: str | None, afresh: bool
-) -> Results:
+def run_study(study: Study, store: Store, workers: Workers, afresh: bool) -> Results:
     """Do every run that is not stored, or with `afresh` every run. A failure does not stop the others."""
     results = Results()
     store.check(afresh)
     for run in () if afresh else study.runs:
         if summary := store.load(run):
             results.add(run, summary)
-    # Seed by seed, so that an interrupted study has covered every point equally.
-    pending = sorted((run for run in study.runs if run.name not in results.metrics), key=lambda run: run.seed)
-    outcomes = run_tasks(_simulate, pending, workers, scheduler)
+    # Seed by seed, so that an interrupted study has covered every point equally. The baseline is usually
+    # the quickest, so it comes last, where it keeps the other workers waiting least.
+    pending = [run for run in study.runs if run.name not in results.metrics]
+    pending.sort(key=lambda run: (run.seed, run.method == study.methods[0]))
+    outcomes = workers.run(_simulate, pending)
     # An unknown method shows here, and the solver compiles once rather than in each worker.
     for settings in dict.fromkeys(settings_for(run.scenario, run.method) for run in pending):
-        warm_up(settings, _say)
+        warm_up(settings, _say, load=False)
 
     if results.metrics:
         _say(f"{len(results.metrics)} of {len(study.runs)} runs are already in {store.folder}.")

@@ -11,7 +11,7 @@ import scipy.stats
 
 from greenran.cli import main
 from greenran.runs import run_in_process
-from greenran.sweep import plots, running
+from greenran.sweep import drawing, plots, running
 from greenran.sweep.estimates import Estimate, estimate
 from greenran.sweep.study import parse_varied, plan_study
 from simulator.scenario import load_scenario
@@ -119,10 +119,13 @@ def test_an_interrupted_study_resumes_to_the_same_table(serial, sweep, tmp_path,
     assert tables(tmp_path / "study") == tables(serial)
 
 
-def test_local_processes_give_the_same_table(serial, tmp_path, monkeypatch):
-    monkeypatch.setattr(plots, "write_plots", lambda *_: True)
+def test_local_processes_give_the_same_tables_and_plots(serial, tmp_path):
     assert exit_code(*STUDY, "--workers", 2, "--out", tmp_path) == 0
     assert tables(tmp_path) == tables(serial)
+    ours, theirs = (
+        {path.name: path.read_bytes() for path in f.glob("plots/*.png")} for f in (tmp_path, serial)
+    )
+    assert len(ours) == 6 and ours == theirs
 
 
 def test_dask_gives_the_same_table_though_a_worker_is_killed(serial, cluster, tmp_path):
@@ -241,7 +244,7 @@ def test_a_plot_puts_each_mean_at_its_value(varied, across, means):
     study = plan_study("day", FIXED, varied, ["auto"], range(2))
     shares = zip(study.runs, [0.1, 0.3, 0.4, 0.4], strict=False)
     findings = estimate(study, {run.name: {"outage": share} for run, share in shares})
-    line = plots.draw(study, findings, "outage", [()]).axes[0].containers[0].lines[0]
+    line = drawing.draw(study, findings, "outage", [()]).axes[0].containers[0].lines[0]
     assert list(line.get_xdata()) == across and list(line.get_ydata()) == pytest.approx(means)
 
 

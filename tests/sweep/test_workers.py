@@ -10,8 +10,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from greenran import workers
-from greenran.workers import run_tasks
+from greenran.workers import Workers, run_tasks
 from protocol.errors import InputError, RunError
 from tests.sweep.tasks import act, holders, wait_for
 
@@ -48,6 +47,17 @@ def test_results_come_as_they_finish_and_closing_ends_the_rest(tmp_path):
     assert has_ended(holder) and not multiprocessing.active_children()
 
 
+def test_processes_serve_a_second_batch_and_one_that_died_meanwhile_is_replaced():
+    with Workers(2) as pool:
+        assert in_order(pool.run(act, [1, 2])) == "[2, 4]"
+        dead, kept = multiprocessing.active_children()
+        dead.kill()
+        dead.join()
+        assert in_order(pool.run(abs, [-1, -2, -3])) == "[1, 2, 3]"
+        assert kept in multiprocessing.active_children()
+    assert not multiprocessing.active_children()
+
+
 def test_workers_end_with_a_killed_parent(tmp_path):
     code = (
         "import sys, pathlib, greenran.workers as w, tests.sweep.tasks as t;"
@@ -76,7 +86,7 @@ def test_dask_outlives_a_worker_but_not_all_of_them(cluster, tmp_path, monkeypat
     for worker in cluster.workers:
         worker.kill()
     with monkeypatch.context() as patch, pytest.raises(RunError, match="has had no worker"):
-        patch.setattr(workers, "NO_WORKER_TIMEOUT_S", 0)
+        patch.setattr("greenran.cluster.NO_WORKER_TIMEOUT_S", 0)
         list(run_tasks(act, [1], scheduler=cluster.address))
 
 
@@ -90,7 +100,7 @@ def test_a_lost_scheduler_ends_the_run(cluster, tmp_path):
 
 def test_a_scheduler_that_is_not_there_is_named(monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr(workers, "CONNECT_TIMEOUT_S", 0.2)
+    monkeypatch.setattr("greenran.cluster.CONNECT_TIMEOUT_S", 0.2)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
@@ -101,7 +111,7 @@ def test_a_scheduler_that_is_not_there_is_named(monkeypatch):
 @pytest.mark.parametrize("address", ["", "127.0.0.1", "http://127.0.0.1:1", "tcp://127.0.0.1:99999"])
 def test_a_wrong_address_is_refused_before_any_connection(address):
     with pytest.raises(InputError, match="HOST:PORT"):
-        run_tasks(act, [1], scheduler=address)
+        Workers(scheduler=address)
 
 
 def test_without_dask_the_extra_is_named(monkeypatch):
