@@ -65,13 +65,17 @@ def sweep(
         study, results = run_or_read(study, Store(out, study), pool, afresh=overwrite)
         findings = estimate(study, results.metrics)
         tables.write_tables(out, study, findings, results.metrics)
-        plotted = write_plots(out / PLOTS, study, findings, pool)
+        if findings:
+            print(tables.overview(study, findings), end="\n\n")
+            if seeds > 1:
+                print("± is half of the 95% confidence interval over seeds.")
+            for note in results.lines(study):
+                print(note)
+        try:
+            plotted = write_plots(out / PLOTS, study, findings, pool)
+        except (RunError, OSError) as error:
+            raise RunError(f"the tables are saved in {out}, but not the plots: {error}") from None
     if findings:
-        print(tables.overview(study, findings), end="\n\n")
-        if seeds > 1:
-            print("± is half of the 95% confidence interval over seeds.")
-        for note in results.lines(study):
-            print(note)
         if not plotted:
             print(f"No plots: the keys after the first make over {MAX_PANELS} panels.")
         written = (TABLE, RUNS_TABLE, PLOTS) if plotted else (TABLE, RUNS_TABLE)

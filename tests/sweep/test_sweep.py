@@ -1,6 +1,7 @@
 import csv
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -126,6 +127,15 @@ def test_local_processes_give_the_same_tables_and_plots(serial, tmp_path):
         {path.name: path.read_bytes() for path in f.glob("plots/*.png")} for f in (tmp_path, serial)
     )
     assert len(ours) == 6 and ours == theirs
+
+
+def test_plots_that_cannot_be_written_cost_no_table(serial, tmp_path, capsys):
+    shutil.copytree(serial, tmp_path, ignore=shutil.ignore_patterns("plots", "*.csv"), dirs_exist_ok=True)
+    (tmp_path / "plots").write_text("mine")
+    assert exit_code(*STUDY, "--workers", 1, "--out", tmp_path) == 1
+    printed = capsys.readouterr()
+    assert "power (W)" in printed.out and "tables are saved" in printed.err
+    assert tables(tmp_path) == tables(serial) and (tmp_path / "plots").read_text() == "mine"
 
 
 def test_dask_gives_the_same_table_though_a_worker_is_killed(serial, cluster, tmp_path):
