@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 import greenran
+from greenran.interrupts import interruptible
 from protocol.errors import InputError, RunError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -25,7 +26,8 @@ for _name in (
     "paper",
     "keygen",
 ):
-    app.command(_name)(getattr(importlib.import_module(f"greenran.commands.{_name}"), _name))
+    _command = getattr(importlib.import_module(f"greenran.commands.{_name}"), _name)
+    app.command(_name)(interruptible()(_command))
 
 
 def _print_version(wanted: bool) -> None:

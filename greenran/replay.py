@@ -14,6 +14,7 @@ from controller.revision import REVISION
 from controller.server.failure import describe_failure
 from controller.settings import Settings
 from greenran.differences import find_difference, is_identical
+from greenran.interrupts import interruptible, stop_if_interrupted
 from greenran.playback import Playback
 from protocol.errors import InputError
 from protocol.fields import describe
@@ -122,6 +123,7 @@ def assert_replays(path: str | Path, **settings: Any) -> None:
         warnings.warn(f"{path}: {note}", stacklevel=2)
 
 
+@interruptible()
 def replay_trace(
     path: str | Path, changes: Mapping[str, Any], check: bool, progress: Callable[[str], None] | None = None
 ) -> Replay:
@@ -136,6 +138,7 @@ def replay_trace(
         same_users = (Tally(), Tally())  # power compares only where both sides serve the same users
         start_s = 0.0
         for record in trace.records():
+            stop_if_interrupted()
             report, answer = _decide(networks, playbacks, record)
             start_s = start_s if replay.reports else report.time_s
             if replay.wake_reports == replay.reports:

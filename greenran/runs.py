@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from controller.settings import Settings
+from greenran.interrupts import interruptible, stop_if_interrupted
 from greenran.report.summary import SUMMARY_VERSION
 from greenran.shortfall import Service, shortfall
 from protocol.messages import Command, Report
@@ -62,6 +63,7 @@ def own_step(settings: Settings, policy: "Policy | None" = None) -> Callable[[Re
     return ControlLoop(settings, policy=policy).step
 
 
+@interruptible()
 def close_loop(
     simulation: Simulation,
     step: Callable[[Report], Command],
@@ -71,6 +73,7 @@ def close_loop(
     """Answer each report by `step`, to the end of the run. `follower` is given what a trace would be."""
     answers = Answers(simulation.scenario.timing.report_interval_s)
     for report in simulation.reports(observer):
+        stop_if_interrupted()
         answers.reports += 1
         started = time.perf_counter()
         command = step(report)

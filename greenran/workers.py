@@ -14,6 +14,7 @@ from multiprocessing.process import BaseProcess
 from typing import Any
 
 from greenran.cluster import Result, Task, check_address, run_on_dask
+from greenran.interrupts import interruptible
 from protocol.errors import InputError, RunError
 
 
@@ -134,7 +135,8 @@ def collect_rarely() -> None:
 def _attempt(function: Callable[[Task], Result], task: Task) -> Result | Exception:
     """A failure becomes one of our two errors, which cross any process boundary and read the same."""
     try:
-        return function(task)
+        with interruptible():
+            return function(task)
     except InputError as error:
         return InputError(str(error))
     except RunError as error:
