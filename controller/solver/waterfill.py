@@ -99,7 +99,9 @@ def fill(
     used, neediest = np.zeros(rrhs), np.zeros(groups, np.int64)
     on_air, largest, n_most, shared = transfer.enrol(served, group, links, owner, members, antenna, used)
 
-    f_room, k_room, n_room = padded(subbands), padded(users), padded(n_most)
+    # A⁻¹ is walked across its rows. Were they a power of two long, they would all evict each other from the
+    # cache, and 512 antennas would take eight times as long. So a row is an odd number of cache lines.
+    f_room, k_room, n_room = padded(subbands), padded(users), padded(n_most) | WIDTH
     f_kept, n_own, k_own = (subbands, 0, 0) if shared else (0, n_room, users)
     kept, factor = _room((f_kept, 2, n_most, n_room)), _room((1, 3, n_own, n_room))[0]
     rows = _room((1, k_own, 2, n_room))[0]
