@@ -24,8 +24,8 @@ _MANY = 16
 _ADMISSION_SHARE, _RESUMED_SHARE = 0.7, 0.15
 _BLIND_SHARE = 0.2
 _WARM_PATIENCE, _COLD_PATIENCE, _BLIND_PATIENCE = 3, 20, 100
-# Among many RRHs, one swap saves little. More patience, with no trifle, saves 0.1% in twice the time.
-_MANY_PATIENCE, _TRIFLE = 9, 3e-4
+# Among many RRHs, one swap saves little. More patience, with no trifle, saves about 0.1% in twice the time.
+_MANY_PATIENCE, _TRIFLE = 6, 3e-4
 
 
 def _thin_out(problem: Problem, full: Plan) -> Plan:
