@@ -34,7 +34,7 @@ def command(
     if len(admitted) < len(roster.ids):
         rows = sorted(set(roster.group[plan.served].tolist()))
         groups, beams = [groups[row] for row in rows], beams.take(rows, axis=1)
-    power_on = switches.on | plan.on
+    power_on = switches.on.copy() if plan.on is switches.live else switches.on | plan.on
     power_w = network_power(situation.weight, plan.radiated, rrhs.static_power_w, power_on)
     return Command(
         report.network_id, report.seq, report.time_s, power_on, admitted, list(groups),

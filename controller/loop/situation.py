@@ -28,6 +28,9 @@ _MOST_SHARED, _MOST_SHARED_EXACT = 120, 224
 _CAP_SHARE = 0.8  # a target at the cap itself would need every subband at the cap
 _NONE: Floats = np.zeros((0, 0))
 
+# A `Situation`'s promised targets, priorities, weights and fronthaul.
+Terms = tuple[Floats, Floats, Floats, tuple[Floats, Floats]]
+
 
 class Layout:
     """What a network's reports share for as long as its users stay.
@@ -45,6 +48,24 @@ class Layout:
         self.step_work = self.plain_step_work + cubes / 500
         self.large = self.step_work > _LARGE_STEP
         self.cap = np.full(len(group), 10 ** (0.1 * MAX_SINR_DB) if subbands > 1 else math.inf)
+        self._group = group
+        self._known: tuple[object, Terms] | None = None
+
+    def terms(self, report: Report, served: Bools) -> Terms:
+        """Return the report's terms. They seldom change, so reports share them: never write to them."""
+        rrhs, users, bandwidth_hz = report.rrhs, report.users, float(report.bandwidth_hz or 0.0)
+        capacity = UNLIMITED[1] if rrhs.fronthaul_bps is None else rrhs.fronthaul_bps
+        key = (
+            users.sinr_db.tobytes(), users.priority.tobytes(), served.tobytes(), rrhs.efficiency.tobytes(),
+            capacity.tobytes(), bandwidth_hz,
+        )  # fmt: skip
+        if self._known is None or self._known[0] != key:
+            target, priority, weight, tight = _weigh(
+                users.sinr_db, users.priority, served, self._group, rrhs.efficiency, capacity, bandwidth_hz
+            )
+            fronthaul = (rates(target, bandwidth_hz), capacity.copy()) if tight else UNLIMITED
+            self._known = key, (target, priority, weight, fronthaul)
+        return self._known[1]
 
 
 class Situation:
@@ -63,19 +84,13 @@ class Situation:
         self, report: Report, forecast: Forecast, roster: Roster, layout: Layout, margins: Margins | None,
         served: Bools, settings: Settings,
     ) -> None:  # fmt: skip
-        rrhs, users = report.rrhs, report.users
+        users = report.users
         self.report, self.forecast, self.roster, self.layout = report, forecast, roster, layout
         self._margins, self._settings = margins, settings
         self.has_margins = margins is not None and forecast.error is not None
         self.channel = forecast.channel
-        capacity = UNLIMITED[1] if rrhs.fronthaul_bps is None else rrhs.fronthaul_bps
-        self.promised, self.priority, self.weight, tight = _weigh(
-            users.sinr_db, users.priority, served, roster.group, rrhs.efficiency, capacity,
-            float(report.bandwidth_hz or 0.0),
-        )  # fmt: skip
-        self.fronthaul = UNLIMITED
-        if tight:
-            self.fronthaul = rates(self.promised, report.bandwidth_hz or 0.0), capacity
+        self.promised, self.priority, self.weight, self.fronthaul = layout.terms(report, served)
+        tight = self.fronthaul is not UNLIMITED
         flat = len(self.channel) == 1
         self.cap = layout.cap if flat or users.max_sinr_db is None else 10.0 ** (0.1 * users.max_sinr_db)
         self.cooperates = not tight and not layout.large

@@ -34,6 +34,28 @@ def test_the_first_command_for_an_exact_channel_is_solves_decision():
     assert command.network_power_w == pytest.approx(decision.network_power_w, rel=1e-9)
 
 
+def test_terms_that_change_while_the_users_stay_take_effect():
+    loop = ControlLoop(Settings(method="all-on"))
+    message = report(0, [[10], [10]], sinr_db=0.0, priority=[2, 1], bandwidth_hz=1.0)
+    message.rrhs.fronthaul_bps = np.array([1.5])
+
+    def answer(array=None, value=None):
+        if array is not None:
+            array[:] = value
+        for _ in range(2):
+            message.seq, message.time_s = message.seq + 1, message.time_s + 1
+            command = loop.step(message)
+        return command.admitted, pytest.approx(command.network_power_w - 5.6, rel=0.02)
+
+    assert answer() == ([0], 0.04)
+    assert answer(message.rrhs.efficiency, 0.5) == ([0], 0.02)
+    assert answer(message.users.sinr_db, 1.0) == ([0], 0.0252)
+    assert answer(message.users.priority, [1, 2]) == ([1], 0.0252)
+    assert answer(message.rrhs.fronthaul_bps, 1.0) == ([], 0.0)
+    message.bandwidth_hz = 0.5
+    assert answer()[0] == [1]
+
+
 def test_sleep_waits_for_the_period_but_need_does_not():
     loop = ControlLoop(Settings())
     assert step(loop, 0.0, [[9, 0], [0, 9]]).power_on.all()
