@@ -16,7 +16,7 @@ from controller.solver import native
 from controller.solver.band import PRICE, SUMMARY, Band
 from controller.solver.dual import Instance
 from controller.solver.interior import SOLVED, UNDECIDED
-from controller.solver.jit import entry
+from controller.solver.jit import brief
 from controller.solver.rank_one import settle
 from controller.solver.relaxed import Relaxed, Subproblem
 from controller.solver.start import MULTIPLIER
@@ -295,7 +295,7 @@ class Problem:
         return self.plan(on, self._zeros > 0, beams, np.zeros(len(on)), self._no_memory)
 
 
-@entry
+@brief
 def network_power(weight: Floats, radiated: Floats, static: Floats, on: Bools) -> float:
     """Return the transmit power, plus the static power of the RRHs `on`."""
     total = 0.0
@@ -304,7 +304,7 @@ def network_power(weight: Floats, radiated: Floats, static: Floats, on: Bools) -
     return total
 
 
-@entry
+@brief
 def totals(
     priority: Floats, served: Bools, weight: Floats, radiated: Floats, static: Floats, on: Bools
 ) -> tuple[float, float]:

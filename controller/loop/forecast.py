@@ -58,11 +58,12 @@ class Forecaster:
         intervals = self._intervals_since(elapsed_s)
         self._unbroken = self._unbroken + 1 if intervals == 1 else 1
         history, links, moments = self._seating.arrays
-        self._head, figures = advance(
+        figures = np.empty((4, channel.shape[1], len(rrhs.state)))
+        self._head = advance(
             history, self._head, self._seating.seats, self._edges, links, moments, self._pooled,
             self._measured_s, channel, _NO_ERROR if noise is None else noise, report.users.noise_w,
             rrhs.state, rrhs.csi_age_s, float(report.time_s), elapsed_s, self._interval_s, intervals,
-            self._unbroken > ORDER // 2, float(report.apply_delay_s), self._prediction,
+            self._unbroken > ORDER // 2, float(report.apply_delay_s), self._prediction, figures,
         )  # fmt: skip
         return Forecast(channel, figures[0], figures[1], figures[2], figures[3], self._persistence)
 
@@ -81,7 +82,8 @@ class Forecaster:
         if not 0 < elapsed_s < math.inf:
             return 0
         intervals = min(elapsed_s / self._interval_s, FURTHEST + 1.0)
-        whole = round(intervals) if abs(intervals - round(intervals)) < 0.25 else 0
+        whole = int(intervals + 0.5)
+        whole = whole if abs(intervals - whole) < 0.25 else 0
         self._irregular = 0 if whole == 1 else self._irregular + 1
         if self._interval_s == math.inf or self._irregular > 2 * FURTHEST:
             # The first interval, or a new rate: what was learnt at another spacing is void.

@@ -4,7 +4,7 @@ import math
 
 from controller.decision.problem import Plan
 from controller.loop.situation import Situation
-from controller.solver.jit import entry
+from controller.solver.jit import brief
 from protocol.messages import Complexes, Floats
 
 _MOST_SCALE = 4.0
@@ -21,7 +21,7 @@ def add_headroom(situation: Situation, plan: Plan) -> float:
     return _scale(plan.beams, plan.radiated, plan.cost, situation.weight, situation.report.rrhs.max_power_w)
 
 
-@entry
+@brief
 def _scale(beams: Complexes, radiated: Floats, cost: float, weight: Floats, limit: Floats) -> float:
     transmit_w = load = 0.0
     for rrh in range(len(limit)):
@@ -29,7 +29,9 @@ def _scale(beams: Complexes, radiated: Floats, cost: float, weight: Floats, limi
     scale = max(min(_MOST_SCALE, 1.0 + _SHARE * (cost - transmit_w) / transmit_w, 0.999 / load), 1.0)
     for rrh in range(len(limit)):
         radiated[rrh] *= scale
-    entries, amplitude = beams.reshape(beams.size), math.sqrt(scale)
-    for i in range(len(entries)):
-        entries[i] = complex(entries[i].real * amplitude, entries[i].imag * amplitude)
+    amplitude = math.sqrt(scale)
+    for f in range(len(beams)):
+        for m in range(beams.shape[1]):
+            for a in range(beams.shape[2]):
+                beams[f, m, a] = complex(beams[f, m, a].real * amplitude, beams[f, m, a].imag * amplitude)
     return 10.0 * math.log10(scale)

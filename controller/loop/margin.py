@@ -6,7 +6,7 @@ from statistics import NormalDist
 import numpy as np
 
 from controller.loop.roster import carry
-from controller.solver.jit import entry
+from controller.solver.jit import brief
 from protocol.messages import Bools, Floats, Ints, ReportedUsers
 
 _OWN_STEP_DB = 0.3  # what a user's margin rises by when it falls short
@@ -49,7 +49,9 @@ class Margins:
 
     def for_error(self, error: Floats, power: Floats, on: Bools) -> Floats:
         """Return the margins in dB, (K,), for the RRHs `on`. `error` and `power` are (K, L), or empty."""
-        return _margins(error, power, on, self._deviations, self._caution, self._own_db, self._shared_db)
+        margin_db = np.empty(len(self._own_db))
+        _margins(error, power, on, self._deviations, self._caution, self._own_db, self._shared_db, margin_db)
+        return margin_db
 
     def note(self, used_db: Floats, headroom_db: float, served: Bools) -> None:
         """Note the margins and the headroom of the command that goes out, and whom it admits."""
@@ -57,7 +59,7 @@ class Margins:
         self._caution *= math.exp(-len(served) / _CAUTIOUS_REPORTS) * (b"\0" not in served.tobytes())
 
 
-@entry
+@brief
 def _steer(
     measured_db: Floats, target_db: Floats, discount_db: float, used_db: Floats, served: Bools,
     outage_target: float, own_db: Floats, shared_db: float,
@@ -75,17 +77,11 @@ def _steer(
     return shared_db if anyone else shared_db - min(max(shared_db, 0.0), fade_db)
 
 
-@entry
+@brief
 def _margins(
-    error: Floats,
-    power: Floats,
-    on: Bools,
-    deviations: float,
-    caution: float,
-    own_db: Floats,
-    shared_db: float,
-) -> Floats:
-    margin_db = np.empty(len(own_db))
+    error: Floats, power: Floats, on: Bools, deviations: float, caution: float, own_db: Floats,
+    shared_db: float, margin_db: Floats,
+) -> None:  # fmt: skip
     for k in range(len(own_db)):
         wrong, whole = 0.0, 1e-300
         for rrh in range(len(on) if len(error) else 0):
@@ -95,4 +91,3 @@ def _margins(
         expected_db = 20.0 * math.log10(1.0 + deviations * math.sqrt(0.5 * wrong / whole))
         expected_db += caution * min(max(3.0 * (expected_db - _WALKERS_DB), 0.0), _CAUTION_DB)
         margin_db[k] = min(max(expected_db + shared_db + own_db[k], 0.0), _MOST_DB)
-    return margin_db

@@ -319,19 +319,17 @@ def advance(
     history: Floats, head: int, seats: Ints, edges: Ints, links: Floats, moments: Floats, pooled: Floats,
     measured_s: Floats, channel: Complexes, noise: Floats, noise_w: Floats, state: Ints, age_s: Floats,
     time_s: float, elapsed_s: float, interval_s: float, intervals: int, learning: bool, delay_s: float,
-    enabled: bool,
-) -> tuple[int, Floats]:  # fmt: skip
+    enabled: bool, out: Floats,
+) -> int:  # fmt: skip
     """Take in a `channel` (F, K, N) and overwrite it with the forecast for `delay_s` on, over `noise_w`.
 
     It comes `intervals` after the last, or 0 if off the beat. `noise` (K, L) is its error, or has no rows.
-    `edges` (L + 1,) part the history's entries by RRH. Returns the new head, and a `Forecast`'s figures.
+    `edges` (L + 1,) part the history's entries by RRH. Returns the new head.
+    A `Forecast`'s figures go to `out` (4, K, L).
     """
-    users, rrhs = channel.shape[1], len(age_s)
-    quality, work = (
-        np.empty((len(seats), rrhs, 4, WIDTH)),
-        aligned(_ROOM * 2 * WIDTH).reshape(_ROOM, 2, WIDTH),
-    )
-    horizons, out = np.empty((2, rrhs)), np.empty((4, users, rrhs))
+    rrhs = len(age_s)
+    quality, horizons = np.empty((len(seats), rrhs, 4, WIDTH)), np.empty((2, rrhs))
+    work = aligned(_ROOM * 2 * WIDTH).reshape(_ROOM, 2, WIDTH)
     ahead, guess = horizons[0], channel
     if intervals > 1:  # lost reports are filled in by prediction, or by a line until that has been learnt
         guess = channel.copy()
@@ -360,4 +358,4 @@ def advance(
         _predict(history, head, seats, edges, links, moments, pooled, ahead, enabled, work, channel, quality)
     _judge(seats, links, quality, learnt, horizons, noise, noise_w, work, out)
     divide_by_noise(channel, noise_w)
-    return head, out
+    return head

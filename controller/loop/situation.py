@@ -14,7 +14,7 @@ from controller.loop.margin import Margins
 from controller.loop.roster import Roster
 from controller.settings import Settings
 from controller.solver.band import Band, can_fill_a_link
-from controller.solver.jit import entry
+from controller.solver.jit import brief, entry
 from protocol.messages import MAX_SINR_DB, Bools, Floats, Ints, Report
 
 _INCUMBENCY = 1e-4  # an admitted user outranks an equal newcomer by this share of its priority
@@ -154,10 +154,14 @@ def _weigh(
     return target, worth, weight, can_fill_a_link(target, group, capacity, bandwidth_hz)
 
 
-@entry
 def raised(target: Floats, margin_db: Floats, cap: Floats) -> Floats:
     """Return the linear targets with these margins, as far as the cap leaves room."""
     out = np.empty(len(target))
+    _raise(target, margin_db, cap, out)
+    return out
+
+
+@brief
+def _raise(target: Floats, margin_db: Floats, cap: Floats, out: Floats) -> None:
     for k in range(len(target)):
         out[k] = max(min(target[k] * 10.0 ** (0.1 * margin_db[k]), _CAP_SHARE * cap[k]), target[k])
-    return out

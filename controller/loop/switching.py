@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.settings import Settings
-from controller.solver.jit import entry
+from controller.solver.jit import brief
 from protocol.messages import Bools, Floats, Ints, Report, ReportedRrhs, RrhState
 
 # Plain integers: NumPy is ten times slower to compare an array with an enum's member.
@@ -43,20 +43,21 @@ class Switchboard:
         if report.time_s <= self._time_s:  # where time stands still, a dwell would never pass
             self._wanted_s[:] = -np.inf
         self._time_s = float(report.time_s)
-        flags, waking = _switch(
+        flags = np.empty((3, len(wanted)), bool)
+        waking = _switch(
             wanted, self._on, self._wanted_s, rrhs.state, rrhs.wake_time_s, rrhs.wake_energy_j,
-            rrhs.csi_age_s, self._time_s, self._dwell_s, lasting,
+            rrhs.csi_age_s, self._time_s, self._dwell_s, lasting, flags,
         )  # fmt: skip
         self._on = flags[0]
         return Switches(self._on, flags[1], flags[2], waking)
 
 
-@entry
+@brief
 def _switch(
     wanted: Bools, was_on: Bools, wanted_s: Floats, state: Ints, wake_time_s: Floats, wake_energy_j: Floats,
-    age_s: Floats, time_s: float, dwell_s: float, lasting: bool,
-) -> tuple[Bools, bool]:  # fmt: skip
-    flags, awaited, waking = np.empty((3, len(state)), np.bool_), False, False
+    age_s: Floats, time_s: float, dwell_s: float, lasting: bool, flags: Bools,
+) -> bool:  # fmt: skip
+    awaited = waking = False
     for rrh in range(len(state)):
         flags[2, rrh] = state[rrh] == ACTIVE or (state[rrh] == ASLEEP and wake_time_s[rrh] == 0.0)
         if wanted[rrh]:
@@ -72,4 +73,4 @@ def _switch(
         ready = flags[2, rrh]
         flags[0, rrh], flags[1, rrh], flags[2, rrh] = on, on and ready, ready and not on
         waking = waking or (on and not ready)
-    return flags, waking
+    return waking

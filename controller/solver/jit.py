@@ -84,15 +84,21 @@ def inline(function: Function) -> Function:
     return leaf(function, inlined=True)
 
 
-def entry(function: Function) -> Function:
+def entry(function: Function, brief: bool = False) -> Function:
     """Compile a function that Python calls. It releases the GIL and is cached with its callees."""
     users_folder = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(CACHE_FOLDER or "")
     try:
-        options = {"cache": CACHE_FOLDER is not None, "nogil": True, "no_cfunc_wrapper": True}
+        options = {"cache": CACHE_FOLDER is not None, "no_cfunc_wrapper": True}
+        options |= {"_nrt": False} if brief else {"nogil": True}
         compiled = numba.njit(**options, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = users_folder
     if files := getattr(getattr(compiled, "_cache", None), "_cache_file", None):
         files.__class__ = _CheckedFiles
     return cast(Function, compiled)
+
+
+def brief(function: Function) -> Function:
+    """Compile a short `entry` that allocates nothing. It keeps the GIL and counts no references."""
+    return entry(function, brief=True)

@@ -63,10 +63,11 @@ def is_valid(
         if len(capacity) and carried[rrh] > capacity[rrh] * (1 + TOLERANCE):
             return False
     for k in range(users):
-        nats = 0.0
+        nats = sinr = 0.0
         for f in range(subbands):
             sinr = signal[f, k] / (1.0 + disturbance[f, k])
-            nats += math.log1p(cap[k] if sinr > cap[k] else sinr) / subbands
-        if served[k] and not math.expm1(nats) >= target[k] * (1 - TOLERANCE):
+            sinr = cap[k] if sinr > cap[k] else sinr
+            nats += math.log1p(sinr) / subbands if subbands > 1 else 0.0
+        if served[k] and not (math.expm1(nats) if subbands > 1 else sinr) >= target[k] * (1 - TOLERANCE):
             return False
     return True
