@@ -82,7 +82,7 @@ class Forecaster:
         if not 0 < elapsed_s < math.inf:
             return 0
         intervals = min(elapsed_s / self._interval_s, FURTHEST + 1.0)
-        whole = int(intervals + 0.5)
+        whole = round(intervals)
         whole = whole if abs(intervals - whole) < 0.25 else 0
         self._irregular = 0 if whole == 1 else self._irregular + 1
         if self._interval_s == math.inf or self._irregular > 2 * FURTHEST:

@@ -22,11 +22,12 @@ MARKERS = "os^DvPX"
 def write_plot(folder: Path, study: Study, findings: Findings, metric: str) -> None:
     """Write one metric's figure in every format."""
     with plain_style():
-        save_figure(draw(study, findings, metric, panels_of(study)), folder, metric)
+        save_figure(draw(study, findings, metric), folder, metric)
 
 
-def draw(study: Study, findings: Findings, metric: str, panels: list[tuple[str, ...]]) -> Figure:
-    """One metric's figure. Each of `panels` holds the values of the varied keys after the first."""
+def draw(study: Study, findings: Findings, metric: str) -> Figure:
+    """One metric's figure."""
+    panels = panels_of(study)
     columns = min(len(panels), 3)
     rows = math.ceil(len(panels) / columns)
     figure = Figure(figsize=(1 + 4 * columns, 0.6 + 3 * rows), layout="constrained")

@@ -75,14 +75,13 @@ def run_study(study: Study, store: Store, workers: Workers, afresh: bool) -> Res
     # the quickest, so it comes last, where it keeps the other workers waiting least.
     pending = [run for run in study.runs if run.name not in results.metrics]
     pending.sort(key=lambda run: (run.seed, run.method == study.methods[0]))
-    outcomes = workers.run(_simulate, pending)
     # An unknown method shows here, and the solver compiles once rather than in each worker.
     for settings in dict.fromkeys(settings_for(run.scenario, run.method) for run in pending):
         warm_up(settings, _say, load=False)
 
     if results.metrics:
         _say(f"{len(results.metrics)} of {len(study.runs)} runs are already in {store.folder}.")
-    started = False
+    outcomes, started = workers.run(_simulate, pending), False
     try:
         with closing(outcomes), _progress(len(results.metrics), len(study.runs)) as advance:
             for index, outcome in outcomes:

@@ -254,7 +254,7 @@ def test_a_plot_puts_each_mean_at_its_value(varied, across, means):
     study = plan_study("day", FIXED, varied, ["auto"], range(2))
     shares = zip(study.runs, [0.1, 0.3, 0.4, 0.4], strict=False)
     findings = estimate(study, {run.name: {"outage": share} for run, share in shares})
-    line = drawing.draw(study, findings, "outage", [()]).axes[0].containers[0].lines[0]
+    line = drawing.draw(study, findings, "outage").axes[0].containers[0].lines[0]
     assert list(line.get_xdata()) == across and list(line.get_ydata()) == pytest.approx(means)
 
 
