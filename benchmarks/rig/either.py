@@ -1,4 +1,4 @@
-"""Measurements that run alike on this tree and on the first release. `release.measure` runs this file."""
+"""Measurements that run alike on this tree and on the last release. `release.measure` runs this file."""
 
 import json
 import resource
@@ -8,15 +8,11 @@ import time
 import numpy as np
 
 import greenran
+from controller.loop.control import ControlLoop
 from controller.settings import Settings
 from protocol import codec
 from simulator.scenario import load_scenario
 from simulator.simulation import Simulation
-
-try:
-    from controller.loop.control import ControlLoop
-except ImportError:
-    from controller.loop import ControlLoop
 
 
 def closed_loop(scenario: str, keys: dict, seed: int) -> dict:
@@ -49,7 +45,7 @@ def closed_loop(scenario: str, keys: dict, seed: int) -> dict:
 
 
 def with_beam_times(scenario: str, keys: dict, seed: int) -> dict:
-    """As `closed_loop`, with each report's time in the beam stage. The first release has no such stage."""
+    """As `closed_loop`, with each report's time in the beam stage."""
     from controller.loop.beamformer import Beamformer
 
     form, beams_s = Beamformer.form, []

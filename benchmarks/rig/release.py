@@ -1,4 +1,4 @@
-"""Runs a measurement of `either` in a process of its own, on this tree or on the first release."""
+"""Runs a measurement of `either` in a process of its own, on this tree or on the last release."""
 
 import io
 import json
@@ -10,17 +10,17 @@ from pathlib import Path
 
 import numpy as np
 
-COMMIT = "0d78f4d"
+FIRST, LAST = "0d78f4d", "cc877d3"  # the releases' commits
 ROOT = Path(__file__).parents[2]
 
 
-def released_tree() -> Path:
-    """The release, unpacked under build/. It stays there, so that its solver compiles only once."""
-    folder = ROOT / "build" / f"release-{COMMIT}"
+def released_tree(commit: str = LAST) -> Path:
+    """A release, unpacked under build/. It stays there, so that its solver compiles only once."""
+    folder = (ROOT / "build" / f"release-{commit}").resolve()
     if not (folder / "pyproject.toml").is_file():
-        archive = subprocess.run(["git", "archive", COMMIT], cwd=ROOT, capture_output=True)
+        archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True)
         if archive.returncode:
-            sys.exit(f"this benchmark needs a git clone that holds commit {COMMIT}")
+            sys.exit(f"this benchmark needs a git clone that holds commit {commit}")
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as tar:
             tar.extractall(folder, filter="data")
     return folder
