@@ -14,7 +14,7 @@ import zmq
 from benchmarks.rig.reports import sample_report
 from benchmarks.rig.server import ANY_PORT, Server
 from benchmarks.soak import growth_mb
-from greenran.maps import encode_report
+from greenran.attach.maps import encode_report
 from protocol.sockets import Sockets, bound_endpoint
 
 REPORTS_PER_S = 20_000

@@ -20,7 +20,7 @@ from controller.loop.networks import Networks
 from controller.revision import REVISION
 from controller.server.service import Service
 from controller.settings import Settings
-from greenran.replay import replay_trace
+from greenran.replay.check import replay_trace
 from protocol.codec import decode_answer, decode_report
 from protocol.errors import InputError
 from protocol.messages import Refusal

@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks.rig.runs import SEEDS
 from benchmarks.rig.targets import Targets
-from greenran.runs import run_in_process, settings_for
+from greenran.run.closed_loop import run_in_process, settings_for
 from simulator.scenario import Scenario, load_scenario
 
 WAKE_S = 0.05

@@ -17,8 +17,8 @@ import zmq
 from benchmarks.rig.reports import sample_report
 from benchmarks.rig.server import Server
 from benchmarks.rig.timing import fastest_s
-from greenran.client import Client
-from greenran.maps import encode_report
+from greenran.attach.client import Client
+from greenran.attach.maps import encode_report
 from protocol.codec import decode_report, encode
 from protocol.messages import Command
 from protocol.sockets import Sockets

@@ -15,7 +15,7 @@ import numpy as np
 
 from benchmarks.rig.pace import pace
 from benchmarks.rig.targets import Targets
-from greenran.runs import run_in_process
+from greenran.run.closed_loop import run_in_process
 from protocol.messages import Command, Report
 from simulator.scenario import load_scenario
 

@@ -13,8 +13,8 @@ import psutil
 
 from benchmarks.rig.reports import churning_reports
 from benchmarks.rig.server import Server
-from greenran.client import Client
-from greenran.replay import replay_trace
+from greenran.attach.client import Client
+from greenran.replay.check import replay_trace
 
 TARGET_MB = 2  # growth after the first tenth: 11 bytes a report over the full run
 

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from controller.decision.decide import solve
     from controller.decision.model import Decision, Network, Users
-    from greenran.client import Client
-    from greenran.embedded import Controller
-    from greenran.replay import assert_replays
-    from greenran.research.run import simulate
-    from greenran.research.study import study
+    from greenran.attach.client import Client
+    from greenran.attach.embedded import Controller
+    from greenran.replay.check import assert_replays
+    from greenran.run.simulate import simulate
+    from greenran.studies.study import study
     from protocol.errors import InputError, RunError
 
 __all__ = [
@@ -31,16 +31,16 @@ __all__ = [
 
 # Each name loads on first use, so that `greenran --help` and a bare client never import the solver.
 _HOMES = {
-    "Client": "greenran.client",
-    "Controller": "greenran.embedded",
+    "Client": "greenran.attach.client",
+    "Controller": "greenran.attach.embedded",
     "Decision": "controller.decision.model",
     "InputError": "protocol.errors",
     "Network": "controller.decision.model",
     "RunError": "protocol.errors",
     "Users": "controller.decision.model",
-    "assert_replays": "greenran.replay",
-    "simulate": "greenran.research.run",
-    "study": "greenran.research.study",
+    "assert_replays": "greenran.replay.check",
+    "simulate": "greenran.run.simulate",
+    "study": "greenran.studies.study",
     "solve": "controller.decision.decide",
 }
 

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 import greenran
-from greenran.interrupts import interruptible
+from greenran.processes.interrupts import interruptible
 from protocol.errors import InputError, RunError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)

@@ -6,7 +6,7 @@ import msgpack
 import numpy as np
 
 from benchmarks.rig.reports import sample_report
-from greenran.maps import encode_report
+from greenran.attach.maps import encode_report
 from protocol.limits import RANGES
 
 ODD_VALUES = (

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from greenran import simulate
-from greenran.runs import run_in_process
-from greenran.workers import run_tasks
+from greenran.processes.workers import run_tasks
+from greenran.run.closed_loop import run_in_process
 from simulator.scenario import load_scenario
 
 SEEDS = range(5)  # the defaults were tuned on these

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from greenran.assignments import parse_assignments
+from greenran.commands.assignments import parse_assignments
 
 
 def demo(
@@ -43,7 +43,7 @@ def demo(
     """
     from greenran.demo.folder import Output
     from greenran.demo.run import run_demo
-    from greenran.runs import scenario_with
+    from greenran.run.closed_loop import scenario_with
 
     named = {name: value for name, value in (("method", method), ("backend", backend)) if value is not None}
     loaded = scenario_with(scenario, parse_assignments(assignments or []) | named, duration)

@@ -48,10 +48,10 @@ def paper(
     """
     from controller.loop.warm_up import warm_up
     from controller.settings import Settings
+    from greenran.output.files import check_outputs
     from greenran.paper import experiments, output
     from greenran.paper.draws import MODELS, choose
     from greenran.paper.published import ADMISSION_TARGETS_DB, POWER_TARGETS_DB
-    from greenran.report.output import check_outputs
 
     def say(text: str) -> None:
         print(text, file=sys.stderr, flush=True)

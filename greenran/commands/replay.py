@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from greenran.assignments import parse_assignments
+from greenran.commands.assignments import parse_assignments
 from protocol.errors import RunError
 
 if TYPE_CHECKING:
-    from greenran.replay import Replay, Tally
+    from greenran.replay.check import Replay, Tally
 
 _ROWS = ("method", "mean network power, W", "mean users admitted", "mean RRHs on", "switches", "errors")
 
@@ -30,7 +30,7 @@ def replay(
     from rich.console import Console
     from rich.text import Text
 
-    from greenran.replay import replay_trace
+    from greenran.replay.check import replay_trace
 
     changes = parse_assignments(assignments or [], method=method, backend=backend)
     with Console(stderr=True).status("replaying") as status:

@@ -36,8 +36,9 @@ def report(
     """
     from rich.console import Console
 
+    from greenran.output.files import check_outputs
     from greenran.report.findings import headline, warnings
-    from greenran.report.output import check_outputs, figure_paths
+    from greenran.report.names import figure_paths
     from greenran.report.page import write_page
     from greenran.report.reading import read_runs, trace_file
     from greenran.report.series import open_series

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from greenran.assignments import parse_assignments
+from greenran.commands.assignments import parse_assignments
 from protocol.errors import InputError
 
 DEFAULT_ENDPOINT = "tcp://127.0.0.1:5555"

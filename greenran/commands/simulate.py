@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from greenran.assignments import parse_assignments
+from greenran.commands.assignments import parse_assignments
 from greenran.commands.serve import DEFAULT_ENDPOINT
 from protocol.errors import InputError
 

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Option, format_filename
 
-from greenran.assignments import parse_assignments
+from greenran.commands.assignments import parse_assignments, parse_varied
 from protocol.errors import RunError
 
 
@@ -44,16 +44,16 @@ def sweep(
 
     Example: greenran sweep --vary mobility.speed_kmh=3,10,30 --method all-on,auto --out speed
     """
-    from greenran.workers import Workers, collect_rarely
+    from greenran.processes.workers import Workers, collect_rarely
 
     collect_rarely()
-    from greenran.runs import full_keys
-    from greenran.sweep import tables
-    from greenran.sweep.estimates import estimate
-    from greenran.sweep.plots import MAX_PANELS, write_plots
-    from greenran.sweep.running import run_or_read
-    from greenran.sweep.store import PLOTS, RUNS_TABLE, TABLE, Store
-    from greenran.sweep.study import parse_varied, plan_study
+    from greenran.run.closed_loop import full_keys
+    from greenran.studies import tables
+    from greenran.studies.estimates import estimate
+    from greenran.studies.plan import plan_study
+    from greenran.studies.plots import MAX_PANELS, write_plots
+    from greenran.studies.running import run_or_read
+    from greenran.studies.store import PLOTS, RUNS_TABLE, TABLE, Store
 
     gc.freeze()
     methods = [name.strip() for names in method or [] for name in names.split(",")]

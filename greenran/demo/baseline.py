@@ -4,7 +4,7 @@ import json
 import sys
 
 from controller.stdin import at_end_of_stdin
-from greenran.runs import run_in_process
+from greenran.run.closed_loop import run_in_process
 from simulator.scenario import Scenario
 from simulator.simulation import Step
 

@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from controller.revision import REVISION
+from greenran.output.files import replacing
 from greenran.report.names import TRACE_IN_FOLDER
-from greenran.report.output import replacing
 from greenran.report.page import write_page
 from greenran.report.reading import Follower, read_runs
 from greenran.report.summary import SUMMARY_BESIDE_TRACE

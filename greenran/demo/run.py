@@ -12,7 +12,7 @@ from greenran.demo.folder import Output, Results, check_folder
 from greenran.demo.live import LiveView, make_console
 from greenran.demo.results import print_results
 from greenran.demo.trace_size import size_warning
-from greenran.runs import settings_for, summarise
+from greenran.run.closed_loop import settings_for, summarise
 from protocol.errors import InputError, RunError
 from protocol.sockets import Sockets
 from simulator.answers import Answers

@@ -12,7 +12,7 @@ from controller.decision.methods.reweighted import reweight_power
 from controller.decision.model import Network, Users
 from controller.decision.posing import pose
 from greenran.paper.draws import Draws
-from greenran.workers import run_tasks
+from greenran.processes.workers import run_tasks
 from protocol.messages import Complexes, Floats
 
 POWER_METHODS = ("all-on", "linf", "reweighted", "reweighted-0.5", "exhaustive", "auto", "exact")
@@ -42,9 +42,14 @@ def _decide(case: _Case) -> Floats:
 
 
 def compare(
-    draws: Draws, targets_db: Sequence[float], methods: Sequence[str], backend: str,
-    workers: int | None, scheduler: str | None, progress: Callable[[int, int], None],
-) -> Means:  # fmt: skip
+    draws: Draws,
+    targets_db: Sequence[float],
+    methods: Sequence[str],
+    backend: str,
+    workers: int | None,
+    scheduler: str | None,
+    progress: Callable[[int, int], None],
+) -> Means:
     """Decide every draw at every target with every method, and average over the draws."""
     if "exhaustive" in methods:
         exhaustive.check_size(len(draws.network.antennas), len(draws.group))

@@ -7,12 +7,12 @@ from pathlib import Path
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from greenran.columns import aligned
-from greenran.figure_files import save_figure
+from greenran.output.colours import COLOURS, MARKERS
+from greenran.output.columns import aligned
+from greenran.output.figures import save_figure
+from greenran.output.files import FIGURE_FORMATS, replacing
 from greenran.paper.experiments import Means
 from greenran.paper.published import ADMISSION_TARGETS_DB, POWER_TARGETS_DB, PUBLISHED
-from greenran.report.output import FIGURE_FORMATS, replacing
-from greenran.sweep.drawing import COLOURS, MARKERS
 
 _TITLES = {
     "active_rrhs": "Table I. Active RRHs",

@@ -1,7 +1,7 @@
 """What each chart shows, said once for both the page and the figures.
 
-Colours are from Okabe and Ito's palette for colour-blind readers, and none is the only cue: a reference is
-dashed, an area is filled, and each state on the map has its own shape.
+No colour is the only cue: a reference is dashed, an area is filled, and each state on the map has its own
+shape.
 """
 
 import math
@@ -11,14 +11,11 @@ from typing import Literal
 
 import numpy as np
 
+from greenran.output.colours import BLUE, GREEN, GREY, INK, ORANGE, PALE, VERMILLION
 from greenran.report.findings import clock, compression
 from greenran.report.run import MARGIN_EDGES_DB, Run
 from greenran.report.timeline import Timeline
 from protocol.messages import Floats, Ints, RrhState
-
-BLUE, GREEN, ORANGE, VERMILLION = "#0072b2", "#009e73", "#e69f00", "#d55e00"
-PINK = "#cc79a7"
-INK, GREY, PALE = "#1c2430", "#5c6675", "#e6e9ee"
 
 # By RrhState and by UserState.
 RRH_KEY = (("RRH active", BLUE), ("RRH asleep", PALE), ("RRH waking", ORANGE), ("RRH failed", INK))

@@ -15,20 +15,10 @@ from matplotlib.patches import Patch
 from matplotlib.text import Annotation
 from matplotlib.ticker import MaxNLocator
 
-from greenran.figure_files import plain_style, save_figure
+from greenran.output.colours import BLUE, GREY, INK, PALE, PINK
+from greenran.output.figures import plain_style, save_figure
 from greenran.report import findings
-from greenran.report.charts import (
-    BLUE,
-    CELL_COLOURS,
-    GREY,
-    INK,
-    PALE,
-    PINK,
-    RRH_KEY,
-    USER_KEY,
-    Chart,
-    describe,
-)
+from greenran.report.charts import CELL_COLOURS, RRH_KEY, USER_KEY, Chart, describe
 from greenran.report.layout import lay_out
 from greenran.report.run import Run
 from protocol.messages import RrhState

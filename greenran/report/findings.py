@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from greenran.report.names import printable
+from greenran.output.text import printable
 from greenran.report.run import Run
-from greenran.shortfall import NO_SERVICE, Service, is_well_below, shortfall
+from greenran.report.shortfall import NO_SERVICE, Service, is_well_below, shortfall
 
 UNKNOWN = "–"
 

@@ -1,18 +1,19 @@
-"""Names for runs, from text that someone else chose."""
+"""What runs and their files are called."""
 
 import os
 from collections.abc import Sequence
 from pathlib import Path
 
+from greenran.output.files import FIGURE_FORMATS
+from greenran.output.text import printable
+
 TRACE_IN_FOLDER = "trace.msgpack"
+FIGURES = ("overview", "map", "power", "load", "sleep", "sinr", "sinr-spread", "latency")
+OPTIONAL_FIGURES = ("fronthaul", "subbands")  # for runs that have such limits, or such a channel
 
 
-def printable(text: str, limit: int | None = None) -> str:
-    """The text with no control, direction or undecodable characters, cut in the middle to `limit`."""
-    text = "".join(character if character.isprintable() else "\ufffd" for character in text)
-    if limit is None or len(text) <= limit:
-        return text
-    return f"{text[: limit // 2]}…{text[len(text) - (limit - 1) // 2 :]}"
+def figure_paths(folder: Path) -> list[Path]:
+    return [folder / f"{name}.{suffix}" for name in FIGURES + OPTIONAL_FIGURES for suffix in FIGURE_FORMATS]
 
 
 def trace_names(traces: Sequence[Path]) -> list[str]:

@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
+from greenran.output.files import replacing
 from greenran.report import findings
 from greenran.report.charts import CELL_COLOURS, RRH_KEY, USER_KEY, Chart, day_clock, describe
 from greenran.report.layout import lay_out
-from greenran.report.output import replacing
 from greenran.report.run import Reading, Run
 from greenran.report.timeline import SHADES, Frame
 from protocol.messages import Floats

@@ -6,7 +6,8 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from greenran.report.names import TRACE_IN_FOLDER, printable, trace_names
+from greenran.output.text import printable
+from greenran.report.names import TRACE_IN_FOLDER, trace_names
 from greenran.report.run import Reading, Run
 from greenran.report.series import SeriesWriter
 from greenran.report.steps import Step, Stepper

@@ -2,14 +2,13 @@
 
 import csv
 import math
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
-from greenran.report.names import printable
-from greenran.report.output import replacing
+from greenran.output.files import replacing
+from greenran.output.text import as_text
 from greenran.report.steps import Levels, Step
 from protocol.messages import Command, RrhState
 
@@ -19,13 +18,6 @@ COLUMNS = (
     *("switches", "rrh_states", "power_source", "sinr_source"),
 )
 _STATE_LETTER = {RrhState.ACTIVE: "A", RrhState.ASLEEP: "S", RrhState.WAKING: "W", RrhState.FAILED: "F"}
-# A spreadsheet may split at commas or semicolons whatever the quoting, so a cell can start after either.
-_FORMULA_START = re.compile(r"""(^|[,;])(?=[\s"]*[=+\-@＝＋－＠])""")
-
-
-def as_text(text: str) -> str:
-    """The text with an apostrophe wherever a spreadsheet could take it for the start of a formula."""
-    return _FORMULA_START.sub(r"\1'", printable(text))
 
 
 def state_letters(step: Step) -> str:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from greenran.report.names import printable
+from greenran.output.text import printable
 from protocol.errors import InputError
 
 SUMMARY_BESIDE_TRACE = "summary.json"

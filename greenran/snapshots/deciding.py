@@ -3,7 +3,8 @@
 import sys
 from collections.abc import Iterator
 
-import greenran
+from controller.decision.decide import solve
+from controller.decision.model import Decision, Network, Users
 from controller.loop.warm_up import warm_up
 from controller.settings import METHODS, Settings
 from greenran.snapshots.options import Case
@@ -11,14 +12,12 @@ from protocol.errors import InputError
 from protocol.messages import Complexes
 
 
-def decide(
-    case: Case, h: Complexes, settings: Settings, time_limit_s: float | None
-) -> Iterator[greenran.Decision]:
+def decide(case: Case, h: Complexes, settings: Settings, time_limit_s: float | None) -> Iterator[Decision]:
     """Check the case and the method now, and decide each snapshot of `h` when it is asked for."""
     if settings.method not in METHODS:  # a policy belongs to the control loop
         raise InputError(f"--method must be one of {', '.join(METHODS)}; not {settings.method!r:.40}")
     values = case.values
-    network = greenran.Network(
+    network = Network(
         antennas=case.antennas,
         max_power_w=values["max_power_w"],
         efficiency=values["efficiency"],
@@ -26,7 +25,7 @@ def decide(
         fronthaul_bps=values.get("fronthaul_bps"),
         bandwidth_hz=case.bandwidth_hz,
     )
-    users = greenran.Users(
+    users = Users(
         group=case.group,
         sinr_db=values["sinr_db"],
         noise_w=values["noise_w"],
@@ -35,7 +34,7 @@ def decide(
     )
     warm_up(settings, lambda text: print(text, file=sys.stderr))
     return (
-        greenran.solve(
+        solve(
             network,
             users,
             channel,

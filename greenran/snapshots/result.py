@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from controller.decision.model import Decision
 from controller.settings import Settings
-from greenran import Decision
-from greenran.report.output import check_outputs, replacing
+from greenran.output.files import check_outputs, replacing
 from greenran.snapshots.options import Case
 from protocol.errors import InputError
 from simulator.files.channels import Picked

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from greenran import Decision
-from greenran.columns import aligned
+from controller.decision.model import Decision
+from greenran.output.columns import aligned
 from greenran.snapshots.options import Case, flag
 from protocol.messages import Complexes
 from simulator.files.channels import ChannelFile

@@ -9,7 +9,7 @@ from controller.loop.pacing import Pacing
 from controller.loop.planner import Planner
 from controller.settings import Settings
 from greenran import InputError, Network, Users, solve
-from greenran.runs import run_in_process
+from greenran.run.closed_loop import run_in_process
 from protocol.messages import RrhState
 from protocol.validity import find_fault
 from simulator.scenario import load_scenario

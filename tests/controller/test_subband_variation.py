@@ -1,7 +1,7 @@
 import numpy as np
 
 from benchmarks.rig.reports import fading, sample_report
-from greenran.embedded import Controller
+from greenran.attach.embedded import Controller
 
 
 def test_variation_within_a_subband_is_not_amplified_like_noise():

@@ -9,7 +9,7 @@ import pytest
 
 from benchmarks.rig.reports import sample_report
 from benchmarks.rig.server import ANY_PORT, PATIENCE_S, Server
-from greenran.embedded import Controller
+from greenran.attach.embedded import Controller
 from protocol.keys import write_key_pair
 from tests.examples.running import EXAMPLES, assert_closed_the_loop, require, run
 

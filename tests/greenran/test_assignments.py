@@ -2,7 +2,7 @@
 
 import pytest
 
-from greenran.assignments import parse_assignments
+from greenran.commands.assignments import parse_assignments
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,5 @@
 import os
+import pkgutil
 import subprocess
 import sys
 
@@ -68,3 +69,8 @@ def test_with_nowhere_to_cache_the_solver_still_imports(tmp_path, monkeypatch):
         monkeypatch.setenv(variable, str(tmp_path / "file"))
     program = "from controller.solver import native; print(native.is_compiled())"
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "False\n"
+
+
+def test_no_module_can_take_a_public_name():
+    """Importing greenran.x sets the attribute `x`, which would replace a public function of that name."""
+    assert not {module.name for module in pkgutil.iter_modules(greenran.__path__)} & set(greenran.__all__)

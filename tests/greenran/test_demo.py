@@ -14,7 +14,7 @@ import pytest
 
 from greenran.demo.folder import Output, check_folder, make_folder
 from greenran.demo.trace_size import expected_trace_bytes, size_warning
-from greenran.runs import run_in_process
+from greenran.run.closed_loop import run_in_process
 from protocol import codec
 from protocol.errors import InputError
 from protocol.trace import TraceReader

@@ -3,7 +3,7 @@ import signal
 import pytest
 
 import greenran
-from greenran.workers import run_tasks
+from greenran.processes.workers import run_tasks
 
 
 @pytest.fixture(autouse=True)

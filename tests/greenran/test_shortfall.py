@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from greenran.shortfall import Service, shortfall
+from greenran.report.shortfall import Service, shortfall
 
 
 @pytest.mark.parametrize(

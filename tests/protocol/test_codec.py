@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.rig.reports import sample_report
-from greenran.maps import encode_report
+from greenran.attach.maps import encode_report
 from protocol import limits
 from protocol.arrays import pack_array
 from protocol.codec import decode_answer, decode_report, encode, read_report, refuse

@@ -9,7 +9,7 @@ import pytest
 from controller.loop.networks import Networks
 from controller.server.service import Service
 from controller.settings import Settings
-from greenran.differences import find_difference
+from greenran.replay.differences import find_difference
 from protocol.codec import decode_answer, encode
 from protocol.limits import RANGES
 from tests.protocol.vectors import PAGE, VECTORS

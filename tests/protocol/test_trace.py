@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from benchmarks.rig.reports import sample_report
-from greenran.maps import encode_report
+from greenran.attach.maps import encode_report
 from protocol.codec import encode
 from protocol.errors import InputError
 from protocol.messages import Command, Refusal

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from greenran.maps import encode_report
+from greenran.attach.maps import encode_report
 from protocol.codec import decode_report
 from protocol.messages import Command, RrhState
 from protocol.validity import find_fault

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from benchmarks.rig.reports import churning_reports, sample_report
 from benchmarks.rig.server import Server
-from greenran.client import Client
+from greenran.attach.client import Client
 
 FOLDER = Path(__file__).with_name("traces")
 

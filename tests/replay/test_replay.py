@@ -11,12 +11,12 @@ from controller.loop.networks import Networks
 from controller.revision import REVISION
 from controller.server.service import Service
 from controller.settings import Settings
+from greenran.attach.client import Client
+from greenran.attach.embedded import Controller
+from greenran.attach.maps import encode_report
 from greenran.cli import main
-from greenran.client import Client
-from greenran.differences import find_difference
-from greenran.embedded import Controller
-from greenran.maps import encode_report
-from greenran.replay import assert_replays, replay_trace
+from greenran.replay.check import assert_replays, replay_trace
+from greenran.replay.differences import find_difference
 from protocol.arrays import pack_array
 from protocol.codec import decode_report, encode
 from protocol.errors import InputError

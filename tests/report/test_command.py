@@ -7,10 +7,11 @@ import pytest
 from matplotlib.figure import Figure
 
 from greenran.cli import main
+from greenran.output.text import as_text
 from greenran.report import page, timeline
-from greenran.report.output import FIGURES, OPTIONAL_FIGURES
+from greenran.report.names import FIGURES, OPTIONAL_FIGURES
 from greenran.report.reading import read_runs
-from greenran.report.series import COLUMNS, as_text
+from greenran.report.series import COLUMNS
 from tests.report.traces import exchange, metered, record, rising, steady, wideband, write_summary
 
 

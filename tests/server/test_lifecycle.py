@@ -8,10 +8,10 @@ import zmq
 
 from benchmarks.rig.reports import sample_report
 from benchmarks.rig.server import ANY_PORT, GREENRAN, PATIENCE_S, Server, receive
+from greenran.attach.client import Client
+from greenran.attach.maps import encode_report
 from greenran.cli import main
-from greenran.client import Client
-from greenran.maps import encode_report
-from greenran.replay import assert_replays, replay_trace
+from greenran.replay.check import assert_replays, replay_trace
 from protocol.codec import encode
 from protocol.errors import InputError
 from protocol.keys import write_key_pair

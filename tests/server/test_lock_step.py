@@ -9,9 +9,9 @@ import zmq
 from benchmarks.fuzz import fuzz_messages
 from benchmarks.rig.reports import churning_reports, sample_report
 from benchmarks.rig.server import receive
-from greenran.client import Client
-from greenran.embedded import Controller
-from greenran.maps import encode_report
+from greenran.attach.client import Client
+from greenran.attach.embedded import Controller
+from greenran.attach.maps import encode_report
 from protocol.errors import InputError
 from protocol.limits import MAX_MESSAGE_BYTES
 

@@ -14,8 +14,8 @@ from controller.loop.networks import Networks
 from controller.server.log import JsonLines
 from controller.server.service import Service
 from controller.settings import Settings
-from greenran.embedded import Controller
-from greenran.maps import encode_report
+from greenran.attach.embedded import Controller
+from greenran.attach.maps import encode_report
 from protocol.codec import decode_answer, decode_report
 from protocol.errors import InputError
 from protocol.limits import MAX_NETWORKS

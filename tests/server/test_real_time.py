@@ -8,8 +8,8 @@ import zmq
 
 from benchmarks.rig.reports import sample_report
 from benchmarks.rig.server import ANY_PORT, PATIENCE_S, Server, has_ended, receive, wait_until
-from greenran.maps import encode_report
-from greenran.replay import assert_replays
+from greenran.attach.maps import encode_report
+from greenran.replay.check import assert_replays
 from protocol.codec import decode_answer, decode_report
 from protocol.limits import MAX_FRAME_BYTES
 from protocol.messages import Command

@@ -11,10 +11,11 @@ import pytest
 import scipy.stats
 
 from greenran.cli import main
-from greenran.runs import run_in_process
-from greenran.sweep import drawing, plots, running
-from greenran.sweep.estimates import Estimate, estimate
-from greenran.sweep.study import parse_varied, plan_study
+from greenran.commands.assignments import parse_varied
+from greenran.run.closed_loop import run_in_process
+from greenran.studies import drawing, plots, running
+from greenran.studies.estimates import Estimate, estimate
+from greenran.studies.plan import plan_study
 from simulator.scenario import load_scenario
 
 FIXED = {"duration_s": 0.2, "traffic.start_hour": 20}

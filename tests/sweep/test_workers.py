@@ -10,7 +10,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from greenran.workers import Workers, run_tasks
+from greenran.processes.workers import Workers, run_tasks
 from protocol.errors import InputError, RunError
 from tests.sweep.tasks import act, holders, wait_for
 
@@ -60,7 +60,7 @@ def test_processes_serve_a_second_batch_and_one_that_died_meanwhile_is_replaced(
 
 def test_workers_end_with_a_killed_parent(tmp_path):
     code = (
-        "import sys, pathlib, greenran.workers as w, tests.sweep.tasks as t;"
+        "import sys, pathlib, greenran.processes.workers as w, tests.sweep.tasks as t;"
         "list(w.run_tasks(t.act, [pathlib.Path(sys.argv[1])] * 2, 2))"
     )
     with subprocess.Popen([sys.executable, "-c", code, tmp_path], cwd=Path(__file__).parents[2]) as parent:
@@ -86,7 +86,7 @@ def test_dask_outlives_a_worker_but_not_all_of_them(cluster, tmp_path, monkeypat
     for worker in cluster.workers:
         worker.kill()
     with monkeypatch.context() as patch, pytest.raises(RunError, match="has had no worker"):
-        patch.setattr("greenran.cluster.NO_WORKER_TIMEOUT_S", 0)
+        patch.setattr("greenran.processes.cluster.NO_WORKER_TIMEOUT_S", 0)
         list(run_tasks(act, [1], scheduler=cluster.address))
 
 
@@ -100,7 +100,7 @@ def test_a_lost_scheduler_ends_the_run(cluster, tmp_path):
 
 def test_a_scheduler_that_is_not_there_is_named(monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr("greenran.cluster.CONNECT_TIMEOUT_S", 0.2)
+    monkeypatch.setattr("greenran.processes.cluster.CONNECT_TIMEOUT_S", 0.2)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"

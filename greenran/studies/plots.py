@@ -4,27 +4,13 @@ import itertools
 from functools import partial
 from pathlib import Path
 
-from greenran.report.output import FIGURE_FORMATS
-from greenran.sweep.estimates import Findings
-from greenran.sweep.study import Study
-from greenran.workers import Workers
+from greenran.output.files import FIGURE_FORMATS
+from greenran.processes.workers import Workers
+from greenran.studies.axes import METRICS, panels_of
+from greenran.studies.estimates import Findings
+from greenran.studies.plan import Study
 
 MAX_PANELS = 24
-
-# The axis label and the factor.
-METRICS = {
-    "energy_j": ("Energy (J)", 1),
-    "mean_power_w": ("Mean power (W)", 1),
-    "served_share": ("Offered user time served (%)", 100),
-    "outage": ("Outage among admitted users (%)", 100),
-    "bits_per_joule": ("Energy efficiency (Mbit/J)", 1e-6),
-    "switches": ("RRH switches in a run", 1),
-}
-
-
-def panels_of(study: Study) -> list[tuple[str, ...]]:
-    """Each panel's values of the varied keys after the first."""
-    return list(dict.fromkeys(run.point[1:] for run in study.runs))
 
 
 def write_plots(folder: Path, study: Study, findings: Findings, workers: Workers | None = None) -> bool:
@@ -49,6 +35,6 @@ def write_plots(folder: Path, study: Study, findings: Findings, workers: Workers
 
 
 def _write_plot(folder: Path, study: Study, findings: Findings, metric: str) -> None:
-    from greenran.sweep.drawing import write_plot  # only a process that draws loads matplotlib
+    from greenran.studies.drawing import write_plot  # only a process that draws loads matplotlib
 
     write_plot(folder, study, findings, metric)

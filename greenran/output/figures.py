@@ -9,7 +9,7 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from greenran.report.output import FIGURE_FORMATS, replacing
+from greenran.output.files import FIGURE_FORMATS, replacing
 
 # Publishers refuse Type 3 fonts. The rest keeps a user's own defaults from bringing a layout engine back.
 _SAVING: Any = {"pdf.fonttype": 42, "figure.autolayout": False, "figure.constrained_layout.use": False}

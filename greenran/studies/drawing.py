@@ -8,15 +8,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from greenran.figure_files import plain_style, save_figure
-from greenran.report.charts import BLUE, GREEN, GREY, INK, ORANGE, PALE, PINK, VERMILLION
-from greenran.report.names import printable
-from greenran.sweep.estimates import Findings
-from greenran.sweep.plots import METRICS, panels_of
-from greenran.sweep.study import Study, spell
-
-COLOURS = (GREY, BLUE, ORANGE, GREEN, VERMILLION, PINK, "#56b4e9", INK)
-MARKERS = "os^DvPX"
+from greenran.output.colours import COLOURS, MARKERS, PALE
+from greenran.output.figures import plain_style, save_figure
+from greenran.output.text import printable
+from greenran.studies.axes import METRICS, panels_of
+from greenran.studies.estimates import Findings
+from greenran.studies.plan import Study, spell
 
 
 def write_plot(folder: Path, study: Study, findings: Findings, metric: str) -> None:

@@ -10,11 +10,11 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
 from controller.loop.warm_up import warm_up
-from greenran.report.names import printable
-from greenran.runs import run_in_process, settings_for
-from greenran.sweep.store import Store
-from greenran.sweep.study import Run, Study
-from greenran.workers import Workers
+from greenran.output.text import printable
+from greenran.processes.workers import Workers
+from greenran.run.closed_loop import run_in_process, settings_for
+from greenran.studies.plan import Run, Study
+from greenran.studies.store import Store
 from protocol.errors import RunError
 
 

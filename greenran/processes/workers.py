@@ -13,8 +13,8 @@ from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 from typing import Any
 
-from greenran.cluster import Result, Task, check_address, run_on_dask
-from greenran.interrupts import interruptible
+from greenran.processes.cluster import Result, Task, check_address, run_on_dask
+from greenran.processes.interrupts import interruptible
 from protocol.errors import InputError, RunError
 
 

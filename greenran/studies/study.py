@@ -8,16 +8,16 @@ from pkgutil import resolve_name
 from typing import Any
 
 from controller.loop.policies import Policy
-from greenran.research.arguments import name_of, plain_keys, whole_number
-from greenran.research.display import Shown
-from greenran.runs import full_keys
-from greenran.sweep import tables
-from greenran.sweep.estimates import estimate
-from greenran.sweep.plots import write_plots
-from greenran.sweep.running import Results, run_or_read
-from greenran.sweep.store import PLOTS, Store
-from greenran.sweep.study import Study, plan_study, spell
-from greenran.workers import Workers
+from greenran.output.display import Shown
+from greenran.processes.workers import Workers
+from greenran.run.arguments import name_of, plain_keys, whole_number
+from greenran.run.closed_loop import full_keys
+from greenran.studies import tables
+from greenran.studies.estimates import estimate
+from greenran.studies.plan import Study, plan_study, spell
+from greenran.studies.plots import write_plots
+from greenran.studies.running import Results, run_or_read
+from greenran.studies.store import PLOTS, Store
 from protocol.errors import InputError, RunError
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from scipy.special import stdtrit
 
-from greenran.sweep.study import Study
+from greenran.studies.plan import Study
 
 
 @dataclass(frozen=True)

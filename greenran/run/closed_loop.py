@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from controller.settings import Settings
-from greenran.interrupts import interruptible, stop_if_interrupted
+from greenran.processes.interrupts import interruptible, stop_if_interrupted
+from greenran.report.shortfall import Service, shortfall
 from greenran.report.summary import SUMMARY_VERSION
-from greenran.shortfall import Service, shortfall
 from protocol.messages import Command, Report
 from simulator.answers import Answers
 from simulator.scenario import Scenario, load_scenario

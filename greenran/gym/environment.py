@@ -1,30 +1,24 @@
-"""`greenran/Sleep-v0` for Gymnasium: the agent names the RRHs each period, and greenran does the rest."""
+"""The environment: a simulation, and a control loop whose sleep policy is the agent."""
 
 import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import gymnasium
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from controller.loop.control import ControlLoop
 from controller.loop.plans import Plans
 from controller.loop.warm_up import warm_up
-from greenran.maps import report_map
-from greenran.research.arguments import plain_keys
-from greenran.research.observation import observation_size, observe
-from greenran.runs import scenario_with, settings_for
+from greenran.attach.maps import report_map
+from greenran.gym.observation import observation_size, observe
+from greenran.run.arguments import plain_keys
+from greenran.run.closed_loop import scenario_with, settings_for
 from protocol.errors import InputError
 from protocol.messages import Bools
 from simulator.simulation import Simulation
-
-try:
-    import gymnasium
-except ModuleNotFoundError as error:
-    raise ModuleNotFoundError(
-        "greenran.gym needs Gymnasium: install greenran with its `gym` extra"
-    ) from error
 
 
 class SleepEnv(gymnasium.Env[NDArray[np.float32], NDArray[np.int8]]):
@@ -119,6 +113,3 @@ class SleepEnv(gymnasium.Env[NDArray[np.float32], NDArray[np.int8]]):
     def _check_running(self) -> None:
         if not self._running:
             raise gymnasium.error.ResetNeeded("no episode is running: call reset()")
-
-
-gymnasium.register("greenran/Sleep-v0", entry_point="greenran.gym:SleepEnv")

@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import PurePath
 from typing import Any
 
-from greenran.sweep.study import Run, Study
+from greenran.studies.plan import Run, Study
 from simulator.scenario import SHIPPED
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from controller.loop.networks import Networks
 from controller.loop.warm_up import warm_up
 from controller.settings import Settings
-from greenran.maps import command_map, encode_report
+from greenran.attach.maps import command_map, encode_report
 from protocol.codec import decode_report
 
 

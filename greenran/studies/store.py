@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from controller.revision import REVISION
-from greenran.report.output import replacing
+from greenran.output.files import replacing
 from greenran.report.summary import SUMMARY_VERSION
-from greenran.sweep.earlier import with_earlier_names
-from greenran.sweep.study import Run, Study
+from greenran.studies.earlier import with_earlier_names
+from greenran.studies.plan import Run, Study
 from protocol.errors import InputError
 
 VERSION = 1  # of the folder's layout and its tables' columns

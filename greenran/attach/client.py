@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import zmq
 
-from greenran.maps import command_map, encode_report
+from greenran.attach.maps import command_map, encode_report
 from protocol.codec import decode_answer
 from protocol.errors import InputError
 from protocol.limits import MAX_MESSAGE_BYTES

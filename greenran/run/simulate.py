@@ -12,17 +12,16 @@ from numpy.typing import NDArray
 
 from controller.loop.policies import Policy
 from controller.settings import Settings
-from greenran.demo.results import FIGURES
-from greenran.maps import decode_command, report_map
+from greenran.attach.maps import decode_command, report_map
+from greenran.output.display import Shown
 from greenran.report.page import write_page
 from greenran.report.reading import Follower
 from greenran.report.run import Reading
 from greenran.report.series import state_letters
 from greenran.report.steps import Levels, Step
 from greenran.report.summary import Summary
-from greenran.research.arguments import name_of, plain_keys, whole_number
-from greenran.research.display import Shown
-from greenran.runs import (
+from greenran.run.arguments import name_of, plain_keys, whole_number
+from greenran.run.closed_loop import (
     close_loop,
     full_keys,
     own_step,
@@ -31,6 +30,7 @@ from greenran.runs import (
     settings_for,
     summarise,
 )
+from greenran.run.figures import FIGURES
 from protocol.errors import InputError
 from protocol.messages import Command, Report
 from simulator.answers import Answers

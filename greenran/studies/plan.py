@@ -4,7 +4,6 @@ import hashlib
 import itertools
 import json
 import math
-import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from importlib.metadata import version
@@ -12,8 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from controller.revision import REVISION
-from greenran.assignments import parse_assignments
-from greenran.runs import settings_for
+from greenran.run.closed_loop import settings_for
 from protocol.errors import InputError
 from simulator.scenario import Scenario, load_scenario
 
@@ -45,24 +43,6 @@ class Study:
     def describe(self, run: Run) -> str:
         values = (f"{key}={value}" for key, value in zip(self.varied, run.point, strict=True))
         return ", ".join((*values, run.method, f"seed {run.seed}"))
-
-
-def parse_varied(options: Sequence[str]) -> dict[str, list[Any]]:
-    """Read KEY=VALUE,VALUE,... options. The values are TOML, or else plain text."""
-    varied = {}
-    for option in options:
-        key, _, text = (part.strip() for part in option.partition("="))
-        if not key or not text.strip(", "):
-            raise InputError(f"--vary takes KEY=VALUE,VALUE,..., not {option!r:.60}")
-        if key in varied:
-            raise InputError(f"--vary names {key!r:.60} twice; list all its values in one")
-        try:
-            varied[key] = tomllib.loads(f"values = [{text}]")["values"]
-        except tomllib.TOMLDecodeError:
-            varied[key] = [parse_assignments([f"value={part}"])["value"] for part in text.split(",")]
-        if not varied[key]:
-            raise InputError(f"--vary gives {key!r:.60} no value")
-    return varied
 
 
 def plan_study(

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from html import escape
 
-from greenran.columns import aligned
+from greenran.output.columns import aligned
 
 
 class Shown:

@@ -13,9 +13,9 @@ from controller.loop.warm_up import warm_up
 from controller.revision import REVISION
 from controller.server.failure import describe_failure
 from controller.settings import Settings
-from greenran.differences import find_difference, is_identical
-from greenran.interrupts import interruptible, stop_if_interrupted
-from greenran.playback import Playback
+from greenran.processes.interrupts import interruptible, stop_if_interrupted
+from greenran.replay.differences import find_difference, is_identical
+from greenran.replay.playback import Playback
 from protocol.errors import InputError
 from protocol.fields import describe
 from protocol.limits import MAX_NETWORKS

@@ -1,4 +1,4 @@
-"""The files that a report writes: checked before the work begins, then written whole or not at all."""
+"""Output files: checked before the work begins, then written whole or not at all."""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -7,13 +7,7 @@ from pathlib import Path
 
 from protocol.errors import InputError, RunError
 
-FIGURES = ("overview", "map", "power", "load", "sleep", "sinr", "sinr-spread", "latency")
-OPTIONAL_FIGURES = ("fronthaul", "subbands")  # for runs that have such limits, or such a channel
 FIGURE_FORMATS = ("png", "pdf")
-
-
-def figure_paths(folder: Path) -> list[Path]:
-    return [folder / f"{name}.{suffix}" for name in FIGURES + OPTIONAL_FIGURES for suffix in FIGURE_FORMATS]
 
 
 def check_outputs(outputs: Sequence[Path], traces: Sequence[Path], overwrite: bool) -> None:

@@ -5,13 +5,12 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from greenran.columns import aligned
-from greenran.report.names import printable
-from greenran.report.output import replacing
-from greenran.report.series import as_text
-from greenran.sweep.estimates import Estimate, Findings
-from greenran.sweep.store import RUNS_TABLE, TABLE
-from greenran.sweep.study import Study
+from greenran.output.columns import aligned
+from greenran.output.files import replacing
+from greenran.output.text import as_text, printable
+from greenran.studies.estimates import Estimate, Findings
+from greenran.studies.plan import Study
+from greenran.studies.store import RUNS_TABLE, TABLE
 
 # The metric, its heading, its factor and its decimals.
 _SHOWN = (
@@ -20,10 +19,9 @@ _SHOWN = (
     ("outage", "outage (%)", 100, 2),
     ("switches", "switches", 1, 0),
 )
-_ESTIMATE_COLUMNS = (
-    "method", "metric", "seeds", "mean", "ci95_low", "ci95_high",
-    "baseline", "difference", "difference_ci95_low", "difference_ci95_high",
-)  # fmt: skip
+_OWN_COLUMNS = ("seeds", "mean", "ci95_low", "ci95_high")
+_PAIRED_COLUMNS = ("baseline", "difference", "difference_ci95_low", "difference_ci95_high")
+_ESTIMATE_COLUMNS = ("method", "metric", *_OWN_COLUMNS, *_PAIRED_COLUMNS)
 _RUN_COLUMNS = ("method", "seed", "metric", "value")
 
 Row = dict[str, Any]

@@ -1,0 +1,1 @@
+"""What every command writes with: whole files, safe text, aligned tables and figures."""

@@ -1,0 +1,1 @@
+"""Where tasks run (here, on local processes or on Dask), and how Ctrl-C stops them."""

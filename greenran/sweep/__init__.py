@@ -1,5 +1,0 @@
-"""Studies: scenario keys × methods × seeds.
-
-`study` lists the runs, `running` does those that `store` does not hold yet, `estimates` gives them confidence
-intervals, and `tables`, `plots` and `drawing` show the result.
-"""
