@@ -42,7 +42,7 @@ _RRH_NUMBERS = {
 _USER_NUMBERS = {"sinr_db": None, "noise_w": None, "priority": 1.0}
 # Columns that a report may lack, each with the value that is not sent.
 _RRH_EXTRAS = {"sleep_power_w": None, "position_m": None, "fronthaul_bps": math.inf}
-_USER_EXTRAS = {"position_m": None, "max_sinr_db": MAX_SINR_DB}
+_USER_EXTRAS = {"position_m": None, "max_sinr_db": MAX_SINR_DB, "csi_age_s": 0.0}
 _RRH_COLUMNS = fields.Columns("rrhs", _RRH_NUMBERS)
 _USER_COLUMNS = fields.Columns("users", _USER_NUMBERS)
 
@@ -237,6 +237,7 @@ def _read_users(entries: list[dict[Any, Any]], bandwidth_hz: float | None) -> Re
         measured_sinr_db=np.array([math.nan] * len(ids)) if measured is None else measured,
         position_m=fields.positions(entries, "users"),
         max_sinr_db=fields.optional_column(entries, "users", "max_sinr_db", MAX_SINR_DB),
+        csi_age_s=fields.optional_column(entries, "users", "csi_age_s", 0.0),
     )
 
 

@@ -77,6 +77,7 @@ class ReportedUsers:
     measured_sinr_db: Floats  # NaN where the user reported none
     position_m: Floats | None = None  # (K, 2), for display only
     max_sinr_db: Floats | None = None  # None where all have the default
+    csi_age_s: Floats | None = None  # None where no user gives one; a link has the older of its two ages
 
 
 @dataclass(slots=True)

@@ -74,6 +74,7 @@ class _User(_Strict):
     measured_sinr_db: Annotated[float, _range("measured_sinr_db")] = math.nan
     position_m: _Point | None = None
     max_sinr_db: Annotated[float, _range("max_sinr_db")] | None = None
+    csi_age_s: Annotated[float, _range("csi_age_s")] | None = None
 
 
 class _Array(_Strict):
@@ -127,7 +128,7 @@ def try_report(data: bytes) -> Report | None:
     antennas, limit, efficiency, static, state, wake_time, wake_energy, age, sleep, rrh_xy, fronthaul = zip(
         *map(_astuple, message.rrhs), strict=True
     )
-    ids, group, noise, target, rate, priority, measured, user_xy, cap = zip(
+    ids, group, noise, target, rate, priority, measured, user_xy, cap, user_age = zip(
         *map(_astuple, message.users), strict=True
     )
     count, total, bandwidth_hz = len(ids), sum(antennas), message.bandwidth_hz
@@ -178,6 +179,7 @@ def try_report(data: bytes) -> Report | None:
         user[3],
         _positions(user_xy),
         _optional(cap, MAX_SINR_DB),
+        _optional(user_age, 0.0),
     )
     return Report(
         message.network_id,

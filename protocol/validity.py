@@ -29,7 +29,8 @@ def find_fault(report: Report, command: Command) -> str | None:
         return "power_on or beams has the wrong shape"
     serving = quantities.serving_sets(report, command)
     fault = _power_fault(report, command, serving) or _fronthaul_fault(report, command, serving)
-    if fault or report.apply_delay_s or rrhs.csi_age_s.any():
+    aged = rrhs.csi_age_s.any() or (users.csi_age_s is not None and users.csi_age_s.any())
+    if fault or report.apply_delay_s or aged:
         return fault
     return _sinr_fault(report, command, rows)
 

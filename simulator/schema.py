@@ -111,6 +111,8 @@ class Channel(Table):
 
 class Sounding(Table):
     exact: bool = False
+    period_s: Positive | None = None
+    random_phase: bool = False
     pilot_power_w: Positive = 2.0
     relative_error_db: Decibels = -25.0
     sleeping_interval_s: NonNegative = 0.5

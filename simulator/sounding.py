@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from protocol.messages import Bools, Complexes, Floats, Ints
+from simulator.pilots import Pilots
 from simulator.schema import Scenario
 from simulator.site import Site
 from simulator.streams import Stream
@@ -16,10 +17,15 @@ class Sounder:
     The estimate is the linear one of least mean square error, so its error is uncorrelated with it.
     A subband of several tones is sounded as their mean, and their variation about it counts as error.
 
+    An RRH that delivers its estimates has every user's latest pilot: a sleeper is taken to have listened for
+    the period before its turn or its wake. Its age is then 0, and each link has exactly its user's age.
+    Until it delivers again, its age is that of the newest of those pilots, and none is a period older.
+
     Attributes:
         estimate: (F, K, N). Each sounding replaces the array, so a report may keep it.
         error: Error variance per antenna at the time of sounding, (K, L).
-        age_s: Time since each RRH sounded all users, (L,).
+        rrh_age_s: (L,).
+        user_age_s: Time since each user's latest pilot, (K,); None where all are new.
     """
 
     def __init__(self, scenario: Scenario, site: Site, subband: Ints, seed: int) -> None:
@@ -32,26 +38,30 @@ class Sounder:
         self._sleeping_interval_s = keys.sleeping_interval_s - 1e-9
         self._rng = Stream.ESTIMATION.of(seed)
         self._gain: Floats | None = None  # for which the estimator was last worked out
-        self._sounded_s = np.zeros(count)
+        self._pilots = Pilots(scenario, seed)
+        self._delivered_s, self._newest_s = np.zeros(count), np.zeros(count)
         self.estimate: Complexes = np.zeros((len(self._tones), 0, len(site.owner)), np.complex128)
         self.error: Floats = np.zeros((0, count))
-        self.age_s: Floats = np.zeros(count)
+        self.rrh_age_s: Floats = np.zeros(count)
+        self.user_age_s: Floats | None = None
 
     def remove(self, row: int) -> None:
         if row < len(self.error):  # else the user left before its first report
             self.estimate = np.delete(self.estimate, row, axis=1)
             self.error = np.delete(self.error, row, axis=0)
+            self._pilots.remove(row)
 
     def sound(
         self, now_s: float, channel: NDArray[np.complexfloating], gain: Floats, active: Bools, heard: Bools
     ) -> None:
         """Sound the true `channel` (tones, K, N), whose newcomers are its last users.
 
-        Only RRHs whose message is `heard` count. An active one sounds everyone. Any other sounds the
-        newcomers, and everyone only when its turn has come.
+        Only RRHs whose message is `heard` count. An active one delivers everyone. Any other delivers
+        the newcomers, and everyone only when its turn has come.
         """
         estimate, error = self._estimate(channel, gain)
-        fresh = heard & (active | (now_s - self._sounded_s >= self._sleeping_interval_s))
+        self._pilots.send(now_s, estimate, error)
+        fresh = heard & (active | (now_s - self._delivered_s >= self._sleeping_interval_s))
         known, stale = len(self.error), ~fresh
         np.copyto(estimate[:, :known], self.estimate, where=stale[self._owner])
         np.copyto(error[:known], self.error, where=stale)
@@ -61,8 +71,14 @@ class Sounder:
             error[known:, ~heard] = gain[known:, ~heard]
         if self._single:  # a controller in this process must see what one across a socket would
             estimate[:], error[:] = estimate.astype(np.complex64), error.astype(np.float32)
-        self._sounded_s[fresh] = now_s
-        self.estimate, self.error, self.age_s = estimate, error, now_s - self._sounded_s
+        self.estimate, self.error = estimate, error
+        self._update_ages(now_s, fresh)
+
+    def _update_ages(self, now_s: float, fresh: Bools) -> None:
+        sent_s = self._pilots.sent_s.tolist()
+        self._delivered_s[fresh], self._newest_s[fresh] = now_s, max(sent_s, default=now_s)
+        self.rrh_age_s = np.where(fresh, 0.0, now_s - self._newest_s)
+        self.user_age_s = now_s - self._pilots.sent_s if min(sent_s, default=now_s) < now_s else None
 
     def _estimate(self, channel: NDArray[np.complexfloating], gain: Floats) -> tuple[Complexes, Floats]:
         variation: Floats | float = 0.0

@@ -16,6 +16,8 @@ class Stream(IntEnum):
     DOWNLINK = 7
     MULTIPATH = 8
     DEMAND = 9
+    PILOT_OFFSET = 10
+    PILOT_PHASE = 11
 
     def of(self, seed: int, member: int = 0) -> np.random.Generator:
         """This stream in the run `seed`, for one user or crowd where each has its own."""

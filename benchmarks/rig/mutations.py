@@ -37,6 +37,8 @@ def full_report(random, seq):
             rrh |= {"sleep_power_w": 5.0, "position_m": [1.0, 2.0]}
         for user in report["users"]:
             user |= {"priority": 2.0, "measured_sinr_db": 3.5}
+        for user in report["users"][1::2]:
+            user["csi_age_s"] = delay_s
     if random.random() < 0.3:
         report["bandwidth_hz"] = 20e6
         report["rrhs"][0] |= {"fronthaul_bps": 40e6, "position_m": [1.0, 2.0, 10.0]}

@@ -59,11 +59,12 @@ def test_only_a_ready_rrh_may_carry_a_beam(report, command, state, wake_time_s, 
     assert (find_fault(report, command) is None) == valid
 
 
-@pytest.mark.parametrize(("delay_s", "age_s"), [(0.003, 0), (0, 0.1)])
+@pytest.mark.parametrize(("delay_s", "age_s"), [(0.003, (0, 0)), (0, (0.1, 0)), (0, (0, 0.1))])
 def test_beams_for_a_forecast_answer_for_their_power_but_not_their_sinr(report, command, delay_s, age_s):
-    report.users.sinr_db[0] = 3
+    report.users.sinr_db[0], report.users.csi_age_s = 3, np.zeros(len(report.users.id))
     assert "below its target" in find_fault(report, command)
-    report.apply_delay_s, report.rrhs.csi_age_s[1] = delay_s, age_s
+    report.apply_delay_s = delay_s
+    report.rrhs.csi_age_s[1], report.users.csi_age_s[1] = age_s
     assert find_fault(report, command) is None
     assert "take 22 W" in find_fault(report, replace(command, network_power_w=21.0))
 
