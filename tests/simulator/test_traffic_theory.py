@@ -11,6 +11,7 @@ from protocol.errors import InputError
 from simulator.load import Load
 from simulator.scenario import load_scenario
 from simulator.traffic import Traffic
+from tests.simulator.scripted import command, drive
 
 FLAT = {"traffic.profile": [1.0], "traffic.hot_spots": [], "traffic.session_s": 1.0}
 
@@ -32,6 +33,13 @@ def occupancy(keys, time_s, name="day"):
 
 def places_m(arrivals):
     return np.array([user.walk.position_m(np.array([time_s]))[0] for time_s, user in arrivals])
+
+
+def test_vehicular_has_about_ten_users_on_the_default_seed():
+    counts = []
+    scenario = load_scenario("vehicular", {"timing.report_interval_s": 0.1})
+    drive(scenario, command, observer=lambda step: counts.append(step.offered_users))
+    assert np.mean(counts) == pytest.approx(10, abs=1.5)
 
 
 def test_occupancy_and_blocking_follow_erlang():
