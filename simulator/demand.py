@@ -1,4 +1,4 @@
-"""What users ask for: a target, the rate that goes with it, and a priority."""
+"""The classes of users: what each asks for, and how fast it moves."""
 
 import math
 from typing import NamedTuple
@@ -19,29 +19,37 @@ class Demand(NamedTuple):
 
 
 class Demands:
-    """Draws each user's demand: that of a class, or of `[users]` for one who falls in no class.
+    """Draws each user's class. One who falls in none follows `[users]` and `[mobility]`.
 
     Attributes:
         kinds: Each class's demand, then that of `[users]` unless the classes take everyone.
     """
 
     def __init__(self, scenario: Scenario) -> None:
-        users = scenario.users
+        users, speed_kmh = scenario.users, scenario.mobility.speed_kmh
         self._shares = [each.share for each in users.classes]
         self.kinds = [
             _demand(scenario, each, f"users.classes.{index}", each.priority)
             for index, each in enumerate(users.classes)
         ]
+        self._speeds_kmh = [speed_kmh if each.speed_kmh is None else each.speed_kmh for each in users.classes]
         if sum(self._shares) < 1 - 1e-9:
             self.kinds.append(_demand(scenario, users, "users", 1.0))
+            self._speeds_kmh.append(speed_kmh)
 
     def of(self, seed: int, user: int) -> Demand:
+        return self.kinds[self._kind(seed, user)]
+
+    def speed_mps(self, seed: int, user: int) -> float:
+        return self._speeds_kmh[self._kind(seed, user)] / 3.6
+
+    def _kind(self, seed: int, user: int) -> int:
         lot = Stream.DEMAND.of(seed, user).random() if self._shares else 0.0
-        for share, kind in zip(self._shares, self.kinds, strict=False):
+        for index, share in enumerate(self._shares):
             lot -= share
             if lot < 0:
-                return kind
-        return self.kinds[-1]
+                return index
+        return len(self.kinds) - 1
 
 
 def _demand(scenario: Scenario, keys: Users | UserClass, table: str, priority: float) -> Demand:

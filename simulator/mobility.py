@@ -16,7 +16,7 @@ class Walk:
     def __init__(
         self, start_s: float, start_m: Floats, speed_mps: float, area_m: Floats, rng: np.random.Generator
     ) -> None:
-        self.start_m = start_m
+        self.start_m, self.speed_mps = start_m, speed_mps
         heading = rng.uniform(0, 2 * np.pi)
         self._velocity_mps = speed_mps * np.array([np.cos(heading), np.sin(heading)])
         self._origin_m = start_m - start_s * self._velocity_mps

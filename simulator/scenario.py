@@ -25,7 +25,17 @@ from simulator.site import Site
 
 __all__ = ["SHIPPED", "Scenario", "load_scenario", "scenario_keys", "shipped_text"]
 
-SHIPPED = ("day", "day-ofdm", "thin-links", "vehicular", "district", "flash-crowd", "failures", "paper")
+SHIPPED = (
+    "day",
+    "day-ofdm",
+    "thin-links",
+    "mixed",
+    "vehicular",
+    "district",
+    "flash-crowd",
+    "failures",
+    "paper",
+)
 
 _CLOSE = 0.8  # the likeness from which a key is offered as a hint; one slip in five letters gives this
 
@@ -203,12 +213,12 @@ def _hint(key: str, known: list[str]) -> str:
     """A known key that is alike, perhaps in another table; else the keys that may stand in this place."""
     table, _, name = key.lower()[:100].rpartition(".")
 
-    def likeness(other: str) -> tuple[float, bool]:
+    def likeness(other: str) -> tuple[float, bool, int]:
         other_table, _, other_name = other.rpartition(".")
         # A key may have been given without its unit.
         forms = other_name, other_name.rpartition("_")[0]
         ratio = max(difflib.SequenceMatcher(None, name, form).ratio() for form in forms)
-        return ratio + 0.1 * (other_table == table), other_name == name
+        return ratio + 0.1 * (other_table == table), other_name == name, -other.count(".")
 
     nearest = max(known, key=likeness)
     if likeness(nearest)[0] >= _CLOSE:

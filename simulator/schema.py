@@ -20,6 +20,10 @@ Point = Annotated[list[Annotated[float, Field(ge=-1e8, le=1e8)]], Field(min_leng
 Antennas = Annotated[int, Field(ge=1, le=MAX_ANTENNAS)]
 Efficiency = Annotated[float, Field(gt=0, le=1)]
 Headcount = Annotated[int, Field(ge=1, le=MAX_USERS)]
+Speed = Annotated[float, Field(ge=0, le=1000)]
+Preset = Literal[
+    "paper", "38.864-deep", "38.864-light", "38.864-micro", "38.864-cat2-deep", "38.864-cat2-light"
+]
 # A choice among names, in any letter case.
 AnyCase = BeforeValidator(lambda name: name.strip().lower() if isinstance(name, str) else name)
 
@@ -47,7 +51,7 @@ class Rrhs(Table):
     antennas: Antennas | list[Antennas] = 2
     max_power_w: Positive | list[Positive] = 1.0
     efficiency: Efficiency | list[Efficiency] = 0.25
-    preset: Annotated[Literal["paper", "38.864-deep", "38.864-light", "38.864-micro"], AnyCase] = "paper"
+    preset: Annotated[Preset, AnyCase] = "paper"
     active_power_w: NonNegative | list[NonNegative] = 6.8
     sleep_power_w: NonNegative | list[NonNegative] | None = None
     wake_time_s: NonNegative | list[NonNegative] | None = None
@@ -59,6 +63,7 @@ class UserClass(Table):
     sinr_db: Decibels | None = None
     rate_bps: Positive | None = None
     priority: Annotated[float, Field(ge=1e-9, le=1e9)] = 1.0
+    speed_kmh: Speed | None = None
 
 
 class Users(Table):
@@ -81,7 +86,7 @@ class Users(Table):
 
 
 class Mobility(Table):
-    speed_kmh: Annotated[float, Field(ge=0, le=1000)] = 3.0
+    speed_kmh: Speed = 3.0
 
 
 class Channel(Table):

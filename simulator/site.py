@@ -11,13 +11,16 @@ from protocol.messages import Floats, Ints
 from simulator.schema import Scenario
 
 # Sleep power as a share of active power, wake time in s, and wake energy in s of active power.
-# TR 38.864 (category 1) counts in units of which an awake radio that sends nothing draws 55, as in micro
-# sleep. The paper gives no transition, so its RRH takes 50 ms and draws its active power meanwhile.
+# TR 38.864 (Tables 5.1-3 to 5.1-5, set 1) counts in units of which an awake radio that sends nothing, as in
+# micro sleep, draws 55 in category 1 and 5.5 in category 2.
+# The paper gives no transition, so its RRH takes 50 ms and draws its active power meanwhile.
 _PRESETS = {
     "paper": (4.3 / 6.8, 0.05, None),
     "38.864-deep": (1 / 55, 0.05, 1.0 / 55),
     "38.864-light": (25 / 55, 0.006, 0.09 / 55),
     "38.864-micro": (1.0, 0.0, 0.0),
+    "38.864-cat2-deep": (1 / 5.5, 10.0, 17.0 / 5.5),
+    "38.864-cat2-light": (2.1 / 5.5, 0.64, 1.088 / 5.5),
 }
 
 

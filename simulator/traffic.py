@@ -9,6 +9,7 @@ import simpy
 from simpy.events import ProcessGenerator
 
 from protocol.messages import Floats
+from simulator.demand import Demands
 from simulator.load import Load
 from simulator.mobility import Walk, fold
 from simulator.schema import Crowd, HotSpot, Scenario
@@ -42,7 +43,7 @@ class Traffic:
         self._env, self._seed, self._join, self._leave = env, seed, join, leave
         self._keys = keys = scenario.traffic
         self._area_m = np.array([scenario.area.width_m, scenario.area.depth_m])
-        self._speed_mps = scenario.mobility.speed_kmh / 3.6
+        self._demands = Demands(scenario)
         self._size_odds = np.array(keys.group_sizes) / sum(keys.group_sizes)
         self._ids = itertools.count()
         self._groups = itertools.count(max(keys.resident_groups, default=-1) + 1)
@@ -115,8 +116,8 @@ class Traffic:
             self.blocked_users += 1
             return
         number = next(self._ids)
-        rng = Stream.MOBILITY.of(self._seed, number)
-        user = User(number, group, Walk(self._env.now, place_m, self._speed_mps, self._area_m, rng))
+        speed_mps, rng = self._demands.speed_mps(self._seed, number), Stream.MOBILITY.of(self._seed, number)
+        user = User(number, group, Walk(self._env.now, place_m, speed_mps, self._area_m, rng))
         self._present += 1
         self._join(user)
         if stay_s is not None:

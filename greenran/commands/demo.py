@@ -13,7 +13,7 @@ def demo(
         str,
         Option(
             metavar="NAME|FILE",
-            help="day, day-ofdm, thin-links, vehicular, district, flash-crowd, failures, paper, "
+            help="day, day-ofdm, thin-links, mixed, vehicular, district, flash-crowd, failures, paper, "
             "a TOML file, or a file of channels.",
         ),
     ] = "day",

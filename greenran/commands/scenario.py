@@ -10,7 +10,10 @@ from protocol.errors import InputError
 
 def scenario(
     name: Annotated[
-        str, Argument(help="day, day-ofdm, thin-links, vehicular, district, flash-crowd, failures or paper.")
+        str,
+        Argument(
+            help="day, day-ofdm, thin-links, mixed, vehicular, district, flash-crowd, failures or paper."
+        ),
     ] = "day",
     out: Annotated[
         Path | None, Option(metavar="FILE", help="Write the copy here.", show_default="NAME.toml")

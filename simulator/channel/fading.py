@@ -9,15 +9,14 @@ from numpy.typing import NDArray
 
 from protocol.messages import Floats
 from simulator.channel.blocks import Grid
-from simulator.schema import Scenario
 
 LIGHT_MPS = 299_792_458.0
 RAYS = 64  # more would come nearer to Rayleigh's distribution, in proportionally more time
 
 
-def doppler_hz(scenario: Scenario) -> float:
+def doppler_hz(speed_mps: float, carrier_hz: float) -> float:
     """The largest Doppler shift."""
-    return scenario.mobility.speed_kmh / 3.6 * scenario.channel.carrier_hz / LIGHT_MPS
+    return speed_mps * carrier_hz / LIGHT_MPS
 
 
 def phasor(angle: Floats) -> NDArray[np.complex64]:

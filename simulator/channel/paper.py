@@ -23,7 +23,7 @@ class Paper:
     """Each user hears a random third of the RRHs at each of `AMPLITUDES`, under Rayleigh fading."""
 
     def __init__(self, scenario: Scenario, site: Site, grid: Grid, seed: int) -> None:
-        self._doppler_hz, self._site, self._grid, self._seed = doppler_hz(scenario), site, grid, seed
+        self._carrier_hz, self._site, self._grid, self._seed = scenario.channel.carrier_hz, site, grid, seed
         given_s = scenario.channel.delay_spread_s
         self._spread_s = np.full(len(site.antennas), DELAY_SPREAD_S if given_s is None else given_s)
 
@@ -32,5 +32,5 @@ class Paper:
         rng = Stream.FADING.of(self._seed, user.id)
         amplitude = rng.permutation(np.resize(AMPLITUDES, len(self._site.antennas)))
         delay_s = ray_delays_s(self._spread_s, Stream.MULTIPATH.of(self._seed, user.id))
-        fading = Fading(self._doppler_hz, delay_s[:, owner], self._grid, rng)
+        fading = Fading(doppler_hz(user.walk.speed_mps, self._carrier_hz), delay_s[:, owner], self._grid, rng)
         return lambda start_s: Block(fading.block(start_s) * amplitude[owner], amplitude**2, None)

@@ -113,9 +113,8 @@ class Umi:
         """The user's channel. Large-scale values are exact at a block's two ends and blended between."""
         blend, single = self._blend, self._blend.astype(np.float32)
         share, delay_s = self._multipath(user)
-        fading = Fading(
-            doppler_hz(self._scenario), delay_s, self._grid, Stream.FADING.of(self._seed, user.id)
-        )
+        shift_hz = doppler_hz(user.walk.speed_mps, self._scenario.channel.carrier_hz)
+        fading = Fading(shift_hz, delay_s, self._grid, Stream.FADING.of(self._seed, user.id))
 
         ends: dict[float, _Ends] = {}
 

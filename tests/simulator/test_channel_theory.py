@@ -73,7 +73,7 @@ def test_gains_at_60_m_have_the_standard_share_mean_and_spread():
 
 @pytest.mark.parametrize("speed_kmh", [3, 30])
 def test_fading_has_the_jakes_autocorrelation(speed_kmh):
-    shift_hz = doppler_hz(load_scenario("day", {"mobility.speed_kmh": speed_kmh}))
+    shift_hz = doppler_hz(speed_kmh / 3.6, 3.5e9)
     assert shift_hz == pytest.approx(9.729 * speed_kmh / 3, rel=1e-3)
     lag_s = np.linspace(0, 3 / shift_hz, 40)
     fading = Fading(
@@ -94,6 +94,26 @@ def test_reported_channels_fade_as_jakes_and_keep_the_papers_gains():
         measured = np.vdot(h[:-lag], h[lag:]).real / np.vdot(h[lag:], h[lag:]).real
         assert measured == pytest.approx(special.j0(2 * np.pi * 9.729 * 0.005 * lag), abs=0.03)
     assert np.mean(np.abs(h) ** 2) == pytest.approx((1 + 0.49 + 0.25) / 3, rel=0.03)
+
+
+@pytest.mark.parametrize(("carrier_hz", "interval_s"), [(3.5e9, 0.001), (28e9, 0.0001)])
+def test_each_class_moves_and_fades_at_its_own_speed(carrier_hz, interval_s):
+    keys = {"duration_s": 300 * interval_s, "timing.report_interval_s": interval_s, "sounding.exact": True}
+    keys |= {"traffic.peak_users": 0.0, "traffic.resident_groups": [0] * 8, "channel.carrier_hz": carrier_hz}
+    keys |= {
+        "users.classes": [{"share": 0.5, "speed_kmh": 120.0, "priority": 2.0}],
+        "channel.rician_k_db": -100,
+    }
+    reports, _ = drive(load_scenario("day", keys), command)
+    speed_mps = np.where(reports[0].users.priority == 2, 120, 3) / 3.6
+    assert len(set(speed_mps)) == 2
+    step_m = np.linalg.norm(reports[1].users.position_m - reports[0].users.position_m, axis=1)
+    assert step_m / interval_s == pytest.approx(speed_mps)
+    h = np.array([report.channel for report in reports])
+    h /= np.sqrt(np.mean(np.abs(h) ** 2, axis=0))
+    for lag in (1, 2, 4):
+        expected = special.j0(2 * np.pi * speed_mps * carrier_hz / 2.998e8 * interval_s * lag)
+        assert np.mean(h[lag:] * h[:-lag].conj(), axis=(0, 2)).real == pytest.approx(expected, abs=0.06)
 
 
 def test_a_link_has_its_stated_gain_and_no_seam_between_blocks():

@@ -99,12 +99,18 @@ def test_a_command_that_does_not_fit_is_counted_and_dropped(tmp_path, change):
 
 
 @pytest.mark.parametrize(
-    ("preset", "sleep_units", "wake_s", "wake_unit_ms"),
-    [("38.864-deep", 1, 0.05, 1000), ("38.864-light", 25, 0.006, 90), ("38.864-micro", 55, 0, 0)],
+    ("preset", "idle_units", "sleep_units", "wake_s", "wake_unit_ms"),
+    [
+        ("38.864-deep", 55, 1, 0.05, 1000),
+        ("38.864-light", 55, 25, 0.006, 90),
+        ("38.864-micro", 55, 55, 0, 0),
+        ("38.864-cat2-deep", 5.5, 1, 10, 17000),
+        ("38.864-cat2-light", 5.5, 2.1, 0.64, 1088),
+    ],
 )
-def test_presets_keep_the_standards_proportions(preset, sleep_units, wake_s, wake_unit_ms):
-    """An awake radio that sends nothing draws 55 units. The standard's 280 is full load."""
-    site = Site.of(load_scenario("day", {"rrhs.preset": preset, "rrhs.active_power_w": 55}))
+def test_presets_keep_the_standards_proportions(preset, idle_units, sleep_units, wake_s, wake_unit_ms):
+    """Active power is that of an awake radio that sends nothing, and not the standard's full load."""
+    site = Site.of(load_scenario("day", {"rrhs.preset": preset, "rrhs.active_power_w": idle_units}))
     assert site.sleep_power_w - 0.75 == pytest.approx(np.full(12, sleep_units))
     assert (site.wake_time_s[0], site.wake_energy_j[0]) == pytest.approx((wake_s, wake_unit_ms / 1000))
 
