@@ -34,15 +34,18 @@ class Pilots:
             self._latest = np.delete(estimate, row, axis=1), np.delete(error, row, axis=0)
             self._due_s, self.sent_s = np.delete(self._due_s, row), np.delete(self.sent_s, row)
 
-    def send(self, now_s: float, estimate: Complexes, error: Floats) -> None:
-        """Turn what pilots sent now would show, (F, K, N) and (K, L), into the latest pilots', in place."""
+    def send(self, now_s: float, sampled_s: float, estimate: Complexes, error: Floats) -> None:
+        """Turn what pilots sent now would show, (F, K, N) and (K, L), into the latest pilots', in place.
+
+        They show the channel at `sampled_s`, which is now except between the packets of a capture.
+        """
         if self._random_phase:
             estimate *= self._turns(*estimate.shape[:2])[:, :, None]
         if self._period_s is None:
-            self.sent_s = np.full(len(error), now_s)
+            self.sent_s = np.full(len(error), sampled_s)
             return
         silent = np.flatnonzero(self._due_s > now_s + _ROUNDING_S)
-        sent_s = np.full(len(error), now_s)
+        sent_s = np.full(len(error), sampled_s)
         if self._latest is not None:
             last_estimate, last_error = self._latest
             estimate[:, silent], error[silent] = last_estimate[:, silent], last_error[silent]

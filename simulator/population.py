@@ -88,6 +88,15 @@ class Population:
         """Positions (K, 2) at this interval's report, where the channel has a geometry."""
         return self._position_m[:, self._report] if self._placed else None
 
+    def sampled_s(self, report_s: float) -> float:
+        """The time of the channel at a report: its own, or that of a capture's latest packet."""
+        return self._model.sampled_s(report_s) if isinstance(self._model, Recorded) else report_s
+
+    @property
+    def notes(self) -> list[str]:
+        """How a recording is played."""
+        return self._model.notes if isinstance(self._model, Recorded) else []
+
     def _compute_ahead(self, users: int) -> None:
         for link in self._links[len(self._ahead) : users]:
             self._ahead.append(link((self._block + 1) * self.grid.block_s))

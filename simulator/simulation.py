@@ -20,7 +20,6 @@ from protocol.messages import (
     ReportedUsers,
 )
 from simulator.air import Air
-from simulator.demand import Demands
 from simulator.fronthaul import Links
 from simulator.meter import Meter
 from simulator.population import Population
@@ -86,26 +85,13 @@ class Simulation:
     @property
     def notes(self) -> list[str]:
         """What a reader of the results should know about how they came about."""
-        notes, channel = [], self.scenario.channel
+        notes = []
         if self._time_compression != 1:
             notes.append(
                 f"A day of traffic is played in {self.scenario.traffic.day_s:g} s. Fading, sessions and "
                 "wake times keep their real speed, and energy is that of the simulated seconds."
             )
-        if channel.model == "recorded":
-            how = "interpolated" if channel.interpolation == "cubic" else "held"
-            targets = " or ".join(f"{kind.sinr_db:.3g}" for kind in Demands(self.scenario).kinds)
-            notes.append(
-                f"Recorded snapshots {channel.step_s:g} s apart are {how}; "
-                f"the target is {targets} dB and the noise {self.scenario.noise_w:g} W."
-            )
-            off = [self.scenario.controller.get(key) is False for key in ("margin", "prediction")]
-            if how == "held" and all(off):
-                notes.append(
-                    "They are played as independent draws, for a controller with margin and prediction off. "
-                    "Each draw begins with a short outage, until its beams are on the air."
-                )
-        return notes
+        return notes + self._population.notes
 
     def reports(self, observer: Observer | None = None) -> Iterator[Report]:
         """Run to each report in turn, and after the last one to the end."""
@@ -201,7 +187,8 @@ class Simulation:
         measured_sinr_db = self._meter.close_interval(now_s)
         population.move_to(seq)
         heard, uplink_s = self._links.send_estimates(rrhs.reachable)
-        sounder.sound(now_s, population.channel[:, 0], population.gain, rrhs.on_air, heard)
+        sampled_s = population.sampled_s(now_s)
+        sounder.sound(now_s, sampled_s, population.channel[:, 0], population.gain, rrhs.on_air, heard)
         self._at_controller_s[seq] = now_s + uplink_s
         offered_s, admitted_s, served_s = self._meter.user_s
         return Report(

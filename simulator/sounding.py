@@ -52,15 +52,21 @@ class Sounder:
             self._pilots.remove(row)
 
     def sound(
-        self, now_s: float, channel: NDArray[np.complexfloating], gain: Floats, active: Bools, heard: Bools
+        self,
+        now_s: float,
+        sampled_s: float,
+        channel: NDArray[np.complexfloating],
+        gain: Floats,
+        active: Bools,
+        heard: Bools,
     ) -> None:
-        """Sound the true `channel` (tones, K, N), whose newcomers are its last users.
+        """Sound the true `channel` (tones, K, N) of the time `sampled_s`, whose newcomers are its last users.
 
         Only RRHs whose message is `heard` count. An active one delivers everyone. Any other delivers
         the newcomers, and everyone only when its turn has come.
         """
         estimate, error = self._estimate(channel, gain)
-        self._pilots.send(now_s, estimate, error)
+        self._pilots.send(now_s, sampled_s, estimate, error)
         fresh = heard & (active | (now_s - self._delivered_s >= self._sleeping_interval_s))
         known, stale = len(self.error), ~fresh
         np.copyto(estimate[:, :known], self.estimate, where=stale[self._owner])

@@ -1,6 +1,7 @@
 """A channel played from a file of snapshots, and the scenario keys that such a file implies."""
 
 import math
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -8,45 +9,102 @@ import numpy as np
 
 from protocol.errors import InputError
 from protocol.limits import MAX_USERS
-from protocol.messages import Complexes
+from protocol.messages import Complexes, Floats, Ints
 from simulator.channel.blocks import Block, Grid, Link
+from simulator.channel.continuity import Continuity, aligned, continuity, curve
+from simulator.demand import Demands
 from simulator.files.channels import ChannelFile, read_channels
 from simulator.schema import Channel, Scenario
 from simulator.site import Site
 from simulator.traffic import User
 
-_SMOOTH_CORRELATION = 0.5  # below this, neighbouring snapshots say little about the time between them
 _OVERSHOOT = 4.0  # in power: more than a spline or an estimate's error adds to the largest snapshot
+_EVEN = 1e-3  # of a step: times that stray less from an even grid are only rounded
+_LEAST_STEP_S, _MOST_STEP_S = 1e-6, 1e6  # the range of `channel.step_s`
+_ROUNDING_S = 1e-9
+_REPORTS_PER_GAP = 4  # uneven snapshots wait for the next report, and more reports shorten that wait
 
 
 class Recorded:
-    """User k follows row k of the file."""
+    """User k follows row k of the file.
+
+    The snapshots of a model are samples of a channel that can be sounded at any time. A capture, which has
+    uneven times or jumping phases, is the sounding itself: a report then carries the latest snapshot
+    unchanged, and only the meter sees the channel in between.
+    """
 
     def __init__(self, scenario: Scenario, site: Site, grid: Grid) -> None:
-        assert scenario.channel.step_s is not None
-        self._file, self._site, self._grid = read_recording(scenario.channel), site, grid
-        self._h = _by_tone(self._file)
+        self._scenario, self._site, self._grid = scenario, site, grid
+        self._file = read_recording(scenario.channel)
+        self._h, self._step_s = _by_tone(self._file), scenario.channel.step_s
         self.tones = self._h.shape[1]
-        self._step_s, self._cubic = scenario.channel.step_s, scenario.channel.interpolation == "cubic"
+        self._time_s = _times_s(self._file, self._step_s)
+        self._cubic = scenario.channel.interpolation == "cubic"
+        self._jumps = self._cubic and continuity(self._h) is Continuity.PHASE_JUMPS
+        self._captured = self._jumps or (self._cubic and self._step_s is None)
 
     def link(self, user: User) -> Link:
-        from scipy.interpolate import CubicSpline
-
         site, grid, places = self._site, self._grid, self._file.user_xy
-        snapshots = self._h[:, :, user.id]
-        last = len(snapshots) - 1
-        spline = CubicSpline(np.arange(last + 1), snapshots) if self._cubic else None
+        snapshots, reports = self._h[:, :, user.id], slice(None, None, 1 + grid.samples)
+        between = None
+        if self._cubic:
+            knots = np.unique(self._latest(self._time_s))  # of snapshots at one time, the last counts
+            points = aligned(snapshots[knots]) if self._jumps else snapshots[knots]
+            between = curve(self._time_s[knots], points, self._captured)
 
         def block(start_s: float) -> Block:
-            step = np.minimum((start_s + grid.offset_s) / self._step_s, last)
-            held = (step + 1e-9).astype(np.int64)
-            channel = snapshots[held] if spline is None else spline(step)
+            time_s = np.minimum(start_s + grid.offset_s, self._time_s[-1])
+            latest = self._latest(time_s)
+            channel = snapshots[latest] if between is None else between(time_s)
+            if self._captured:
+                channel[reports] = snapshots[latest[reports]]
             power = (np.abs(channel) ** 2).mean(axis=(0, 1))
             gain = np.add.reduceat(power, site.first_antenna) / site.antennas
-            position_m = None if places is None else places[held[:: 1 + grid.samples], user.id]
+            position_m = None if places is None else places[latest[reports], user.id]
             return Block(channel.swapaxes(0, 1), gain, position_m)
 
         return block
+
+    def sampled_s(self, report_s: float) -> float:
+        """When the channel that a report carries was sampled."""
+        if not self._captured:
+            return report_s
+        sampled_s = float(self._time_s[self._latest(np.array(report_s))])
+        return report_s if report_s - sampled_s < _ROUNDING_S else sampled_s
+
+    @property
+    def notes(self) -> list[str]:
+        """How the recording is played."""
+        scenario, how = self._scenario, "interpolated" if self._cubic else "held"
+        if self._step_s is None:
+            gaps_s = np.diff(self._time_s)
+            apart = f"at their own times, {gaps_s.min():.3g} to {gaps_s.max():.3g} s apart,"
+        else:
+            apart = f"{self._step_s:g} s apart"
+        targets = " or ".join(f"{kind.sinr_db:.3g}" for kind in Demands(scenario).kinds)
+        notes = [
+            f"Recorded snapshots {apart} are {how}; "
+            f"the target is {targets} dB and the noise {scenario.noise_w:g} W."
+        ]
+        if self._cubic and self._file.dt_s is None and self._file.time_s is None:
+            notes.append("That step is channel.step_s, since the file holds neither time_s nor dt_s.")
+        if self._jumps:
+            notes.append(
+                "Their phase jumps from one to the next, as a real radio's does. That changes no SINR, so "
+                "the phases are aligned before the true channel is interpolated."
+            )
+        if self._captured:
+            notes.append("Each report carries the latest snapshot, with its phase as captured and its age.")
+        if not self._cubic and all(scenario.controller.get(key) is False for key in ("margin", "prediction")):
+            notes.append(
+                "They are played as independent draws, for a controller with margin and prediction off. "
+                "Each draw begins with a short outage, until its beams are on the air."
+            )
+        return notes
+
+    def _latest(self, time_s: Floats) -> Ints:
+        """The last snapshot up to each time, rounding aside."""
+        return np.searchsorted(self._time_s, time_s + _ROUNDING_S, "right") - 1
 
 
 def read_recording(channel: Channel) -> ChannelFile:
@@ -67,11 +125,12 @@ def recording_defaults(file: ChannelFile, channel: Channel, given: dict[str, Any
     steps, tones, users, antennas = _by_tone(file).shape
     if users > MAX_USERS:
         raise InputError(f"the recording has {users} users; the limit is {MAX_USERS}: set channel.users")
-    smooth = _is_smooth(_by_tone(file))
+    smooth = continuity(_by_tone(file)) is not Continuity.INDEPENDENT
     interpolation = channel.interpolation or ("cubic" if smooth else "hold")
     if interpolation == "cubic" and steps < 2:
         raise InputError('channel.interpolation = "cubic" needs two snapshots or more')
-    step_s = channel.step_s or float(file.dt_s or (0.01 if interpolation == "cubic" else 0.1))
+    step_s = channel.step_s or _default_step_s(file, interpolation)
+    interval_s = step_s or round(_usual_gap_s(_times_s(file, None)) / _REPORTS_PER_GAP, 3)
     rrhs = _rrh_defaults(file, antennas, given.get("rrhs"))
     group = np.arange(users) // 2 if file.group is None else np.unique(file.group, return_inverse=True)[1]
     subbands = channel.subbands if "subbands" in channel.model_fields_set else tones
@@ -80,7 +139,7 @@ def recording_defaults(file: ChannelFile, channel: Channel, given: dict[str, Any
     estimated = isinstance(sounding, dict) and sounding.get("exact") is False
     draws = steps > 1 and not smooth and interpolation == "hold" and not estimated
     return {
-        "duration_s": _length_s(steps, step_s, interpolation),
+        "duration_s": _length_s(file, step_s, interpolation),
         "rrhs": rrhs,
         "users": {"sinr_db": 10.0, "noise_w": 1e-12},
         "channel": {
@@ -90,7 +149,7 @@ def recording_defaults(file: ChannelFile, channel: Channel, given: dict[str, Any
             "samples_per_subband": math.ceil(tones / subbands),
         },
         "sounding": {"exact": True},
-        "timing": {"report_interval_s": min(max(step_s, 0.001), 0.01)},
+        "timing": {"report_interval_s": min(max(interval_s, 0.001), 0.01)},
         "traffic": {"peak_users": 0.0, "resident_groups": group.tolist()},
         "controller": {"margin": False, "prediction": False} if draws else {},
     }
@@ -98,7 +157,7 @@ def recording_defaults(file: ChannelFile, channel: Channel, given: dict[str, Any
 
 def check_recording(file: ChannelFile, scenario: Scenario) -> None:
     """Refuse keys that contradict the recording."""
-    steps, tones, users, antennas = _by_tone(file).shape
+    _, tones, users, antennas = _by_tone(file).shape
     traffic, channel = scenario.traffic, scenario.channel
     if channel.subbands > tones:
         raise InputError(f"channel.subbands is {channel.subbands}, but the recording has {tones}")
@@ -114,7 +173,7 @@ def check_recording(file: ChannelFile, scenario: Scenario) -> None:
         raise InputError(
             f"rrhs.count and rrhs.antennas make {stated} antennas, but the recording has {antennas}"
         )
-    length_s = _length_s(steps, channel.step_s or 0.0, channel.interpolation)
+    length_s = _length_s(file, channel.step_s, channel.interpolation)
     if scenario.duration_s > length_s * (1 + 1e-9):
         raise InputError(f"duration_s is {scenario.duration_s:g}, but the recording lasts {length_s:g} s")
 
@@ -125,15 +184,14 @@ def recording_gains(file: ChannelFile) -> tuple[float, float]:
     return float(np.median(gain.sum(axis=3).mean(axis=(0, 1)))), _OVERSHOOT * float(gain.max())
 
 
-def recording_warnings(file: ChannelFile, scenario: Scenario, given: dict[str, Any]) -> list[str]:
-    """How the file was read, and what in it goes unused."""
-    if file.noise_w in (None, scenario.noise_w) or "noise_w" in given.get("users", {}):
-        return file.notes
-    unused = (
-        f"The recording's noise_w of {file.noise_w:g} is not used: the noise is {scenario.noise_w:g} W. "
-        f"To use it, set users.noise_w={file.noise_w:g}."
-    )
-    return [*file.notes, unused]
+def recording_warnings(file: ChannelFile, scenario: Scenario, given: dict[str, Any]) -> Iterator[str]:
+    """How the file was read, what in it goes unused, and what it leaves to a guess."""
+    yield from file.notes
+    if file.noise_w not in (None, scenario.noise_w) and "noise_w" not in given.get("users", {}):
+        yield (
+            f"The recording's noise_w of {file.noise_w:g} is not used: the noise is {scenario.noise_w:g} W. "
+            f"To use it, set users.noise_w={file.noise_w:g}."
+        )
 
 
 def _rrh_defaults(file: ChannelFile, antennas: int, given: Any) -> dict[str, Any]:
@@ -161,13 +219,44 @@ def _by_tone(file: ChannelFile) -> Complexes:
     return file.h if file.h.ndim == 4 else file.h[:, None]
 
 
-def _is_smooth(h: Complexes) -> bool:
-    """Whether the typical user's snapshots (T, tones, K, N) resemble the ones before them, phase included."""
-    together = np.abs((h[1:] * h[:-1].conj()).sum(axis=(0, 1, 3)))
-    power = (np.abs(h[1:]) ** 2).sum(axis=(0, 1, 3))
-    heard = power > 0
-    return bool(heard.any() and np.median(together[heard] / power[heard]) > _SMOOTH_CORRELATION)
+def _default_step_s(file: ChannelFile, interpolation: str) -> float | None:
+    """The time between snapshots, or None where the file's own times are uneven."""
+    if file.time_s is None or len(file.time_s) < 2 or (file.dt_s and not (np.diff(file.time_s) > 0).all()):
+        return float(file.dt_s or (0.01 if interpolation == "cubic" else 0.1))
+    time_s = _times_s(file, None)
+    step_s = float(f"{time_s[-1] / (len(time_s) - 1):.7g}")  # single precision is good for seven digits
+    even = np.abs(time_s - step_s * np.arange(len(time_s))).max() <= _EVEN * step_s
+    return step_s if even else None
 
 
-def _length_s(steps: int, step_s: float, interpolation: str | None) -> float:
-    return step_s * (steps - 1 if interpolation == "cubic" else steps)
+def _times_s(file: ChannelFile, step_s: float | None) -> Floats:
+    """Each snapshot's time, from 0: a step apart, or else the file's own."""
+    if step_s is not None:
+        return step_s * np.arange(len(file.h), dtype=np.float64)
+    assert file.time_s is not None
+    gaps_s = np.diff(file.time_s)
+    if not (rises := gaps_s >= 0).all():
+        before, after = file.time_s[rises.argmin() :][:2]
+        raise InputError(
+            f"time_s must rise, but goes from {before:.16g} to {after:.16g} at snapshot "
+            f"{file.picked.snapshots[rises.argmin() + 1]}, counting from 0. Pick others with "
+            "channel.snapshots, or space them evenly with channel.step_s"
+        )
+    if not _LEAST_STEP_S <= np.median(gaps_s) <= gaps_s.max() <= _MOST_STEP_S:
+        raise InputError(
+            f"time_s has steps of {np.median(gaps_s):g} s as a rule and {gaps_s.max():g} s at most. Save it "
+            "in seconds and in double precision, or space the snapshots evenly with channel.step_s"
+        )
+    return file.time_s - float(file.time_s[0])
+
+
+def _usual_gap_s(time_s: Floats) -> float:
+    return float(np.median(np.diff(time_s)))
+
+
+def _length_s(file: ChannelFile, step_s: float | None, interpolation: str | None) -> float:
+    """A held snapshot lasts until the next, and the last one as long as is usual."""
+    if step_s is not None:
+        return step_s * (len(file.h) - (interpolation == "cubic"))
+    time_s = _times_s(file, None)
+    return float(time_s[-1]) + (0.0 if interpolation == "cubic" else _usual_gap_s(time_s))

@@ -25,6 +25,7 @@ class KnownSizes:
     antennas: tuple[int, ...] | None  # per RRH; a single count holds for every RRH
     users: int | None
     subbands: int | None  # where the file lists frequencies and says nothing of time
+    snapshots: int | None  # where the file lists times; only a hint, since they may be of something else
 
 
 @dataclass(frozen=True)

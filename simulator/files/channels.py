@@ -45,6 +45,7 @@ class ChannelFile:
     static_power_w: Floats | None  # (L,), or (1,) for all alike
     noise_w: float | None  # only to warn with: no run takes its noise from a file
     dt_s: float | None
+    time_s: Floats | None  # (T,), as stored
     carrier_hz: float | None
     rrh_xy: Floats | None  # (L, 2), metres
     user_xy: Floats | None  # (T, K, 2), metres
@@ -87,10 +88,12 @@ def read_channels(
             raise InputError("antennas must be 1 or more for each RRH")
         # The caller's groups are those of the picked users, so they then say nothing of the file's shape.
         groups = beside.integers("group") if group is None or users is not None else np.array(group, np.int64)
+        timed = beside.count("dt_s") or (beside.count("time_s") or 0) > 1
         known = KnownSizes(
             antennas=None if counts is None else tuple(counts.tolist()),
             users=None if groups is None else len(groups),
-            subbands=None if beside.count("dt_s") else beside.count("frequencies_hz"),
+            subbands=None if timed else beside.count("frequencies_hz"),
+            snapshots=beside.count("time_s"),
         )
         if axes is None:
             layout = inferred_layout(stored, known, _is_own_form(path, stored, beside), notes)
@@ -126,6 +129,7 @@ def read_channels(
             static_power_w=beside.listed("static_power_w"),
             noise_w=beside.common("noise_w"),
             dt_s=_step_s(beside.positive("dt_s"), picked.snapshots),
+            time_s=_times(beside, picked, notes),
             carrier_hz=beside.positive("carrier_hz"),
             # Positions of the file's RRHs say nothing of RRHs that the caller has divided anew.
             rrh_xy=beside.rrh_positions(counts, strict=antennas is None),
@@ -195,6 +199,16 @@ def _step_s(stored_s: float | None, snapshots: Ints) -> float | None:
     """The time between the snapshots that were taken, if they are evenly spaced."""
     strides = set(np.abs(np.diff(snapshots)).tolist()) or {1}
     return stored_s * strides.pop() if stored_s and len(strides) == 1 else None
+
+
+def _times(beside: Companions, picked: Picked, notes: list[str]) -> Floats | None:
+    """The times of the snapshots that were taken. Unfit ones stop nothing, since a decision needs none."""
+    try:
+        time_s = beside.times(picked.of[0])
+    except InputError as error:
+        notes.append(f"The file's times are not used: {error}.")
+        return None
+    return None if time_s is None else time_s[picked.snapshots]
 
 
 def _user_positions(beside: Companions, picked: Picked) -> Floats | None:

@@ -11,15 +11,13 @@ from protocol.errors import InputError
 from protocol.messages import Floats, Ints
 from simulator.files.variables import MAX_VALUES, Unreadable, Variable
 
-_NAMES = (
-    "antennas", "group", "static_power_w", "noise_w", "dt_s", "carrier_hz", "frequencies_hz", "rrh_xy",
-    "user_xy",
-)  # fmt: skip
+_OF_THE_NETWORK = ("antennas", "group", "static_power_w", "noise_w", "rrh_xy", "user_xy")
+_OF_THE_AXES = ("dt_s", "time_s", "carrier_hz", "frequencies_hz")
 _MAX_LISTED = 2**16  # values in a per-RRH or per-user list
 
 
 def is_companion(name: str) -> bool:
-    return _leaf(name) in _NAMES
+    return _leaf(name) in _OF_THE_NETWORK + _OF_THE_AXES
 
 
 def attribute_variables(attributes: Mapping[str, Any], prefix: str = "") -> Iterator[Variable]:
@@ -76,6 +74,13 @@ class Companions:
             if values is not None and 0 < values.min() == values.max():
                 return float(values[0])
         return None
+
+    def times(self, snapshots: int) -> Floats | None:
+        """(T,). It may hold NaN, where the channel does."""
+        time_s = self._real("time_s", MAX_VALUES, finite=False)
+        if time_s is not None and not time_s.size == max(time_s.shape, default=1) == snapshots:
+            raise InputError(f"time_s has shape {time_s.shape}, and the channel {snapshots} snapshots")
+        return None if time_s is None else time_s.ravel()
 
     def rrh_positions(self, antennas: Ints | None, strict: bool) -> Floats | None:
         """(L, 2), without any height. Unless `strict`, positions of another number of RRHs are dropped."""

@@ -49,7 +49,7 @@ def inferred_layout(stored: Variable, known: KnownSizes, own_form: bool, notes: 
         notes += _own_order_doubts(stored, fitting[0], known)
         return fitting[0]
     if len(fitting) == 1 and len(shape) <= 3:
-        if "t" in fitting[0].long_letters and "t" not in allowed:
+        if "t" in fitting[0].long_letters and "t" not in allowed and fitting[0].size("t") != known.snapshots:
             notes.append(
                 f"{stored.name!r:.60} is read with axes {fitting[0].letters}, so as {fitting[0].size('t')} "
                 "snapshots. Set axes to confirm that, or with f for t if they are subbands."
@@ -142,7 +142,8 @@ def _own_order_doubts(stored: Variable, own: Layout, known: KnownSizes) -> Itera
                 f"{name} is read as two {axis} of real numbers. If they are the real and the imaginary "
                 f"part, set axes to {letters}."
             )
-    if own.letters == "tfkn" and min(own.size("t"), own.size("k")) == 1 < own.size("f"):
+    timed = 1 < own.size("t") == known.snapshots
+    if own.letters == "tfkn" and not timed and min(own.size("t"), own.size("k")) == 1 < own.size("f"):
         subbands = own.size("f")
         yield f"{name} is read with axes tfkn, so as {subbands} subbands. If it has none, set axes to tkn."
 
