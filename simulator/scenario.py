@@ -32,6 +32,7 @@ SHIPPED = (
     "mixed",
     "vehicular",
     "district",
+    "stadium",
     "flash-crowd",
     "failures",
     "paper",

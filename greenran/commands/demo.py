@@ -13,8 +13,8 @@ def demo(
         str,
         Option(
             metavar="NAME|FILE",
-            help="day, day-ofdm, thin-links, mixed, vehicular, district, flash-crowd, failures, paper, "
-            "a TOML file, or a file of channels.",
+            help="day, day-ofdm, thin-links, mixed, vehicular, district, stadium, flash-crowd, failures, "
+            "paper, a TOML file, or a file of channels.",
         ),
     ] = "day",
     method: Annotated[

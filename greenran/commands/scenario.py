@@ -12,7 +12,8 @@ def scenario(
     name: Annotated[
         str,
         Argument(
-            help="day, day-ofdm, thin-links, mixed, vehicular, district, flash-crowd, failures or paper."
+            help="day, day-ofdm, thin-links, mixed, vehicular, district, stadium, flash-crowd, failures "
+            "or paper."
         ),
     ] = "day",
     out: Annotated[
