@@ -1,9 +1,10 @@
 """The wire's ARRAY: a matrix, or one for each subband, as raw little-endian bytes or as plain lists."""
 
 import math
-from typing import Any
+from typing import Annotated, Any, Literal, cast
 
 import numpy as np
+from msgspec import Meta, Struct
 from numpy.typing import DTypeLike, NDArray
 
 from protocol import fields
@@ -17,7 +18,17 @@ DTYPES: dict[str, np.dtype[Any]] = {
     "float64": np.dtype("<f8"),
     "float32": np.dtype("<f4"),
 }
+_Dtype = Literal["complex128", "complex64", "float64", "float32"]
+_LONGEST_AXIS = max(MAX_ANTENNAS, MAX_SUBBANDS)
 _AXES = {"channel": "users by antennas", "channel_error": "users by RRHs", "beams": "groups by antennas"}
+
+
+class Binary(Struct, forbid_unknown_fields=True, gc=False):
+    """An ARRAY in its binary form."""
+
+    shape: Annotated[list[Annotated[int, Meta(ge=0, le=_LONGEST_AXIS)]], Meta(min_length=2, max_length=3)]
+    dtype: _Dtype
+    data: bytearray  # an aligned, writable copy, which the array then keeps
 
 
 def pack_array(array: NDArray[Any], dtype: str) -> dict[str, Any]:
@@ -36,9 +47,7 @@ def read_complex(value: Any, field: str, rows: int, columns: int | None) -> tupl
     `columns` is None where the message does not tell how many are due.
     """
     raw, form = _read(value, field, rows, columns)
-    array = _widened(raw, np.complex128)
-    _check_range(array.view(np.float64), field, parts=2)
-    return array, form
+    return _checked(raw, field, np.complex128), form
 
 
 def read_real(value: Any, field: str, rows: int, columns: int) -> Floats:
@@ -46,19 +55,19 @@ def read_real(value: Any, field: str, rows: int, columns: int) -> Floats:
     raw, _ = _read(value, field, rows, columns)
     if raw.ndim != 2:
         raise InputError(f"{field} must be one matrix for the whole band, {_AXES[field]}; it has 3 axes")
-    if raw.dtype.kind == "c" and _widened(raw.imag, np.float64).any():
+    if raw.dtype.kind == "c" and np.count_nonzero(raw.imag):
         raise InputError(f"{field} must be real; it has an imaginary part")
-    matrix = _widened(raw.real, np.float64)
-    _check_range(matrix, field, parts=1)
-    return matrix
+    return _checked(raw.real, field, np.float64)
 
 
-def _widened(raw: NDArray[Any], dtype: DTypeLike) -> NDArray[Any]:
-    """A writable copy in double precision."""
-    if raw.dtype == dtype:
-        return raw.copy()
-    with np.errstate(invalid="ignore"):  # a signalling NaN is refused by name, like any other
-        return raw.astype(dtype)
+def _checked(raw: NDArray[Any], field: str, dtype: DTypeLike) -> NDArray[Any]:
+    """The array in double precision, writable and C-contiguous, once its entries are known to be in range."""
+    low, high = RANGES[field]
+    # The sum of squares bounds every entry, and is NaN or infinite if any of them is.
+    small = float(np.vdot(raw, raw).real) < high**2 / 2
+    if not small or (low == 0 and raw.size and raw.item(raw.argmin()) < 0):
+        _check_each(raw, field)
+    return raw.astype(dtype, order="C", copy=not raw.flags.carray)
 
 
 def entry_name(field: str, index: Any) -> str:
@@ -66,48 +75,56 @@ def entry_name(field: str, index: Any) -> str:
     return field + "".join(f"[{at}]" for at in index)
 
 
-def _check_range(numbers: Floats, field: str, parts: int) -> None:
+def _check_each(raw: NDArray[Any], field: str) -> None:
     low, high = RANGES[field]
-    inside = (numbers >= low) & (numbers <= high)
-    if np.count_nonzero(inside) < inside.size:
-        *outer, column = index = tuple(np.argwhere(~inside)[0])
+    with np.errstate(invalid="ignore"):  # a signalling NaN is refused by name, like any other
+        parts = np.stack([raw.real, raw.imag], axis=-1, dtype=np.float64)
+    for *index, part in np.argwhere(~((parts >= low) & (parts <= high)))[:1]:
         rule = f"a number from {low:g} to {high:g}"
-        raise fields.wrong(entry_name(field, (*outer, column // parts)), rule, float(numbers[index]))
+        raise fields.wrong(entry_name(field, index), rule, float(parts[*index, part]))
 
 
 def _read(value: Any, field: str, rows: int, columns: int | None) -> tuple[NDArray[Any], ArrayForm]:
-    if rows == 0 and (value is None or value == []):
+    if type(value) is Binary:
+        array, form = _read_binary(value, field, rows, columns)
+    elif rows == 0 and (value is None or value == []):
         return np.zeros((0, columns or 0)), "lists"
-    if type(value) is not dict:
+    elif type(value) is not dict:
         raise fields.wrong(field, "a map of shape, dtype and data, or of re and im", value)
-    array, form = (_read_lists if "re" in value else _read_binary)(value, field, rows, columns)
+    elif "re" in value:
+        array, form = _read_lists(value, field, rows, columns)
+    else:
+        array, form = _read_binary(_as_binary(value, field, rows), field, rows, columns)
     if array.ndim == 3 and not 1 <= len(array) <= MAX_SUBBANDS:
         raise InputError(f"{field} has {len(array)} subbands; it must have 1 to the limit of {MAX_SUBBANDS}")
     return array, form
 
 
-def _read_binary(
-    value: dict[Any, Any], field: str, rows: int, columns: int | None
-) -> tuple[NDArray[Any], ArrayForm]:
+def _as_binary(value: dict[Any, Any], field: str, rows: int) -> Binary:
     shape, dtype, data = value.get("shape"), value.get("dtype"), value.get("data")
     if type(shape) is not list or len(shape) not in (2, 3):
         raise fields.wrong(f"{field}.shape", "a list of two integers, or three with subbands", shape)
-    shape = fields.integers(shape, field + ".shape[{}]", (0, max(MAX_ANTENNAS, MAX_SUBBANDS)))
-    due = [*shape[:-2], rows, shape[-1] if columns is None else columns]
-    if shape != due and not (rows == 0 and shape[-2:] == [0, 0]):
-        axes = "subbands by " * (len(shape) == 3) + _AXES[field]
-        raise InputError(f"{field}.shape must be {due}, {axes}; it is {shape}")
+    shape = fields.integers(shape, field + ".shape[{}]", (0, _LONGEST_AXIS))
     if type(dtype) is not str or dtype not in DTYPES:
         raise fields.wrong(f"{field}.dtype", "one of " + ", ".join(DTYPES), dtype)
     if rows == 0 and not data:
         data = b""
     if type(data) is not bytes:
         raise fields.wrong(f"{field}.data", "bin", data)
-    size = math.prod(due) * DTYPES[dtype].itemsize
+    return Binary(shape, cast(_Dtype, dtype), bytearray(data))
+
+
+def _read_binary(value: Binary, field: str, rows: int, columns: int | None) -> tuple[NDArray[Any], ArrayForm]:
+    shape, dtype, data = value.shape, DTYPES[value.dtype], value.data
+    due = [*shape[:-2], rows, shape[-1] if columns is None else columns]
+    if shape != due and not (rows == 0 and shape[-2:] == [0, 0]):
+        axes = "subbands by " * (len(shape) == 3) + _AXES[field]
+        raise InputError(f"{field}.shape must be {due}, {axes}; it is {shape}")
+    size = math.prod(due) * dtype.itemsize
     if len(data) != size:
         raise InputError(f"{field}.data must have {size} bytes for its shape and dtype; it has {len(data)}")
-    form: ArrayForm = "complex128" if dtype in ("complex128", "float64") else "complex64"
-    return np.ndarray(due, DTYPES[dtype], data), form
+    form: ArrayForm = "complex128" if value.dtype in ("complex128", "float64") else "complex64"
+    return np.ndarray(due, dtype, data), form
 
 
 def _read_lists(

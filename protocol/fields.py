@@ -3,14 +3,11 @@
 Each reader raises InputError naming the field. `where` is the path to the field's map, such as "users[3].".
 """
 
-from collections.abc import Mapping
 from typing import Any
-
-import numpy as np
 
 from protocol.errors import InputError
 from protocol.limits import INT64, MAX_ID_CHARACTERS, RANGES
-from protocol.messages import Floats, UserId
+from protocol.messages import UserId
 
 NUMBER_TYPES = frozenset((int, float))
 _TYPE_NAMES = {dict: "a map", list: "a list", bytes: "bin", bool: "a boolean", type(None): "missing or nil"}
@@ -61,11 +58,9 @@ def as_list(value: Any) -> list[Any]:
     return [] if value is None else [value]
 
 
-def maps(message: dict[Any, Any], key: str, limit: int) -> list[dict[Any, Any]]:
-    """A required list of at most `limit` maps."""
-    if key not in message:
-        raise InputError(f"{key} is missing")
-    entries = as_list(message[key])
+def maps(value: Any, key: str, limit: int) -> list[dict[Any, Any]]:
+    """A list of at most `limit` maps."""
+    entries = as_list(value)
     if len(entries) > limit:
         raise InputError(f"{key} has {len(entries)} entries; the limit is {limit}")
     for index, entry in enumerate(entries):
@@ -98,62 +93,3 @@ def _user_id(value: Any, field: str, index: int) -> UserId:
     if type(value) is float and value.is_integer() and INT64[0] <= value <= INT64[1]:
         return int(value)
     raise wrong(field.format(index), f"an integer or a str of at most {MAX_ID_CHARACTERS} characters", value)
-
-
-class Columns:
-    """Reads a list of maps into one row of floats per key, checking them all in one pass."""
-
-    def __init__(self, field: str, defaults: Mapping[str, float | None]) -> None:
-        """`defaults` has None for a required key."""
-        self._field = field
-        self._defaults = tuple(defaults.items())
-        self._low, self._high = np.array([RANGES[key] for key in defaults], float).T[:, :, None]
-
-    def read(self, entries: list[dict[Any, Any]]) -> Floats:
-        """Return shape (keys, entries)."""
-        values = [entry.get(key, default) for key, default in self._defaults for entry in entries]
-        shape = (len(self._defaults), len(entries))
-        if NUMBER_TYPES.issuperset(map(type, values)):
-            table = np.array(values, float).reshape(shape)
-            if np.count_nonzero((table >= self._low) & (table <= self._high)) == table.size:
-                return table
-        # Something is nil or wrong: go value by value, to fill in its default or to name it.
-        values = [
-            number(default if entry.get(key) is None else entry[key], key, f"{self._field}[{index}].")
-            for key, default in self._defaults
-            for index, entry in enumerate(entries)
-        ]
-        return np.array(values).reshape(shape)
-
-
-def optional_column(entries: list[dict[Any, Any]], field: str, key: str, absent: float) -> Floats | None:
-    """One number per entry, with `absent` where an entry has none. None if no entry has one."""
-    values = [entry.get(key) for entry in entries]
-    if values.count(None) == len(values):
-        return None
-    low, high = RANGES[key]
-    for index, value in enumerate(values):
-        if value is None:
-            values[index] = absent
-        elif type(value) is not float or not low <= value <= high:
-            values[index] = number(value, key, f"{field}[{index}].")
-    return np.array(values)
-
-
-def positions(entries: list[dict[Any, Any]], field: str) -> Floats | None:
-    """Each entry's `position_m` without its height, shape (entries, 2). None unless every entry has one."""
-    points = [entry.get("position_m") for entry in entries]
-    if points.count(None) == len(points):
-        return None
-    low, high = RANGES["position_m"]
-    flat = []
-    for index, point in enumerate(points):
-        if point is None:
-            continue
-        if type(point) is not list or len(point) not in (2, 3):
-            raise wrong(f"{field}[{index}].position_m", "a list of x, y and an optional height", point)
-        for value in point:
-            if type(value) is not float or not low <= value <= high:
-                number(value, "position_m", f"{field}[{index}].")
-        flat += point[:2]
-    return np.array(flat, float).reshape(-1, 2) if len(flat) == 2 * len(points) else None

@@ -12,11 +12,11 @@ from benchmarks.rig.reports import sample_report
 from greenran.attach.maps import encode_report
 from protocol import limits
 from protocol.arrays import pack_array
-from protocol.codec import decode_answer, decode_report, encode, read_report, refuse
+from protocol.codec import decode_answer, decode_report, encode, refuse
 from protocol.errors import InputError
 from protocol.messages import Command, Refusal, RrhState
-from protocol.shortcut import try_report
 from protocol.unpacking import peek_network_id
+from tests.protocol.test_schema import read_report, try_report
 
 MISSING = ...
 

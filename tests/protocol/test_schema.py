@@ -1,16 +1,39 @@
-"""The compiled shortcut may decline any report, but may never disagree with the reader."""
+"""The compiled decoder may decline any report, but may never disagree with reading it key by key."""
 
 from dataclasses import asdict
 from random import Random
+from unittest.mock import patch
 
 import msgpack
+import msgspec
 import numpy as np
 import pytest
 
 from benchmarks.rig.mutations import full_report, mutate
-from protocol.codec import read_report
+from protocol import schema
+from protocol.codec import decode_report
 from protocol.errors import InputError
-from protocol.shortcut import try_report
+
+
+def try_report(data):
+    """The report, if the compiled decoder takes it."""
+    return schema.decode_usual(data) and decode_report(data)
+
+
+def read_report(data):
+    """The report, with no help from compiled code."""
+    with (
+        patch.object(schema, "decode_usual", return_value=None),
+        patch.object(msgspec, "convert", side_effect=msgspec.ValidationError),
+    ):
+        return decode_report(data)
+
+
+def outcome(decode, data):
+    try:
+        return exactly(asdict(decode(data)))
+    except InputError as error:
+        return str(error)
 
 
 def exactly(node):
@@ -21,13 +44,12 @@ def exactly(node):
     return type(node), node
 
 
-def test_whatever_the_shortcut_takes_the_reader_reads_the_same():
+def test_compiled_code_changes_no_report_and_no_error():
     random, taken = Random(0), 0
     for seq in range(6000):
         data = mutate(random, full_report(random, seq))
-        if report := try_report(data):
-            taken += 1
-            assert exactly(asdict(report)) == exactly(asdict(read_report(data)))
+        taken += schema.decode_usual(data) is not None
+        assert outcome(decode_report, data) == outcome(read_report, data)
     assert taken > 600
 
 
