@@ -12,7 +12,7 @@ from collections.abc import Iterator
 import zmq
 
 from protocol import codec
-from protocol.errors import RunError
+from protocol.errors import InputError, RunError
 from protocol.messages import Command, Refusal, Report
 from protocol.sockets import Sockets, bound_endpoint
 from simulator.exchange import Exchange, Sent, receive
@@ -40,6 +40,11 @@ class RealTime:
     """
 
     def __init__(self, sockets: Sockets, publish: str, pull: str, wait_s: float = math.inf) -> None:
+        if not hasattr(os, "sched_yield"):
+            raise InputError(
+                "real time needs a POSIX system such as Linux, and this one lacks sched_yield: "
+                "on Windows, run in lock-step or under WSL"
+            )
         self._reports, self._answers = sockets.bind(zmq.PUB, publish), sockets.bind(zmq.PULL, pull)
         self.endpoints = bound_endpoint(self._reports), bound_endpoint(self._answers)
         self._wait_s, self._attend_s = wait_s, 0.0

@@ -8,7 +8,7 @@ import pytest
 import zmq
 
 from protocol import codec
-from protocol.errors import RunError
+from protocol.errors import InputError, RunError
 from protocol.messages import Refusal
 from protocol.sockets import Sockets
 from protocol.trace import TraceReader, TraceWriter
@@ -153,3 +153,9 @@ def test_real_time_charges_the_measured_latency(sockets):
     assert metrics["latency_median_s"] >= 0.04
     assert metrics["admitted_share"] <= 1 - 0.04 / 0.5 + 1e-9
     assert delays_s[-1] > delays_s[0]
+
+
+def test_real_time_is_refused_on_a_system_like_windows(monkeypatch):
+    monkeypatch.delattr("os.sched_yield")
+    with Sockets() as sockets, pytest.raises(InputError, match="on Windows, run in lock-step"):
+        RealTime(sockets, "tcp://127.0.0.1:*", "tcp://127.0.0.1:*")
