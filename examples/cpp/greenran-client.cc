@@ -86,6 +86,7 @@ ToMap(const User& user, msgpack::zone& zone)
     out.Put("max_sinr_db", user.maxSinrDb);
     out.Put("priority", user.priority);
     out.Put("measured_sinr_db", user.measuredSinrDb);
+    out.Put("csi_age_s", user.csiAgeS);
     if (!user.positionM.empty())
     {
         out.Put("position_m", user.positionM);

@@ -61,6 +61,7 @@ struct User
     std::optional<double> measuredSinrDb{};
     std::vector<double> positionM{};
     std::optional<std::string> name{}; ///< sent in place of id
+    std::optional<double> csiAgeS{};   ///< how much older than timeS its row of the channel is
 };
 
 struct Report

@@ -1,11 +1,14 @@
-// Closes the loop from Node.js: npm install, then node simulator.js [ENDPOINT]
+// Closes the loop from Node.js: npm install, then node simulator.js [ENDPOINT [SOUND_EVERY]]
 // The channel travels as plain lists, so the beams come back as plain lists.
-// It exits with 1 unless users are served, and every admitted one gets its SINR target.
+// With a SOUND_EVERY of 4, each user's CSI is new in every fourth report, and repeated with its age in between.
+// It exits with 1 unless users are served and, where all CSI is new, every admitted one gets its SINR target.
 
 import { decode, encode } from "@msgpack/msgpack";
 import { Request } from "zeromq";
 
 const ENDPOINT = process.argv[2] ?? "tcp://127.0.0.1:5555";
+const SOUND_EVERY = Number(process.argv[3] ?? 1);
+if (!Number.isInteger(SOUND_EVERY) || SOUND_EVERY < 1) throw new Error("SOUND_EVERY must be a whole number from 1");
 const [STEPS, RRHS, ANTENNAS, INTERVAL_S, TIMEOUT_MS] = [50, 4, 2, 0.02, 60_000];
 
 const users = [0, 1, 2, 3, 4].map((k) => ({ id: `ue-${k}`, group: k >> 1, sinr_db: 3, noise_w: 1e-12 }));
@@ -22,6 +25,19 @@ function channelAt(timeS) {
   const part = (wave) =>
     distancesM.map((row) => row.map((d) => 1e-2 * d ** -1.7 * wave((-2 * Math.PI * d) / wavelengthM)));
   return { re: part(Math.cos), im: part(Math.sin) };
+}
+
+const csi = { re: [], im: [] };
+const soundedS = [];
+
+/** Renews the CSI of the users whose turn it is, and states every user's age. All are sounded at the start. */
+function sound(seq, channel) {
+  users.forEach((user, k) => {
+    if (seq === 0 || (seq + k) % SOUND_EVERY === 0) {
+      [csi.re[k], csi.im[k], soundedS[k]] = [channel.re[k], channel.im[k], seq * INTERVAL_S];
+    }
+    user.csi_age_s = seq * INTERVAL_S - soundedS[k];
+  });
 }
 
 /** User k receives H[k] times each beam, with no conjugate. */
@@ -57,6 +73,7 @@ let powerOn = Array(RRHS).fill(true);
 let [served, missed, powerW] = [0, 0, 0];
 for (let seq = 0; seq < STEPS; seq++) {
   const channel = channelAt(seq * INTERVAL_S);
+  sound(seq, channel);
   const rrhs = powerOn.map((on) => ({
     antennas: ANTENNAS,
     max_power_w: 1,
@@ -64,16 +81,19 @@ for (let seq = 0; seq < STEPS; seq++) {
     static_power_w: 5.6,
     state: on ? "active" : "asleep",
   }));
-  const command = await step(socket, { seq, time_s: seq * INTERVAL_S, rrhs, users, channel });
+  const command = await step(socket, { seq, time_s: seq * INTERVAL_S, rrhs, users, channel: csi });
   powerOn = command.power_on;
   powerW += command.network_power_w;
-  for (const id of command.admitted) {
-    const k = users.findIndex((user) => user.id === id);
-    if (sinrDb(k, channel, command) >= users[k].sinr_db - 1e-4) served++;
+  users.forEach((user, k) => {
+    delete user.measured_sinr_db;
+    if (!command.admitted.includes(user.id)) return;
+    const measuredDb = sinrDb(k, channel, command);
+    if (measuredDb >= user.sinr_db - 1e-4) served++;
     else missed++;
-  }
+    if (SOUND_EVERY > 1) user.measured_sinr_db = measuredDb; // old CSI needs a margin, and this steers it
+  });
 }
 socket.close();
 
 console.log(`commands=${STEPS} served=${served} missed=${missed} mean_power_w=${(powerW / STEPS).toFixed(2)}`);
-process.exitCode = served > 0 && missed === 0 ? 0 : 1;
+process.exitCode = served > 0 && (missed === 0 || SOUND_EVERY > 1) ? 0 : 1;

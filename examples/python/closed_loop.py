@@ -5,7 +5,9 @@ Lock-step:  greenran serve
 Real time:  greenran serve --subscribe tcp://127.0.0.1:5556 --push tcp://127.0.0.1:5557
             python closed_loop.py --publish tcp://127.0.0.1:5556 --pull tcp://127.0.0.1:5557
 
-It exits with 1 unless users are served, and every admitted one gets its SINR target.
+With --sound-every 4, each user's CSI is new in every fourth report, and repeated with its age in between.
+
+It exits with 1 unless users are served and, where all CSI is new, every admitted one gets its SINR target.
 """
 
 import argparse
@@ -25,13 +27,16 @@ TARGET_DB, NOISE_W, INTERVAL_S = 3.0, 1e-12, 0.02
 class Network:
     """RRHs along a street, and users whose channels fade slowly."""
 
-    def __init__(self):
+    def __init__(self, sound_every):
         self.random = np.random.default_rng(1)
         rrh_x = np.repeat(np.linspace(0, 300, RRHS), ANTENNAS)
         user_x = self.random.uniform(0, 300, (len(GROUPS), 1))
         self.amplitude = 1e-2 * np.hypot(user_x - rrh_x, 20) ** -1.7
         self.fading = self.draw_fading()
         self.power_on = [True] * RRHS
+        self.sound_every = sound_every
+        self.csi, self.sounded_s = np.zeros_like(self.fading), np.zeros(len(GROUPS))
+        self.measured_db = {}
 
     def draw_fading(self):
         return self.random.normal(size=(*self.amplitude.shape, 2)) @ [1, 1j] / np.sqrt(2)
@@ -41,7 +46,20 @@ class Network:
         self.fading = 0.99 * self.fading + np.sqrt(1 - 0.99**2) * self.draw_fading()
         return self.amplitude * self.fading
 
+    def sound(self, seq, channel):
+        """Renew the CSI of the users whose turn it is. All are sounded at the start."""
+        due = (seq == 0) | ((seq + np.arange(len(GROUPS))) % self.sound_every == 0)
+        self.csi[due], self.sounded_s[due] = channel[due], seq * INTERVAL_S
+
+    def user(self, user, time_s):
+        entry = {"id": user, "group": int(GROUPS[user]), "sinr_db": TARGET_DB, "noise_w": NOISE_W}
+        entry["csi_age_s"] = float(time_s - self.sounded_s[user])
+        if self.sound_every > 1:  # old CSI needs a margin, and this feedback steers it
+            entry["measured_sinr_db"] = self.measured_db.get(user)
+        return entry
+
     def report(self, seq, channel):
+        self.sound(seq, channel)
         rrh = {"antennas": ANTENNAS, "max_power_w": 1.0, "efficiency": 0.25, "static_power_w": 5.6}
         return {
             "v": 1,
@@ -50,26 +68,25 @@ class Network:
             "seq": seq,
             "time_s": seq * INTERVAL_S,
             "rrhs": [{**rrh, "state": "active" if on else "asleep"} for on in self.power_on],
-            "users": [
-                {"id": user, "group": int(group), "sinr_db": TARGET_DB, "noise_w": NOISE_W}
-                for user, group in enumerate(GROUPS)
-            ],
+            "users": [self.user(user, seq * INTERVAL_S) for user in range(len(GROUPS))],
             "channel": {
-                "shape": channel.shape,
+                "shape": self.csi.shape,
                 "dtype": "complex128",
-                "data": channel.astype("<c16").tobytes(),
+                "data": self.csi.astype("<c16").tobytes(),
             },
         }
 
     def apply(self, command, channel):
-        """Obey a command, and return each admitted user's SINR in dB on the channel it was made for."""
+        """Obey a command, and return each admitted user's SINR in dB on the true channel of its report."""
         self.power_on = command["power_on"]
         beams = np.frombuffer(command["beams"]["data"], "<c16").reshape(command["beams"]["shape"])
         beams = beams * np.repeat(self.power_on, ANTENNAS)
         users = command["admitted"]
         received_w = np.abs(channel[users] @ beams.T) ** 2
         own = GROUPS[users][:, None] == command["groups"]
-        return 10 * np.log10((received_w * own).sum(1) / ((received_w * ~own).sum(1) + NOISE_W))
+        sinr_db = 10 * np.log10((received_w * own).sum(1) / ((received_w * ~own).sum(1) + NOISE_W))
+        self.measured_db = dict(zip(users, sinr_db.tolist(), strict=True))
+        return sinr_db
 
 
 def lock_step(context, options, network):
@@ -127,7 +144,7 @@ class OnlyKey:
 
 
 def run(context, options):
-    network = Network()
+    network = Network(options.sound_every)
     commands = served = missed = power_w = 0
     for command, channel in (real_time if options.publish else lock_step)(context, options, network):
         if command["type"] == "error":
@@ -136,7 +153,7 @@ def run(context, options):
         commands, power_w = commands + 1, power_w + command["network_power_w"]
         served, missed = served + on_target.sum(), missed + (~on_target).sum()
     print(f"commands={commands} served={served} missed={missed} mean_power_w={power_w / commands:.2f}")
-    return 0 if served and not missed else 1
+    return 0 if served and (not missed or options.sound_every > 1) else 1
 
 
 def main():
@@ -145,12 +162,15 @@ def main():
     parser.add_argument("--publish", help="run in real time: where to bind PUB")
     parser.add_argument("--pull", default="tcp://127.0.0.1:5557", help="where to bind PULL")
     parser.add_argument("--steps", type=int, default=50, help="commands to apply")
+    parser.add_argument("--sound-every", type=int, default=1, help="reports between a user's soundings")
     parser.add_argument("--timeout", type=float, default=60, help="seconds to wait for one")
     parser.add_argument("--key", help="use CURVE: this simulator's .key_secret file")
     parser.add_argument("--controller-key", help="the controller's .key file")
     options = parser.parse_args()
-    if bool(options.key) != bool(options.controller_key) or options.steps < 1:
-        parser.error("--key and --controller-key go together, and --steps must be 1 or more")
+    if bool(options.key) != bool(options.controller_key) or min(options.steps, options.sound_every) < 1:
+        parser.error(
+            "--key and --controller-key go together, and --steps and --sound-every must be 1 or more"
+        )
 
     context = zmq.Context()
     authenticator = None

@@ -39,7 +39,7 @@ Vector(int seq)
     if (seq == 4)
     {
         report.rrhs = {{3, 1, 0.25, 5, "waking", 0.1, 0.2, 0.3, 4e8, 0.5, {6, 7, 8}}};
-        report.users = {{-1, 2, 3, 0.01, {}, 25, 6, 7, {8, 9}}};
+        report.users = {{-1, 2, 3, 0.01, {}, 25, 6, 7, {8, 9}, {}, 0.02}};
         report.channelError = {0.125};
         report.applyDelayS = 0.004;
         report.bandwidthHz = 2e7;

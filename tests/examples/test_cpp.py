@@ -53,7 +53,7 @@ def test_it_sends_every_key(build):
     ]
     assert sent.pop("users") == [
         {"id": -1, "group": 2, "sinr_db": 3, "noise_w": 0.01, "max_sinr_db": 25, "priority": 6}
-        | {"measured_sinr_db": 7, "position_m": [8, 9]}
+        | {"measured_sinr_db": 7, "position_m": [8, 9], "csi_age_s": 0.02}
     ]
     assert sent == {"v": 1, "type": "report", "network_id": "a", "seq": 4, "time_s": 2} | {
         "apply_delay_s": 0.004,

@@ -1,19 +1,23 @@
 """Each example closes the loop against the real server, and judges the commands by its own arithmetic."""
 
+import itertools
 import shutil
 import subprocess
 import sys
 
 import numpy as np
 import pytest
+import zmq
 
 from benchmarks.rig.reports import sample_report
-from benchmarks.rig.server import ANY_PORT, PATIENCE_S, Server
+from benchmarks.rig.server import ANY_PORT, PATIENCE_S, Server, receive
 from greenran.attach.embedded import Controller
+from protocol.codec import decode_report
 from protocol.keys import write_key_pair
 from tests.examples.running import EXAMPLES, assert_closed_the_loop, require, run
 
 SIMULATOR = (sys.executable, EXAMPLES / "python" / "closed_loop.py")
+PLAYER = (sys.executable, EXAMPLES / "python" / "play_capture.py")
 
 
 @pytest.fixture(scope="module")
@@ -68,12 +72,56 @@ def test_python_in_real_time(keys, secure):
             simulator.kill()
 
 
-def test_node(server):
+def node():
     present = shutil.which("node") and (EXAMPLES / "node" / "node_modules" / "zeromq").is_dir()
     require(present, "install Node.js, and run `npm install` in examples/node")
-    assert_closed_the_loop(
-        run("node", EXAMPLES / "node" / "simulator.js", server.endpoint, check=True).stdout
-    )
+    return "node", EXAMPLES / "node" / "simulator.js"
+
+
+def test_node(server):
+    assert_closed_the_loop(run(*node(), server.endpoint, check=True).stdout)
+
+
+def overheard(server, command):
+    """Run `command(endpoint)` through a relay to the server. Return its reports and its output."""
+    reports = []
+    with zmq.Context() as context, context.socket(zmq.REP) as front, context.socket(zmq.REQ) as back:
+        front.linger = back.linger = 0
+        front.bind(ANY_PORT)
+        back.connect(server.endpoint)
+        with subprocess.Popen(command(front.last_endpoint.decode()), stdout=subprocess.PIPE) as client:
+            while client.poll() is None:
+                if front.poll(50):
+                    back.send(data := front.recv())
+                    front.send(receive(back))
+                    reports.append(decode_report(data))
+            assert client.returncode == 0
+            return reports, client.stdout.read().decode()
+
+
+@pytest.mark.parametrize("language", ["python", "node"])
+def test_a_users_csi_is_repeated_with_its_age_between_soundings(server, language):
+    def command(endpoint):
+        python = (*SIMULATOR, "--connect", endpoint, "--sound-every", "3")
+        return python if language == "python" else (*node(), endpoint, "3")
+
+    reports, _ = overheard(server, command)
+    assert len(reports) == 50
+    for before, report in itertools.pairwise(reports[2:]):
+        waited = (report.seq + np.arange(5)) % 3
+        assert report.users.csi_age_s == pytest.approx(0.02 * waited)
+        assert (report.channel == before.channel).all(axis=1).tolist() == (waited > 0).tolist()
+
+
+def test_a_capture_is_reported_without_foresight_and_judged_on_the_next_packet(server, tmp_path):
+    """The channel vanishes in the last packet, which ends the last 6 ms of 10."""
+    time_s, h = [0, 0.001, 0.002, 0.004, 0.010], np.full((5, 2, 1, 2), 10j)
+    h[-1] = 0
+    np.savez(tmp_path / "capture.npz", h=h, time_s=time_s, antennas=[2])
+    reports, output = overheard(server, lambda at: (*PLAYER, tmp_path / "capture.npz", "--connect", at))
+    assert [report.time_s for report in reports] == time_s[:-1]
+    assert [report.apply_delay_s for report in reports] == [0, 0.001, 0.001, 0.001]
+    assert output.startswith("admitted_share=1.0000 served_share=0.4000 ")
 
 
 @pytest.mark.parametrize("subbands", [(), (3,)])
