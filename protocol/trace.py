@@ -2,7 +2,7 @@
 
 The file is a stream of msgpack values: the string "greenran trace", the version, then frames. A frame is
 [length, crc32(length), crc32(body), body] with 32-bit integers, so that a file cut short can be told from a
-damaged one. The first body is {settings, realtime, revision}, and each later one is
+damaged one. The first body is {settings, realtime, revision, arithmetic}, and each later one is
 {report, answer, fresh}.
 """
 
@@ -48,7 +48,7 @@ def refuse_existing(path: str | Path) -> None:
 class TraceWriter:
     """Appends records, each in one unbuffered write, so that killing the process loses no whole record.
 
-    `revision` is that of the controller whose answers are recorded.
+    `revision` and `arithmetic` are those of the controller whose answers are recorded.
     """
 
     def __init__(
@@ -59,11 +59,13 @@ class TraceWriter:
         overwrite: bool = False,
         *,
         revision: int = 1,
+        arithmetic: str = "",
     ) -> None:
         self.path = Path(path)
         if not overwrite:
             refuse_existing(path)
-        header = _frame(codec.pack({"settings": settings, "realtime": realtime, "revision": revision}))
+        maker = {"revision": revision} | ({"arithmetic": arithmetic} if arithmetic else {})
+        header = _frame(codec.pack({"settings": settings, "realtime": realtime, **maker}))
         try:
             self.path.parent.mkdir(parents=True, exist_ok=True)
             self._file = self.path.open("wb" if overwrite else "xb", buffering=0)
@@ -101,6 +103,7 @@ class TraceReader:
         settings: The controller's settings, as a flat map.
         realtime: Whether the decisions hung on wall-clock deadlines.
         revision: Of the controller that made it. The first one wrote none.
+        arithmetic: Names the CPU and the libraries that it ran on. Empty if the trace does not say.
         cut: Once read to the end: None, or how the file stops in the middle of a record.
     """
 
@@ -113,7 +116,7 @@ class TraceReader:
         except OSError as error:
             raise InputError(f"cannot open the trace {path}: {error.strerror}") from None
         try:
-            self.settings, self.realtime, self.revision = self._read_header()
+            self.settings, self.realtime, self.revision, self.arithmetic = self._read_header()
         except BaseException:
             self.close()
             raise
@@ -140,7 +143,7 @@ class TraceReader:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _read_header(self) -> tuple[dict[str, Any], bool, int]:
+    def _read_header(self) -> tuple[dict[str, Any], bool, int, str]:
         start = self._file.read(len(_MAGIC) + 1)
         if start[:-1] != _MAGIC:
             raise InputError(f"{self.path} is not a greenran trace: {_what_else(start)}")
@@ -162,7 +165,9 @@ class TraceReader:
             if type(key) is not str or type(value) not in (str, int, float, bool):
                 raise InputError(f"{self.path}: the setting {fields.describe(key)} is not a plain value")
         revision = fields.integer(header.get("revision", 1), f"{self.path}: the revision", (1, 2**31))
-        return settings, realtime, revision
+        if type(arithmetic := header.get("arithmetic", "")) is not str:
+            raise InputError(f"{self.path}: the header's arithmetic must be text")
+        return settings, realtime, revision, arithmetic
 
     def _read_frame(self, what: str) -> bytes | None:
         """The next body, or None at the end of the file."""

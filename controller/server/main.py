@@ -9,6 +9,7 @@ from contextlib import ExitStack, closing
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
+from controller.arithmetic import arithmetic
 from controller.loop.networks import Networks
 from controller.loop.pacing import Pacing
 from controller.loop.warm_up import warm_up
@@ -75,7 +76,14 @@ def run_server(settings: Settings, options: ServerOptions, on_ready: Callable[[s
         if options.record:
             realtime = options.push is not None
             trace = stack.enter_context(
-                TraceWriter(options.record, asdict(settings), realtime, options.overwrite, revision=REVISION)
+                TraceWriter(
+                    options.record,
+                    asdict(settings),
+                    realtime,
+                    options.overwrite,
+                    revision=REVISION,
+                    arithmetic=arithmetic(),
+                )
             )
         service = Service(Networks(settings, pacing), options.idle_s, trace, metrics)
 

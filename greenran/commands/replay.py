@@ -9,7 +9,8 @@ from greenran.commands.assignments import parse_assignments
 from protocol.errors import RunError
 
 if TYPE_CHECKING:
-    from greenran.replay.check import Replay, Tally
+    from greenran.replay.check import Replay
+    from greenran.replay.totals import Tally
 
 _ROWS = ("method", "mean network power, W", "mean users admitted", "mean RRHs on", "switches", "errors")
 
@@ -41,7 +42,8 @@ def replay(
         raise RunError(f"{trace} does not replay: {result.failure}")
     _print_comparison(result)
     if check and not result.exact:
-        print("Check passed: every command is valid, and service and power are no worse than recorded.")
+        held = "service holds" if result.limits.more_power is None else "service and power are no worse"
+        print(f"Check passed: every command is valid, and {held}.")
     elif check:
         print("Check passed: no decision differs.")
 

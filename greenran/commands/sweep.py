@@ -80,6 +80,8 @@ def sweep(
             print(f"No plots: the keys after the first make over {MAX_PANELS} panels.")
         written = (TABLE, RUNS_TABLE, PLOTS) if plotted else (TABLE, RUNS_TABLE)
         print("Wrote", ", ".join(format_filename(out / name) for name in written))
+    if results.error:
+        raise RunError(results.error)
     if results.failures:
         raise RunError(
             f"{len(results.failures)} of {len(study.runs)} runs failed and are left out of the tables; "

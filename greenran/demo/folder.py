@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from controller.arithmetic import arithmetic
 from controller.revision import REVISION
 from greenran.output.files import replacing
 from greenran.report.names import TRACE_IN_FOLDER
@@ -46,7 +47,11 @@ class Results:
         if self.follower is not None:
             yield None
             return
-        with TraceWriter(self.folder / TRACE, self._settings, self._realtime, revision=REVISION) as trace:
+        # With no settings the controller is someone else's, and may run on another machine.
+        made_with = arithmetic() if self._settings else "unknown"
+        with TraceWriter(
+            self.folder / TRACE, self._settings, self._realtime, revision=REVISION, arithmetic=made_with
+        ) as trace:
             header_bytes = trace.path.stat().st_size
             try:
                 yield trace

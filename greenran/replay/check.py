@@ -1,4 +1,4 @@
-"""Decides a recorded trace again, to check it or to compare another method on the same reports."""
+"""Replays a trace, and says whether it passes."""
 
 import warnings
 from collections.abc import Callable, Mapping
@@ -6,59 +6,22 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from controller.loop.networks import Networks
+from controller.arithmetic import arithmetic
 from controller.loop.warm_up import warm_up
 from controller.revision import REVISION
-from controller.server.failure import describe_failure
 from controller.settings import Settings
-from greenran.processes.interrupts import interruptible, stop_if_interrupted
+from greenran.processes.interrupts import interruptible
 from greenran.replay.differences import find_difference, is_identical
-from greenran.replay.playback import Playback
+from greenran.replay.replayer import Replayer
+from greenran.replay.rounding import Rounding
+from greenran.replay.totals import CLOSE, NO_WORSE, STILL_SERVES, Comparison, Limits, Tally, changes_between
 from protocol.errors import InputError
 from protocol.fields import describe
-from protocol.limits import MAX_NETWORKS
-from protocol.messages import Bools, Command, Refusal, Report
+from protocol.messages import Command, Refusal, Report
 from protocol.trace import Record, TraceReader
 from protocol.validity import find_fault
 
-# For a trace of which only totals compare. In real time a plan lands some reports later than in a replay.
-# Another revision decides differently throughout.
-TOLERANCE = 0.05
-# Of the power, against another revision. An equal controller that plans at other instants differs by up to
-# 12% over two seconds of `day`, by chance; all-on takes 2.6 times as much or more.
-REVISION_TOLERANCE = 0.15
-# Another revision may also keep one RRH more for this long. In a short trace, that alone would fail.
-_CHANCE_S = 0.5
-
-
-@dataclass
-class Tally:
-    """Sums over one side's answers."""
-
-    commands: int = 0
-    errors: int = 0
-    power_w: float = 0.0
-    admitted: int = 0
-    active_rrhs: int = 0
-    switches: int = 0
-    _last_on: dict[str, Bools] = field(default_factory=dict)
-
-    def add(self, answer: Command | Refusal) -> None:
-        if isinstance(answer, Refusal):
-            self.errors += 1
-            return
-        self.commands += 1
-        self.power_w += answer.network_power_w
-        self.admitted += len(answer.admitted)
-        self.active_rrhs += int(np.count_nonzero(answer.power_on))
-        last_on = self._last_on.pop(answer.network_id, None)
-        if last_on is not None and len(last_on) == len(answer.power_on):
-            self.switches += int(np.count_nonzero(last_on != answer.power_on))
-        self._last_on[answer.network_id] = answer.power_on
-        if len(self._last_on) > MAX_NETWORKS:
-            del self._last_on[next(iter(self._last_on))]
+Progress = Callable[[str], None] | None
 
 
 @dataclass
@@ -67,48 +30,69 @@ class Replay:
 
     Attributes:
         revision: Of the controller that made the trace.
-        open_loop: The settings or the revision are not the recorded ones.
-        wake_reports: How many of the first reports fit in the longest wake time.
-        chance_w: What the summed power may gain by chance, under another revision.
+        other_arithmetic: The trace says that it was made on another CPU, or with other libraries.
+        changed: The settings are not the recorded ones.
         identical: Reports whose two answers agree to the last bit, timing aside.
+        parted: With `check`, the record from which rounding made the decisions differ, if it did.
         failure: With `check`, where and how the trace first failed it.
         cut: How the file stops in the middle of a record, if it does.
     """
 
     realtime: bool
     revision: int
+    other_arithmetic: bool
     recorded_method: str
     replayed_method: str
-    open_loop: bool
+    changed: bool
     reports: int = 0
-    wake_reports: int = 0
-    chance_w: float = 0.0
     identical: int = 0
     recorded: Tally = field(default_factory=Tally)
     replayed: Tally = field(default_factory=Tally)
+    parted: str | None = None
     failure: str | None = None
     cut: str | None = None
 
     @property
     def exact(self) -> bool:
         """Whether a check wants each decision repeated, and not only its validity and the totals."""
-        return not self.realtime and self.revision == REVISION
+        return not self.realtime and self.revision == REVISION and not self.parted
+
+    @property
+    def open_loop(self) -> bool:
+        """Whether the reports followed other commands than the replayed ones."""
+        return self.changed or self.revision != REVISION or bool(self.parted)
+
+    @property
+    def limits(self) -> Limits:
+        """What the totals must keep to, where the check is not exact."""
+        if self.revision == REVISION and not (self.other_arithmetic or self.parted):
+            return CLOSE
+        return NO_WORSE if self.changed else STILL_SERVES
 
     @property
     def notes(self) -> list[str]:
-        """What makes a check of this trace weaker than it may seem."""
+        """What makes a check of this trace weaker than it may seem, and what differs all the same."""
         notes = [self.cut] if self.cut else []
+        if self.limits is CLOSE:
+            return notes
         if self.revision != REVISION:
-            notes.append(
-                f"the trace was made by revision {self.revision} of the controller and this is revision "
-                f"{REVISION}, so only validity, service and power are checked; "
-                "record it again for an exact check"
-            )
-        return notes
+            maker = f"revision {self.revision} of the controller"
+            cause = f"the trace was made by {maker} and this is revision {REVISION}"
+        elif self.parted:
+            cause = f"this machine rounds otherwise than the trace's, and decisions part at {self.parted}"
+        else:
+            cause = "the trace was made in real time, on a machine that rounds otherwise"
+        power = ", and power cannot fail it" if self.limits.more_power is None else ""
+        note = f"{cause}, so only validity, service and power are checked{power}"
+        if changes := changes_between(self.recorded, self.replayed):
+            note += f". Against the recording: {', '.join(changes)}"
+        return [*notes, f"{note}. Record it again for a closer check"]
 
 
 def assert_replays(path: str | Path, **settings: Any) -> None:
     """Raise AssertionError, saying where and how, unless the trace passes `greenran replay --check`.
+
+    It warns where the check had to be weaker than exact, as for a trace of another release.
 
     Args:
         path: The trace.
@@ -125,46 +109,74 @@ def assert_replays(path: str | Path, **settings: Any) -> None:
 
 @interruptible()
 def replay_trace(
-    path: str | Path, changes: Mapping[str, Any], check: bool, progress: Callable[[str], None] | None = None
+    path: str | Path, changes: Mapping[str, Any], check: bool, progress: Progress = None
 ) -> Replay:
     """Stream a trace through new control loops. With `check`, stop at the first failure."""
     with TraceReader(path) as trace:
         recorded, settings = _settings(trace, changes)
         warm_up(settings, progress)
-        networks = Networks(settings)
-        playbacks: dict[str, Playback] = {}
-        open_loop = settings != recorded or trace.revision != REVISION
-        replay = Replay(trace.realtime, trace.revision, recorded.method, settings.method, open_loop)
-        same_users = (Tally(), Tally())  # power compares only where both sides serve the same users
-        start_s = 0.0
+        other_arithmetic = trace.arithmetic not in ("", arithmetic())
+        replay = Replay(
+            trace.realtime,
+            trace.revision,
+            other_arithmetic,
+            recorded.method,
+            settings.method,
+            settings != recorded,
+        )
+        replayer = Replayer(settings)
+        judge = _Judge(trace.path, replay, recorded, settings, progress) if check else None
         for record in trace.records():
-            stop_if_interrupted()
-            report, answer = _decide(networks, playbacks, record)
-            start_s = start_s if replay.reports else report.time_s
-            if replay.wake_reports == replay.reports:
-                replay.wake_reports += bool(report.time_s - start_s < report.rrhs.wake_time_s.max())
+            report, answer = replayer.decide(record)
             replay.reports += 1
             replay.identical += is_identical(record.answer, answer)
             replay.recorded.add(record.answer)
             replay.replayed.add(answer)
-            if check and (fault := _check_one(record, report, answer, replay.exact)):
+            planned = replayer.networks.has_planned(report.network_id)
+            if judge and (fault := judge.one(record, report, answer, planned)):
                 replay.failure = f"{_place(record, replay.reports)}: {fault}"
                 return replay
-            # Before its first plan, the controller leaves the RRHs as it found them.
-            planned = networks.has_planned(report.network_id)
-            if not replay.exact and planned and _serve_the_same(record.answer, answer):
-                if replay.revision != REVISION and report.time_s - start_s < _CHANCE_S:
-                    replay.chance_w += float(report.rrhs.static_power_w.max())
-                same_users[0].add(record.answer)
-                same_users[1].add(answer)
             if progress and replay.reports % 100 == 0:
                 progress(f"{replay.reports} reports replayed")
         replay.cut = trace.cut
     if not replay.reports:
         raise InputError(f"{path} holds no whole record, so there is nothing to replay")
-    if check and not replay.exact:
-        replay.failure = _check_totals(replay, *same_users)
+    replay.failure = judge.totals() if judge else None
     return replay
+
+
+class _Judge:
+    """Applies `--check` to each record, and at the end to the totals."""
+
+    def __init__(
+        self, path: Path, replay: Replay, recorded: Settings, settings: Settings, progress: Progress
+    ) -> None:
+        self._replay, self._comparison = replay, Comparison()
+        self._rounding = Rounding(path, settings, replay.other_arithmetic)
+        # Changed settings are held against a replay under the recorded ones, which is just as open-loop.
+        wanted = replay.changed and not replay.exact and _can_run(recorded, settings, progress)
+        self._reference = Replayer(recorded) if wanted else None
+
+    def one(self, record: Record, report: Report, answer: Command | Refusal, planned: bool) -> str | None:
+        """What is wrong with the answer to this record, if anything. `report` is as the replay got it."""
+        replay, fault = self._replay, _find_invalid(record, report, answer)
+        reference = self._reference.decide(record)[1] if self._reference else record.answer
+        self._comparison.add(report, reference, answer, planned)
+        if not replay.exact:
+            return fault
+        if not (difference := find_difference(record.answer, answer)):
+            self._rounding.agree(record.answer, answer)
+        elif fault or not self._rounding.explains(answer):
+            return difference
+        else:
+            replay.parted = _place(record, replay.reports)
+        return fault
+
+    def totals(self) -> str | None:
+        if self._replay.exact:
+            return None
+        reference = "under the recorded settings" if self._reference else "were recorded"
+        return self._comparison.failure(self._replay.limits, reference)
 
 
 def _settings(trace: TraceReader, changes: Mapping[str, Any]) -> tuple[Settings, Settings]:
@@ -180,33 +192,18 @@ def _settings(trace: TraceReader, changes: Mapping[str, Any]) -> tuple[Settings,
     return recorded, Settings.from_mapping({**trace.settings, **changes})
 
 
-def _decide(
-    networks: Networks, playbacks: dict[str, Playback], record: Record
-) -> tuple[Report, Command | Refusal]:
-    """The report as the replayed controller gets it, and its answer."""
-    network_id = record.report.network_id
-    if record.fresh:
-        networks.forget(network_id)
-    playback = playbacks.pop(network_id, None)
-    if record.fresh or playback is None or not playback.continues(record.report):
-        playback = Playback(record.report)
-    playbacks[network_id] = playback
-    if len(playbacks) > MAX_NETWORKS:
-        del playbacks[next(iter(playbacks))]
-
-    report = playback.obey(record.report)
-    answer: Command | Refusal
+def _can_run(recorded: Settings, settings: Settings, progress: Progress) -> bool:
+    """Whether the recorded method is at hand. A `module:name` is loaded only if the caller named it too."""
+    if ":" in recorded.method and recorded.method != settings.method:
+        return False
     try:
-        answer = networks.step(report)
-    except (Exception, SystemExit) as error:  # as in the server
-        answer = describe_failure(report, error)
-    playback.apply(report, record.answer, answer)
-    return report, answer
+        warm_up(recorded, progress)
+    except InputError:  # an entry point that is not installed here
+        return False
+    return True
 
 
-def _check_one(record: Record, report: Report, answer: Command | Refusal, exact: bool) -> str | None:
-    if exact and (difference := find_difference(record.answer, answer)):
-        return difference
+def _find_invalid(record: Record, report: Report, answer: Command | Refusal) -> str | None:
     if isinstance(record.answer, Command):
         if fault := find_fault(record.report, record.answer):
             return f"the recorded command is invalid: {fault}"
@@ -214,31 +211,6 @@ def _check_one(record: Record, report: Report, answer: Command | Refusal, exact:
             return find_difference(record.answer, answer)
     if isinstance(answer, Command) and (fault := find_fault(report, answer)):
         return f"the replayed command is invalid: {fault}"
-    return None
-
-
-def _serve_the_same(recorded: Command | Refusal, replayed: Command | Refusal) -> bool:
-    return (
-        isinstance(recorded, Command)
-        and isinstance(replayed, Command)
-        and set(recorded.admitted) == set(replayed.admitted)
-    )
-
-
-def _check_totals(replay: Replay, recorded: Tally, replayed: Tally) -> str | None:
-    # Under another revision one user may wait for one more wake-up, which is much of a very short trace.
-    tolerance, waiting = (
-        (TOLERANCE, 0) if replay.revision == REVISION else (REVISION_TOLERANCE, replay.wake_reports)
-    )
-    if replay.replayed.admitted + waiting < (1 - TOLERANCE) * replay.recorded.admitted:
-        loss = 1 - replay.replayed.admitted / replay.recorded.admitted
-        return f"over the whole trace, {loss:.1%} fewer users are admitted than were recorded"
-    if replayed.power_w > (1 + tolerance) * recorded.power_w + replay.chance_w:
-        was_w, now_w = recorded.power_w / recorded.commands, replayed.power_w / replayed.commands
-        return (
-            f"over the {recorded.commands} reports that admit the same users, mean network power was "
-            f"{was_w:.4g} W and is now {now_w:.4g} W"
-        )
     return None
 
 

@@ -25,6 +25,7 @@ class Results:
     metrics: dict[str, dict[str, float]] = field(default_factory=dict)
     failures: dict[str, str] = field(default_factory=dict)
     notes: dict[str, set[str]] = field(default_factory=dict)  # with the names of the runs that have it
+    error: str | None = None  # why an earlier greenran's study is not whole
 
     def add(self, run: Run, summary: dict[str, Any]) -> None:
         """Latency is left out: it is the one thing that depends on where and when a run was done."""
@@ -44,18 +45,23 @@ class Results:
 
 
 def run_or_read(study: Study, store: Store, workers: Workers, afresh: bool) -> tuple[Study, Results]:
-    """Run the study, unless another greenran finished it in this folder: then give that one."""
-    if not afresh and (earlier := store.finished_earlier()):
+    """Run the study, unless another greenran began it in this folder: then give that one."""
+    if not afresh and (earlier := store.made_earlier()):
         return earlier, read_study(earlier, store)
     return study, run_study(study, store, workers, afresh)
 
 
 def read_study(study: Study, store: Store) -> Results:
-    """The results of a study that another greenran finished."""
+    """The results of a study that another greenran began. Its runs never mix with this one's."""
     results = Results()
     for run in study.runs:
         if summary := store.load(run):
             results.add(run, summary)
+    if missing := len(study.runs) - len(results.metrics):
+        results.error = (
+            f"{missing} of {len(study.runs)} runs are missing from a study that another version of greenran "
+            "left unfinished. Finish it with that version, or pass --overwrite to run it all with this one"
+        )
     note = (
         "Another version of greenran made these runs, with its own controller and defaults and the files as "
         "they were then. Pass --overwrite to run them again."

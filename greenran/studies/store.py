@@ -49,8 +49,8 @@ class Store:
                 "methods, seeds or greenran's version differ. Choose another --out, or pass --overwrite"
             )
 
-    def finished_earlier(self) -> Study | None:
-        """This study under its stored names, if another greenran finished it here. It can only be read."""
+    def made_earlier(self) -> Study | None:
+        """This study under its stored names, if another greenran began it here. It can only be read."""
         study, stored = self._study, _read_json(self.folder / _STUDY)
         if stored.get("format") != _FORMAT or _maker().items() <= stored.items():
             return None
@@ -58,9 +58,11 @@ class Store:
         files = self._run_files()
         one_each = {path.stem.partition("-")[0]: path for path in files}
         study = with_earlier_names(study, {digest: _read_json(path) for digest, path in one_each.items()})
-        same_keys = (stored.get("scenario"), stored.get("set")) == (study.scenario, study.fixed)
-        same_runs = {path.stem for path in files} == {run.name for run in study.runs}
-        return study if same_keys and same_runs and all(map(self.load, study.runs)) else None
+        found, wanted = {path.stem for path in files}, {run.name for run in study.runs}
+        asked = json.loads(json.dumps(self._request()))
+        same_keys = all(stored.get(key) == asked[key] for key in ("scenario", "set"))
+        finished, begun = found == wanted, found < wanted and asked.items() <= stored.items()
+        return study if found and same_keys and (finished or begun) else None
 
     def clear(self) -> None:
         """Remove the runs and tables. Anything else in the folder stays."""
@@ -87,20 +89,18 @@ class Store:
             for run in study.runs
             if run.name in failures
         ]
-        _write_json(
-            self.folder / _STUDY,
-            {
-                "format": _FORMAT,
-                "version": VERSION,
-                **_maker(),
-                "scenario": study.scenario,
-                "set": study.fixed,
-                "vary": study.varied,
-                "methods": study.methods,
-                "seeds": list(study.seeds),
-                "failed": failed,
-            },
-        )
+        header = {"format": _FORMAT, "version": VERSION, **_maker()}
+        _write_json(self.folder / _STUDY, {**header, **self._request(), "failed": failed})
+
+    def _request(self) -> dict[str, Any]:
+        study = self._study
+        return {
+            "scenario": study.scenario,
+            "set": study.fixed,
+            "vary": study.varied,
+            "methods": study.methods,
+            "seeds": list(study.seeds),
+        }
 
     def _path(self, run: Run) -> Path:
         return self.folder / _RUNS / f"{run.name}.json"

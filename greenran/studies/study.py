@@ -64,6 +64,8 @@ def study(
         findings = estimate(planned, results.metrics)
         tables.write_tables(Path(out), planned, findings, results.metrics)
         write_plots(Path(out) / PLOTS, planned, findings)
+    if results.error:
+        raise RunError(results.error)
     if results.failures:
         first = next(iter(results.failures.values()))
         raise RunError(f"{len(results.failures)} of {len(planned.runs)} runs failed; the first: {first}")

@@ -18,6 +18,15 @@ greenran solve channels.npz --axes tfkn --group-size 2 --bandwidth-hz 1e6 --rate
     --fronthaul-bps 1.5e6 --out result.npz
 
 third/, by commit bf285b3: the traces of `tests.replay.record_traces`, whose channels are exact.
+
+fourth/, by commit cc877d3, with second/'s scenario.toml and channels.npz, and its `solve` line:
+
+greenran scenario day-ofdm
+greenran demo --duration 0.35 --seed 1 --out lock-step
+greenran demo --scenario scenario.toml --seed 1 --realtime --out real-time
+greenran sweep --scenario scenario.toml --vary min_dwell_s=0.1,0.2 --duration 0.2 --seeds 2 --out study
+greenran paper --draws 1 --skip linf,exhaustive,exact --out paper
+python -P tests/released/names.py > names.json
 """
 
 import lzma

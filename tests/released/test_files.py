@@ -16,16 +16,26 @@ from greenran.report import write_report
 from protocol.trace import TraceReader
 from protocol.validity import find_fault
 from simulator.scenario import Scenario, load_scenario
+from tests.released.names import offered
 
-REVISIONS = {"first": 1, "second": 2}
+REVISIONS = {"first": 1, "second": 2, "fourth": 4}
 SWEEPS = {
     "first": "sweep --vary mobility.speed_kmh=3,10 --set duration_s=0.2",
     "second": "sweep --scenario scenario.toml --vary channel.subbands=1,3 --duration 0.2",
+    "fourth": "sweep --scenario scenario.toml --vary min_dwell_s=0.1,0.2 --duration 0.2",
 }
 SWEEPS = {release: f"{line} --seeds 2 --workers 1 --out study" for release, line in SWEEPS.items()}
+WIDEBAND = "--axes tfkn --bandwidth-hz 1e6 --rate-bps 1e6 --fronthaul-bps 1.5e6"
 RELEASES = pytest.mark.parametrize("release", REVISIONS)
 RUNS = pytest.mark.parametrize(
-    ("release", "run"), [("first", "lock-step"), ("first", "real-time"), ("second", "lock-step")]
+    ("release", "run"),
+    [
+        ("first", "lock-step"),
+        ("first", "real-time"),
+        ("second", "lock-step"),
+        ("fourth", "lock-step"),
+        ("fourth", "real-time"),
+    ],
 )
 
 
@@ -62,11 +72,12 @@ def test_a_trace_of_exact_channels_still_replays(files, name):
 
 
 @pytest.mark.parametrize(
-    ("run", "method", "failure"),
+    ("release", "run", "method", "failure"),
     [
-        ("lock-step", "all-on", "mean network power was"),
-        ("lock-step", "too_few:policy", "fewer users are admitted"),
-        ("real-time", "too_few:policy", "fewer users are admitted"),
+        ("first", "lock-step", "all-on", "mean network power was"),
+        ("first", "lock-step", "too_few:policy", "fewer users are admitted"),
+        ("first", "real-time", "too_few:policy", "fewer users are admitted"),
+        ("fourth", "lock-step", "all-on", "mean network power was"),
     ],
 )
 def test_a_clearly_worse_method_fails_a_trace(files, run, method, failure):
@@ -77,7 +88,12 @@ def test_a_clearly_worse_method_fails_a_trace(files, run, method, failure):
 
 @pytest.mark.parametrize(
     ("release", "run", "saving"),
-    [("first", "lock-step", "17.5%"), ("first", "real-time", "4.9%"), ("second", "lock-step", "8.3%")],
+    [
+        ("first", "lock-step", "17.5%"),
+        ("first", "real-time", "4.9%"),
+        ("second", "lock-step", "8.3%"),
+        ("fourth", "lock-step", "36.6%"),
+    ],
 )
 def test_a_trace_and_its_summary_give_a_report(files, command, run, saving):
     assert saving in command(f"report {run} --out page.html --csv series.csv")
@@ -87,7 +103,13 @@ def test_a_trace_and_its_summary_give_a_report(files, command, run, saving):
 
 
 @pytest.mark.parametrize(
-    ("release", "name"), [("first", "day.toml"), ("second", "scenario.toml"), ("second", "recorded.toml")]
+    ("release", "name"),
+    [
+        ("first", "day.toml"),
+        ("second", "scenario.toml"),
+        ("second", "recorded.toml"),
+        ("fourth", "day-ofdm.toml"),
+    ],
 )
 def test_a_scenario_keeps_its_keys(files, name):
     written = tomllib.loads((files / name).read_text(encoding="utf-8"))
@@ -110,7 +132,9 @@ def test_a_new_summary_has_all_that_an_old_one_has(files, command):
     assert old["settings"].keys() <= new["settings"].keys()
 
 
-@pytest.mark.parametrize(("release", "figure"), [("first", "74.1 ± 46.9"), ("second", "63.9 ± 12.1")])
+@pytest.mark.parametrize(
+    ("release", "figure"), [("first", "74.1 ± 46.9"), ("second", "63.9 ± 12.1"), ("fourth", "63.9 ± 12.4")]
+)
 def test_a_finished_study_gives_its_tables_again_and_runs_nothing(files, command, release, figure):
     def contents():
         return {path: path.read_bytes() for path in files.glob("study/**/*.*") if path.parent.name != "plots"}
@@ -138,7 +162,7 @@ def test_an_old_study_is_never_mixed_with_new_runs(files, command, old, new):
 
 @pytest.mark.parametrize(
     ("release", "options"),
-    [("first", ""), ("second", "--axes tfkn --bandwidth-hz 1e6 --rate-bps 1e6 --fronthaul-bps 1.5e6")],
+    [("first", ""), ("second", WIDEBAND), ("fourth", WIDEBAND)],
 )
 def test_a_solve_result_keeps_its_arrays(files, command, options):
     command(f"solve channels.npz --group-size 2 {options} --out new.npz")
@@ -152,3 +176,30 @@ def test_a_solve_result_keeps_its_arrays(files, command, options):
 def test_write_report_makes_a_page_from_traces(files):
     write_report([files / "lock-step/trace.msgpack"], files / "page.html")
     assert "17.5%" in (files / "page.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("release", ["fourth"])
+def test_an_unfinished_study_gives_the_tables_of_its_runs_and_is_not_mixed_with_new_ones(files, command):
+    min(files.glob("study/runs/*")).unlink()
+    runs = set(files.glob("study/runs/*"))
+    output = command(SWEEPS["fourth"], code=1)
+    assert "1 of 8 runs" in output and "another version of greenran left unfinished" in output
+    assert set(files.glob("study/runs/*")) == runs
+    assert set(pd.read_csv("study/table.csv")["seeds"]) == {1, 2}
+
+
+@pytest.mark.parametrize("release", ["fourth"])
+def test_the_papers_table_keeps_its_columns_rows_and_values(files, command):
+    command("paper --draws 1 --skip linf,exhaustive,exact,auto,reweighted-0.5 --workers 1 --out new")
+    old, new = (pd.read_csv(f"{name}/results.csv") for name in ("paper", "new"))
+    old = old[~old["method"].isin(["auto", "reweighted-0.5"])].reset_index(drop=True)
+    pd.testing.assert_frame_equal(new[old.columns], old, rtol=0.02)
+
+
+@pytest.mark.parametrize("release", ["fourth"])
+def test_every_name_is_still_offered_and_every_argument_in_its_place(files):
+    then, now = json.loads((files / "names.json").read_bytes()), offered()
+    for name, arguments in then["positional"].items():
+        assert now["positional"][name][: len(arguments)] == arguments, name
+    for kind, names in then["names"].items():
+        assert set(names) - set(now["names"][kind]) == set(), kind

@@ -30,13 +30,23 @@ def path(tmp_path):
     return tmp_path / "trace.msgpack"
 
 
-def record(path, tamper=lambda command: command, realtime=False, method="auto", revision=REVISION):
-    """Five reports, with the fourth's command tampered with."""
+def record(
+    path,
+    tamper=lambda command: command,
+    realtime=False,
+    method="auto",
+    revision=REVISION,
+    says=None,
+    interval_s=0.005,
+):
+    """Five reports, with the fourth's command tampered with, and a header that `says` other settings."""
     settings = Settings(method=method)
     networks = Networks(settings)
-    with TraceWriter(path, asdict(settings), realtime, revision=revision) as trace:
+    with TraceWriter(
+        path, asdict(settings) | (says or {}), realtime, overwrite=True, revision=revision
+    ) as trace:
         for seq in range(5):
-            data = encode_report(sample_report(seq))
+            data = encode_report(sample_report(seq) | {"time_s": seq * interval_s})
             command = networks.step(decode_report(data))
             trace.append(data, encode(tamper(command) if seq == 3 else command))
     return path
@@ -166,7 +176,7 @@ def test_an_rrh_that_only_the_replay_wakes_is_ready_after_its_wake_time(path):
             )
             trace.append(encode_report(report), encode(asleep))
     replay = replay_trace(path, {}, check=False)
-    assert (replay.wake_reports, replay.replayed.admitted) == (10, 4 * 10)
+    assert replay.replayed.admitted == 4 * 10
 
 
 def test_another_method_is_compared_and_called_open_loop(path, capsys):
@@ -197,3 +207,42 @@ def test_mutated_traces_cause_no_crash(tmp_path):
     outcomes, failures = fuzz_traces(tmp_path, 400, seed=1)
     assert not failures
     assert outcomes.keys() == {"refused", "differ", "cut", "whole"}
+
+
+def test_another_revision_only_warns_of_more_power(path):
+    """Recorded under auto, but its header says all-on: this revision then seems to waste power."""
+    record(path, revision=REVISION - 1, says={"method": "all-on"})
+    with pytest.warns(UserWarning, match=r"Against the recording: network power \+\d+%, RRHs on \+"):
+        assert_replays(path)
+
+
+@pytest.mark.parametrize(("lost", "fails"), [(1, False), (2, True)])
+def test_another_revision_fails_once_admission_falls_by_over_a_fifth(path, monkeypatch, lost, fails):
+    record(path, revision=REVISION - 1)
+    step = Networks.step
+    nobody = {"admitted": [], "groups": [], "beams": np.zeros((0, 6)), "power_on": np.zeros(3, bool)}
+
+    def worse(networks, report):
+        command = step(networks, report)
+        return replace(command, **nobody, network_power_w=0) if report.seq < lost else command
+
+    monkeypatch.setattr(Networks, "step", worse)
+    failure = replay_trace(path, {}, check=True).failure
+    assert failure == (
+        "over the whole trace, 40.0% fewer users are admitted than were recorded" if fails else None
+    )
+
+
+def test_changed_settings_are_held_against_a_replay_and_not_the_recording(path):
+    """Whether the recording was cheaper or dearer than this revision makes no difference."""
+    record(path, revision=REVISION - 1, says={"method": "all-on"})
+    assert replay_trace(path, {"seed": 1}, check=True).failure is None
+    record(path, revision=REVISION - 1, method="all-on", says={"method": "auto"}, interval_s=1.0)
+    assert "as under the recorded settings" in replay_trace(path, {"method": "all-on"}, check=True).failure
+
+
+def test_a_recorded_policy_is_not_loaded_as_the_reference_of_another(path, tmp_path, monkeypatch):
+    (tmp_path / "planted.py").write_text("raise AssertionError('imported')")
+    monkeypatch.syspath_prepend(tmp_path)
+    record(path, realtime=True, says={"method": "planted:policy"})
+    assert "as were recorded" in replay_trace(path, {"method": "all-on"}, check=True).failure
