@@ -9,8 +9,9 @@ from benchmarks.rig.cases import WIDEBAND, WIDEBAND_NOISE_W, load
 from benchmarks.rig.reports import fading
 from benchmarks.rig.runs import days, line
 from benchmarks.rig.targets import Targets
-from controller.decision.posing import pose
+from controller.decision.checks import pose
 from controller.decision.recovery import serve
+from controller.solver.waterfill.stopping import Stopping
 from greenran import Network, Users, simulate, solve
 
 STREAM_BPS = 20e6 * np.log2(1 + 10**0.4)
@@ -35,10 +36,10 @@ def small_cases(rrhs: int, groups: int, members: int, streams: int, seed: int) -
 def searched_w(case: tuple, streams: int) -> float:
     """The least power that serves everyone, over all ways to put each RRH to sleep or fill its link."""
     problem, best_w = pose(*case), np.inf
-    problem.rounds, problem.gap, everyone = (2, 200), 1e-4, problem.priority > 0
-    fillings = [(), *itertools.combinations(range(problem.groups), streams)]
+    problem.solver.stopping, everyone = Stopping(1e-4, np.inf, 200, hasty=False), problem.everyone()
+    fillings = [(), *itertools.combinations(range(problem.downlink.groups), streams)]
     for choice in itertools.product(fillings, repeat=len(problem.weight)):
-        links = np.array([[m in carried for carried in choice] for m in range(problem.groups)])
+        links = np.array([[m in carried for carried in choice] for m in range(problem.downlink.groups)])
         if links.any(1).all() and problem.static @ links.any(0) < best_w:
             problem.sets.prefer(links.any(0), everyone, links)
             plan, _ = serve(problem, links.any(0), everyone)

@@ -6,10 +6,10 @@ import numpy as np
 
 from benchmarks.rig.cases import Case, city_cases, drawn_cases, load, paper_cases
 from benchmarks.rig.targets import Targets
+from controller.decision.checks import pose
 from controller.decision.decide import run
 from controller.decision.methods import load_method
-from controller.decision.posing import pose
-from controller.decision.recovery import randomise
+from controller.solver.relaxation.recovery import randomise
 from greenran import solve
 from greenran.paper.published import PUBLISHED
 
@@ -103,8 +103,9 @@ def large_groups(targets: Targets) -> None:
     rows = []
     for case in drawn_cases(12, 20, 30, group_size=10, sinr_db=0.0):
         problem, everyone = pose(*case), np.ones(20, bool)
-        relaxed = problem.relax(problem.available, everyone)
-        drawn = [radiated for _, radiated in randomise(problem, everyone, relaxed) if radiated.max() <= 1]
+        relaxed = problem.solve(problem.available, everyone, cutoff=1e300)  # by interior point, for factors
+        draws = randomise(problem.downlink, everyone, relaxed.factors, np.random.default_rng(0))
+        drawn = [radiated for _, radiated in draws if radiated.max() <= 1]
         decision = solve(*case, "all-on")
         best_w = min((problem.weight @ radiated for radiated in drawn), default=np.inf)
         rows.append(

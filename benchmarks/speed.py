@@ -14,10 +14,9 @@ from benchmarks.rig.cases import Case, city_cases, load, paper_cases
 from benchmarks.rig.general_solvers import with_clarabel, with_qics, with_scs
 from benchmarks.rig.targets import Targets
 from benchmarks.rig.timing import fastest_s
+from controller.decision.checks import pose
 from controller.decision.decide import run
 from controller.decision.methods import all_on
-from controller.decision.posing import pose
-from controller.decision.problem import Warm
 from greenran import solve
 
 CHANGES = (0.01, 0.07, 0.22)  # relative amplitudes: 0.01%, 0.5% and 5% of the channel's power
@@ -27,13 +26,17 @@ REPEATS, QUICK_REPEATS = 3, 20  # the shortest counts; more for what takes under
 def warm_update_s(case: Case, change: float, rng: np.random.Generator) -> float:
     """The time of a cold decision's whole path, checks and verification included, from the last duals."""
     network, users, channel = case
-    memory = run(all_on.decide, pose(*case)).memory
+    start = run(all_on.decide, pose(*case)).start
     moved = channel * (
         1 + change * rng.standard_normal((len(channel), 2 * channel.shape[1])).view(complex) / np.sqrt(2)
     )
-    return fastest_s(
-        lambda: run(all_on.decide, pose(network, users, moved, warm=Warm(plan_memory=memory))), QUICK_REPEATS
-    )
+
+    def update() -> None:
+        problem = pose(network, users, moved)
+        problem.warm.start = start
+        run(all_on.decide, problem)
+
+    return fastest_s(update, QUICK_REPEATS)
 
 
 def measure(cases: list[Case], rivals: dict) -> dict[str, float]:
@@ -75,7 +78,7 @@ def main() -> int:
     town = measure(city[::5], {"QICS": rivals["QICS"]})
 
     print(f"Clarabel over cold all-on: {few['Clarabel'] / few['all-on']:.0f}")
-    targets.at_least("QICS over cold all-on", ms["QICS"] / ms["all-on"], 150)
+    targets.at_least("QICS over cold all-on", ms["QICS"] / ms["all-on"], 200)
     targets.at_least("SCS over cold all-on", ms["SCS"] / ms["all-on"], 400)
     targets.at_least("cold all-on over a warm update after a 1% change", ms["all-on"] / ms["warm 1%"], 3)
     targets.at_most("auto over QICS, paper", ms["auto"] / ms["QICS"], 1 / 3)

@@ -6,12 +6,13 @@ import cvxpy as cp
 import numpy as np
 import qics
 
-from controller.decision.problem import GAP, Problem
-from controller.solver.reference import formulate
+from controller.decision.problem import Problem
+from controller.solver.relaxation.reference import formulate
+from controller.solver.relaxation.solver import GAP
 
 
 def _through_cvxpy(problem: Problem, **options: object) -> tuple[float, float]:
-    primal = formulate(problem.instance, problem.available, np.ones(len(problem.priority), bool))
+    primal = formulate(problem.downlink, problem.available, np.ones(len(problem.priority), bool))
     unit = primal.unit_w * problem.weight.min()
     program = cp.Problem(cp.Minimize(problem.weight @ primal.powers / unit), primal.constraints)
     program.solve(**options)
@@ -30,22 +31,26 @@ def with_clarabel(problem: Problem) -> tuple[float, float]:
 
 def with_qics(problem: Problem) -> tuple[float, float]:
     """Standard form with Hermitian cones: one equation per user and per RRH, each with a slack."""
-    instance = problem.instance
-    (users, antennas), rrhs, groups = instance.channel.shape, len(instance.limit), instance.group.max() + 1
-    alone = instance.target / (abs(instance.channel) ** 2).sum(1)
-    unit = np.array([alone[instance.group == m].max() for m in range(groups)])
+    downlink = problem.downlink
+    (users, antennas), rrhs, groups = (
+        downlink.channel.shape[1:],
+        len(downlink.limit),
+        downlink.group.max() + 1,
+    )
+    alone = downlink.target / (abs(downlink.channel[0]) ** 2).sum(1)
+    unit = np.array([alone[downlink.group == m].max() for m in range(groups)])
 
     def flat(matrix: np.ndarray, factors: np.ndarray) -> np.ndarray:
         return np.kron(factors * unit, matrix.astype(complex).view(float).ravel())
 
     rows = [
         flat(np.outer(h.conj(), h), np.where(np.arange(groups) == m, -1 / target, 1))
-        for h, m, target in zip(instance.channel, instance.group, instance.target, strict=True)
+        for h, m, target in zip(downlink.channel[0], downlink.group, downlink.target, strict=True)
     ]
-    rows += [flat(np.diag(instance.owner == rrh), 1 / instance.limit[rrh]) for rrh in range(rrhs)]
+    rows += [flat(np.diag(downlink.owner == rrh), 1 / downlink.limit[rrh]) for rrh in range(rrhs)]
     scale = unit.max() * problem.weight.min()
     model = qics.Model(
-        c=np.r_[np.zeros(users + rrhs), flat(np.diag(problem.weight[instance.owner]), 1 / scale)][:, None],
+        c=np.r_[np.zeros(users + rrhs), flat(np.diag(problem.weight[downlink.owner]), 1 / scale)][:, None],
         A=np.hstack([np.eye(users + rrhs), rows]),
         b=np.r_[-np.ones(users), np.ones(rrhs)][:, None],
         cones=[qics.cones.NonNegOrthant(users + rrhs)]

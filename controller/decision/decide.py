@@ -8,17 +8,18 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from controller.decision.budget import Budget
+from controller.decision.checks import pose
 from controller.decision.methods import RELAXING, Method, load_method, on_these_rrhs
 from controller.decision.model import Decision, Network, Users
-from controller.decision.posing import pose
-from controller.decision.problem import GAP, TIGHT, Plan, Problem, count, load_backend
+from controller.decision.problem import Plan, Problem
 from controller.decision.recovery import repair, serve
 from controller.settings import BACKENDS, METHODS
+from controller.solver.budget import Budget
+from controller.solver.interface import TIGHT, Accuracy, Needs
 from protocol.errors import InputError, RunError
 from protocol.messages import Bools
 
-_POLISH_ROUNDS, _POLISH_WORK = (2, 60), 200  # for the beams of a decision that water-filling has found
+_POLISH_WORK = 200
 _SPARSE = ("reweighted", "linf")  # with no RRHs to choose among, these are `all-on`
 
 
@@ -32,11 +33,9 @@ def check_flat(method: str, backend: str, subbands: int) -> None:
 
 def run(method: Method, problem: Problem) -> Plan:
     """Return a method's plan, verified. With no user or no RRH there is nothing to decide."""
-    if not len(problem.priority) or not count(problem.available):
+    if not len(problem.priority) or not np.count_nonzero(problem.available):
         return problem.idle(np.zeros_like(problem.available))._replace(bound=0.0, optimal=True)
-    plan = method(problem)
-    if problem.rounds:
-        plan = _as_if_flat(method, problem, plan)
+    plan = _as_if_flat(method, problem, method(problem))
     if not problem.holds(plan.on, plan.served, plan.beams):
         raise RunError(
             "the beams failed verification: the channel's gains span more than doubles can resolve"
@@ -46,29 +45,28 @@ def run(method: Method, problem: Problem) -> Plan:
 
 def _as_if_flat(method: Method, problem: Problem, plan: Plan) -> Plan:
     """Subbands that are all alike are a flat channel, where the relaxation may do better."""
-    band, subbands = problem.band, len(problem.band.channel)
+    downlink, subbands = problem.downlink, len(problem.downlink.channel)
     if (
         subbands == 1
         or problem.sets
-        or (band.target > band.cap).any()
-        or (band.channel != band.channel[0]).any()
+        or (downlink.target > downlink.cap).any()
+        or (downlink.channel != downlink.channel[0]).any()
     ):
         return plan
-    flat = method(replace(problem, band=band._replace(channel=band.channel[:1]), rounds=None, gap=GAP))
-    return (
-        flat._replace(beams=flat.beams.repeat(subbands, 0), memory=plan.memory) if flat.beats(plan) else plan
-    )
+    one = replace(problem, downlink=downlink._replace(channel=downlink.channel[:1]), history=[])
+    flat = method(one.needing(bound=True, accuracy=Accuracy.FINAL))
+    return flat._replace(beams=flat.beams.repeat(subbands, 0), start=plan.start) if flat.beats(plan) else plan
 
 
 def polish(problem: Problem, plan: Plan) -> Plan:
-    """Give a plan from water-filling the accuracy of an exact channel."""
-    if not problem.rounds or not plan.worth or problem.budget.late:
+    """Give a plan from a rough solver the accuracy of an exact channel."""
+    if problem.solver.gap <= TIGHT or not plan.admitted_priority or problem.budget.late:
         return plan
     budget = Budget(max(_POLISH_WORK, 0.1 * problem.budget.work))
-    if problem.round_work(plan.on, plan.served) > 10 * _POLISH_WORK:  # too large to be worth it
+    if problem.iteration_work(plan.on, plan.served) > 10 * _POLISH_WORK:  # too large to be worth it
         return plan
     found, _ = serve(
-        replace(problem, rounds=_POLISH_ROUNDS, gap=TIGHT, budget=budget), plan.on, plan.served, plan.memory
+        replace(problem, budget=budget).needing(accuracy=Accuracy.FINAL), plan.on, plan.served, plan.start
     )
     return found._replace(bound=plan.bound) if found and found.beats(plan) else plan
 
@@ -78,9 +76,9 @@ def within_fronthaul(name: str) -> Method:
     method = load_method(name)
 
     def decide(problem: Problem) -> Plan:
-        if not problem.rounds:
+        if not problem.sets:
             return method(problem)
-        free = method(replace(problem, rounds=None, sets=None, gap=GAP))
+        free = method(problem.needing(bound=True, serving_sets=False, accuracy=Accuracy.FINAL))
         sleepers = np.flatnonzero(problem.available & ~free.on)
         order = sleepers[np.argsort(-(free.served @ problem.gains)[sleepers], kind="stable")]
         plan = repair(problem, free.on, free.served & problem.reachable(), order)
@@ -151,9 +149,9 @@ def solve(
         if not (isinstance(time_limit_s, numbers.Real) and 0 <= float(time_limit_s) <= math.inf):
             raise InputError(f"time_limit_s must be 0 or more, or None, not {time_limit_s!r:.40}")
         budget = Budget(clock=time.perf_counter, deadline_s=time.perf_counter() + time_limit_s)
-    options = {"backend": load_backend(backend), "p": float(p), "seed": seed, "budget": budget}
-    problem = pose(network, users, channel, channel_error, **options)
-    check_flat(method, backend, len(problem.band.channel))
+    needs = Needs(bound=method in RELAXING, backend=backend, seed=seed)
+    problem = pose(network, users, channel, channel_error, needs, budget, float(p))
+    check_flat(method, backend, len(problem.downlink.channel))
     if power_on is None:
         plan = _verified(within_fronthaul(method), problem)
     else:

@@ -1,150 +1,85 @@
-"""Beams for a given set of RRHs and users, where the relaxation's own have rank above one."""
+"""A plan for given RRHs and users, and what to give up where there is none."""
 
 import math
 from collections.abc import Iterable
 
 import numpy as np
 
-from controller.decision.problem import Plan, Problem, count, flipped
-from controller.solver.beams import control_power, leading_directions
-from controller.solver.core import LIMIT_TOLERANCE
-from controller.solver.interior import SOLVED, UNDECIDED
-from controller.solver.relaxed import Relaxed
-from protocol.messages import Bools, Complexes, Floats, Ints
-
-RANDOMISATIONS = 50  # the paper's count
-_LEAST_APPROXIMATIONS, _MOST_APPROXIMATIONS, _MOST_PRICE = 4, 40, 30.0
-
-
-def randomise(problem: Problem, served: Bools, relaxed: Relaxed) -> list[tuple[Complexes, Floats]]:
-    """Draw beams with the relaxation's covariances, and return each draw's beams and radiated powers."""
-    instance, rank = problem.instance, len(relaxed.factors)
-    membership = relaxed.factor_group == np.arange(instance.group.max() + 1)[:, None]
-    draws = problem.rng.standard_normal((RANDOMISATIONS, 1, 2 * rank)).view(complex)
-    return [
-        (beams, control_power(instance, served, beams)) for beams in (draws * membership) @ relaxed.factors
-    ]
-
-
-def _approximate(
-    problem: Problem, on: Bools, served: Bools, relaxed: Relaxed, beams: Complexes, best: Plan | None
-) -> Plan | None:
-    """Improve on `best`, or find a plan near `beams`, by successive convex approximation.
-
-    Each round solves the relaxation with a price on whatever a group receives out of line with the
-    amplitudes and phases of the best beams so far. The price doubles until the solution has rank one.
-    """
-    instance, price, group = problem.instance, 0.25, problem.instance.group
-    for done in range(1, _MOST_APPROXIMATIONS + 1):
-        anchor = np.einsum("kn,kn->k", instance.channel, (best.beams[0] if best else beams)[group])
-        signal = np.maximum(abs(anchor) ** 2, instance.target)
-        share = relaxed.multipliers(instance) * signal
-        mean_share = np.bincount(group, share) / np.maximum(np.bincount(group, served), 1)
-        pull = price * served * (share + 0.2 * mean_share[group]) / signal
-        relaxed = problem.relax(on, served, relaxed.memory, penalty=(pull, anchor), beams=True)
-        if not len(relaxed.factors):
-            break
-        transmit, before = math.inf, best.cost if best else math.inf
-        if len(relaxed.beams):
-            transmit = problem.weight.dot(relaxed.radiated)
-            plan = problem.plan(on, served, relaxed.beams, relaxed.radiated, relaxed.memory)
-            best = plan if plan.cost < before else best
-        else:
-            beams = leading_directions(instance, served, relaxed.factors, relaxed.factor_group)
-        if not transmit < relaxed.value * (1 + problem.tight):
-            price *= 2
-        elif before - plan.cost < 0.5 * problem.tight * transmit:
-            break
-        if (
-            price > _MOST_PRICE
-            or problem.budget.late
-            or (problem.budget.spent and (best or done >= _LEAST_APPROXIMATIONS))
-        ):
-            break
-    return best
-
-
-def recover(problem: Problem, on: Bools, served: Bools, relaxed: Relaxed, refine: bool = True) -> Plan | None:
-    """Return the cheapest beams found from a relaxed solution, or None.
-
-    Tries rank-one extraction, then the paper's Gaussian randomisation, then, with `refine`, successive
-    convex approximation from the best of those.
-    """
-    if len(relaxed.beams) and (
-        problem.rounds or problem.weight.dot(relaxed.radiated) <= relaxed.bound * (1 + problem.tight)
-    ):
-        return problem.plan(on, served, relaxed.beams, relaxed.radiated, relaxed.memory)
-    if relaxed.status not in (SOLVED, UNDECIDED) or not len(relaxed.factors):
-        return None
-    instance = problem.instance
-    leading = leading_directions(instance, served, relaxed.factors, relaxed.factor_group)
-    candidates = [(leading, control_power(instance, served, leading)), *randomise(problem, served, relaxed)]
-    powers = np.array([radiated for _, radiated in candidates])
-    overload = np.maximum((powers / instance.limit).max(1), 1 + LIMIT_TOLERANCE)
-    choice = np.lexsort((powers @ problem.weight, overload))[0]
-    best = None
-    if overload[choice] == 1 + LIMIT_TOLERANCE:
-        best = problem.plan(on, served, candidates[choice][0], powers[choice], relaxed.memory)
-    if refine and relaxed.status == SOLVED:
-        best = _approximate(problem, on, served, relaxed, candidates[choice][0], best)
-    return best._replace(memory=relaxed.memory) if best else None
+from controller.decision.problem import Plan, Problem, flipped
+from controller.solver.interface import Solution, WarmStart
+from protocol.messages import Bools, Floats, Ints
 
 
 def serve(
-    problem: Problem, on: Bools, served: Bools, memory: Floats | None = None, *,
-    below: float = math.inf, refine: bool = True,
-) -> tuple[Plan | None, Relaxed | None]:  # fmt: skip
-    """Return a plan for exactly these RRHs and users, or None; and the relaxation, where one was solved.
+    problem: Problem,
+    on: Bools,
+    served: Bools,
+    start: WarmStart | None = None,
+    below: float = math.inf,
+    refine: bool = True,
+) -> tuple[Plan | None, Solution | None]:
+    """Return a plan for exactly these RRHs and users, or None; and the solver's answer, if it was asked.
 
-    Gives up as soon as the cost is proved not to be `below` that figure.
+    Gives up as soon as the cost is seen not to be `below` that figure.
     """
-    if not count(served):
+    priority, static = float(problem.priority.dot(served)), float(problem.static.dot(on))
+    if not priority:
         return problem.idle(on), None
-    if not count(on) or (problem.rounds and problem.budget.overdrawn):
+    if not np.count_nonzero(on) or problem.budget.exhausted or not _can_link(problem, on, served):
         return None, None
-    if problem.sets and not problem.links(on, served)[problem.band.group[served]].any(1).all():
-        return None, None
-    if problem.sets and problem.round_work(on, served) > problem.budget.overdraft:
-        return None, None
-    cutoff = below - problem.static.dot(on) if below < math.inf else below
-    relaxed = problem.relax(on, served, memory, cutoff=cutoff, beams=True)
-    return recover(problem, on, served, relaxed, refine), relaxed
+    solution = problem.solve(on, served, start, cutoff=below - static, beams=True, refine=refine)
+    if solution.beams is None:
+        return None, solution
+    return Plan(
+        on, served, solution.beams, solution.radiated, priority, solution.value + static, solution.start
+    ), solution
 
 
-def burdens(problem: Problem, served: Bools, memory: Floats | None) -> Floats:
-    """Return each user's price in a solve's `memory` per unit of priority, and −1 for the unserved."""
-    if memory is not None:
-        share = problem.prices(memory).sum(0)
-    elif problem.sets:  # the fronthaul has no room for some stream, and the members of a group share one
-        group = problem.band.group
-        share = problem.sets.rate / np.maximum(np.bincount(group, served), 1)[group]
+def _can_link(problem: Problem, on: Bools, served: Bools) -> bool:
+    """Whether every served group gets a serving set, and the budget allows an iteration on those."""
+    links = problem.links(on, served)
+    if links is None:
+        return True
+    linked = links[problem.downlink.group[served]].any(1).all()
+    return bool(linked) and problem.iteration_work(on, served) <= problem.budget.hard_limit
+
+
+def burdens(problem: Problem, served: Bools, failure: Solution | None) -> Floats:
+    """Return each user's share of the blame for a failure, per unit of priority, and −1 for the unserved."""
+    if failure is None and problem.fronthaul:  # no room for some stream, and a group's members share one
+        group = problem.downlink.group
+        share = problem.fronthaul.rate / np.maximum(np.bincount(group, served), 1)[group]
     else:
-        share = np.ones(len(served))
+        share = problem.prices(failure.start if failure else None).sum(0)
     return np.where(served, share / problem.priority, -1.0)
 
 
-def dearest(problem: Problem, served: Bools, failure: Relaxed | None) -> Ints:
+def dearest(problem: Problem, served: Bools, failure: Solution | None) -> Ints:
     """Return the users, those most to blame for a failure first."""
-    return (-burdens(problem, served, failure.memory if failure else None)).argsort(kind="stable")
+    return (-burdens(problem, served, failure)).argsort(kind="stable")
 
 
 def repair(
-    problem: Problem, on: Bools, served: Bools, spare: Iterable[int] = (), memory: Floats | None = None,
+    problem: Problem,
+    on: Bools,
+    served: Bools,
+    spare: Iterable[int] = (),
+    start: WarmStart | None = None,
     refine: bool = True,
-) -> Plan:  # fmt: skip
+) -> Plan:
     """Return a plan whatever it takes: wake the `spare` RRHs in turn, and as the last resort drop users.
 
     Once the budget is spent, half the spares or a quarter of the users go at a time, so that the end is near.
     """
     waiting = list(spare)
     while True:
-        plan, relaxed = serve(problem, on, served, memory, refine=refine)
+        plan, failure = serve(problem, on, served, start, refine=refine)
         if plan:
             return plan
         if waiting:
             woken = 1 + len(waiting) // 2 * problem.budget.spent
             on, waiting = flipped(on, *waiting[:woken]), waiting[woken:]
         else:
-            share = 2 if problem.budget.work > problem.budget.overdraft / 2 else 4
-            dropped = 1 + count(served) // share * problem.budget.spent
-            served = flipped(served, *dearest(problem, served, relaxed)[:dropped])
+            share = 2 if problem.budget.work > problem.budget.hard_limit / 2 else 4
+            dropped = 1 + np.count_nonzero(served) // share * problem.budget.spent
+            served = flipped(served, *dearest(problem, served, failure)[:dropped])

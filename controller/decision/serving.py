@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from controller.solver.downlink import Fronthaul
 from protocol.messages import Bools, Floats, Ints
 
 _INCUMBENCY = 1.5  # a link in use counts as this much stronger, so that sets do not follow the fading
@@ -20,30 +21,28 @@ class ServingSets:
         gains: (K, L), in any scale.
         antennas: (L,).
         group: (K,), in 0..M-1.
+        fronthaul: None where no link can be full.
         widest: The antennas that each user brings to its group's set, strongest first; 0 for all.
-        rate: Each user's rate, (K,).
-        capacity: Each link's, (L,), in the same unit. None where no link can be full.
+        most_shared: Up to so many antennas on, all serve every group. Sharing one solve is then the quicker.
         former: The RRHs that served each user before, (K, L). They are preferred.
         held: Keep the `former` sets for as long as they can stand.
-        most_shared: Up to so many antennas on, all serve every group. Sharing one solve is then the quicker.
-        work: What choosing has cost, in the units of `step_work`, and has not been charged yet.
+        work: What choosing has cost, in the budget's units, and has not been charged yet.
     """
 
     gains: Floats
     antennas: Ints
     group: Ints
-    widest: int
-    rate: Floats
-    capacity: Floats | None
+    fronthaul: Fronthaul | None
+    widest: int = 0
+    most_shared: int = 0
     former: Bools | None = None
     held: bool = False
-    most_shared: int = 0
     work: float = 0.0
     _chosen: dict[bytes, Bools] = field(default_factory=dict)
 
     def links(self, on: Bools, served: Bools) -> Bools:
         """Return the serving sets for these RRHs and users. A group that finds no room has an empty one."""
-        if self.capacity is None:  # then no group's set depends on another's
+        if self.fronthaul is None:  # then no group's set depends on another's
             served = np.ones_like(served)
         key = on.tobytes() + served.tobytes()
         if key not in self._chosen:
@@ -53,19 +52,15 @@ class ServingSets:
 
     def prefer(self, on: Bools, served: Bools, links: Bools) -> None:
         """From now on give these `links` for these RRHs and users."""
-        if self.capacity is not None:
+        if self.fronthaul:
             self._chosen[on.tobytes() + served.tobytes()] = links
 
-    def streams(self, served: Bools) -> Floats:
-        """Return each group's rate, (M,): that of its most demanding served member."""
-        streams = np.zeros(self.group.max() + 1)
-        np.maximum.at(streams, self.group, self.rate * served)
-        return streams
-
-    def fits(self, links: Bools, served: Bools) -> bool:
+    def _fits(self, links: Bools, served: Bools) -> bool:
         """Whether no link is overloaded."""
-        return self.capacity is None or bool(
-            (self.streams(served) @ links <= self.capacity * _ROUNDING).all()
+        if self.fronthaul is None:
+            return True
+        return bool(
+            (self.fronthaul.streams(self.group, served) @ links <= self.fronthaul.capacity * _ROUNDING).all()
         )
 
     def _by_group(self, rows: Bools, served: Bools) -> Bools:
@@ -76,12 +71,12 @@ class ServingSets:
         if self.former is None or not (self.former & on)[served].any(1).all():
             return None
         links = self._by_group(self.former & on, served)
-        return links if self.fits(links, served) else None
+        return links if self._fits(links, served) else None
 
     def _choose(self, on: Bools, served: Bools) -> Bools:
         gains = (self.gains + 1e-300) * on
-        if self.capacity is not None:
-            gains *= self.rate[:, None] <= self.capacity * _ROUNDING
+        if self.fronthaul:
+            gains *= self.fronthaul.can_carry()
         if self.former is not None:
             gains *= np.where(self.former, _INCUMBENCY, 1.0)
         near = gains > 0
@@ -94,13 +89,13 @@ class ServingSets:
             if local and self.antennas.max() <= 2 * self.widest:
                 near &= strongest
         links = self._by_group(near, served)
-        return links if self.fits(links, served) else self._ration(gains, links, on, served)
+        return links if self._fits(links, served) else self._ration(gains, links, on, served)
 
     def _ration(self, gains: Floats, wanted: Bools, on: Bools, served: Bools) -> Bools:
         """Give out capacity link by link, each time where it most raises the members' summed log gain."""
-        assert self.capacity is not None
+        assert self.fronthaul
         shares = gains / np.maximum(gains.sum(1, keepdims=True), 1e-300)
-        streams, room = self.streams(served), self.capacity * _ROUNDING
+        streams, room = self.fronthaul.streams(self.group, served), self.fronthaul.capacity * _ROUNDING
         members = [np.flatnonzero((self.group == m) & served) for m in range(len(wanted))]
         links, have = np.zeros_like(wanted), np.full(len(gains), 1e-9)
         value = np.zeros(wanted.shape)

@@ -4,40 +4,45 @@ from itertools import compress
 
 import numpy as np
 
-from controller.decision.problem import Plan, network_power
+from controller.decision.builder import EXACT
+from controller.decision.problem import Plan
 from controller.loop.pacing import Deadline
-from controller.loop.situation import Situation
+from controller.loop.snapshot import Snapshot
 from controller.loop.switching import Switches
 from controller.solver.verify import is_valid
 from protocol.errors import RunError
 from protocol.messages import Command, Complexes
 
 
-def verified(situation: Situation, plan: Plan) -> Complexes:
+def verified(snapshot: Snapshot, plan: Plan) -> Complexes:
     """Return the beams at the wire's precision, once they hold on the forecast channel with no margin."""
-    report = situation.report
-    beams = plan.beams.astype(np.complex64).astype(complex) if report.form == "complex64" else plan.beams
-    if not is_valid(
-        situation.channel, situation.layout.owner, situation.roster.group, situation.promised,
-        report.rrhs.max_power_w, situation.cap, *situation.fronthaul, plan.on, plan.served, beams,
-    ):  # fmt: skip
+    builder, rounded = snapshot.builder, snapshot.report.form == "complex64"
+    beams = plan.beams.astype(np.complex64).astype(complex) if rounded else plan.beams
+    promised = builder.downlink(snapshot.forecast.channel, EXACT, builder.target)
+    if not is_valid(promised, builder.fronthaul, plan.on, plan.served, beams):
         raise RunError("the beams failed verification: the channel's gains span more than can be resolved")
     return beams
 
 
 def command(
-    situation: Situation, switches: Switches, plan: Plan, beams: Complexes, deadline: Deadline
+    snapshot: Snapshot, switches: Switches, plan: Plan, beams: Complexes, deadline: Deadline
 ) -> Command:
     """Return the answer to the report."""
-    report, roster, rrhs = situation.report, situation.roster, situation.report.rrhs
-    admitted, groups = list(compress(roster.ids, plan.served.tolist())), roster.group_ids
-    if len(admitted) < len(roster.ids):
-        rows = sorted(set(roster.group[plan.served].tolist()))
+    report, users, builder = snapshot.report, snapshot.users, snapshot.builder
+    admitted, groups = list(compress(users.ids, plan.served.tolist())), list(users.group_ids)
+    everyone, power_on = len(admitted) == len(users.ids), switches.on | plan.on
+    if not everyone:
+        rows = sorted(set(builder.group[plan.served].tolist()))
         groups, beams = [groups[row] for row in rows], beams.take(rows, axis=1)
-    power_on = switches.on.copy() if plan.on is switches.live else switches.on | plan.on
-    power_w = network_power(situation.weight, plan.radiated, rrhs.static_power_w, power_on)
     return Command(
-        report.network_id, report.seq, report.time_s, power_on, admitted, list(groups),
-        beams if report.channel.ndim == 3 else beams[0], power_w,
-        deadline.status(len(admitted) == len(roster.ids)), form=report.form,
-    )  # fmt: skip
+        network_id=report.network_id,
+        seq=report.seq,
+        time_s=report.time_s,
+        power_on=power_on,
+        admitted=admitted,
+        groups=groups,
+        beams=beams if report.channel.ndim == 3 else beams[0],
+        network_power_w=float(builder.weight.dot(plan.radiated) + report.rrhs.static_power_w.dot(power_on)),
+        status=deadline.status(everyone),
+        form=report.form,
+    )

@@ -12,7 +12,7 @@ import numpy as np
 
 from controller.loop.predictor import FURTHEST, MOMENTS, ORDER, ROWS, SPAN, advance
 from controller.loop.seating import Seating
-from controller.solver.band import divide_by_noise
+from controller.solver.downlink import divide_by_noise
 from protocol.messages import Complexes, Floats, Ints, Report, by_subband
 
 _NO_ERROR: Floats = np.zeros((0, 0))

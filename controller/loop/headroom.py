@@ -3,35 +3,20 @@
 import math
 
 from controller.decision.problem import Plan
-from controller.loop.situation import Situation
-from controller.solver.jit import brief
-from protocol.messages import Complexes, Floats
-
-_MOST_SCALE = 4.0
-_SHARE = 0.02  # of the static power of the RRHs that transmit
+from controller.loop import tuning
+from controller.loop.snapshot import Snapshot
 
 
-def add_headroom(situation: Situation, plan: Plan) -> float:
-    """Scale all the plan's beams up alike, in place, which lowers no SINR. Return that scale in dB.
-
-    Its `radiated` follows, and its `cost` does not.
-    """
-    if not plan.worth or not situation.has_margins:
-        return 0.0
-    return _scale(plan.beams, plan.radiated, plan.cost, situation.weight, situation.report.rrhs.max_power_w)
-
-
-@brief
-def _scale(beams: Complexes, radiated: Floats, cost: float, weight: Floats, limit: Floats) -> float:
-    transmit_w = load = 0.0
-    for rrh in range(len(limit)):
-        transmit_w, load = transmit_w + weight[rrh] * radiated[rrh], max(load, radiated[rrh] / limit[rrh])
-    scale = max(min(_MOST_SCALE, 1.0 + _SHARE * (cost - transmit_w) / transmit_w, 0.999 / load), 1.0)
-    for rrh in range(len(limit)):
-        radiated[rrh] *= scale
-    amplitude = math.sqrt(scale)
-    for f in range(len(beams)):
-        for m in range(beams.shape[1]):
-            for a in range(beams.shape[2]):
-                beams[f, m, a] = complex(beams[f, m, a].real * amplitude, beams[f, m, a].imag * amplitude)
-    return 10.0 * math.log10(scale)
+def add_headroom(snapshot: Snapshot, plan: Plan) -> tuple[Plan, float]:
+    """Return the plan with all its beams scaled up alike, which lowers no SINR, and that scale in dB."""
+    if not plan.admitted_priority or not snapshot.has_margins:
+        return plan, 0.0
+    transmit_w = float(snapshot.builder.weight.dot(plan.radiated))
+    static_w, load = plan.cost - transmit_w, max((plan.radiated / snapshot.report.rrhs.max_power_w).tolist())
+    scale = max(
+        min(tuning.MOST_HEADROOM, 1.0 + tuning.HEADROOM_SHARE * static_w / transmit_w, 0.999 / load), 1.0
+    )
+    beams, radiated = plan.beams * math.sqrt(scale), plan.radiated * scale
+    return plan._replace(
+        beams=beams, radiated=radiated, cost=static_w + scale * transmit_w
+    ), 10.0 * math.log10(scale)

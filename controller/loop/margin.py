@@ -5,8 +5,8 @@ from statistics import NormalDist
 
 import numpy as np
 
-from controller.loop.roster import carry
-from controller.solver.jit import brief
+from controller.solver.linalg.jit import brief
+from controller.solver.rows import carry
 from protocol.messages import Bools, Floats, Ints, ReportedUsers
 
 _OWN_STEP_DB = 0.3  # what a user's margin rises by when it falls short

@@ -5,11 +5,10 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import dataclass
 
-from controller.loop.planner import Proposal, Task
+from controller.loop import tuning
+from controller.loop.planning.planner import Proposal, Task
 from controller.settings import Settings
 from protocol.messages import Report
-
-_SEARCH_SHARE = 0.4  # of the time allowed; the rest is for a last solve and the way there and back
 
 # Starts on a task. The future gives None if the planner was lost on the way.
 Submit = Callable[[Task], Future[Proposal | None]]
@@ -48,7 +47,10 @@ class Deadline:
             interval_s = (report.time_s - self._time_s) / max(report.seq - self._seq, 1)
             allowed_s = self._pacing.deadline_s or (interval_s if interval_s > 0 else math.inf)
             arrived_s = self._pacing.clock() if arrived_s is None else arrived_s
-            self._due_s, self.search_ends_s = arrived_s + allowed_s, arrived_s + _SEARCH_SHARE * allowed_s
+            self._due_s, self.search_ends_s = (
+                arrived_s + allowed_s,
+                arrived_s + tuning.SEARCH_SHARE * allowed_s,
+            )
             self._time_s, self._seq = report.time_s, report.seq
 
     def status(self, everyone_served: bool) -> str:

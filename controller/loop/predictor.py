@@ -12,9 +12,9 @@ import math
 
 import numpy as np
 
-from controller.solver.band import divide_by_noise
-from controller.solver.jit import entry, leaf
-from controller.solver.lanes import (
+from controller.solver.downlink import divide_by_noise
+from controller.solver.linalg.jit import entry, leaf
+from controller.solver.linalg.lanes import (
     WIDTH,
     Lanes,
     aligned,

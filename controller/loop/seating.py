@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from controller.solver.lanes import WIDTH, aligned_zeros
+from controller.solver.linalg.lanes import WIDTH, aligned_zeros
 from protocol.messages import Floats, Ints
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.settings import Settings
-from controller.solver.jit import brief
+from controller.solver.linalg.jit import entry
 from protocol.messages import Bools, Floats, Ints, Report, ReportedRrhs, RrhState
 
 # Plain integers: NumPy is ten times slower to compare an array with an enum's member.
@@ -19,6 +19,7 @@ class Switches(NamedTuple):
     live: Bools  # powered, and able to transmit now
     standby: Bools  # off, but able to transmit at once
     waking: bool  # some RRH is powered and cannot transmit yet
+    changed: bool  # the live ones are not the last command's
 
 
 def planning_cost(rrhs: ReportedRrhs, settings: Settings) -> Floats:
@@ -35,7 +36,7 @@ class Switchboard:
     def __init__(self, rrhs: ReportedRrhs, settings: Settings) -> None:
         self._dwell_s = float(settings.min_dwell_s if settings.hysteresis else 0.0)
         self._wanted_s = np.full(len(rrhs.state), -np.inf)
-        self._on, self._time_s = rrhs.state != ASLEEP, -np.inf
+        self._on, self._live, self._time_s = rrhs.state != ASLEEP, np.zeros(len(rrhs.state), bool), -np.inf
 
     def switch(self, report: Report, wanted: Bools, lasting: bool) -> Switches:
         """Return the RRHs to power now. On a swap, the old ones stay until the new ones are of use."""
@@ -43,34 +44,45 @@ class Switchboard:
         if report.time_s <= self._time_s:  # where time stands still, a dwell would never pass
             self._wanted_s[:] = -np.inf
         self._time_s = float(report.time_s)
-        flags = np.empty((3, len(wanted)), bool)
-        waking = _switch(
-            wanted, self._on, self._wanted_s, rrhs.state, rrhs.wake_time_s, rrhs.wake_energy_j,
-            rrhs.csi_age_s, self._time_s, self._dwell_s, lasting, flags,
-        )  # fmt: skip
-        self._on = flags[0]
-        return Switches(self._on, flags[1], flags[2], waking)
+        self._on, self._live, standby, waking, changed = _switch(
+            (rrhs.state, rrhs.wake_time_s, rrhs.wake_energy_j, rrhs.csi_age_s),
+            (self._on, self._live, self._wanted_s),
+            wanted,
+            lasting,
+            self._time_s,
+            self._dwell_s,
+        )
+        return Switches(self._on, self._live, standby, waking, changed)
 
 
-@brief
+@entry
 def _switch(
-    wanted: Bools, was_on: Bools, wanted_s: Floats, state: Ints, wake_time_s: Floats, wake_energy_j: Floats,
-    age_s: Floats, time_s: float, dwell_s: float, lasting: bool, flags: Bools,
-) -> bool:  # fmt: skip
-    awaited = waking = False
-    for rrh in range(len(state)):
-        flags[2, rrh] = state[rrh] == ACTIVE or (state[rrh] == ASLEEP and wake_time_s[rrh] == 0.0)
+    rrhs: tuple[Ints, Floats, Floats, Floats],
+    before: tuple[Bools, Bools, Floats],
+    wanted: Bools,
+    lasting: bool,
+    time_s: float,
+    dwell_s: float,
+) -> tuple[Bools, Bools, Bools, bool, bool]:
+    """Return the fields of `Switches`, and bring `wanted_s` up to date."""
+    (state, wake_time_s, wake_energy_j, age_s), (was_on, was_live, wanted_s), count = (
+        rrhs,
+        before,
+        len(wanted),
+    )
+    on, live, ready = np.empty(count, np.bool_), np.empty(count, np.bool_), np.empty(count, np.bool_)
+    standby, awaited, waking, changed = np.empty(count, np.bool_), False, False, False
+    for rrh in range(count):
+        ready[rrh] = state[rrh] == ACTIVE or (state[rrh] == ASLEEP and wake_time_s[rrh] == 0.0)
         if wanted[rrh]:
             if not (lasting and was_on[rrh]):
                 wanted_s[rrh] = time_s
-            if state[rrh] != FAILED and state[rrh] != ACTIVE and (age_s[rrh] > 0.0 or not flags[2, rrh]):
+            if state[rrh] != FAILED and state[rrh] != ACTIVE and (age_s[rrh] > 0.0 or not ready[rrh]):
                 awaited = True
-    for rrh in range(len(state)):
+    for rrh in range(count):
         held = abs(time_s - wanted_s[rrh]) < dwell_s and wake_time_s[rrh] + wake_energy_j[rrh] > 0.0
-        on = state[rrh] != FAILED and (
-            wanted[rrh] or held or (awaited and was_on[rrh] and state[rrh] == ACTIVE)
-        )
-        ready = flags[2, rrh]
-        flags[0, rrh], flags[1, rrh], flags[2, rrh] = on, on and ready, ready and not on
-        waking = waking or (on and not ready)
-    return waking
+        bridging = awaited and was_on[rrh] and state[rrh] == ACTIVE
+        on[rrh] = state[rrh] != FAILED and (wanted[rrh] or held or bridging)
+        live[rrh], standby[rrh] = on[rrh] and ready[rrh], ready[rrh] and not on[rrh]
+        waking, changed = waking or (on[rrh] and not ready[rrh]), changed or live[rrh] != was_live[rrh]
+    return on, live, standby, waking, changed

@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
+from importlib import import_module
 from typing import Any
 
 import numba
@@ -12,12 +13,14 @@ import numpy as np
 
 from controller.decision.decide import solve
 from controller.decision.model import Network, Users
-from controller.decision.problem import load_backend
 from controller.loop.control import ControlLoop
-from controller.loop.planner import Planner
+from controller.loop.planning.planner import Planner
 from controller.settings import Settings
-from controller.solver import native
-from controller.solver.jit import CACHE_FOLDER
+from controller.solver.linalg import cache
+from controller.solver.linalg.jit import is_compiled
+from controller.solver.relaxation.core import solve_subproblem
+from controller.solver.relaxation.rank_one import settle
+from controller.solver.waterfill.rounds import fill
 from controller.stdin import at_end_of_stdin
 from protocol.messages import Report, ReportedRrhs, ReportedUsers
 
@@ -25,8 +28,9 @@ from protocol.messages import Report, ReportedRrhs, ReportedUsers
 def warm_up(settings: Settings, announce: Callable[[str], None] | None = None, load: bool = True) -> None:
     """Check the method's name, and take every compiled path once. Without `load`, only to fill the cache."""
     Planner(settings)
-    load_backend(settings.backend)
-    compiling = not native.is_compiled()
+    if settings.backend == "scs":
+        import_module("controller.solver.relaxation.reference")
+    compiling = not all(map(is_compiled, (solve_subproblem, settle, fill)))
     if not (load or compiling):
         return
     if announce and compiling:
@@ -49,7 +53,7 @@ def _run_the_rest() -> None:
 
 
 def _can_share() -> bool:
-    return CACHE_FOLDER is not None and (os.cpu_count() or 1) > 1 and not numba.config.DISABLE_JIT
+    return cache.FOLDER is not None and (os.cpu_count() or 1) > 1 and not numba.config.DISABLE_JIT
 
 
 @contextlib.contextmanager

@@ -24,7 +24,7 @@ def main() -> None:
     link = Connection(int(sys.argv[1]))
     settings, sys.path[:] = link.recv()
 
-    from controller.loop.planner import Planner
+    from controller.loop.planning.planner import Planner
     from controller.loop.warm_up import warm_up
 
     warm_up(settings)

@@ -13,7 +13,7 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 from controller.loop.pacing import Submit
-from controller.loop.planner import Proposal, Task
+from controller.loop.planning.planner import Proposal, Task
 from controller.server.log import log
 from controller.settings import Settings
 

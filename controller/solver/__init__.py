@@ -1,1 +1,1 @@
-"""The relaxed subproblem behind every method: its compiled solver, its reference, and beam recovery."""
+"""Beams for given RRHs and users. `interface` says what a solver is, and `choose` picks one."""

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from controller.loop.control import ControlLoop
-from controller.loop.plans import Plans
+from controller.loop.planning.plans import Plans
 from controller.loop.warm_up import warm_up
 from greenran.attach.maps import report_map
 from greenran.gym.observation import observation_size, observe

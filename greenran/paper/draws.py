@@ -8,9 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
+from controller.decision.checks import pose
 from controller.decision.model import Network, Users
-from controller.decision.posing import pose
-from controller.solver.interior import SOLVED
 from protocol.errors import InputError
 from protocol.messages import Complexes, Ints
 from simulator.channel.paper import AMPLITUDES
@@ -98,7 +97,7 @@ def choose(
 
     def suits(channel: Complexes) -> bool:
         problem = pose(network, users, channel)
-        return (problem.relax(problem.available, np.ones(len(group), bool)).status == SOLVED) == feasible
+        return problem.solve(problem.available, problem.everyone()).feasible == feasible
 
     chosen = list(islice(filter(suits, channels), count))
     if not chosen:

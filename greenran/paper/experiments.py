@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from controller.decision.checks import pose
 from controller.decision.decide import solve
 from controller.decision.methods import exhaustive
 from controller.decision.methods.reweighted import reweight_power
 from controller.decision.model import Network, Users
-from controller.decision.posing import pose
+from controller.decision.problem import Problem
 from greenran.paper.draws import Draws
 from greenran.processes.workers import run_tasks
 from protocol.messages import Complexes, Floats
@@ -77,10 +78,11 @@ def convergence(draws: Draws, target_db: float, seed: int) -> list[tuple[list[fl
     problems = [
         pose(draws.network, Users(draws.group, target_db, 1.0), channel) for channel in draws.channels
     ]
+
+    def objectives(problem: Problem, weight: Floats) -> list[float]:
+        return [iteration.objective for iteration in reweight_power(problem, everyone, weight)[1]]
+
     return [
-        (
-            reweight_power(problem, everyone, np.ones(rrhs))[1],
-            reweight_power(problem, everyone, 1 - rng.random(rrhs))[1],
-        )
+        (objectives(problem, np.ones(rrhs)), objectives(problem, 1 - rng.random(rrhs)))
         for problem in problems
     ]

@@ -17,7 +17,7 @@ from simulator.scenario import Scenario, load_scenario
 from simulator.simulation import Observer, Simulation
 
 if TYPE_CHECKING:
-    from controller.loop.policies import Policy
+    from controller.loop.planning.policies import Policy
 
 
 def full_keys(assignments: Mapping[str, Any]) -> dict[str, Any]:

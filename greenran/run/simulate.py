@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.loop.policies import Policy
+from controller.loop.planning.policies import Policy
 from controller.settings import Settings
 from greenran.attach.maps import decode_command, report_map
 from greenran.output.display import Shown

@@ -7,7 +7,7 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
 
-from controller.loop.policies import Policy
+from controller.loop.planning.policies import Policy
 from greenran.output.display import Shown
 from greenran.processes.workers import Workers
 from greenran.run.arguments import name_of, plain_keys, whole_number

@@ -11,13 +11,13 @@ from controller.settings import Settings
 from greenran import InputError
 
 KERNEL = (
-    "import numpy as np; from controller.solver.band import divide_by_noise as kernel;"
+    "import numpy as np; from controller.solver.downlink import divide_by_noise as kernel;"
     "print(kernel(np.ones((1, 1, 2), complex), np.full(1, 4.0)), len(kernel.stats.cache_hits))"
 )
 SOLVE = "import greenran as g; g.solve(g.Network([1]), g.Users([0], 0, 1), [[9]], {})"
 ENDLESS = """
 import signal, cvxpy as cp, numpy as np
-from controller.solver import reference
+from controller.solver.relaxation import reference
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts out ignoring it
 reference._MOST_ITERATIONS = 10**9
 x, a = cp.Variable((60, 60), PSD=True), np.random.default_rng(0).normal(size=(60, 60))
@@ -42,12 +42,8 @@ def test_a_damaged_cache_is_rebuilt(tmp_path):
         return python(KERNEL, NUMBA_CACHE_DIR=str(tmp_path)).stdout.split()
 
     assert answer() == ["0.5", "0"]
-    for pattern, damage in (
-        ("*.nbi", lambda data: data[:40]),
-        ("*.nbc", lambda _: b""),
-        ("*.nbc", flip_a_bit),
-    ):
-        for path in tmp_path.rglob(pattern):
+    for damage in (lambda data: data[:40], lambda _: b"", flip_a_bit):
+        for path in tmp_path.rglob("*.code"):
             path.write_bytes(damage(path.read_bytes()))
         assert answer() == ["0.5", "0"]
     assert answer() == ["0.5", "1"]

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from controller.decision.posing import pose
+from controller.decision.checks import pose
 from controller.loop.control import ControlLoop
 from controller.settings import METHODS, Settings
 from greenran import InputError, Network, Users, solve

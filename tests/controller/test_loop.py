@@ -6,7 +6,7 @@ import pytest
 
 from controller.loop.control import ControlLoop
 from controller.loop.pacing import Pacing
-from controller.loop.planner import Planner
+from controller.loop.planning.planner import Planner
 from controller.settings import Settings
 from greenran import InputError, Network, Users, solve
 from greenran.run.closed_loop import run_in_process
@@ -123,7 +123,7 @@ def test_warm_starts_survive_users_coming_and_going(method):
         for first in range(10):
             ids = rng.permutation(range(first, first + 6)).tolist()
             assert len(step(loop, first / 10, channel[ids], ids).admitted) == 6
-            steps[warm_start] += loop.plan_budget.steps * (first > 0)
+            steps[warm_start] += loop.plan_budget.iterations * (first > 0)
     assert steps[True] < 0.6 * steps[False]
 
 

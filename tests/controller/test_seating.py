@@ -1,7 +1,7 @@
 import numpy as np
 
-from controller.loop.roster import former_rows
 from controller.loop.seating import Seating
+from controller.loop.user_table import former_rows
 
 
 def test_each_user_keeps_its_state_and_a_newcomer_has_none_however_they_come_and_go():

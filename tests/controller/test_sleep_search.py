@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from controller.decision.checks import pose
 from controller.decision.methods.sleep_search import NEAR, _promising
-from controller.decision.posing import pose
 from controller.decision.problem import flipped
 from controller.decision.recovery import serve
 from greenran import Network, Users
@@ -16,7 +16,7 @@ def test_where_limits_bind_no_cheaper_neighbour_is_ruled_out(seed):
     problem = pose(network, Users(np.arange(8) // 2, 4.0, 1.0), gaussian(rng, 8, 20))
     on, served = np.arange(10) < 8, problem.everyone()
     unlimited = serve(problem, on, served)[0].radiated.max()
-    problem.band = problem.band._replace(limit=np.full(10, 0.85 * unlimited))
+    problem.downlink = problem.downlink._replace(limit=np.full(10, 0.85 * unlimited))
     plan, _ = serve(problem, on, served)
     assert plan.radiated.max() == pytest.approx(0.85 * unlimited, rel=1e-3)
 

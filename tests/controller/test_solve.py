@@ -3,13 +3,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from controller.decision.budget import Budget
+from controller.decision.checks import pose
 from controller.decision.decide import run
 from controller.decision.methods import auto, exact
 from controller.decision.methods.reweighted import reweight_power
-from controller.decision.posing import pose
 from controller.decision.recovery import repair
 from controller.settings import METHODS
+from controller.solver.budget import Budget
 from greenran import InputError, Network, Users, solve
 from tests.controller.cases import assert_sound, gaussian, random_case
 
@@ -96,7 +96,7 @@ def test_the_reweighted_objective_never_rises(p, seed):
     problem = pose(
         Network([2] * 12, static_power_w=3 + np.arange(12)), Users(np.arange(10) // 2, 4.0, 1.0), channel, p=p
     )
-    _, objectives = reweight_power(problem, np.ones(10, bool), np.ones(12))
+    objectives = [row.objective for row in reweight_power(problem, np.ones(10, bool), np.ones(12))[1]]
     assert objectives[-1] < 0.95 * objectives[0]
     assert np.diff(objectives).max() <= 1e-4 * objectives[-1]
 

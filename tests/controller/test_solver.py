@@ -4,11 +4,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from controller.decision.posing import pose
-from controller.decision.problem import load_backend
-from controller.decision.recovery import randomise, serve
-from controller.solver.beams import control_power
-from controller.solver.interior import CUT_OFF, INFEASIBLE, SOLVED
+from controller.decision.checks import pose
+from controller.decision.recovery import serve
+from controller.solver.interface import Needs
+from controller.solver.relaxation.beams import control_power
+from controller.solver.relaxation.recovery import randomise
+from controller.solver.status import Status
 from greenran import Network, Users
 from tests.controller.cases import gaussian, random_case
 
@@ -16,9 +17,9 @@ seeds = st.integers(0, 2**31)
 
 
 def both_backends(seed, error_share=0.0):
-    problems = [pose(*random_case(seed), backend=load_backend(name)) for name in ("native", "scs")]
+    problems = [pose(*random_case(seed), needs=Needs(backend=name)) for name in ("native", "scs")]
     for problem in problems if error_share else ():
-        problem.band = problem.band._replace(error=error_share * problem.gains)
+        problem.downlink = problem.downlink._replace(error=error_share * problem.gains)
     return *problems, np.ones(len(problems[0].priority), bool)
 
 
@@ -32,10 +33,10 @@ def pairs(seed, rrhs=12, users=10, sinr_db=4.0):
 def test_native_and_scs_agree_on_weighted_power(seed, error_share):
     native, scs, everyone = both_backends(seed, error_share)
     weight = np.random.default_rng(seed).uniform(1, 10, len(native.weight))
-    ours, theirs = (problem.relax(problem.available, everyone, weight=weight) for problem in (native, scs))
+    ours, theirs = (problem.solve(problem.available, everyone, weight=weight) for problem in (native, scs))
     assert ours.status == theirs.status
-    assert ours.status in (SOLVED, INFEASIBLE)
-    if ours.status == SOLVED:
+    assert ours.status in (Status.SOLVED, Status.INFEASIBLE)
+    if ours.status == Status.SOLVED:
         assert ours.value == pytest.approx(theirs.value, rel=1e-3)
         assert theirs.value * (1 - 1e-3) <= ours.bound <= theirs.value * (1 + 1e-4)
 
@@ -46,10 +47,10 @@ def test_native_and_scs_agree_on_admission_slack(seed):
     native, scs, everyone = both_backends(seed)
     softness = np.random.default_rng(seed).uniform(0.2, 2, len(everyone))
     ours, theirs = (
-        problem.relax(problem.available, everyone, weight=0 * native.weight, softness=softness)
+        problem.solve(problem.available, everyone, weight=0 * native.weight, softness=softness)
         for problem in (native, scs)
     )
-    assert ours.status == theirs.status == SOLVED
+    assert ours.status == theirs.status == Status.SOLVED
     assert ours.value == pytest.approx(theirs.value, rel=1e-3, abs=1e-6)
 
 
@@ -61,42 +62,42 @@ def test_one_user_costs_what_maximum_ratio_transmission_does():
     assert problem.weight @ plan.radiated == pytest.approx(by_hand_w, rel=2e-4)
 
 
-@pytest.mark.parametrize(("sinr_db", "status"), [(-0.1, SOLVED), (0.1, INFEASIBLE)])
+@pytest.mark.parametrize(("sinr_db", "status"), [(-0.1, Status.SOLVED), (0.1, Status.INFEASIBLE)])
 def test_two_groups_on_one_antenna_are_feasible_only_below_0_db_however_strong(sinr_db, status):
     problem = pose(Network([1]), Users([0, 1], sinr_db, 1e-7), [[1], [1j]])
-    assert problem.relax(problem.available, np.ones(2, bool)).status == status
+    assert problem.solve(problem.available, np.ones(2, bool)).status == status
 
 
 def test_a_cutoff_ends_the_solve_early_with_a_true_bound():
     problem, everyone = pose(*pairs(0)), np.ones(10, bool)
-    whole = problem.relax(problem.available, everyone)
-    cut = problem.relax(problem.available, everyone, cutoff=0.9 * whole.value)
-    assert cut.status == CUT_OFF
+    whole = problem.solve(problem.available, everyone)
+    cut = problem.solve(problem.available, everyone, cutoff=0.9 * whole.value)
+    assert cut.status == Status.CUT_OFF
     assert 0.9 * whole.value < cut.bound <= whole.value
-    assert cut.steps < whole.steps
+    assert cut.iterations < whole.iterations
 
 
 @pytest.mark.parametrize("seed", range(5))
 def test_a_warm_start_finds_the_same_value_in_half_the_steps(seed):
     network, users, channel = pairs(seed)
     everyone, before = np.ones(10, bool), pose(network, users, channel)
-    memory = before.relax(before.available, everyone).memory
+    start = before.solve(before.available, everyone).start
     after = pose(network, users, channel + 0.01 * gaussian(np.random.default_rng(99), *channel.shape))
-    cold, warm = after.relax(after.available, everyone), after.relax(after.available, everyone, memory)
+    cold, warm = after.solve(after.available, everyone), after.solve(after.available, everyone, start)
     assert warm.value == pytest.approx(cold.value, rel=3e-4)
-    assert warm.steps <= cold.steps / 2
+    assert warm.iterations <= cold.iterations / 2
 
 
 @settings(max_examples=100)
 @given(seeds)
-def test_memory_of_another_problem_changes_no_answer(seed):
+def test_a_start_from_another_problem_changes_no_answer(seed):
     network, users, channel = random_case(seed, 6, 8, spread_db=50.0)
     other, problem = pose(network, users, channel[::-1, ::-1]), pose(network, users, channel)
     everyone = np.ones(len(channel), bool)
-    memory = other.relax(other.available, everyone).memory
+    start = other.solve(other.available, everyone).start
     cold, warm = (
-        problem.relax(problem.available, everyone),
-        problem.relax(problem.available, everyone, memory),
+        problem.solve(problem.available, everyone),
+        problem.solve(problem.available, everyone, start),
     )
     assert warm.status == cold.status
     assert warm.value == pytest.approx(cold.value, rel=1e-3)
@@ -110,7 +111,7 @@ def test_power_control_solves_the_linear_programme(seed):
     gain, own = abs(channel @ beams.T) ** 2, users.group[:, None] == np.arange(3)
     norms = (abs(beams) ** 2).sum(1)
     answer = linprog(norms, np.where(own, -gain / 10 ** (users.sinr_db[:, None] / 10), gain), -np.ones(6))
-    radiated = control_power(problem.instance, np.ones(6, bool), beams)
+    radiated = control_power(problem.downlink, np.ones(6, bool), beams)
     assert radiated.sum() == pytest.approx(answer.fun if answer.success else np.inf, rel=1e-7)
 
 
@@ -123,7 +124,8 @@ def test_approximation_beats_randomisation_on_groups_of_ten(seed):
     )
     problem, everyone = pose(*case), np.ones(20, bool)
     plan, relaxed = serve(problem, problem.available, everyone)
-    drawn_w = min(problem.weight @ radiated for _, radiated in randomise(pose(*case), everyone, relaxed))
+    drawn = randomise(problem.downlink, everyone, relaxed.factors, np.random.default_rng(0))
+    drawn_w = min(problem.weight @ radiated for _, radiated in drawn)
     assert relaxed.bound <= problem.weight @ plan.radiated <= min(drawn_w, 1.15 * relaxed.bound)
 
 

@@ -67,8 +67,8 @@ def test_with_nowhere_to_cache_the_solver_still_imports(tmp_path, monkeypatch):
     (tmp_path / "file").write_text("")
     for variable in ("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"):
         monkeypatch.setenv(variable, str(tmp_path / "file"))
-    program = "from controller.solver import native; print(native.is_compiled())"
-    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "False\n"
+    program = "from controller.loop.warm_up import cache; print(cache.FOLDER)"
+    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "None\n"
 
 
 def test_no_module_can_take_a_public_name():

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 from functools import cache
+from importlib import import_module
 
 from controller.decision.methods.admission_search import ascend, readmit
-from controller.decision.problem import Plan, Problem, load_lazily
+from controller.decision.problem import Plan, Problem
 
 Method = Callable[[Problem], Plan]
 
@@ -19,5 +20,5 @@ def on_these_rrhs(problem: Problem) -> Plan:
 @cache
 def load_method(name: str) -> Method:
     """Return one of `settings.METHODS`. They load on demand, as `linf` needs cvxpy."""
-    method: Method = load_lazily(f"controller.decision.methods.{name.replace('-', '_')}").decide
+    method: Method = import_module(f"controller.decision.methods.{name.replace('-', '_')}").decide
     return method

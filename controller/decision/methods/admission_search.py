@@ -6,23 +6,22 @@ import numpy as np
 
 from controller.decision.problem import Plan, Problem, flipped
 from controller.decision.recovery import repair, serve
-from controller.solver.start import MULTIPLIER
 from protocol.messages import Bools, Floats
 
 
 def _ease(problem: Problem, plan: Plan) -> Floats:
     """Return how well each user would repay its admission, in no unit."""
-    band = problem.band
-    ease = problem.priority * (problem.gains @ plan.on) / band.target
+    downlink = problem.downlink
+    ease = problem.priority * (problem.gains @ plan.on) / downlink.target
     # Joining a group that is already on air adds no interference.
-    return ease * np.where(np.bincount(band.group, plan.served)[band.group] > 0, 4.0, 1.0)
+    return ease * np.where(np.bincount(downlink.group, plan.served)[downlink.group] > 0, 4.0, 1.0)
 
 
 def _neighbours(problem: Problem, plan: Plan, candidates: Bools) -> Iterator[Bools]:
     """Yield the sets that admit one more user, then those that let one in at others' expense."""
-    band, priority, ease = problem.band, problem.priority, _ease(problem, plan)
+    downlink, priority, ease = problem.downlink, problem.priority, _ease(problem, plan)
     outside = [k for k in np.argsort(-ease, kind="stable") if candidates[k] and not plan.served[k]]
-    burden = plan.memory[MULTIPLIER, : len(priority)] * band.target / priority
+    burden = problem.prices(plan.start).mean(0) / priority
     inside = [k for k in np.argsort(-burden, kind="stable") if plan.served[k]]
     for newcomer in outside:
         yield flipped(plan.served, newcomer)
@@ -31,8 +30,10 @@ def _neighbours(problem: Problem, plan: Plan, candidates: Bools) -> Iterator[Boo
             if priority[newcomer] >= priority[leaver]:
                 yield flipped(plan.served, leaver, newcomer)
     # A group is one beam: trade it for a whole other one, or for one user who is worth more.
-    groups_out = [[k for k in outside if band.group[k] == m] for m in dict.fromkeys(band.group[outside])]
-    groups_in = [[k for k in inside if band.group[k] == m] for m in dict.fromkeys(band.group[inside])]
+    groups_out = [
+        [k for k in outside if downlink.group[k] == m] for m in dict.fromkeys(downlink.group[outside])
+    ]
+    groups_in = [[k for k in inside if downlink.group[k] == m] for m in dict.fromkeys(downlink.group[inside])]
     for leavers in (
         groups_in + [[k] for k in inside] + [inside[:count] for count in range(2, len(inside) + 1)]
     ):
@@ -43,7 +44,7 @@ def _neighbours(problem: Problem, plan: Plan, candidates: Bools) -> Iterator[Boo
 
 def can_resume(problem: Problem, candidates: Bools) -> bool:
     """Whether the last period was full, and its admission stands: nobody outside outranks somebody inside."""
-    before = problem.warm.plan_served
+    before = problem.warm.served
     if not problem.warm.refused or before is None or not (candidates & before).any():
         return False
     return bool(
@@ -57,14 +58,14 @@ def readmit(problem: Problem, candidates: Bools) -> Plan:
     Where it `can_resume`, it starts from the last period's users, and stops at the first who does not fit.
     """
     warm, on, resumed = problem.warm, problem.available, can_resume(problem, candidates)
-    first = candidates & warm.plan_served if resumed and warm.plan_served is not None else candidates
-    plan = repair(problem, on, first, memory=warm.plan_memory)
+    first = candidates & warm.served if resumed and warm.served is not None else candidates
+    plan = repair(problem, on, first, start=warm.start)
     waiting = np.flatnonzero(candidates & ~plan.served)
     if len(waiting) < 2 and not resumed:
         return plan
     for user in waiting[np.argsort(-_ease(problem, plan)[waiting], kind="stable")]:
         found = (
-            None if problem.budget.spent else serve(problem, on, flipped(plan.served, user), plan.memory)[0]
+            None if problem.budget.spent else serve(problem, on, flipped(plan.served, user), plan.start)[0]
         )
         if resumed and not found:
             break
@@ -84,15 +85,15 @@ def ascend(problem: Problem, plan: Plan) -> Plan:
             if served.tobytes() in tried:
                 continue
             tried.add(served.tobytes())
-            more = problem.priority.dot(served) > plan.worth * (1 + 1e-12)
+            more = problem.priority.dot(served) > plan.admitted_priority * (1 + 1e-12)
             found, _ = serve(
                 problem,
                 plan.on,
                 served,
-                plan.memory if problem.rounds else None,
+                plan.start if problem.solver.warm_across_users else None,
                 below=np.inf if more else plan.cost,
             )
             if found and found.beats(plan):
-                plan, improved = found, True
+                plan, improved = problem.record("admit", found), True
                 break
     return plan

@@ -9,5 +9,5 @@ def decide(problem: Problem) -> Plan:
     """Minimise transmit power for everyone; when overloaded, admit as the paper's Algorithm 2 does."""
     if problem.warm.refused:
         return admit(problem, refine=True)
-    plan, _ = serve(problem, problem.available, problem.everyone(), problem.warm.plan_memory)
+    plan, _ = serve(problem, problem.available, problem.everyone(), problem.warm.start)
     return plan or admit(problem, refine=True)

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from controller.decision.budget import step_work
 from controller.decision.methods.admission_search import ascend, can_resume, readmit
 from controller.decision.methods.reweighted import (
     ORDERING_GAP,
@@ -12,14 +11,13 @@ from controller.decision.methods.reweighted import (
     switch_off,
 )
 from controller.decision.methods.sleep_search import FAR, NEAR, WIDE, descend, shed
-from controller.decision.problem import Plan, Problem, count
+from controller.decision.problem import Plan, Problem
 from controller.decision.recovery import repair, serve
 from protocol.messages import Bools
 
-# The budget, in Newton steps on the whole network; a cold all-on decision counts as about seven.
-_LARGE_STEPS = 170
-_SMALL_WORK = 1500  # what a small network may spend, however many steps that is
-_FILLING_WORK, _LARGE_ROUNDS = 2500, 300  # likewise for water-filling
+_COLD_SOLVES = 25  # the budget, in solves of the whole network
+# What a small network may spend, however many solves that is. With no bounds to prune by, it needs more.
+_SMALL_WORK, _SMALL_WORK_UNBOUNDED = 1500, 2500
 _MANY = 16
 _ADMISSION_SHARE, _RESUMED_SHARE = 0.7, 0.15
 _BLIND_SHARE = 0.2
@@ -34,31 +32,31 @@ def _thin_out(problem: Problem, full: Plan) -> Plan:
     solution, _ = reweight_power(problem, full.served, weight, None, 2, ORDERING_GAP)
     if solution is None:
         return full
-    order = sleep_order(problem, full.served, solution.powers(problem.band))
-    plan = switch_off(problem, full.served, order, full.memory, refine=True)
-    return plan if plan.beats(full) else full
+    order = sleep_order(problem, full.served, solution.radiated)
+    plan = switch_off(problem, full.served, order, full.start, refine=True)
+    return problem.record("sleep", plan) if plan.beats(full) else full
 
 
 def _is_many(problem: Problem, plan: Plan) -> bool:
-    """Whether water-filling has so many RRHs on that they must go many at a time."""
-    return bool(problem.rounds and count(plan.on) > _MANY)
+    """Whether so many RRHs are on that, with no bounds to bisect by, they must go many at a time."""
+    return bool(not problem.solver.has_bound and np.count_nonzero(plan.on) > _MANY)
 
 
 def _admit(problem: Problem, served: Bools, allowance: float) -> Plan:
     """Admit with every RRH on: turn users away until the rest fit, then search for a better set."""
     with problem.budget.at_most(_ADMISSION_SHARE * allowance):
-        return ascend(problem, repair(problem, problem.available, served))
+        return ascend(problem, problem.record("admit", repair(problem, problem.available, served)))
 
 
 def _search(problem: Problem, allowance: float) -> Plan:
     """Admit, switch RRHs off, and improve both by local search."""
     plan = _admit(problem, problem.reachable(), allowance)
-    if plan.worth and not problem.budget.spent:
+    if plan.admitted_priority and not problem.budget.spent:
         plan = shed(problem, plan) if _is_many(problem, plan) else _thin_out(problem, plan)
         # Where static power dwarfs transmit power, as in a city, the bounds barely tell sets apart.
         if problem.weight.dot(plan.radiated) < _BLIND_SHARE * plan.cost:
             plan = descend(problem, plan, _BLIND_PATIENCE, (NEAR, WIDE, FAR))
-        elif count(plan.on) > _MANY:
+        elif np.count_nonzero(plan.on) > _MANY:
             plan = descend(problem, plan, _MANY_PATIENCE, trifle=_TRIFLE)
         else:
             plan = descend(problem, plan, _COLD_PATIENCE)
@@ -70,7 +68,7 @@ def _resume(problem: Problem, on: Bools, served: Bools, allowance: float) -> Pla
     """Carry on the last period's search, waking the busiest sleepers if its RRHs no longer suffice."""
     everyone = problem.reachable()
     was_full = can_resume(problem, everyone)
-    plan = None if was_full else serve(problem, on, everyone, problem.warm.plan_memory)[0]
+    plan = None if was_full else serve(problem, on, everyone, problem.warm.start)[0]
     if plan is None:
         if was_full:
             with problem.budget.at_most(_RESUMED_SHARE * allowance):
@@ -80,22 +78,19 @@ def _resume(problem: Problem, on: Bools, served: Bools, allowance: float) -> Pla
                 problem, served & everyone, allowance
             )
         order = np.argsort(-full.radiated / np.maximum(problem.static, 1e-100), kind="stable")
-        plan = repair(problem, on, full.served, order[(problem.available & ~on)[order]], full.memory)
+        plan = repair(problem, on, full.served, order[(problem.available & ~on)[order]], full.start)
         plan = plan if plan.beats(full) else full
     return descend(problem, shed(problem, plan) if _is_many(problem, plan) else plan, _WARM_PATIENCE)
 
 
 def decide(problem: Problem) -> Plan:
     """Search within a budget of work, so that the same problem always gets the same answer."""
-    warm = problem.warm
-    allowance = max(_SMALL_WORK, _LARGE_STEPS * step_work(*problem.band.channel.shape[1:]))
-    if problem.rounds:
-        allowance = max(
-            _FILLING_WORK, _LARGE_ROUNDS * problem.round_work(problem.available, problem.reachable())
-        )
+    warm, solver = problem.warm, problem.solver
+    cold_solve = solver.cold_iterations * problem.iteration_work(problem.available, problem.reachable())
+    allowance = max(_SMALL_WORK if solver.has_bound else _SMALL_WORK_UNBOUNDED, _COLD_SOLVES * cold_solve)
     with problem.budget.at_most(allowance):
-        if warm.plan_on is None or warm.plan_served is None:
+        if warm.on is None or warm.served is None:
             plan = _search(problem, allowance)
         else:
-            plan = _resume(problem, warm.plan_on & problem.available, warm.plan_served, allowance)
-    return plan if plan.worth else problem.idle(np.zeros_like(problem.available))
+            plan = _resume(problem, warm.on & problem.available, warm.served, allowance)
+    return plan if plan.admitted_priority else problem.idle(np.zeros_like(problem.available))

@@ -8,10 +8,11 @@ import numpy as np
 
 from controller.decision.methods import auto
 from controller.decision.methods.sleep_search import transmit_floors
-from controller.decision.problem import TIGHT, Plan, Problem, flipped
+from controller.decision.problem import Plan, Problem, flipped
 from controller.decision.recovery import serve
-from controller.solver.interior import CUT_OFF, INFEASIBLE, SOLVED
-from protocol.messages import Bools, Floats
+from controller.solver.interface import TIGHT, WarmStart
+from controller.solver.status import Status
+from protocol.messages import Bools
 
 _PRUNE = 1 - TIGHT / 4  # a branch that cannot beat this share of the best cost is not worth opening
 _ROUNDING = 1 - 1e-12  # keeps a bound that is exact from exceeding the cost by a rounding error
@@ -23,16 +24,16 @@ def _best_user_sets(problem: Problem, best: Plan) -> tuple[list[Plan], bool]:
     Depth first, one user at a time: a set that the relaxation cannot serve has no servable superset.
     """
     order = np.argsort(
-        (problem.gains @ problem.available) / problem.band.target / problem.priority, kind="stable"
+        (problem.gains @ problem.available) / problem.downlink.target / problem.priority, kind="stable"
     )
     order = order[problem.reachable()[order]]
     to_come = np.append(np.cumsum(problem.priority[order][::-1])[::-1], 0.0)
-    plans, worth, doubted = [], best.worth, 0.0
+    plans, most_priority, doubted = [], best.admitted_priority, 0.0
     stack = [(0, np.zeros_like(best.served))]
     while stack:
         depth, served = stack.pop()
         so_far = float(problem.priority.dot(served))
-        if so_far + to_come[depth] < worth * (1 - 1e-12):
+        if so_far + to_come[depth] < most_priority * (1 - 1e-12):
             continue
         if problem.budget.spent:
             doubted = math.inf
@@ -40,7 +41,7 @@ def _best_user_sets(problem: Problem, best: Plan) -> tuple[list[Plan], bool]:
         if depth == len(order):
             if plan := serve(problem, problem.available, served)[0]:
                 plans.append(plan)
-                worth = max(worth, so_far)
+                most_priority = max(most_priority, so_far)
             else:
                 doubted = max(doubted, so_far)
             continue
@@ -48,11 +49,11 @@ def _best_user_sets(problem: Problem, best: Plan) -> tuple[list[Plan], bool]:
         wider = flipped(served, order[depth])
         if (
             not (wider & ~best.served).any()
-            or problem.relax(problem.available, wider, gap=1e-3).status != INFEASIBLE
+            or problem.solve(problem.available, wider, gap=1e-3).status != Status.INFEASIBLE
         ):
             stack.append((depth + 1, wider))
-    most = [plan for plan in plans if plan.worth >= worth * (1 - 1e-12)]
-    return sorted(most, key=lambda plan: plan.cost), doubted < worth * (1 - 1e-12) or not doubted
+    most = [plan for plan in plans if plan.admitted_priority >= most_priority * (1 - 1e-12)]
+    return sorted(most, key=lambda plan: plan.cost), doubted < most_priority * (1 - 1e-12) or not doubted
 
 
 def _best_rrhs(problem: Problem, served: Bools, best: Plan) -> tuple[Plan, float]:
@@ -60,16 +61,16 @@ def _best_rrhs(problem: Problem, served: Bools, best: Plan) -> tuple[Plan, float
 
     Best first. An undecided RRH pays its static power in proportion to its load, which is never too much.
     """
-    static, limit = problem.static, problem.band.limit
+    static, limit = problem.static, problem.downlink.limit
     ticket, lowest = itertools.count(), math.inf
     free = problem.available & (static > 0)
     # A node: its bound, a tie-breaker, the RRHs fixed on, those undecided, and where to start its solve.
-    nodes: list[tuple[float, int, Bools, Bools, Floats | None]] = [
+    nodes: list[tuple[float, int, Bools, Bools, WarmStart | None]] = [
         (0.0, 0, problem.available & ~free, free, None)
     ]
     # The root is opened whatever the budget, so that the bound says something.
     while nodes and nodes[0][0] < best.cost * _PRUNE and not (nodes[0][0] and problem.budget.spent):
-        bound, _, fixed, free, memory = heapq.heappop(nodes)
+        bound, _, fixed, free, start = heapq.heappop(nodes)
         paid = float(static.dot(fixed))
         floor = transmit_floors(problem, served, (fixed | free)[None])[0]
         affordable = free & (paid + static + floor < best.cost)
@@ -80,24 +81,24 @@ def _best_rrhs(problem: Problem, served: Bools, best: Plan) -> tuple[Plan, float
             lowest = min(lowest, max(bound, best.cost))
             continue
         if not free.any():
-            plan, leaf = serve(problem, fixed, served, memory, below=best.cost)
-            best = plan if plan and plan.beats(best) else best
-            if leaf and leaf.status != INFEASIBLE:
+            plan, leaf = serve(problem, fixed, served, start, below=best.cost)
+            best = problem.record("branch", plan) if plan and plan.beats(best) else best
+            if leaf and leaf.status != Status.INFEASIBLE:
                 lowest = min(lowest, max(bound, paid + leaf.bound))
             continue
         weight = problem.weight + free * static / limit
-        relaxed = problem.relax(
-            fixed | free, served, memory, weight=weight, gap=1e-3, cutoff=best.cost - paid
+        solution = problem.solve(
+            fixed | free, served, start, weight=weight, gap=1e-3, cutoff=best.cost - paid
         )
-        bound = max(bound, paid + relaxed.bound)
-        if relaxed.status == CUT_OFF:
+        bound = max(bound, paid + solution.bound)
+        if solution.status == Status.CUT_OFF:
             lowest = min(lowest, bound)
-        elif relaxed.status != INFEASIBLE:
-            load = relaxed.powers(problem.band) / limit
+        elif solution.status != Status.INFEASIBLE:
+            load = solution.radiated / limit
             rrh = int(np.argmax(np.where(free, static * np.sqrt(load) * (1.001 - np.minimum(load, 1)), -1)))
-            memory, rest = relaxed.memory if relaxed.status == SOLVED else None, flipped(free, rrh)
-            heapq.heappush(nodes, (bound, next(ticket), fixed, rest, memory))
-            heapq.heappush(nodes, (bound, next(ticket), flipped(fixed, rrh), rest, memory))
+            start, rest = solution.start if solution.feasible else None, flipped(free, rrh)
+            heapq.heappush(nodes, (bound, next(ticket), fixed, rest, start))
+            heapq.heappush(nodes, (bound, next(ticket), flipped(fixed, rrh), rest, start))
     return best, min(lowest, nodes[0][0]) if nodes else lowest
 
 
@@ -108,7 +109,7 @@ def decide(problem: Problem) -> Plan:
     if (problem.reachable() & ~best.served).any():
         rivals, proved = _best_user_sets(problem, best)
         best = rivals[0] if rivals and rivals[0].beats(best) else best
-    if not best.worth:
+    if not best.admitted_priority:
         return best._replace(bound=0.0, optimal=proved)
     bounds: dict[bytes, float] = {}
     for served in [best.served, *(rival.served for rival in rivals)]:

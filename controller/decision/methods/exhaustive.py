@@ -31,17 +31,17 @@ def decide(problem: Problem) -> Plan:
     best = problem.idle(np.zeros_like(problem.available))
     user_sets, rrh_sets = _subsets(problem.reachable()), _subsets(problem.available)
     for served in user_sets[np.argsort(-(user_sets @ problem.priority), kind="stable")]:
-        worth = problem.priority.dot(served)
-        if worth < best.worth * (1 - 1e-12) or not worth:
+        priority = problem.priority.dot(served)
+        if priority < best.admitted_priority * (1 - 1e-12) or not priority:
             break
         full, _ = serve(problem, problem.available, served)
         if full is None:
             continue
-        best = full if full.beats(best) else best
+        best = problem.record("try", full) if full.beats(best) else best
         for on in rrh_sets[1:]:
             if problem.budget.spent:
                 return best
             if problem.static.dot(on) < best.cost:
                 plan, _ = serve(problem, on, served, below=best.cost)
-                best = plan if plan and plan.beats(best) else best
+                best = problem.record("try", plan) if plan and plan.beats(best) else best
     return best

@@ -9,16 +9,17 @@ from controller.decision.recovery import repair, serve
 
 def decide(problem: Problem) -> Plan:
     """Minimise the summed shortfall, drop the user furthest below target, and repeat. Every RRH stays on."""
-    instance, served = problem.instance, problem.reachable()
+    downlink, served = problem.downlink, problem.reachable()
     while not problem.budget.spent:
         plan, _ = serve(problem, problem.available, served, refine=False)
         if plan:
             return plan
-        _, relaxed = reweight_shortfall(problem, served, p=1.0)
-        if relaxed is None:
+        solution, iterations = reweight_shortfall(problem, served, p=1.0)
+        problem.history += iterations[-1:]
+        if solution is None or solution.factors is None:
             break
-        received = abs(instance.channel @ relaxed.factors.T) ** 2
-        signal = (received * (instance.group[:, None] == relaxed.factor_group)).sum(1)
-        attained = signal / (1 + received.sum(1) - signal) / instance.target
+        received = abs(downlink.channel[0] @ solution.factors.rows.T) ** 2
+        signal = (received * (downlink.group[:, None] == solution.factors.group)).sum(1)
+        attained = signal / (1 + received.sum(1) - signal) / downlink.target
         served = flipped(served, int(np.argmin(np.where(served, attained * problem.priority, np.inf))))
     return repair(problem, problem.available, served, refine=False)

@@ -5,11 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from controller.decision.methods.admission_search import can_resume, readmit
-from controller.decision.problem import Plan, Problem, flipped
+from controller.decision.problem import Iteration, Plan, Problem, flipped
 from controller.decision.recovery import repair
-from controller.solver.interior import SOLVED
-from controller.solver.relaxed import Relaxed
-from controller.solver.start import LEVEL
+from controller.solver.interface import Solution, WarmStart
 from protocol.messages import Bools, Floats, Ints
 
 EPSILON = 1e-3  # the paper's smoothing
@@ -29,22 +27,35 @@ def _smoothed_norm(scales: Floats, squares: Floats, p: float) -> float:
     return float(scales @ (squares + EPSILON**2) ** (p / 2))
 
 
+def _has_risen(done: list[Iteration], objective: float) -> bool:
+    """Each exact solve would lower the objective, so a rise shows that the solver's accuracy is used up."""
+    return bool(done) and objective > done[-1].objective
+
+
+def _has_settled(done: list[Iteration]) -> bool:
+    return len(done) > 1 and done[-2].objective - done[-1].objective < SETTLED
+
+
 def reweight_power(
-    problem: Problem, served: Bools, weight: Floats, memory: Floats | None = None,
-    iterations: int = MOST_ITERATIONS, gap: float = _FINE_GAP,
-) -> tuple[Relaxed | None, list[float]]:  # fmt: skip
-    """Algorithm 3 on the RRHs' powers: the last solution, None if infeasible, and the objectives."""
-    solution, objectives = None, list[float]()
+    problem: Problem,
+    served: Bools,
+    weight: Floats,
+    start: WarmStart | None = None,
+    iterations: int = MOST_ITERATIONS,
+    gap: float = _FINE_GAP,
+) -> tuple[Solution | None, list[Iteration]]:
+    """Algorithm 3 on the RRHs' powers: the last solution, None if infeasible, and the iterations."""
+    best, done = None, list[Iteration]()
     for _ in range(iterations):
-        relaxed = problem.relax(problem.available, served, memory, weight=weight, gap=gap)
-        if relaxed.status != SOLVED:
+        solution = problem.solve(problem.available, served, start, weight=weight, gap=gap)
+        objective = _smoothed_norm(problem.static * problem.available, solution.radiated, problem.p)
+        if not solution.feasible or _has_risen(done, objective):
             break
-        solution, memory, powers = relaxed, relaxed.memory, relaxed.powers(problem.band)
-        objectives.append(_smoothed_norm(problem.static * problem.available, powers, problem.p))
-        weight = sparsity_weights(problem, powers)
-        if problem.budget.spent or (len(objectives) > 1 and abs(objectives[-1] - objectives[-2]) < SETTLED):
+        best, start, weight = solution, solution.start, sparsity_weights(problem, solution.radiated)
+        done.append(Iteration("reweight powers", objective, served, solution.radiated))
+        if problem.budget.spent or _has_settled(done):
             break
-    return solution, objectives
+    return best, done
 
 
 def sparsity_weights(problem: Problem, powers: Floats) -> Floats:
@@ -52,29 +63,36 @@ def sparsity_weights(problem: Problem, powers: Floats) -> Floats:
     return np.maximum(problem.static, 1e-4 * problem.static.max() or 1.0) * _slope(powers, problem.p)
 
 
+def _shortfall(problem: Problem, served: Bools, solution: Solution | None) -> Floats:
+    """Return each user's x. With no solution, all of its target is missing."""
+    return (
+        problem.downlink.target * served
+        if solution is None or solution.shortfall is None
+        else solution.shortfall
+    )
+
+
 def reweight_shortfall(
     problem: Problem, served: Bools, p: float, before: Floats | None = None
-) -> tuple[Floats, Relaxed | None]:
-    """Algorithm 3 on the users' shortfalls: each user's x, and the last solution if there is one.
+) -> tuple[Solution | None, list[Iteration]]:
+    """Algorithm 3 on the users' shortfalls x: the last solution if there is one, and the iterations.
 
     Given the x from `before`, it resumes from those weights, faded.
     """
-    scales, target = problem.priority / problem.priority.max(), problem.band.target
+    scales, target = problem.priority / problem.priority.max(), problem.downlink.target
     weight = scales if before is None else scales * _slope(before**2 + _WARM_FLOOR * target**2, p)
-    solution, shortfall, last = None, target * served, np.inf
+    best, done = None, list[Iteration]()
     for _ in range(MOST_ITERATIONS if before is None else _WARM_ITERATIONS):
-        softness = 0.5 / weight
-        relaxed = problem.relax(
-            problem.available, served, weight=np.zeros_like(problem.weight), softness=softness
-        )
-        if relaxed.status != SOLVED:
+        solution = problem.solve(problem.available, served, weight=0 * problem.weight, softness=0.5 / weight)
+        squares = _shortfall(problem, served, solution) ** 2
+        objective = _smoothed_norm(scales, squares, p)
+        if not solution.feasible or _has_risen(done, objective):
             break
-        solution, shortfall = relaxed, relaxed.multipliers(problem.band) * softness
-        objective = _smoothed_norm(scales, shortfall**2, p)
-        if abs(last - objective) < SETTLED or problem.budget.spent:
+        best, weight = solution, scales * _slope(squares, p)
+        done.append(Iteration("reweight shortfalls", objective, served, solution.radiated))
+        if problem.budget.spent or _has_settled(done):
             break
-        weight, last = scales * _slope(shortfall**2, p), objective
-    return shortfall, solution
+    return best, done
 
 
 def sleep_order(problem: Problem, served: Bools, powers: Floats) -> Ints:
@@ -98,24 +116,24 @@ def bisect(holds: Callable[[int], bool], low: int, high: int, guess: int | None 
 
 
 def switch_off(
-    problem: Problem, served: Bools, order: Ints, memory: Floats | None, refine: bool = False
+    problem: Problem, served: Bools, order: Ints, start: WarmStart | None, refine: bool = False
 ) -> Plan:
     """Algorithm 1, steps 1 to 4: switch off the longest feasible start of `order`, then find the beams."""
 
     def feasible(count: int) -> bool:
-        nonlocal memory
+        nonlocal start
         if problem.budget.spent:
             return False
-        relaxed = problem.relax(
-            flipped(problem.available, *order[:count]), served, memory, gap=ORDERING_GAP / 10
+        solution = problem.solve(
+            flipped(problem.available, *order[:count]), served, start, gap=ORDERING_GAP / 10
         )
-        memory = relaxed.memory if relaxed.status == SOLVED else memory
-        return relaxed.status == SOLVED
+        start = solution.start if solution.feasible else start
+        return solution.feasible
 
-    last_on = problem.warm.plan_on
+    last_on = problem.warm.on
     count = bisect(feasible, 0, len(order), None if last_on is None else len(order) - int(last_on.sum()))
     return repair(
-        problem, flipped(problem.available, *order[:count]), served, order[:count][::-1], memory, refine
+        problem, flipped(problem.available, *order[:count]), served, order[:count][::-1], start, refine
     )
 
 
@@ -125,10 +143,12 @@ def admit(problem: Problem, refine: bool = False) -> Plan:
     if not candidates.any():
         return problem.idle(problem.available)
     warm = problem.warm
-    # Water-filling has no shortfall, and its prices rank the users instead.
-    if problem.rounds or can_resume(problem, candidates):
+    # Where the solver has no shortfalls, its prices rank the users instead.
+    if not problem.solver.allows_shortfall or can_resume(problem, candidates):
         return readmit(problem, candidates)
-    shortfall = warm.shortfall = reweight_shortfall(problem, candidates, problem.p, warm.shortfall)[0]
+    solution, iterations = reweight_shortfall(problem, candidates, problem.p, warm.shortfall)
+    shortfall = warm.shortfall = _shortfall(problem, candidates, solution)
+    problem.history += iterations
     order = np.argsort(shortfall / problem.priority, kind="stable")
     order = order[candidates[order]]
 
@@ -136,12 +156,10 @@ def admit(problem: Problem, refine: bool = False) -> Plan:
         return flipped(np.zeros_like(candidates), *order[:count])
 
     def feasible(count: int) -> bool:
-        return problem.relax(problem.available, first(count), warm.plan_memory).status == SOLVED
+        return problem.solve(problem.available, first(count), warm.start).feasible
 
-    count = bisect(
-        feasible, 0, len(order) + 1, None if warm.plan_served is None else int(warm.plan_served.sum())
-    )
-    return repair(problem, problem.available, first(count), memory=warm.plan_memory, refine=refine)
+    count = bisect(feasible, 0, len(order) + 1, None if warm.served is None else int(warm.served.sum()))
+    return repair(problem, problem.available, first(count), start=warm.start, refine=refine)
 
 
 def decide(problem: Problem) -> Plan:
@@ -149,16 +167,16 @@ def decide(problem: Problem) -> Plan:
     everyone, warm = problem.everyone(), problem.warm
     if warm.refused and not (plan := admit(problem)).served.all():
         return plan
-    if warm.weight_memory is None:
-        solution, _ = reweight_power(problem, everyone, np.ones_like(problem.weight))
+    if (powers := warm.reweighted_radiated) is None:
+        solution, iterations = reweight_power(problem, everyone, np.ones_like(problem.weight))
     else:
-        powers = warm.weight_memory[LEVEL, len(everyone) :]
         weight = sparsity_weights(problem, powers + _WARM_FLOOR * powers.mean())
-        solution, _ = reweight_power(
-            problem, everyone, weight, warm.weight_memory, _WARM_ITERATIONS, ORDERING_GAP
+        solution, iterations = reweight_power(
+            problem, everyone, weight, warm.reweighted_start, _WARM_ITERATIONS, ORDERING_GAP
         )
     if solution is None:
         return admit(problem)
-    warm.weight_memory = solution.memory
-    order = sleep_order(problem, everyone, solution.powers(problem.band))
-    return switch_off(problem, everyone, order, warm.plan_memory)
+    warm.reweighted_start, warm.reweighted_radiated = solution.start, solution.radiated
+    problem.history += iterations
+    order = sleep_order(problem, everyone, solution.radiated)
+    return switch_off(problem, everyone, order, warm.start)

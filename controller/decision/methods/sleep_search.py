@@ -6,7 +6,6 @@ import numpy as np
 
 from controller.decision.problem import Plan, Problem, flipped
 from controller.decision.recovery import burdens, serve
-from controller.solver.start import MULTIPLIER
 from protocol.messages import Bools, Floats, Ints
 
 # A move switches some RRHs off and wakes some others.
@@ -23,17 +22,17 @@ def transmit_floors(problem: Problem, served: Bools, sets: Bools) -> Floats:
     Interference aside, each group costs at least what its weakest user costs alone. The bound is infinite
     where some user is out of reach, or where the groups outnumber what the antennas can separate.
     """
-    band, gains, on = problem.band, problem.peak_gains[served], sets.T.astype(float)
-    order = np.argsort(band.group[served], kind="stable")
-    gains, target, group = gains[order], band.target[served][order], band.group[served][order]
+    downlink, gains, on = problem.downlink, problem.peak_gains[served], sets.T.astype(float)
+    order = np.argsort(downlink.group[served], kind="stable")
+    gains, target, group = gains[order], downlink.target[served][order], downlink.group[served][order]
     firsts = np.flatnonzero(np.diff(group, prepend=-1))
     alone = target[:, None] / np.maximum((gains / problem.weight) @ on, 1e-200)
-    in_reach = (np.sqrt(gains * band.limit) @ on >= np.sqrt(target)[:, None]).all(0)
-    separable = np.bincount(band.owner) @ on > np.maximum.reduceat(target / (1 + target), firsts).sum()
-    separable |= len(band.channel) > 1  # groups can take turns
-    if problem.sets and problem.sets.capacity is not None:
-        streams = problem.sets.streams(served)
-        room = np.minimum(problem.sets.capacity, streams.sum())
+    in_reach = (np.sqrt(gains * downlink.limit) @ on >= np.sqrt(target)[:, None]).all(0)
+    separable = np.bincount(downlink.owner) @ on > np.maximum.reduceat(target / (1 + target), firsts).sum()
+    separable |= len(downlink.channel) > 1  # groups can take turns
+    if problem.fronthaul:
+        streams = problem.fronthaul.streams(downlink.group, served)
+        room = np.minimum(problem.fronthaul.capacity, streams.sum())
         separable &= room @ on >= streams.sum() * (1 - 1e-9)
     return np.where(in_reach & separable, np.maximum.reduceat(alone, firsts).sum(0), np.inf)
 
@@ -41,22 +40,23 @@ def transmit_floors(problem: Problem, served: Bools, sets: Bools) -> Floats:
 def _surcharges(problem: Problem, plan: Plan, wanted: Floats) -> Floats:
     """Return μ, the price that keeps each RRH within its limit; for a sleeper, if it were woken, (L,).
 
-    Water-filling's are too rough to rule a set out, so there the limits are ignored.
+    Where the solver does not give them, the limits are ignored.
     """
-    if problem.rounds:
+    limit_prices = plan.start.limit_prices() if plan.start else None
+    if limit_prices is None:
         return np.zeros(len(wanted))
-    woken = np.maximum(np.sqrt(wanted / problem.band.limit) - problem.weight, 0.0)
-    return np.where(plan.on, plan.memory[MULTIPLIER, len(plan.served) :], woken)
+    woken = np.maximum(np.sqrt(wanted / problem.downlink.limit) - problem.weight, 0.0)
+    return np.where(plan.on, limit_prices, woken)
 
 
 def _demand(problem: Problem, plan: Plan) -> Floats:
     """Return, to first order, the transmit power that each RRH would save if its watt cost 1, (L,)."""
-    band, prices = problem.band, problem.prices(plan.memory)[:, None]
-    received = plan.beams @ band.channel.transpose(0, 2, 1)  # (F, M, K)
-    own, powers = band.group == np.arange(problem.groups)[:, None], abs(received) ** 2
+    downlink, prices = problem.downlink, problem.prices(plan.start)[:, None]
+    received = plan.beams @ downlink.channel.transpose(0, 2, 1)  # (F, M, K)
+    own, powers = downlink.group == np.arange(problem.downlink.groups)[:, None], abs(received) ** 2
     signal = (powers * own).sum(1, keepdims=True)
     sinr = signal / (1 + (powers * ~own).sum(1, keepdims=True))
-    wanted = (np.where(own, prices / np.maximum(sinr, 1e-100), -prices) * received) @ band.channel.conj()
+    wanted = (np.where(own, prices / np.maximum(sinr, 1e-100), -prices) * received) @ downlink.channel.conj()
     return problem.by_rrh(wanted).mean(0).sum(0)
 
 
@@ -82,7 +82,7 @@ def _promising(problem: Problem, plan: Plan, moves: Moves) -> Bools:
     """
     wanted = _demand(problem, plan)
     surcharge = _surcharges(problem, plan, wanted)
-    price, rent = problem.weight + surcharge, surcharge * problem.band.limit
+    price, rent = problem.weight + surcharge, surcharge * problem.downlink.limit
     saving, transmit = np.where(plan.on, price * plan.radiated, wanted / price), price.dot(plan.radiated)
     sets = _neighbours(plan.on, problem.available, saving + rent - problem.static, moves)
     # 1 / transmit power is concave, so its tangent gives a bound too, and a closer one.
@@ -95,17 +95,17 @@ def _promising(problem: Problem, plan: Plan, moves: Moves) -> Bools:
 def shed(problem: Problem, plan: Plan) -> Plan:
     """Switch RRHs off many at a time, and fewer after each failure."""
     count, needed = int(np.count_nonzero(plan.on)) // 3, np.zeros_like(plan.on)
-    while plan.worth and count and not problem.budget.spent:
+    while plan.admitted_priority and count and not problem.budget.spent:
         leaving = _most_spare(problem, plan, plan.on & ~needed, count)
         if not leaving:
             break
-        found, relaxed = serve(problem, flipped(plan.on, *leaving), plan.served, plan.memory, below=plan.cost)
+        found, solution = serve(problem, flipped(plan.on, *leaving), plan.served, plan.start, below=plan.cost)
         if found and found.beats(plan):
-            plan, count = found, min(count, int(np.count_nonzero(found.on)) // 3)
+            plan, count = problem.record("sleep", found), min(count, int(np.count_nonzero(found.on)) // 3)
             continue
         # The trouble is local: keep the RRH that did most for the user who is now worst off.
-        prices = problem.prices(plan.memory).mean(0)
-        worst = burdens(problem, plan.served, relaxed.memory if relaxed else None)
+        prices = problem.prices(plan.start).mean(0)
+        worst = burdens(problem, plan.served, solution)
         worst /= prices + 0.1 * prices.mean()
         needed[leaving[int(problem.gains[worst.argmax(), leaving].argmax())]] = True
         count = (2 * count + 1) // 3
@@ -119,7 +119,7 @@ def _most_spare(problem: Problem, plan: Plan, candidates: Bools, count: int) -> 
     """
     powers = problem.by_rrh(plan.beams).sum(0)
     shares = powers / np.maximum(powers.sum(1, keepdims=True), 1e-300)
-    costs = np.bincount(problem.band.group, problem.prices(plan.memory).mean(0), len(shares))
+    costs = np.bincount(problem.downlink.group, problem.prices(plan.start).mean(0), len(shares))
     costs += 0.2 * costs.mean()
     left, leaving, candidates = np.ones(len(shares)), list[int](), candidates & (problem.static > 0)
     for _ in range(min(count, int(candidates.sum()))):
@@ -137,14 +137,14 @@ def descend(
     A neighbour that cannot save more than the share `trifle` is not solved to the end.
     """
     tried, ring = {plan.on.tobytes()}, 0
-    while plan.worth and ring < len(rings) and not problem.budget.spent:
+    while plan.admitted_priority and ring < len(rings) and not problem.budget.spent:
         untried = (on for on in _promising(problem, plan, rings[ring]) if on.tobytes() not in tried)
         ring += 1
         for on in itertools.islice(untried, patience):
             tried.add(on.tobytes())
-            found, _ = serve(problem, on, plan.served, plan.memory, below=plan.cost * (1 - trifle))
+            found, _ = serve(problem, on, plan.served, plan.start, below=plan.cost * (1 - trifle))
             if found and found.beats(plan):
-                plan, ring = found, 0
+                plan, ring = problem.record("swap", found), 0
             if ring == 0 or problem.budget.spent:
                 break
     return plan

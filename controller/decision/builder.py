@@ -1,0 +1,82 @@
+"""The one builder of problems, for `solve` and for the control loop."""
+
+from collections import Counter
+from functools import cached_property
+
+import numpy as np
+
+from controller.decision.model import Network, Users
+from controller.decision.problem import Problem
+from controller.decision.serving import ServingSets
+from controller.solver.budget import Budget, step_work
+from controller.solver.choose import choose
+from controller.solver.downlink import Downlink, Fronthaul
+from controller.solver.interface import Needs
+from protocol.messages import MAX_SINR_DB, Bools, Complexes, Floats, Ints, ReportedRrhs, ReportedUsers
+
+EXACT: Floats = np.zeros((0, 0))  # the error of a channel that has none
+
+
+def ranks(group: Ints) -> Ints:
+    """Return each group id's place among the distinct ids, which is its row of the beams."""
+    return np.array(sorted(set(group.tolist())), np.int64).searchsorted(group)
+
+
+class Builder:
+    """RRHs and users in the solver's terms. Given a channel, it states their problem.
+
+    Attributes:
+        owner: Each antenna's RRH, (N,).
+        group: Each user's row of the beams, (K,).
+        target: The linear targets, (K,).
+        weight: 1 / efficiency, (L,).
+        fronthaul: None where no link can be full.
+    """
+
+    def __init__(
+        self,
+        rrhs: Network | ReportedRrhs,
+        users: Users | ReportedUsers,
+        target: Floats,
+        subbands: int,
+        bandwidth_hz: float | None,
+    ) -> None:
+        self.rrhs, self.users, self.target = rrhs, users, target
+        self.owner, self.weight = np.arange(len(rrhs.antennas)).repeat(rrhs.antennas), 1.0 / rrhs.efficiency
+        self.group, self.groups = ranks(users.group), len(set(users.group.tolist()))
+        cap_db = MAX_SINR_DB if users.max_sinr_db is None else users.max_sinr_db
+        self.cap = np.full(len(target), 10.0 ** (0.1 * cap_db) if subbands > 1 else np.inf)
+        self.fronthaul = None
+        if rrhs.fronthaul_bps is not None and bandwidth_hz:
+            fronthaul = Fronthaul(np.log1p(target) * (bandwidth_hz / np.log(2)), rrhs.fronthaul_bps)
+            if fronthaul.streams(self.group, target > 0).sum() > fronthaul.capacity.min():
+                self.fronthaul = fronthaul
+
+    @cached_property
+    def step_work(self) -> float:
+        """The cost of a Newton step on the whole network, with what large groups add to it."""
+        cubes = sum(min(size, len(self.owner)) ** 3 for size in Counter(self.group.tolist()).values())
+        return step_work(len(self.group), len(self.owner)) + cubes / 500
+
+    @property
+    def charged_share(self) -> float:
+        """The share of that which a budget is charged."""
+        return step_work(len(self.group), len(self.owner)) / self.step_work
+
+    def downlink(self, channel: Complexes, error: Floats, target: Floats) -> Downlink:
+        """Return the downlink on a `channel` (F, K, N) and an `error` (K, L) that are over the noise."""
+        return Downlink(
+            channel, error, self.owner, self.group, self.groups, target, self.rrhs.max_power_w, self.cap
+        )
+
+    def problem(
+        self, downlink: Downlink, available: Bools, needs: Needs, budget: Budget, p: float = 1.0
+    ) -> Problem:
+        """Return the problem on one of its downlinks, with its solver and any serving sets."""
+        if self.fronthaul:
+            needs = needs._replace(serving_sets=True)
+        solver, static = choose(downlink, needs), self.rrhs.static_power_w
+        problem = Problem(downlink, self.weight, static, self.users.priority, available, solver, budget, p)
+        if needs.serving_sets:
+            problem.sets = ServingSets(problem.gains, self.rrhs.antennas, self.group, self.fronthaul)
+        return problem

@@ -1,0 +1,109 @@
+"""Whom a report serves, where the users that it asked for do not fit, or others are waiting."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from controller.decision.problem import Plan, Problem, flipped
+from controller.decision.recovery import burdens, repair, serve
+from controller.loop import tuning
+from controller.loop.planning.planner import Proposal
+from controller.loop.service import Service
+from controller.loop.snapshot import Snapshot
+from controller.solver.interface import Solution
+from protocol.messages import Bools
+
+
+class Admission:
+    """Tries thinner margins, then turns users away, and lets those who wait back in by turns."""
+
+    def __init__(self) -> None:
+        self._next, self._batch = 0, 1  # where in the queue the retries resume, and how many users each takes
+        self._credit = tuning.FIRST_CREDIT  # reports that may yet go out with thin margins
+
+    def admit(
+        self,
+        snapshot: Snapshot,
+        problem: Problem,
+        tracked: Plan | None,
+        failure: Solution | None,
+        news: Proposal | None,
+    ) -> Plan:
+        """Serve as many as can be found in time.
+
+        `tracked` serves the users asked for, unless `failure` says why not. `news` is a plan not yet tried.
+        """
+        last, on, budget = snapshot.last, problem.available, problem.budget
+        if tracked and not last.short:
+            self._credit = min(self._credit + tuning.THIN_SHARE, tuning.MOST_CREDIT)
+            return tracked
+        if self._credit >= 1 and not snapshot.exact and not (tracked and budget.late):
+            if everyone := self._with_thin_margins(snapshot, problem):
+                return everyone
+            if tracked and np.count_nonzero(~last.asked) == 1:
+                return tracked
+
+        if not problem.solver.has_bound:
+            allowed = tuning.REPORT_ROUNDS * problem.iteration_work(on, last.asked)
+            budget.most_work = min(budget.most_work, budget.work + allowed)
+        plan = tracked or _shed(problem, last, failure)
+        if news and not budget.late:
+            proposed = news.admitted(snapshot.users.ids)
+            if problem.priority.dot(proposed) > plan.admitted_priority * (1 + 1e-12):
+                plan = serve(problem, on, proposed, plan.start)[0] or plan
+        # On a forecast, the next report is soon enough to retry those who have only just been dropped.
+        return self._retry(problem, plan) if tracked or snapshot.exact else plan
+
+    def _with_thin_margins(self, snapshot: Snapshot, problem: Problem) -> Plan | None:
+        """Return a plan that serves everyone with a part of their margins, and pay for trying."""
+        target = problem.downlink.target
+        thin = problem.with_targets(target * (snapshot.builder.target / target) ** tuning.THINNING)
+        plan, _ = serve(thin, problem.available, problem.everyone(), snapshot.last.start)
+        self._credit -= 1 if plan else tuning.FAILED_THINNING_CREDIT
+        return plan
+
+    def _retry(self, problem: Problem, plan: Plan) -> Plan:
+        """Let waiting users in by turns: more at a time while they fit, and fewer when they do not."""
+        queue, attempts = np.flatnonzero(~plan.served).tolist(), tuning.RETRIES
+        first = self._next % max(len(queue), 1)
+        queue = queue[first:] + queue[:first]
+        # One attempt is made however late it is, or a loop that is always late would lose users for good.
+        first_attempt = problem.budget.work < problem.budget.most_work
+        while queue and attempts and (first_attempt or not problem.budget.spent):
+            first_attempt = False
+            batch = queue[: self._batch]
+            found, _ = serve(problem, plan.on, flipped(plan.served, *batch), plan.start)
+            if found or len(batch) == 1:
+                queue, self._next = queue[len(batch) :], self._next + (found is None)
+            plan, attempts = found or plan, attempts - (found is None)
+            self._batch = len(batch) + 1 + len(batch) // 2 if found and queue else math.ceil(len(batch) / 2)
+        return plan
+
+
+def _shed(problem: Problem, last: Service, failure: Solution | None) -> Plan:
+    """Serve most of those asked for, who do not all fit. Newcomers wait first, and then the dearest."""
+    kept = last.served if last.served.any() else last.asked & problem.reachable()
+    if (kept == last.asked).all():
+        kept = flipped(kept, int(burdens(problem, kept, failure).argmax()))
+    return repair(problem, problem.available, kept, start=last.start)
+
+
+def borrow(
+    snapshot: Snapshot, problem: Problem, plan: Plan, standby: Bools, proposal: Proposal | None
+) -> Plan:
+    """Wake RRHs on standby, the most useful first, for users whom no plan has turned away."""
+    if not standby.any() or problem.budget.late or problem.budget.exhausted:
+        return plan
+    wider = replace(problem, available=problem.available | standby, budget=replace(problem.budget, work=0.0))
+    hoped = wider.reachable() & (plan.served | (proposal.admitted(snapshot.users.ids) if proposal else True))
+    if not (hoped & ~plan.served).any():
+        return plan
+    if wider.sets:
+        wider.sets.held = False
+    full = repair(wider, wider.available, hoped)
+    if full.admitted_priority <= plan.admitted_priority:
+        return plan
+    order = np.argsort(-full.radiated / np.maximum(problem.static, 1e-100), kind="stable")
+    fewer = repair(wider, problem.available, full.served, order[standby[order]], full.start)
+    return fewer if fewer.beats(full) else full

@@ -1,0 +1,30 @@
+"""How the last report was served, which is where the next one starts."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.solver.interface import WarmStart
+from controller.solver.rows import carry
+from protocol.messages import Bools, Ints
+
+
+class Service(NamedTuple):
+    """Whatever is per user follows the user table."""
+
+    served: Bools = np.zeros(0, bool)
+    asked: Bools = np.zeros(0, bool)  # those, and the newcomers since
+    start: WarmStart | None = None
+    links: Bools | None = None  # (K, L), the RRHs that served each user; None where all that were on did
+    borrowed: bool = False  # RRHs on standby had to be woken
+    short: bool = False  # that, or somebody was refused
+    waking: bool = False  # some RRH was powered, and could not transmit yet
+
+    def follow(self, rows: Ints) -> "Service":
+        """Move each user's state to its new row."""
+        return self._replace(
+            served=carry(self.served, rows),
+            asked=~carry(~self.asked, rows),
+            start=self.start.follow(rows) if self.start else None,
+            links=None if self.links is None else carry(self.links, rows),
+        )

@@ -1,0 +1,125 @@
+"""A report on its forecast channel, in the solver's terms. Plans and beams both start from it."""
+
+import numpy as np
+
+from controller.decision.builder import EXACT, Builder
+from controller.decision.problem import Problem
+from controller.loop import tuning
+from controller.loop.forecast import Forecast
+from controller.loop.margin import Margins
+from controller.loop.service import Service
+from controller.loop.user_table import UserTable
+from controller.settings import Settings
+from controller.solver.budget import Budget
+from controller.solver.downlink import Downlink
+from controller.solver.interface import Accuracy, Needs
+from controller.solver.linalg.jit import entry
+from protocol.messages import Bools, Floats, Report, by_subband
+
+_SINGLE_PRECISION = 1e-3  # the margin that beams need to survive rounding to complex64
+
+
+class Builders:
+    """Keeps a report's builder for the next, as RRHs and users seldom change. It saves a fifth of a step."""
+
+    def __init__(self) -> None:
+        self._kept: tuple[object, Builder] | None = None
+
+    def for_report(self, report: Report) -> Builder:
+        rrhs, users, bandwidth_hz = report.rrhs, report.users, report.bandwidth_hz
+        columns = (
+            *(users.group, users.sinr_db, users.priority, users.max_sinr_db),
+            *(rrhs.max_power_w, rrhs.efficiency, rrhs.static_power_w, rrhs.fronthaul_bps),
+        )
+        key = [None if column is None else column.tobytes() for column in columns], bandwidth_hz
+        if self._kept is None or self._kept[0] != key:
+            target, subbands = 10.0 ** (0.1 * users.sinr_db), len(by_subband(report.channel))
+            self._kept = key, Builder(rrhs, users, target, subbands, bandwidth_hz)
+        return self._kept[1]
+
+
+class Snapshot:
+    """One report, ready for the solver.
+
+    Attributes:
+        builder: Its `target` is what the users are promised, with no margin.
+        last: How the report before it was served.
+        exact: The channel is known without error.
+        large: The relaxation is too slow for every report, and serving sets are small.
+        has_margins: The forecast has an error, and the settings allow for it.
+    """
+
+    def __init__(
+        self,
+        report: Report,
+        forecast: Forecast,
+        users: UserTable,
+        builder: Builder,
+        margins: Margins,
+        last: Service,
+        settings: Settings,
+    ) -> None:
+        self.report, self.forecast, self.users, self.builder, self.last = (
+            report,
+            forecast,
+            users,
+            builder,
+            last,
+        )
+        self._margins, self._settings = margins if settings.margin else None, settings
+        self.exact = forecast.error is None
+        self.has_margins = settings.margin and not self.exact
+        self.large = builder.step_work > tuning.LARGE_STEP_WORK and settings.backend == "native"
+
+    def margins_db(self, error: Floats | None, on: Bools) -> Floats:
+        """Return the margins for the RRHs `on`, (K,). An exact channel has none until somebody measures."""
+        power, users = self.forecast.power, self.report.users
+        if self._margins and error is not None and power is not None:
+            return self._margins.for_error(error, power, on)
+        if self._margins and not np.isnan(users.measured_sinr_db).all():
+            return self._margins.for_error(EXACT, EXACT, on)
+        return np.zeros(len(users.id))
+
+    def downlink(self, error: Floats | None, margin_db: Floats) -> Downlink:
+        """Return the channel and the constraints, with this `error` and these margins."""
+        builder, allowed = self.builder, error if self._margins and error is not None else EXACT
+        downlink = builder.downlink(
+            self.forecast.channel, allowed, raised(builder.target, margin_db, builder.cap)
+        )
+        return self._fit_for_rounding(downlink) if self.report.form == "complex64" else downlink
+
+    def _fit_for_rounding(self, downlink: Downlink) -> Downlink:
+        error, limit = downlink.error, downlink.limit * (1 - 1e-6)
+        # Rounding spoils a deep null by more than any fixed margin covers, as channel error does.
+        if not len(error):
+            gains = np.maximum.reduceat(
+                (abs(downlink.channel) ** 2).max(0), self.report.rrhs.first_antenna, axis=1
+            )
+            error = 1e-10 * gains if (gains @ limit > 1e7).any() else error
+        return downlink._replace(error=error, target=downlink.target * (1 + _SINGLE_PRECISION), limit=limit)
+
+    def problem(
+        self, downlink: Downlink, available: Bools, budget: Budget, accuracy: Accuracy, bound: bool = False
+    ) -> Problem:
+        """Return the problem on one of its downlinks. It prefers the last report's users and serving sets."""
+        settings, mean_power = self._settings, self.forecast.mean_power
+        needs = Needs(accuracy, not self.exact, self.large, bound, settings.backend, settings.seed)
+        problem = self.builder.problem(downlink, available, needs, budget, settings.p)
+        problem.priority = problem.priority * (1.0 + tuning.INCUMBENCY * self.last.served)
+        if sets := problem.sets:
+            sets.gains, sets.former = (
+                sets.gains if mean_power is None else mean_power * sets.antennas,
+                self.last.links,
+            )
+            sets.widest = tuning.SERVING_ANTENNAS if self.large else 0
+            sets.most_shared = tuning.MOST_SHARED_EXACT if self.exact else tuning.MOST_SHARED
+        return problem
+
+
+@entry
+def raised(target: Floats, margin_db: Floats, cap: Floats) -> Floats:
+    """Return the linear targets with these margins, as far as the cap leaves room."""
+    aim = np.empty(len(target))
+    for k in range(len(target)):
+        aim[k] = max(min(target[k] * 10.0 ** (0.1 * margin_db[k]), tuning.CAP_SHARE * cap[k]), target[k])
+    return aim

@@ -1,0 +1,63 @@
+"""The loop's tuned constants, each with what it trades. Work is in the units of `solver.budget`.
+
+The forecast's and the margins' stand beside their own equations.
+"""
+
+# Beams. More work refuses fewer users in an overload, and answers later.
+SEARCH_SHARE = 0.4  # of a report's deadline; the rest is for a last solve and the way there and back
+REPORT_WORK = 25_000  # about a second; twice that ends even the search for first beams
+REPORT_STEPS = 80  # of a solver with bounds, on the whole network
+REPORT_ROUNDS = 100  # of any other, once the users that it was asked for do not fit
+# Scaling all beams up means less outage, for more power.
+HEADROOM_SHARE = 0.02  # of the static power of the RRHs that transmit
+MOST_HEADROOM = 4.0  # linear
+CAP_SHARE = 0.8  # margins raise a target to at most this share of its cap, which every subband would need
+
+# Serving sets. Smaller ones are quicker, and need more RRHs: in a district, 16 antennas for each user need a
+# quarter more than full cooperation, and 24 a seventh more.
+LARGE_STEP_WORK = 50.0  # a network is large from about 50 users by 100 antennas
+SERVING_ANTENNAS = 24
+# Up to about 100 antennas on, full cooperation is the quicker. On an exact channel it is worth more time.
+MOST_SHARED, MOST_SHARED_EXACT = 120, 224
+
+# Admission.
+INCUMBENCY = 1e-4  # an admitted user outranks an equal newcomer by this share, so that none takes turns
+RETRIES = (
+    2  # failed attempts on each report to let waiting users in; more lets them in sooner, and costs time
+)
+# A fade or a newcomer may be met with thin margins before anyone is refused. That trades refusals for outage,
+# and misses raise everyone's margin, so it takes a report's credit, which reports with room to spare earn.
+THINNING = 0.45  # the share of each margin, in dB, that is given up
+THIN_SHARE = 0.1  # the credit that a report earns, and so the share of reports that may be thin
+FIRST_CREDIT, MOST_CREDIT, FAILED_THINNING_CREDIT = 5.0, 25.0, 0.05
+
+# When to plan. Sooner follows the users more closely, for more work.
+SOONEST_PLAN = 0.2  # of a period: how soon anything but a refused newcomer or a failure may ask again
+TURNOVER = 0.08  # the share of the users whose coming or going is worth a plan before its time
+OVERDUE_S = 1.0  # after this long a shortage wakes every RRH, and stops waiting for the planner
+OVERLOADED_SHARE, RESTING_PLANS = (
+    0.1,
+    4,
+)  # refusing this share with every RRH on, so many plans skip the search
+
+# A plan's work. More finds cheaper sets of RRHs, and finds them later.
+PLAN_WORK = 25_000
+# Where it ends, even without a first plan. On a forecast the same report must also pay for beams.
+PLAN_HARD_LIMIT, PLAN_HARD_LIMIT_EXACT = 1.6 * PLAN_WORK, 2.5 * PLAN_WORK
+ADMISSION_WORK = 100  # beside a search for RRHs
+SEARCH_WORK, SEARCH_ROUNDS = 600, 25  # of that search: whichever is more
+URGENCY = 6  # times as much, while the search is far from settled
+PATIENCE = 5  # failed moves in one plan
+# More samples of the fading show rarer fades. Subbands average those out, and a large network has no time.
+SAMPLES, SAMPLES_OVER_SUBBANDS, SAMPLES_IF_LARGE = 8, 4, 3
+
+# A plan's reserve and prices. More of either refuses fewer users, and keeps more RRHs on. They were tuned on
+# seeds 0 to 4 of `day`, and 0 and 1 of `district`, for the least power at equal service.
+RESERVE_DB = 1.5  # on a plan for the present channel, where a sleeper cannot help at once
+LARGE_RESERVE_DB = 1.0  # makes up for a large network's few samples
+USUAL_MARGIN_DB, MARGIN_RESERVE_SHARE = 2.5, 0.5  # margins above the usual move far from plan to plan
+REFUSAL_PRICE = 17.0  # of refusing a user all the time, in the power of a mean RRH
+BEARABLE_REFUSALS = 0.01  # of user time; as the measured share passes it, the price rises
+PRICE_STEEPNESS, MOST_PRICE_RISE = 300.0, 30.0
+REFUSALS_MEMORY_S = 2.0  # longer steadies that price, and slows it
+MOST_FADING_LOSS = 0.01  # of the users: with more refused in some samples than in others, nothing sleeps

@@ -1,0 +1,38 @@
+"""The one place that picks a solver."""
+
+from collections.abc import Callable
+from functools import cache
+from pkgutil import resolve_name
+
+from controller.solver.downlink import Downlink
+from controller.solver.interface import Needs, Solver
+
+
+def _is_relaxable(downlink: Downlink, needs: Needs) -> bool:
+    """Whether the relaxation can state the problem: one subband, and every RRH in every group's beam."""
+    return len(downlink.channel) == 1 and not needs.serving_sets
+
+
+def _suits_reference(downlink: Downlink, needs: Needs) -> bool:
+    return needs.backend == "scs" and _is_relaxable(downlink, needs)
+
+
+def _suits_relaxation(downlink: Downlink, needs: Needs) -> bool:
+    """On a forecast, water-filling does as well as the relaxation, and sooner."""
+    return (needs.bound or not needs.forecast) and _is_relaxable(downlink, needs)
+
+
+# The first solver whose condition holds is chosen. Each is imported only then, as cvxpy takes a second.
+SOLVERS: list[tuple[str, Callable[[Downlink, Needs], bool]]] = [
+    ("controller.solver.relaxation.reference:Reference", _suits_reference),
+    ("controller.solver.relaxation.solver:InteriorPoint", _suits_relaxation),
+    ("controller.solver.waterfill.solver:WaterFilling", lambda downlink, needs: True),
+]
+
+_load: Callable[[str], type[Solver]] = cache(resolve_name)
+
+
+def choose(downlink: Downlink, needs: Needs) -> Solver:
+    """Return a solver for one decision."""
+    name = next(name for name, suits in SOLVERS if suits(downlink, needs))
+    return _load(name)(needs)

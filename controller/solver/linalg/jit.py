@@ -1,0 +1,128 @@
+"""The decorators that compile kernels.
+
+    entry    Python calls it. It releases the GIL, and is cached together with all that it calls.
+    brief    A short `entry` that allocates nothing.
+    kernel   Only compiled code calls it.
+    leaf     A `kernel` that allocates nothing. It counts no references, so it compiles and runs faster.
+    inline   A `leaf` that is always compiled into its callers.
+
+No kernel uses fastmath: with it, fresh and cached code round differently, and replays are not exact.
+"""
+
+import gc
+from collections.abc import Callable
+from types import SimpleNamespace
+from typing import Any, TypeVar, cast
+
+import numba
+from llvmlite.binding import Linkage
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+from numba.core.compiler_lock import global_compiler_lock
+
+from controller.solver.linalg import cache
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class _CalleeLibrary(JITCodeLibrary):
+    """A kernel's LLVM code, left as it is until an entry links it in.
+
+    numba would optimise it and make machine code of it, and do both again in each caller up to the entry.
+    """
+
+    @property
+    def codegen(self) -> Any:
+        return SimpleNamespace(
+            set_env=lambda name, environment: None
+        )  # there is no machine code to set it in
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _EntryLibrary(JITCodeLibrary):
+    """An entry's code. Its callees are private to it, so LLVM drops the fields that they do not read."""
+
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if function.linkage == Linkage.linkonce_odr and "NRT_" not in function.name:
+                function.linkage = Linkage.internal
+        super()._optimize_final_module()
+
+
+class _CalleeCompiler(Compiler):
+    library_class: type[JITCodeLibrary] = _CalleeLibrary
+
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        self.state.library = self.library_class(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
+        return super().compile_extra(function)
+
+
+class _EntryCompiler(_CalleeCompiler):
+    library_class = _EntryLibrary
+
+
+def _callee(function: Function, **options: bool) -> Function:
+    options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(
+        Function, numba.njit(function, error_model="numpy", pipeline_class=_CalleeCompiler, **options)
+    )
+
+
+def kernel(function: Function) -> Function:
+    return _callee(function)
+
+
+def leaf(function: Function) -> Function:
+    return _callee(function, _nrt=False)
+
+
+def inline(function: Function) -> Function:
+    return _callee(function, _nrt=False, forceinline=True)
+
+
+def _cached(function: Function, **options: bool) -> Function:
+    options |= {"no_cfunc_wrapper": True}
+    dispatcher = numba.njit(function, error_model="numpy", pipeline_class=_EntryCompiler, **options)
+    if numba.config.DISABLE_JIT or cache.FOLDER is None:
+        return cast(Function, dispatcher)
+    machine_code, load_or_compile = cache.MachineCode(function, cache.FOLDER), dispatcher.compile
+
+    def compile_once(signature: object) -> Any:
+        collecting = gc.isenabled()
+        gc.disable()  # it would walk the compiler's millions of objects again and again
+        try:
+            with global_compiler_lock, machine_code.locked():
+                return load_or_compile(signature)
+        finally:
+            if collecting:
+                gc.enable()
+
+    dispatcher._cache, dispatcher.compile = machine_code, compile_once
+    return cast(Function, dispatcher)
+
+
+def entry(function: Function) -> Function:
+    return _cached(function, nogil=True)
+
+
+def brief(function: Function) -> Function:
+    return _cached(function, _nrt=False)
+
+
+def is_compiled(function: object) -> bool:
+    """Return whether an entry is in the cache."""
+    machine_code = getattr(function, "_cache", None)
+    return isinstance(machine_code, cache.MachineCode) and machine_code.is_filled()

@@ -1,0 +1,204 @@
+"""A short cut past the interior-point method, from where a nearby solve ended.
+
+It guesses that the optimum has rank one, and takes Newton steps on its `conditions`. The answer stands only
+with the same proof as any other: beams in hand, and a feasible dual point within the gap of their cost.
+"""
+
+import math
+
+import numpy as np
+
+from controller.solver.downlink import Downlink
+from controller.solver.linalg.dense import eliminate, squared
+from controller.solver.linalg.jit import entry, leaf
+from controller.solver.linalg.lanes import empty, padded
+from controller.solver.linalg.planar import add_row, at, dot, zeros
+from controller.solver.relaxation import conditions
+from controller.solver.relaxation.beams import LIMIT_TOLERANCE, control_power, peak_load
+from controller.solver.relaxation.conditions import (
+    GAIN,
+    GROUP,
+    SCALE,
+    SLACK,
+    SOURCE,
+    VALUE,
+    VARIABLE,
+    WEIGHT,
+    Conditions,
+    weight_of,
+)
+from controller.solver.relaxation.start import LEVEL, MULTIPLIER, SPARE, WATCHED_LOAD
+from protocol.messages import Bools, Complexes, Floats, Ints
+
+MOST_COLUMNS = 40  # beyond this the interior-point method, on BLAS, is about as quick
+_MOST_STEPS, _MOST_MISS = 10, 10.0  # it gives up past either; the second is a slack's, as a share
+_DUAL_ROOM, _LIMIT_ROOM = 0.4, 0.3  # the shares of the gap that are spent on staying inside each
+_LEAST_KEPT = 0.2  # of a multiplier in one step, unless its constraint is let go
+
+
+@leaf
+def _enrol(
+    downlink: Downlink,
+    on: Bools,
+    served: Bools,
+    start: Floats,
+    headroom: float,
+    tables: tuple[Ints, Floats, Ints],
+) -> tuple[int, int, int]:
+    """Fill in the columns, figures and leaders. Return how many users, columns and variables there are."""
+    (columns, figures, leaders), users = tables, 0
+    for m in range(len(leaders)):
+        leaders[m] = -1
+    for k in range(len(served)):
+        if served[k]:
+            m, gain = downlink.group[k], downlink.target[k]
+            columns[GROUP, users], columns[VARIABLE, users], columns[SOURCE, users] = m, users, k
+            figures[GAIN, users], figures[VALUE, users] = gain, start[MULTIPLIER, k]
+            if leaders[m] < 0 or gain * start[MULTIPLIER, k] > weight_of(columns, figures, leaders[m]):
+                leaders[m] = users
+            users += 1
+    count, size, last = users, users, -1
+    for a in range(len(downlink.owner)):
+        rrh = downlink.owner[a]
+        if on[rrh] and start[LEVEL, len(served) + rrh] > WATCHED_LOAD * downlink.limit[rrh]:
+            size, last = size + (rrh != last), rrh
+            columns[GROUP, count], columns[VARIABLE, count], columns[SOURCE, count] = -1, size - 1, a
+            figures[GAIN, size - 1] = -downlink.limit[rrh] * (1.0 - headroom)
+            figures[VALUE, size - 1] = start[MULTIPLIER, len(served) + rrh]
+            count += 1
+    return users, count, size
+
+
+@leaf
+def _multiply_out(
+    downlink: Downlink, weight: Floats, on: Bools, columns: Ints, users: int, scaled: Floats, plain: Floats
+) -> None:
+    """Write D⁻¹ E to `scaled`, and Eᴴ D⁻¹ E to `plain`, with D at y = 0."""
+    for a in range(len(scaled)):
+        share = 1.0 / weight[downlink.owner[a]] if on[downlink.owner[a]] else 0.0
+        for k in range(users):
+            gain = downlink.channel[0, columns[SOURCE, k], a]
+            scaled[a, 0, k], scaled[a, 1, k] = gain.real * share, -gain.imag * share
+        for e in range(users, len(plain)):
+            scaled[a, 0, e] = share if columns[SOURCE, e] == a else 0.0
+        for k in range(users if share else 0):
+            add_row(plain, k, downlink.channel[0, columns[SOURCE, k], a], scaled, a)
+    for e in range(users, len(plain)):
+        add_row(plain, e, 1.0 + 0j, scaled, columns[SOURCE, e])
+
+
+@leaf
+def _recall(point: Conditions, start: Floats) -> None:
+    """Write the c that gives each user its former signal, in phase with what its fellows send it."""
+    gram, _, c, columns, figures, leaders = point
+    for sweep in range(3):
+        for k in range(len(c)):
+            m, rest = columns[GROUP, k], 0j
+            for i in range(len(c) if sweep > 0 and leaders[m] != k else 0):
+                rest += at(gram, k, i) * c[i] if i != k and columns[GROUP, i] == m else 0j
+            signal = max(start[LEVEL, columns[SOURCE, k]], figures[GAIN, k])
+            size = figures[VALUE, k] * (1.0 + figures[GAIN, k]) * math.sqrt(signal)
+            if sweep > 0 or leaders[m] == k:
+                c[k] = rest * (size / math.sqrt(squared(rest))) if squared(rest) > 0.0 else size + 0j
+
+
+@leaf
+def _measure(point: Conditions, size: int, headroom: float) -> tuple[float, float, float]:
+    """Return the dual objective, its fall for a unit of stretch, and the largest miss of a constraint."""
+    received, columns, figures, users = point.received, point.columns, point.figures, len(point.c)
+    objective = fall = miss = 0.0
+    for v in range(size):
+        gain, y, slack = figures[GAIN, v], figures[VALUE, v], figures[SLACK, v]
+        signal = squared(at(received, columns[GROUP, v], v)) if v < users else -gain
+        objective += y * gain if v < users else y * gain / (1.0 - headroom)
+        fall += y * (1.0 + gain) * signal if v < users else 0.0
+        miss = max(miss, (abs(slack) if y > 0.0 else -slack) / signal)
+    return objective, fall, miss
+
+
+@leaf
+def _move(system: Floats, c: Complexes, figures: Floats) -> None:
+    """Take the step that solves `system`."""
+    last, first = len(system), 2 * len(c)
+    for k in range(len(c)):
+        c[k] += complex(system[2 * k, last], system[2 * k + 1, last])
+    for v in range(last - first):
+        y = figures[VALUE, v]
+        figures[VALUE, v] = max(y + system[first + v, last], _LEAST_KEPT * y) if figures[SCALE, v] else 0.0
+
+
+@leaf
+def _steer(point: Conditions, scaled: Floats, scratch: Floats, beams: Complexes) -> None:
+    """Write the beams: D⁻¹ times each group's own channels, less what R's other terms take away."""
+    gram, received, c, columns, figures, _ = point
+    for m in range(len(beams)):
+        for e in range(len(gram)):
+            factor = -weight_of(columns, figures, e) * at(received, m, e).conjugate()
+            factor += c[e] if columns[GROUP, e] == m else 0j
+            scratch[0, 0, e], scratch[0, 1, e] = factor.real, factor.imag
+        for a in range(len(scaled)):
+            beams[m, a] = dot(scaled, a, scratch[0])
+
+
+@leaf
+def _remember(downlink: Downlink, point: Conditions, radiated: Floats, start: Floats) -> None:
+    """Write the `start` for a later solve."""
+    received, columns, figures, users = point.received, point.columns, point.figures, len(downlink.target)
+    for rrh in range(len(radiated)):
+        start[LEVEL, users + rrh] = radiated[rrh]
+        start[SPARE, users + rrh] = downlink.limit[rrh] - radiated[rrh]
+    for e in range(len(point.gram)):
+        m, source = columns[GROUP, e], columns[SOURCE, e]
+        place = source if m >= 0 else users + downlink.owner[source]
+        start[MULTIPLIER, place] = figures[VALUE, columns[VARIABLE, e]]
+        if m >= 0:
+            start[LEVEL, place], start[SPARE, place] = (
+                squared(at(received, m, e)),
+                max(figures[SLACK, e], 0.0),
+            )
+
+
+@entry
+def settle(
+    downlink: Downlink, weight: Floats, on: Bools, served: Bools, start: Floats, gap: float
+) -> tuple[int, float, float, Floats, Complexes, Floats]:
+    """Minimise Σ weight × radiated power on a flat, exact channel.
+
+    Returns the steps, the bound, the cost, the next start, the beams (M, N) and each RRH's radiated power.
+    Where it fails, the cost is infinite and the rest means nothing.
+    """
+    antennas, groups, headroom = len(downlink.owner), downlink.groups, _LIMIT_ROOM * gap
+    columns = np.empty((SOURCE + 1, len(served) + antennas), np.int64)
+    figures, leaders = np.empty((WEIGHT + 1, len(served) + antennas)), np.empty(groups, np.int64)
+    users, count, size = _enrol(downlink, on, served, start, headroom, (columns, figures, leaders))
+    learnt, beams = np.zeros(start.shape), np.empty((groups, antennas), np.complex128)
+    if count > MOST_COLUMNS:
+        return 0, 0.0, math.inf, learnt, beams, weight
+    scaled, plain, scratch = zeros(antennas, count), zeros(count, count), zeros(users, count)
+    c, system = np.zeros(users, np.complex128), empty((2 * users + size, padded(2 * users + size + 1)))
+    point = Conditions(zeros(count, count), zeros(groups, count), c, columns, figures, leaders)
+    _multiply_out(downlink, weight, on, columns, users, scaled, plain)
+
+    steps = 0
+    while conditions.weigh(plain, columns, figures, point.gram):
+        if steps == 0:
+            _recall(point, start)
+        conditions.receive(point, size)
+        bound, fall, miss = _measure(point, size, headroom)
+        if miss <= gap and conditions.is_bound(point, scratch):
+            _steer(point, scaled, scratch, beams)
+            radiated, cost = control_power(downlink, served, beams), 0.0
+            for rrh in range(len(weight)):
+                cost += weight[rrh] * radiated[rrh]
+            if cost * (1.0 - gap) <= bound and peak_load(radiated, downlink.limit) <= 1.0 + LIMIT_TOLERANCE:
+                _remember(downlink, point, radiated, learnt)
+                return steps, bound, cost, learnt, beams, radiated
+        # Converged without a proof: the rank is above one, or a limit that is not watched is broken.
+        if (miss < 1e-4 * gap and steps > 1) or steps == _MOST_STEPS or not (miss < _MOST_MISS and bound > 0):
+            break
+        steps += 1
+        conditions.linearise_beams(point, 1.0 + _DUAL_ROOM * gap * bound / fall, system)
+        conditions.linearise_constraints(point, scratch, system)
+        eliminate(system)
+        _move(system, c, figures)
+    return steps, 0.0, math.inf, learnt, beams, weight

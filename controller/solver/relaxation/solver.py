@@ -1,0 +1,151 @@
+"""The relaxation as a `Solver`."""
+
+import math
+from abc import abstractmethod
+from functools import cached_property
+
+import numpy as np
+
+from controller.solver.budget import Budget
+from controller.solver.downlink import Downlink
+from controller.solver.interface import TIGHT, Accuracy, Factors, Needs, Request, Solution, Solver
+from controller.solver.relaxation import rank_one
+from controller.solver.relaxation.core import solve_subproblem
+from controller.solver.relaxation.dual import Subproblem
+from controller.solver.relaxation.recovery import approximate, draw_beams, dual_start
+from controller.solver.relaxation.start import LEVEL, MULTIPLIER, DualStart
+from controller.solver.status import Status
+from controller.solver.waterfill.rounds import fill
+from controller.solver.waterfill.solver import round_work
+from controller.solver.waterfill.start import COLD, NOISE, PRICE
+from controller.solver.waterfill.stopping import Stopping
+
+GAP, _FORECAST_GAP = 1e-4, 1e-2
+_ROOMY = 2  # with so many antennas a user, two rounds of water-filling come near the optimum
+_GUESSING = Stopping(gap=TIGHT, cutoff=math.inf, most_rounds=2, hasty=False)
+_SHORT_CUT_SHARE = 0.25  # what a step of the short cut costs, in interior-point steps
+
+
+class Relaxation(Solver):
+    """Takes a flat channel with no serving sets. It solves the relaxation, and then finds beams."""
+
+    has_bound = allows_shortfall = True
+    warm_across_users = False
+    cold_iterations = 6.8
+
+    def __init__(self, needs: Needs) -> None:
+        self.needs = needs
+        self.gap = _FORECAST_GAP if needs.forecast and needs.accuracy is not Accuracy.FINAL else GAP
+
+    @cached_property
+    def _rng(self) -> np.random.Generator:
+        return np.random.default_rng(self.needs.seed)
+
+    @abstractmethod
+    def relax(
+        self, downlink: Downlink, asked: Subproblem, start: DualStart | None, budget: Budget
+    ) -> Solution:
+        """Solve one relaxation. It has beams only where their rank-one extraction is within the limits."""
+
+    def solve(self, downlink: Downlink, request: Request, budget: Budget) -> Solution:
+        no_pull, no_anchor = np.zeros(len(request.served)), np.zeros(len(request.served), complex)
+        softness, gap = no_pull if request.softness is None else request.softness, request.gap or self.gap
+        asked = Subproblem(
+            request.weight,
+            softness,
+            request.on,
+            request.served,
+            no_pull,
+            no_anchor,
+            gap,
+            request.cutoff,
+            request.beams,
+        )
+        start = request.start if isinstance(request.start, DualStart) else None
+        relaxed = self.relax(downlink, asked, start, budget)
+        budget.undecided += relaxed.status in (Status.OUT_OF_ITERATIONS, Status.OUT_OF_PRECISION)
+        if request.softness is not None:
+            return relaxed._replace(shortfall=dual_start(relaxed).multipliers * softness)
+        return self._recover(downlink, asked, relaxed, request.refine, budget) if request.beams else relaxed
+
+    def _recover(
+        self, downlink: Downlink, asked: Subproblem, relaxed: Solution, refine: bool, budget: Budget
+    ) -> Solution:
+        """Where extraction is not as good as the bound, randomise as the paper does, and then `refine`."""
+        tight = max(TIGHT, 3 * self.gap)
+        if relaxed.beams is not None:
+            relaxed = relaxed._replace(value=float(asked.weight.dot(relaxed.radiated)))
+        if relaxed.factors is None or (
+            relaxed.beams is not None and relaxed.value <= relaxed.bound * (1 + tight)
+        ):
+            return relaxed
+        best = draw_beams(downlink, asked, relaxed.factors, self._rng)
+        if refine and relaxed.status == Status.SOLVED:
+            best = approximate(self.relax, downlink, asked, relaxed, best, tight, budget)
+        if best.cost == math.inf:
+            return relaxed._replace(
+                status=Status.NO_BEAMS if relaxed.feasible else relaxed.status, beams=None
+            )
+        status = Status.SOLVED if best.cost <= relaxed.bound * (1 + tight) else Status.ALMOST_SOLVED
+        return relaxed._replace(
+            status=status, value=best.cost, radiated=best.radiated, beams=best.beams[None]
+        )
+
+
+class InteriorPoint(Relaxation):
+    """The compiled solver. Where it can, it first tries the short cut to beams of rank one."""
+
+    def solve(self, downlink: Downlink, request: Request, budget: Budget) -> Solution:
+        if request.softness is not None or request.cutoff < math.inf or len(downlink.error):
+            return super().solve(downlink, request, budget)
+        on, served, start = request.on, request.served, request.start
+        users = int(np.count_nonzero(served))
+        if not isinstance(start, DualStart):
+            roomy = downlink.mean_antennas(on) >= _ROOMY * users
+            start = _guess(downlink, request, budget) if roomy else None
+        if start and users <= rank_one.MOST_COLUMNS:
+            steps, bound, cost, table, beams, radiated = rank_one.settle(
+                downlink, request.weight, on, served, start.table, request.gap or self.gap
+            )
+            work = _SHORT_CUT_SHARE * self.iteration_work(downlink, on, served, None)
+            if cost < math.inf:
+                budget.charge(steps, work)
+                return Solution(
+                    Status.SOLVED, cost, radiated, beams[None], DualStart(table, len(served)), steps, bound
+                )
+            budget.work += steps * work
+        return super().solve(downlink, request._replace(start=start), budget)
+
+    def relax(
+        self, downlink: Downlink, asked: Subproblem, start: DualStart | None, budget: Budget
+    ) -> Solution:
+        users = len(asked.served)
+        table = start.table if start else np.zeros((3, users + len(asked.on)))
+        status, bound, value, steps, table, rows, groups, beams, radiated = solve_subproblem(
+            downlink, asked, table
+        )
+        budget.charge(steps, self.iteration_work(downlink, asked.on, asked.served, None))
+        return Solution(
+            status,
+            value,
+            radiated if len(beams) else table[LEVEL, users:],
+            beams[None] if len(beams) else None,
+            DualStart(table, users),
+            steps,
+            bound,
+            factors=Factors(rows, groups) if len(rows) else None,
+        )
+
+
+def _guess(downlink: Downlink, request: Request, budget: Budget) -> DualStart:
+    """Return a start from a brief water-filling. It halves the steps, and tells which limits bind."""
+    *_, radiated, filled = fill(downlink, request.weight, request.served, request.on[None], COLD, _GUESSING)
+    budget.work += _GUESSING.most_rounds * round_work(downlink, request.on, request.served, None)
+    users = len(request.served)
+    table = np.zeros((3, users + len(radiated)))
+    table[MULTIPLIER, :users], table[MULTIPLIER, users:] = (
+        filled.by_subband[PRICE, 0] / downlink.target,
+        filled.surcharge,
+    )
+    table[LEVEL, :users], table[LEVEL, users:] = filled.by_subband[NOISE, 0] * downlink.target, radiated
+    return DualStart(table, users)

@@ -1,0 +1,1 @@
+"""Priced water-filling, for subbands, serving sets and tracking. Read `rounds` first."""

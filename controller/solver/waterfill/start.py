@@ -1,0 +1,72 @@
+"""What one water-filling leaves for the next."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.solver.downlink import Downlink
+from controller.solver.linalg.jit import leaf
+from controller.solver.rows import carry
+from controller.solver.waterfill.workspace import Workspace
+from protocol.messages import Bools, Floats, Ints
+
+PRICE, NOISE, REAL, IMAGINARY = range(4)  # as in `workspace.Users`, but that the price is the one in force
+_TAKEN = 1e3  # the interference that a new user expects on a subband that is not its own
+
+
+class FillingStart(NamedTuple):
+    """Water-filling's `WarmStart`. It is zero for a user who was not served."""
+
+    by_subband: Floats  # (4, F, K), by the names above
+    level: Floats  # (K,), ν
+    surcharge: Floats  # (L,), c − ω
+
+    def follow(self, rows: Ints) -> "FillingStart":
+        return FillingStart(carry(self.by_subband, rows, axis=2), carry(self.level, rows), self.surcharge)
+
+    def prices(self, downlink: Downlink) -> Floats:
+        prices: Floats = self.by_subband[PRICE]
+        return prices
+
+    def limit_prices(self) -> None:
+        """The surcharges are too rough to rule a set of RRHs out."""
+
+
+COLD = FillingStart(np.zeros((4, 0, 0)), np.zeros(0), np.zeros(0))
+
+
+@leaf
+def recall(start: FillingStart, group: Ints, served: Bools, weight: Floats, space: Workspace) -> None:
+    """Start each served user where it left off, and a new one on only its group's share of the subbands.
+
+    Subbands that are alike would otherwise stay alike, and never be shared out.
+    """
+    users, prices, before, warm = space.users, space.prices, start.by_subband, len(start.level) > 0
+    subbands = len(prices.interference)
+    reuse = min(-(-space.groups.on_air // space.groups.widest), subbands)
+    for k in range(len(served)):
+        for f in range(users.noise.shape[1]):
+            users.noise[k, f] = _TAKEN if (f + group[k]) % reuse else 1.0
+        if warm and served[k] and before[NOISE, 0, k] > 0.0:
+            users.level[k] = start.level[k]
+            for f in range(subbands):
+                prices.interference[f, k] = users.price[k, f] = before[PRICE, f, k]
+                users.noise[k, f] = before[NOISE, f, k]
+                users.real[k, f], users.imaginary[k, f] = before[REAL, f, k], before[IMAGINARY, f, k]
+    for rrh in range(len(weight)):
+        prices.power[rrh] = weight[rrh] + (
+            start.surcharge[rrh] if warm and space.groups.transmits[rrh] else 0.0
+        )
+
+
+@leaf
+def remember(space: Workspace, served: Bools, weight: Floats, start: FillingStart) -> None:
+    """Overwrite `start` with the workspace's present state."""
+    users, prices, after = space.users, space.prices, start.by_subband
+    for k in range(len(served)):
+        start.level[k] = users.level[k]
+        for f in range(len(prices.interference) if served[k] else 0):
+            after[PRICE, f, k], after[NOISE, f, k] = prices.interference[f, k], users.noise[k, f]
+            after[REAL, f, k], after[IMAGINARY, f, k] = users.real[k, f], users.imaginary[k, f]
+    for rrh in range(len(weight)):
+        start.surcharge[rrh] = prices.power[rrh] - weight[rrh]
