@@ -16,7 +16,7 @@ from protocol.errors import InputError
 from simulator.channel import paper, recorded, umi
 from simulator.demand import Demands
 from simulator.doubts import fronthaul_doubts, snr_doubts
-from simulator.files.channels import CHANNEL_SUFFIXES
+from simulator.files.arrays import holds_arrays
 from simulator.files.text import read_text
 from simulator.limits import check_limits
 from simulator.load import Load
@@ -88,7 +88,7 @@ def _read(name_or_path: str | Path, warnings: list[str]) -> dict[str, Any]:
         return {"name": name} | tomllib.loads(shipped_text(name))
     if not path.is_file():
         raise InputError(f"no such file, and not one of {', '.join(SHIPPED)}")
-    if path.suffix.lower() in CHANNEL_SUFFIXES:
+    if holds_arrays(path):
         return {"name": path.stem, "channel": {"model": "recorded", "path": str(path)}}
     text = read_text(path, notes=warnings)
     try:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from protocol.errors import InputError, RunError
+from simulator.files.foreign import foreign_format
 from simulator.files.guarded import guarded_variables
 from simulator.files.numpy_files import npy_variables, npz_variables
 from simulator.files.opening import open_input
@@ -18,13 +19,7 @@ from simulator.files.variables import MAX_VARIABLES, Unreadable, Variable
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _HDF5_OFFSETS = (0, 512, 1024, 2048, 4096)  # a user block, such as MATLAB's header, may come first
-_OTHER_FORMATS = (
-    (b"\x1f\x8b", "it is compressed with gzip; unpack it"),
-    (b"CDF\x05", "it is NetCDF's CDF-5 form; convert it with `nccopy -k nc4`"),
-    (b"# Created by Octave", "it is Octave's text format; save it with -v7"),
-    (b"version https://git-lfs", "it is a Git LFS pointer; fetch the data with `git lfs pull`"),
-    (b"\x80", "it looks like a pickle, which could run code; save it with numpy.savez"),
-)
+_SUFFIXES = (".npz", ".npy", ".mat", ".h5", ".hdf5", ".hdf", ".he5", ".nc", ".nc4", ".cdf")
 # What zipfile, zlib, NumPy's header parser and the guarded readers raise on damaged bytes.
 _DAMAGE = (
     ValueError,
@@ -59,20 +54,46 @@ def open_arrays(path: Path) -> Iterator[dict[str, Variable | Unreadable]]:
             raise InputError(f"{path} is damaged or cut short: {str(error)!r:.160}") from error
 
 
+def holds_arrays(path: Path) -> bool:
+    """Whether a file is meant as arrays, be it in a format that is read or in one that must be converted."""
+    if path.suffix.lower() in (*_SUFFIXES, ".toml"):
+        return path.suffix.lower() != ".toml"
+    with open_input(path) as file:
+        start = _start(file)
+    return bool(_format(start) or foreign_format(path, start))
+
+
 def _variables(path: Path, file: BinaryIO, stack: ExitStack) -> Iterator[Variable | Unreadable]:
+    start = _start(file)
+    match _format(start):
+        case None:
+            unknown = "it is not a .npz, .npy, .mat (v5 to v7.3), HDF5 or NetCDF file"
+            raise InputError(foreign_format(path, start) or unknown)
+        case "npy":
+            return npy_variables(file)
+        case "zip":
+            archive = stack.enter_context(zipfile.ZipFile(file))
+            has_arrays = any(name.endswith(".npy") for name in archive.namelist())
+            if not has_arrays and (reason := foreign_format(path, start)):
+                raise InputError(reason)
+            return npz_variables(archive)
+        case reader:
+            return stack.enter_context(guarded_variables(reader, path))
+
+
+def _start(file: BinaryIO) -> bytes:
     start = file.read(_HDF5_OFFSETS[-1] + len(_HDF5))
     file.seek(0)
+    return start
+
+
+def _format(start: bytes) -> str | None:
     if start.startswith(b"\x93NUMPY"):
-        return npy_variables(file)
+        return "npy"
     if start.startswith(b"PK"):
-        return npz_variables(stack.enter_context(zipfile.ZipFile(file)))
+        return "zip"
     if any(start.startswith(_HDF5, offset) for offset in _HDF5_OFFSETS):
-        return stack.enter_context(guarded_variables("hdf5", path))
+        return "hdf5"
     if start[:4] in (b"CDF\x01", b"CDF\x02"):
-        return stack.enter_context(guarded_variables("netcdf", path))
-    if start[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
-        return stack.enter_context(guarded_variables("matlab", path))
-    for magic, reason in _OTHER_FORMATS:
-        if start.startswith(magic):
-            raise InputError(reason)
-    raise InputError("it is not a .npz, .npy, .mat (v5 to v7.3), HDF5 or NetCDF file")
+        return "netcdf"
+    return "matlab" if start[124:128] in (b"\x00\x01IM", b"\x01\x00MI") else None

@@ -1,15 +1,14 @@
 """Reads recorded channels from NumPy, MATLAB, HDF5 and NetCDF files."""
 
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from protocol.errors import InputError
 from protocol.messages import Complexes, Floats, Ints
+from simulator.files.amplitudes import delay_doubts, real_doubts, refuse_decibels, scale_doubts, zero_doubts
 from simulator.files.arrays import open_arrays
 from simulator.files.axes import KnownSizes, stated_layout
 from simulator.files.choosing import choose_channel
@@ -17,9 +16,6 @@ from simulator.files.companions import Companions
 from simulator.files.inference import inferred_layout
 from simulator.files.picking import Pick, pick
 from simulator.files.variables import Variable
-
-CHANNEL_SUFFIXES = (".npz", ".npy", ".mat", ".h5", ".hdf5", ".hdf", ".he5", ".nc", ".nc4", ".cdf")
-_FEW_VALUES = 8  # more random amplitudes than this are all negative less than once in 500
 
 
 @dataclass(frozen=True)
@@ -80,7 +76,7 @@ def read_channels(
     with open_arrays(path) as variables:
         stored = choose_channel(variables, variable, notes)
         values = stored.read()
-        _refuse_decibels(stored, values)
+        refuse_decibels(stored, values)
 
         beside = Companions(variables, stored.name)
         counts = beside.integers("antennas") if antennas is None else np.array(antennas, np.int64)
@@ -95,10 +91,14 @@ def read_channels(
             subbands=None if timed else beside.count("frequencies_hz"),
             snapshots=beside.count("time_s"),
         )
-        if axes is None:
-            layout = inferred_layout(stored, known, _is_own_form(path, stored, beside), notes)
-        else:
-            layout = stated_layout(stored, axes, known)
+        delays = list(delay_doubts(stored, variables))
+        try:
+            if axes is None:
+                layout = inferred_layout(stored, known, _is_own_form(path, stored, beside), notes)
+            else:
+                layout = stated_layout(stored, axes, known)
+        except InputError as error:
+            raise InputError(". ".join([str(error), *delays])) from None
 
         whole = layout.arrange(values)
         picked = Picked(
@@ -113,7 +113,8 @@ def read_channels(
         if conjugate:
             np.conjugate(h, out=h)
         if not np.iscomplexobj(taken):
-            notes += _real_doubts(stored.name, h.real)
+            notes += real_doubts(stored.name, h.real)
+        notes += [*delays, *scale_doubts(stored.name, beside), *zero_doubts(stored.name, h, picked.snapshots)]
 
         if counts is None:
             counts = layout.antennas
@@ -147,41 +148,12 @@ def _is_own_form(path: Path, stored: Variable, beside: Companions) -> bool:
     return len(stored.shape) < 3 or min(stored.shape[-3:]) == 1 or stored.shape[-1] != one_count
 
 
-def _refuse_decibels(stored: Variable, values: NDArray) -> None:
-    if stored.is_complex:
-        return
-    if re.search(r"dB|(?i:(^|[\W_])dbm?($|[\W_])|path_?loss)", stored.name):
-        sign = "its name"
-    elif values.size > _FEW_VALUES and (values < 0).any() and not (values > 0).any():
-        sign = "its values, which are all negative"
-    else:
-        return
-    raise InputError(
-        f"{stored.name!r:.60} holds gains in dB, to judge by {sign}. A channel is complex amplitudes: "
-        "save 10^(gain/20) times each link's fading, as a complex array"
-    )
-
-
-def _real_doubts(name: str, values: Floats) -> Iterator[str]:
-    """Doubts about a channel of real numbers, which may be only its magnitudes or only its phases."""
-    if re.search(r"(?i)(?<!in)(?<!in_)phase|angle", name):
-        yield (
-            f"{name!r:.60} holds phases, to judge by its name, but is read as amplitudes. Save "
-            "magnitude × exp(j × phase), as a complex array."
-        )
-    elif 0 <= values.min() < values.max():
-        yield (
-            f"{name!r:.60} has no phases and no signs. It is read as amplitudes that all arrive in phase; "
-            "power gains need their square root."
-        )
-
-
 def _check_finite(name: str, h: Complexes, picked: Picked) -> None:
     if not (finite := np.isfinite(h)).all():
         snapshot, subband, user, antenna = np.unravel_index(finite.argmin(), h.shape)
         band = f"subband {picked.subbands[subband]}, " if picked.of[1] > 1 else ""
         raise InputError(
-            f"{name!r:.60} is NaN or infinite at snapshot {picked.snapshots[snapshot]}, {band}"
+            f"{name!r:.60} is missing, NaN or infinite at snapshot {picked.snapshots[snapshot]}, {band}"
             f"user {picked.users[user]}, antenna {antenna}, counting from 0; pick other snapshots or users "
             "(--snapshots and --users for solve, channel.snapshots and channel.users for a scenario)"
         )

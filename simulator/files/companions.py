@@ -13,11 +13,13 @@ from simulator.files.variables import MAX_VALUES, Unreadable, Variable
 
 _OF_THE_NETWORK = ("antennas", "group", "static_power_w", "noise_w", "rrh_xy", "user_xy")
 _OF_THE_AXES = ("dt_s", "time_s", "carrier_hz", "frequencies_hz")
+# Never applied, since no format says what they mean beside an array or on its group.
+SCALES = ("scale_factor", "scale", "scaling", "add_offset")
 _MAX_LISTED = 2**16  # values in a per-RRH or per-user list
 
 
 def is_companion(name: str) -> bool:
-    return _leaf(name) in _OF_THE_NETWORK + _OF_THE_AXES
+    return _leaf(name) in _OF_THE_NETWORK + _OF_THE_AXES + SCALES
 
 
 def attribute_variables(attributes: Mapping[str, Any], prefix: str = "") -> Iterator[Variable]:

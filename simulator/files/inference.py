@@ -60,20 +60,29 @@ def inferred_layout(stored: Variable, known: KnownSizes, own_form: bool, notes: 
     if candidates and not fitting and len(shape) <= 3:
         reason = candidates[0].misfit(known, stored.is_complex)
         raise InputError(f"{described} fits in no order of axes; as {candidates[0].letters!r}, {reason}")
-    choices = f"one of {', '.join(layout.letters for layout in fitting)}" if fitting else "a letter for each"
+    if len(shape) == 3 and min(shape) > 1:  # never inferred without `antennas`, but they may well be right
+        by_rrh = [layout for layout in _orders("kla", shape) if _agrees(layout, allowed)]
+        fitting = _fitting(fitting + by_rrh, known, stored.is_complex)
+    listed = ", ".join(layout.letters for layout in fitting)
+    choices = f"one of {listed}, or to other letters" if fitting else "a letter for each"
     raise InputError(
         f"{described} is ambiguous; set axes to {choices} {_WHERE}. The letters are {MEANING}"
         + _EXAMPLES.get(len(stored.shape), "")
     )
 
 
+def delay_axis(stored: Variable) -> str | None:
+    """The name of an axis that runs over paths or taps, if there is one."""
+    named = zip(stored.axis_names, stored.shape, strict=False)
+    return next((name for name, size in named if size > 1 and _is_named(name, _DELAY)), None)
+
+
 def _refuse_delays(stored: Variable) -> None:
-    for name, size in zip(stored.axis_names, stored.shape, strict=False):
-        if size > 1 and _is_named(name, _DELAY):
-            raise InputError(
-                f"{stored.name!r:.60} is an impulse response, to judge by its axis {name!r:.40}. Save its "
-                f"frequency response; or, if it is one, set axes {_WHERE}"
-            )
+    if name := delay_axis(stored):
+        raise InputError(
+            f"{stored.name!r:.60} is an impulse response, to judge by its axis {name!r:.40}. Save its "
+            f"frequency response; or, if it is one, set axes {_WHERE}"
+        )
 
 
 def _axes_to_settle(

@@ -62,4 +62,4 @@ def _described(name: str, value: Any, depth: int) -> Iterator[Variable | Unreada
             inner = value[field]
             yield from _described(f"{name}.{field}", inner.item() if inner.size == 1 else inner, depth + 1)
     else:
-        yield stack(name, value.shape, [next(_described(name, cell, depth + 1)) for cell in value.flat])
+        yield from stack(name, value.shape, [_described(name, cell, depth + 1) for cell in value.flat])

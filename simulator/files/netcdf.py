@@ -7,18 +7,20 @@ from pathlib import Path
 from scipy.io import netcdf_file
 
 from simulator.files.companions import attribute_variables
-from simulator.files.packing import unpacked
+from simulator.files.packing import unpacked, with_units
 from simulator.files.variables import Unreadable, Variable
 
 
 def variables(path: Path) -> Iterator[Variable | Unreadable]:
-    """Yield each variable but the coordinates, which only label an axis."""
+    """Yield each variable but the coordinates, which only label an axis, unless they are its times."""
     with netcdf_file(path, mmap=False) as file:
         found = dict(file.variables)
     yield from attribute_variables(vars(file))
     for name, stored in found.items():
         if stored.typecode() == "c":
             yield Unreadable(name, "text")
-        elif stored.dimensions != (name,):
-            fetch = partial(unpacked, stored.data, vars(stored))
-            yield Variable(name, stored.shape, False, fetch, stored.dimensions)
+            continue
+        fetch = partial(unpacked, stored.data, vars(stored), netcdf=True)
+        variable = with_units(Variable(name, stored.shape, False, fetch, stored.dimensions), vars(stored))
+        if stored.dimensions != (name,) or variable.name == "time_s":
+            yield variable

@@ -1,8 +1,9 @@
 """What every array format tells about a variable before its data is read, and the limits on it."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 
 import numpy as np
 from numpy.typing import NDArray
@@ -69,15 +70,31 @@ def join(real: NDArray, imaginary: NDArray) -> NDArray:
     return values
 
 
-def stack(name: str, shape: tuple[int, ...], cells: Sequence[Variable | Unreadable]) -> Variable | Unreadable:
-    """A cell array as one array, with its axes as in H{t}(k, n). `cells` are in C order."""
+def stack(
+    name: str, shape: tuple[int, ...], cells: Sequence[Iterable[Variable | Unreadable]]
+) -> Iterator[Variable | Unreadable]:
+    """A cell array as one array, with its axes as in H{t}(k, n). Cells of structs give one for each field.
+
+    Args:
+        cells: In C order, what each holds: itself under `name`, and then any fields.
+    """
+    held = [{found.name: found for found in cell} for cell in cells]
+    if not held:
+        yield Unreadable(name, "empty")
+    for key in dict.fromkeys(key for cell in held for key in cell):
+        absent = Unreadable(key, "absent")
+        yield _stacked(key, shape, [cell.get(key, absent) for cell in held])
+
+
+def _stacked(name: str, shape: tuple[int, ...], cells: list[Variable | Unreadable]) -> Variable | Unreadable:
     arrays = [cell for cell in cells if isinstance(cell, Variable)]
-    if not cells:
-        return Unreadable(name, "empty")
+    if not arrays and len(set(cells)) == 1:
+        return cells[0]
     if len(arrays) < len(cells):
-        return Unreadable(name, "a cell array that holds more than numbers")
-    if len(shapes := sorted({cell.shape for cell in arrays})) > 1:
-        return Unreadable(name, f"a cell array whose cells differ in shape, as {shapes[0]} and {shapes[1]}")
+        at, odd = next((at, cell) for at, cell in enumerate(cells, 1) if isinstance(cell, Unreadable))
+        return Unreadable(name, f"a cell array whose cell {at} is {odd.kind}. Save an array in each cell")
+    if len(shapes := list(dict.fromkeys(cell.shape for cell in arrays))) > 1:
+        return Unreadable(name, _ragged(name, shapes))
     whole = tuple(size for size in shape + shapes[0] if size != 1)
     return Variable(
         name,
@@ -85,3 +102,18 @@ def stack(name: str, shape: tuple[int, ...], cells: Sequence[Variable | Unreadab
         any(cell.is_complex for cell in arrays),
         lambda: np.stack([cell.read() for cell in arrays]).reshape(whole),
     )
+
+
+def _ragged(name: str, shapes: list[tuple[int, ...]]) -> str:
+    """Say how to save cells of unlike shapes again. Only their author knows what the cells stand for."""
+    differing = [axis for axis, sizes in enumerate(zip_longest(*shapes, fillvalue=1), 1) if len({*sizes}) > 1]
+    kind = f"a cell array whose cells differ in shape, as {shapes[0]} and {shapes[1]}. "
+    if len(differing) == 1:
+        cells = "cells" if "." in name else name
+        kind += (
+            f"If they are RRHs, save `H = cat({differing[0]}, {cells}{{:}})` with "
+            f"`antennas = cellfun(@(c) size(c, {differing[0]}), {cells})`. If they are groups, join them "
+            "likewise, and save each user's `group`. If they are snapshots, fill"
+        )
+        return kind + " them with zeros to one shape"
+    return kind + "Fill them with zeros to one shape, or join them into one array of users by antennas"

@@ -360,7 +360,8 @@ def test_mixed_cells_and_other_formats_are_named(saved, tmp_path):
     for start, cause in {
         b"\x80\x04.": "pickle",
         b"# Created by Octave": "-v7",
-        b"1,2": "not a .npz",
+        b"1,2": "a table of text",
+        b"\x00\x01": "not a .npz",
         b"\x1f\x8b\x08": "gzip; unpack it",
         zipped.getvalue(): "unpack the archive",
     }.items():
