@@ -44,10 +44,8 @@ class Load:
             )
             if peak <= 0:
                 raise InputError("traffic.file has no load in the 24 hours from traffic.start_hour")
-            if len(series.gaps):
-                self.notes.append(
-                    f"Gaps in the measured load, bridged by straight lines: {len(series.gaps)}."
-                )
+            if gaps := series.gap_count:
+                self.notes.append(f"Gaps in the measured load, bridged by straight lines: {gaps}.")
         self._users = level * (traffic.peak_users / peak)
         self.most_users = float(self._users.max())
 
@@ -64,13 +62,25 @@ class Load:
         days_s = DAY_S * round(held_s / DAY_S)
         whole = -slot_s / 2 <= held_s - days_s < 1.5 * slot_s
         if not whole or played_s > days_s * (1 + 1e-9) or self._start_s >= days_s:
-            raise InputError(
-                f"traffic.file holds {held_s / 3600:.4g} hours, but the run would reach hour "
-                f"{(self._start_s + played_s) / 3600:.4g}: lower duration_s or traffic.start_hour"
-            )
+            raise InputError(self._too_short(played_s, held_s))
         inside = self._time_s < days_s - slot_s / 4
         self._period_s, self._time_s = days_s, np.append(self._time_s[inside], days_s)
         self.notes.append(
             f"The measured load ends after {days_s / 3600:g} hours, and the run goes on from its start."
         )
         return np.append(level[inside], level[0])
+
+    def _too_short(self, played_s: float, held_s: float) -> str:
+        """Say how to fit the run to the series. A few minutes are not meant to pass at a day's pace."""
+        held = f"{held_s / 3600:.4g} hours" if held_s >= 3600 else f"{held_s:.6g} s"
+        message = (
+            f"traffic.file holds {held}, but the run would reach hour "
+            f"{(self._start_s + played_s) / 3600:.4g}: "
+        )
+        if self._speed == 1 or held_s >= DAY_S:
+            return message + "lower duration_s or traffic.start_hour"
+        spread_s = math.ceil(DAY_S * played_s / self._speed / held_s)
+        return message + (
+            "set traffic.start_hour = 0, and then either traffic.day_s = 86400 to play it at its own speed, "
+            f"with a duration_s up to {held_s:.6g}, or traffic.day_s = {spread_s} to spread it over this run"
+        )

@@ -153,6 +153,7 @@ class LoadFile(Table):
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | int | None = None
+    slot_s: Annotated[float, Field(ge=1e-6, le=1e9)] | None = None
 
 
 class HotSpot(Table):

@@ -9,6 +9,7 @@ import numpy as np
 from protocol.messages import Floats
 
 DAY_S = 86400.0
+_HAIR_S = 0.1  # what a fraction of a day loses when it is saved with six decimals, and a little more
 
 _CLOCK = r"\d\d?(?:[:.h]\d\d){0,2}"
 # A start and an end with a mark between that cannot be the sign of a UTC offset.
@@ -40,6 +41,17 @@ def _ends_follow(matches: dict[str, re.Match[str]]) -> bool:
     starts, ends = map(set, zip(*spans, strict=True))
     lengths = {(end - start) % 1440 for start, end in spans}
     return len(starts) > 1 and (len(lengths) == 1 or len(ends) > max(2, len(starts) / 2))
+
+
+def second_digits(time_s: Floats) -> int:
+    """The decimals of a second to keep of times that were stored as fractions of a day.
+
+    Such times are a hair off the second that was meant. Only short slots can be meant to fall between two.
+    """
+    distinct_s = np.unique(time_s)
+    if len(distinct_s) < 2 or np.quantile(np.diff(distinct_s), 0.75, method="higher") >= 60:
+        return 0
+    return 3 if np.abs(distinct_s - distinct_s.round()).max() > _HAIR_S else 0
 
 
 def over_midnight(clock_s: Floats, cells: Sequence[str]) -> Floats:

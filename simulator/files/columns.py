@@ -3,9 +3,12 @@
 import fnmatch
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 
 from protocol.errors import InputError
+from simulator.files.clocks import DAY_S
+from simulator.files.header import NO_TIMES, counts_slots
 from simulator.files.rows import TOTALS, is_time, is_value
 from simulator.files.table import Table
 
@@ -13,9 +16,9 @@ Column = str | int  # a name, or a position counted from 1
 
 # By preference, and without case, punctuation or a bracketed unit.
 _TIME_NAMES = (
-    "datetime", "timestamp", "time", "timems", "times", "timemin", "timeh", "timeinterval", "starttime",
-    "date", "epoch", "hour", "t",
-)  # fmt: skip
+    *("datetime", "timestamp", "time", "timems", "times", "timemin", "timeh"),
+    *("timeinterval", "starttime", "date", "epoch", "hour", "t"),
+)
 _CLOCK_NAMES = ("time", "hour", "starttime")  # beside a date
 _PERIOD_NAMES = ("interval", "timeinterval", "period", "timeperiod", "slot", "timeslot")
 _CLOCK = re.compile(r"\d\d?([:.h]\d\d(?![./]\d{4})|(-\d\d?)?$| ?[apAP][mM])")
@@ -23,9 +26,11 @@ _LOAD_NAMES = ("load", "traffic", "internet", "internettraffic", "down", "downli
 _CELL_NAMES = ("site", "siteid", "bs", "square", "squareid", "gridid", "cell", "cellid", "cellname")
 # As the vendors' counter exports name a site or a cell.
 _VENDOR_CELL = re.compile(
-    r"([eg]?nodeb|[eg]nb|(ln|nr|w)(bts|cel)|eutrancell([ft]dd)?|nrcell([cd]u)?|localcell|site|sector)(name|id)?"
+    r"([eg]?nodeb|[eg]nb|(ln|nr|w)(bts|cel)|eutrancell([ft]dd)?|nrcell([cd]u)?|localcell|site|sector"
+    r"|basestation|bts)(name|id)?"
 )
 _CELL_HEADING = re.compile(r"(cell|site|bs|sector|square|[eg]nb)[\W_]*(?:[a-z]|\w*\d\w*)|\d+", re.I)
+_MOST_IDS = 3  # columns of numbers that name a cell, such as its number and two coordinates
 _PART_NAMES = ("country", "countrycode")
 
 
@@ -37,6 +42,7 @@ class Columns:
     load: tuple[int, ...]  # several in a wide table: one for each cell, or for each time
     cell: tuple[int, ...]  # together they name the cell
     part: tuple[int, ...]  # rows of one cell and slot that differ here add up
+    slots_across: bool = False  # in a table without times: each load is the next slot, not another cell
 
 
 def find_columns(table: Table, time: Column | None, load: Column | None, cell: Column | None) -> Columns:
@@ -61,6 +67,33 @@ def find_columns(table: Table, time: Column | None, load: Column | None, cell: C
     return Columns(times, loads, tuple(sorted(cells)), _named(table, names, _PART_NAMES))
 
 
+def untimed_columns(table: Table, load: Column | None, cell: Column | None, slot_s: float) -> Columns:
+    """The columns of a table that has no times: each row is a slot, or else a cell with a column a slot."""
+    names = [_plain(name) for name in table.header]
+    cells = _cells(table, names) if cell is None else _stated(table, names, cell, "cell_column")
+    if load is not None:
+        loads = tuple(at for at in _stated(table, names, load, "load_column") if at not in cells)
+        return Columns((), _no_totals(table, loads) or loads, cells, ())
+    if not counts_slots(table.header):
+        with suppress(InputError):
+            return Columns((), _loads(table, names, cells), cells, ())
+
+    columns = _no_totals(table, range(table.width))
+    if cell is None:
+        texts = (at for at in columns if not any(is_value(row.at(at)) for row in table.sample))
+        cells = tuple(sorted({*cells, *(at for at in texts if _is_full(table, at))}))
+    if not cells:  # numbers may be ids too: those that are left over from whole days
+        spare = len(columns) % max(1, round(DAY_S / slot_s))
+        if spare > _MOST_IDS or spare == len(columns):
+            raise InputError(
+                f"its {len(columns)} columns are no whole days of slots. If each row is a cell, set "
+                "cell_column to the column that names it; if each row is a slot, set load_column, "
+                "as '*' for all"
+            )
+        cells = columns[:spare]
+    return Columns((), tuple(at for at in columns if at not in cells), cells, (), slots_across=True)
+
+
 def _cells(table: Table, names: list[str]) -> tuple[int, ...]:
     vendors = (at for at, name in enumerate(names) if _VENDOR_CELL.fullmatch(name) and _is_full(table, at))
     return tuple({*_named(table, names, _CELL_NAMES), *vendors})
@@ -82,7 +115,9 @@ def _times(table: Table, names: list[str]) -> tuple[int, ...]:
     ):
         if found:
             return found
-    raise InputError(f"no column looks like the time; set time_column to one of {_choices(table)}")
+    raise InputError(
+        f"no column looks like the time; set time_column to one of {_choices(table)}. {NO_TIMES}"
+    )
 
 
 def _loads(table: Table, names: list[str], taken: tuple[int, ...]) -> tuple[int, ...]:

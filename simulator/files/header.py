@@ -8,6 +8,7 @@ from typing import NamedTuple
 from protocol.errors import InputError
 from simulator.files.rows import Row, as_clock, is_time, is_value
 
+NO_TIMES = "If it has no times, set slot_s to the seconds that each slot lasts"
 _HOURS = [f"{hour}:00" for hour in range(25)]
 
 
@@ -20,18 +21,24 @@ class Header(NamedTuple):
     further: tuple[Row, ...] = ()  # rows under it that are no data, such as the ids of counters
 
 
-def find_header(rows: Sequence[Row]) -> Header:
-    """Find the header among a table's first rows."""
-    first = next((at for at, row in enumerate(rows) if row.values >= 2 and not _is_period(rows[at:])), None)
-    if first is None:
-        raise InputError("it has no row with both a time and a number")
+def find_header(rows: Sequence[Row], timed: bool) -> Header:
+    """Find the header among a table's first rows. One that is not `timed` may be a single column."""
+    least = (
+        2 if timed or 2 * sum(row.values >= 2 for row in rows) >= sum(row.values > 0 for row in rows) else 1
+    )
+    data = (at for at, row in enumerate(rows) if row.values >= least and not _is_period(rows[at:]))
+    if (first := next(data, None)) is None:
+        raise InputError(
+            f"it has no row with both a time and a number. {NO_TIMES}" if timed else "it has no numbers"
+        )
     top, below = rows[first], next((row for row in rows[first + 1 :] if row.values), None)
-    if below and (_times_across(top, below) or _names_cells(top, below)):
+    numbered = not timed and counts_slots(top.fields)
+    if below and (numbered or _times_across(top, below) or _names_cells(top, below)):
         return _header(top, below, rows)
 
     # A title or a note is narrower than the data, or holds a value.
     filled = max(row.filled for row in rows[first:])
-    if named := [row for row in rows[:first] if not row.values and row.filled >= max(2, filled - 1)]:
+    if named := [row for row in rows[:first] if not row.values and row.filled >= max(least, filled - 1)]:
         best = max(reversed(named), key=lambda row: (not row.is_units, row.filled, not _is_ids(row)))
         return _header(best, top, rows)
 
@@ -39,6 +46,13 @@ def find_header(rows: Sequence[Row]) -> Header:
     while first and len(rows[first - 1].fields) > 1 and is_value(rows[first - 1].fields[0]):
         first -= 1  # a row of data with a value missing or mistyped, not a title
     return Header(Row(rows[first].line - 1, []), width)
+
+
+def counts_slots(fields: Sequence[str]) -> bool:
+    """Whether a row ends by counting from 0 or 1, as in `id,0,1,2,3`."""
+    numbers = list(itertools.dropwhile(lambda field: not field.isdecimal(), fields))
+    counted = [str(number) for number in range(len(numbers) + 1)]
+    return len(numbers) > 3 and numbers in (counted[:-1], counted[1:])
 
 
 def _header(header: Row, data: Row, rows: Sequence[Row]) -> Header:
@@ -60,6 +74,8 @@ def _times_across(row: Row, below: Row) -> tuple[int, ...]:
     times = tuple(at for at, field in enumerate(row.fields) if is_time(field))
     if not times:
         hours = {as_clock(field): at for at, field in enumerate(row.fields)}
+        if "25:00" in hours:  # these count slots, not hours
+            return ()
         day = next((day for day in (_HOURS[:24], _HOURS[1:]) if hours.keys() >= set(day)), [])
         return tuple(sorted(hours[hour] for hour in day))
     alone = row.values == len(times) >= 2

@@ -29,11 +29,11 @@ class Table:
         subheaders: Further rows of the header, such as the ids of counters.
     """
 
-    def __init__(self, text: str, separator: str | None = None) -> None:
+    def __init__(self, text: str, separator: str | None = None, timed: bool = True) -> None:
         declared = re.match(r'"?sep=([^"\n])"?[,;\t]*\n', text, re.I)
         self._text = "\n" + text[declared.end() :] if declared else text
         self.separator = declared[1] if declared else separator or self._find_separator()
-        found = find_header(list(itertools.islice(self._split(), _SAMPLE_ROWS)))
+        found = find_header(list(itertools.islice(self._split(), _SAMPLE_ROWS)), timed)
         self._after, self.header = found.row
         self.width, self.across, self.subheaders = found.width, found.across, found.further
         self.sample = list(itertools.islice(self.rows(), _SAMPLE_ROWS))

@@ -11,8 +11,9 @@ from dateutil import parser
 
 from protocol.errors import InputError
 from protocol.messages import Floats
-from simulator.files.clocks import DAY_S, interval_starts, over_midnight
+from simulator.files.clocks import DAY_S, interval_starts, over_midnight, second_digits
 from simulator.files.decimals import parse_number, read_numbers
+from simulator.files.header import NO_TIMES
 
 UNITS_S = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": DAY_S}
 DATE_ORDERS = ("dmy", "mdy", "ymd")
@@ -23,6 +24,8 @@ _COMPACT_DATE = re.compile(
     r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:[T _]?([0-2]\d(?:[0-5]\d){0,2}Z?)|[T _](\d.*))?"
 )
 _CLOCK = re.compile(r"\d\d?([:h]\d\d(:\d\d([.,]\d+)?)? ?([ap]\.?m\.?)?| ?[ap]\.?m\.?)", re.I)
+# A spreadsheet's [h]:mm beyond a day, and Python's and pandas's durations.
+_ELAPSED = re.compile(r"(?:(\d+) days?,? )?(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?")
 _CLEARLY_LONGER = 4  # days misread as months span about 30 times as long; at less than this, greenran asks
 # Whatever a field leaves out is filled in from one of these, and so differs between the two.
 _SOME_DAY, _OTHER_DAY = datetime(2000, 1, 1), datetime(2004, 3, 3)
@@ -63,12 +66,14 @@ def read_times(
         ):
             return _dates_to_seconds([f"{value:.15g}" for value in values], lines, None, notes)
         unit = spelling.time_unit or _unit(values, column)
-        # Serial dates are saved with too few digits for fractions of a second.
-        time_s = ((values - values.min()) * UNITS_S[unit]).round(0 if unit == "d" else 6)
+        time_s = (values - values.min()) * UNITS_S[unit]
+        time_s = time_s.round(second_digits(time_s) if unit == "d" else 6)
         undated = unit == "h" and 0 <= values.min() <= values.max() <= 24
     else:
         time_s = _dates_to_seconds(fields, lines, spelling.date_order, notes)
-        undated = _CLOCK.fullmatch(fields[0]) is not None
+        undated = _CLOCK.fullmatch(fields[0]) is not None and not any(map(_elapsed_s, set(fields)))
+        if _may_be_minutes(fields):
+            notes.append("The load's times are read as hours:minutes. For minutes:seconds, write 0:25:30.")
     if undated:
         time_s = over_midnight(time_s, cells)
         if np.ptp(time_s) > DAY_S:
@@ -76,6 +81,12 @@ def read_times(
                 "The load's times have no dates. Each pass of midnight is taken to begin the next day."
             )
     return time_s - time_s.min()
+
+
+def _may_be_minutes(fields: Sequence[str]) -> bool:
+    """Whether times past 24:00 look as much like the minutes and seconds of one hour."""
+    matches = [re.fullmatch(r"([0-5]?\d):(\d\d)", field) for field in set(fields)]
+    return all(matches) and any(match and int(match[1]) > 24 and int(match[2]) for match in matches)
 
 
 def _are_compact_dates(fields: Sequence[str]) -> bool:
@@ -95,7 +106,7 @@ def _unit(values: Floats, column: str) -> str:
         return epoch
     raise InputError(
         f"the times in column {column!r:.40} are plain numbers, such as {values[0]:g}; set time_unit "
-        f"to one of {', '.join(UNITS_S)} (a spreadsheet's serial dates are d)"
+        f"to one of {', '.join(UNITS_S)} (a spreadsheet's serial dates are d). {NO_TIMES}"
     )
 
 
@@ -195,7 +206,9 @@ def _time_of_day(text: str) -> tuple[float, str]:
 
 
 def _spelled(field: str) -> tuple[float, str]:
-    """A time of day alone, or a date whose month is a word."""
+    """A time of day alone, a time since the start, or a date whose month is a word."""
+    if (elapsed_s := _elapsed_s(field)) is not None:
+        return elapsed_s, "no date"
     if _CLOCK.fullmatch(field):
         return _time_of_day(field)[0], "no date"
     moment, zone = _parse(field, _SOME_DAY)
@@ -203,6 +216,15 @@ def _spelled(field: str) -> tuple[float, str]:
     if (moment.month, moment.day) != (other.month, other.day) or not re.search("[a-z]{3}", field, re.I):
         raise ValueError(field)
     return moment.timestamp(), zone if moment.year == other.year else f"{zone} no year"
+
+
+def _elapsed_s(field: str) -> float | None:
+    """A duration such as 25:30 or `1 day, 1:30:00`. None for all else, and for what may be a time of day."""
+    if not (match := _ELAPSED.fullmatch(field)):
+        return None
+    days, hours, minutes, seconds = (float(part.replace(",", ".")) for part in match.groups("0"))
+    elapsed_s = DAY_S * days + 3600 * hours + 60 * minutes + seconds
+    return elapsed_s if match[1] or elapsed_s > DAY_S else None
 
 
 def _parse(text: str, default: datetime) -> tuple[datetime, str]:

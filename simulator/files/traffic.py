@@ -11,15 +11,13 @@ import numpy as np
 from protocol.errors import InputError
 from protocol.messages import Floats
 from simulator.files.clocks import DAY_S
-from simulator.files.columns import Column, Columns, find_columns, label
-from simulator.files.decimals import decimal_mark, is_missing, read_numbers
+from simulator.files.columns import Column, find_columns, label, untimed_columns
+from simulator.files.decimals import decimal_mark, read_numbers
 from simulator.files.doubts import order_doubts, series_doubts
-from simulator.files.rows import as_clock
+from simulator.files.entries import Entry, cell_key, read_entries, refuse_cells_as_days
 from simulator.files.sheets import read_table
-from simulator.files.table import Table
 from simulator.files.times import DATE_ORDERS, UNITS_S, Spelling, read_times
 
-MAX_LOADS = 4_000_000  # in a wide table
 MAX_CELL_SLOTS = 10**8  # cells × slots in one sum
 
 
@@ -43,14 +41,10 @@ class LoadSeries:
     cells: tuple[str, ...]  # those in the sum; empty where the file names none
     notes: list[str]  # what a reader of the results should know about how the file was read
 
-
-class _Entry(NamedTuple):
-    line: int
-    time: str
-    load: str
-    cell: str
-    part: str
-    fingerprint: int  # of the whole row
+    @property
+    def gap_count(self) -> int:
+        """The gaps in the sum. One that several cells share counts once."""
+        return len({(gap.start_s, gap.end_s) for gap in self.gaps if not gap.cell or gap.cell in self.cells})
 
 
 class _Measured(NamedTuple):
@@ -72,6 +66,7 @@ def read_traffic(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
+    slot_s: float | None = None,
 ) -> LoadSeries:
     """Read one cell's load, or the sum of all cells'. Whatever is not stated is found, or asked for.
 
@@ -84,6 +79,8 @@ def read_traffic(
         decimal: "." or ",", for numbers like 1,234.
         encoding: The code page of a file that is not Unicode.
         sheet: A workbook's sheet, by name or by position from 1.
+        slot_s: For a table without times, how long each slot lasts. Each row is a slot where the load's
+            column is stated or found. Otherwise each row is a cell, with a column for each slot.
     """
     for name, value, allowed in (
         ("date_order", date_order, DATE_ORDERS),
@@ -92,29 +89,43 @@ def read_traffic(
     ):
         if value is not None and value not in allowed:
             raise InputError(f"{name} must be one of {', '.join(map(repr, allowed))}, not {value!r:.40}")
+    if slot_s is not None and (time_column is not None or not slot_s > 0):
+        raise InputError("slot_s must be above 0, and is for a table without times: leave out time_column")
     notes: list[str] = []
-    table = read_table(Path(path), encoding, sheet, notes)
+    table = read_table(Path(path), encoding, sheet, slot_s is None, notes)
     try:
         notes += [f"Line {row.line} of the load is taken as part of its header." for row in table.subheaders]
-        columns = find_columns(table, time_column, load_column, cell_column)
-        entries = _entries(table, columns)
+        if slot_s is None:
+            columns = find_columns(table, time_column, load_column, cell_column)
+        else:
+            columns = untimed_columns(table, load_column, cell_column, slot_s)
+        entries = read_entries(table, columns, timed=slot_s is None)
         chosen = _choose(entries, cell)
         likely = decimal_mark(field for row in table.sample for field in row.fields)
         likely = likely or ("." if table.separator == "," else None)
 
         # Times are read from every row, since any cell's dates may show their order.
         times, lines = [entry.time for entry in entries], [entry.line for entry in entries]
-        series = [f"{_cell_key(entry.cell)} {entry.part}" for entry in entries]
-        heading = label(table, columns.time[0]) if columns.time else ""
-        time_s = read_times(
-            times, lines, series, heading, Spelling(date_order, time_unit, decimal, likely), notes
-        )
+        series = [f"{cell_key(entry.cell)} {entry.part}" for entry in entries]
+        if slot_s is None:
+            heading = label(table, columns.time[0]) if columns.time else ""
+            spelling = Spelling(date_order, time_unit, decimal, likely)
+            time_s = read_times(times, lines, series, heading, spelling, notes)
+            refuse_cells_as_days(table, columns, entries, time_s)
+        else:
+            time_s = slot_s * np.array(times, np.float64)
 
         entries, lines, time_s = [entries[at] for at in chosen], [lines[at] for at in chosen], time_s[chosen]
         notes += order_doubts(time_s, lines, [series[at] for at in chosen])
         load = read_numbers([entry.load for entry in entries], lines, decimal, likely)
-        column = "every column" if table.across else "+".join(label(table, at) for at in columns.load)
-        if load_column is None and cell is None and len(columns.load) > 1 and not table.across:
+        across = bool(table.across) or columns.slots_across
+        column = "every column" if across else "+".join(label(table, at) for at in columns.load)
+        if columns.slots_across:
+            notes.append(
+                f"Each row of the load is taken as a cell, with {len(columns.load)} slots of {slot_s:g} s "
+                f"from column {columns.load[0] + 1} on. If each row is a slot, set load_column."
+            )
+        elif load_column is None and cell is None and len(columns.load) > 1 and not across:
             notes.append(
                 f"The load is the sum of {len(columns.load)} columns, {column!r:.60}, taken as cells."
             )
@@ -123,66 +134,42 @@ def read_traffic(
         raise InputError(f"{path}: {error}") from None
 
 
-def _entries(table: Table, columns: Columns) -> list[_Entry]:
-    entries = []
-    cells_across = len(columns.load) > 1 and not table.across
-    stray = None  # a line that is no data: a footer if no data follows it
-    for row in table.rows():
-        time = " ".join(row.at(at) for at in columns.time).strip()
-        if row.is_remark(table.sample[0]):
-            stray = stray or row
-            continue
-        if stray:
-            raise InputError(f"line {stray.line}: {stray.fields[0]!r:.40} stands among the rows of data")
-        if columns.time and (is_missing(time) or not row.at(columns.time[0])):
-            raise InputError(f"line {row.line} has no time in column {label(table, columns.time[0])!r:.40}")
-        if not all(row.at(at) for at in columns.cell):
-            raise InputError(f"line {row.line} names no cell; fill it in on every row")
-        cell, part = ("/".join(row.at(at) for at in key) for key in (columns.cell, columns.part))
-        fingerprint = hash(tuple(row.fields))
-        for at in columns.load:  # in a wide table, a column's heading completes the time or the cell
-            heading = label(table, at)
-            when = f"{time} {as_clock(heading)}".lstrip() if table.across else time
-            where = f"{cell}/{heading}".lstrip("/") if cells_across else cell
-            entries.append(_Entry(row.line, when, row.at(at), where, part, fingerprint))
-        if len(entries) > MAX_LOADS:
-            raise InputError(f"it has over {MAX_LOADS:,} loads, the limit")
-    if not entries:
-        raise InputError("it has no rows of data")
-    return entries
-
-
-def _choose(entries: list[_Entry], cell: str | int | None) -> list[int]:
+def _choose(entries: list[Entry], cell: str | int | None) -> list[int]:
     """The indices of the wanted cell's entries."""
     if cell is None:
         return list(range(len(entries)))
     if not entries[0].cell:
         raise InputError(f"no column names the cells, so {cell!r:.40} cannot be found; set cell_column")
-    wanted = f"/{_cell_key(str(cell))}/"
-    chosen = [at for at, entry in enumerate(entries) if wanted in f"/{_cell_key(entry.cell)}/"]
+    # Whole parts of a name match. A slash after or before one ties it to the start or the end.
+    key = cell_key(str(cell))
+    wanted = f"^/{key}" if key.endswith("/") else f"{key}/$" if key.startswith("/") else f"/{key}/"
+    paths = {name: f"^/{cell_key(name)}/$" for name in dict.fromkeys(entry.cell for entry in entries)}
+    matching = {name for name, path in paths.items() if wanted in path or f"/{key}/" in path}
+    sites = {name for name in matching if paths[name].startswith(f"^/{key}/")}
+    if sites and sites != matching:
+        raise InputError(
+            f"{cell!r:.40} names both a site and a cell; set cell to '{key}/' for the site, or '/{key}' for "
+            "that cell of every site"
+        )
+    chosen = [at for at, entry in enumerate(entries) if entry.cell in matching]
     if not chosen:
-        names = [f"{name!r:.40}" for name in dict.fromkeys(entry.cell for entry in entries)]
+        names = [f"{name!r:.40}" for name in paths]
         more = f" and {len(names) - 12} more" if names[12:] else ""
         raise InputError(f"there is no cell {cell!r:.40}; there are {', '.join(names[:12])}{more}")
     return chosen
 
 
-def _cell_key(name: str) -> str:
-    """A cell is the same in any letter case, and 4159 the same as 4159.0."""
-    return name.strip().casefold().removesuffix(".0")
-
-
-def _by_cell(entries: list[_Entry], time_s: Floats, load: Floats) -> dict[str, dict[float, float]]:
+def _by_cell(entries: list[Entry], time_s: Floats, load: Floats) -> dict[str, dict[float, float]]:
     """Each cell's load by slot: NaN where its rows hold no value."""
     cells: dict[str, dict[float, float]] = defaultdict(dict)
     names: dict[str, str] = {}
-    seen: dict[tuple[str, str, float], _Entry] = {}
+    seen: dict[tuple[str, str, float], Entry] = {}
     for entry, time, value in zip(entries, time_s.tolist(), load.tolist(), strict=True):
         if value < 0:
             raise InputError(
                 f"line {entry.line}: the load {entry.load!r:.40} is negative; leave a missing value empty"
             )
-        name = names.setdefault(_cell_key(entry.cell), entry.cell)
+        name = names.setdefault(cell_key(entry.cell), entry.cell)
         earlier = seen.setdefault((name, entry.part, time), entry)
         if earlier is entry:
             total = cells[name].get(time, math.nan)

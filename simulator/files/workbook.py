@@ -2,13 +2,19 @@
 
 import csv
 import io
-from datetime import datetime, time, timedelta
+from collections.abc import Iterator, Sequence
+from datetime import date, datetime, time, timedelta
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 from python_calamine import CalamineWorkbook, PasswordError
 
 from protocol.errors import InputError
+from simulator.files.clocks import second_digits
 from simulator.files.text import MAX_TEXT_BYTES
+
+_DAY_ZERO = datetime(1899, 12, 31)
 
 
 def sheets(path: Path) -> dict[str, str]:
@@ -22,22 +28,47 @@ def sheets(path: Path) -> dict[str, str]:
     for name in book.sheet_names:
         text = io.StringIO()
         rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-        csv.writer(text, lineterminator="\n").writerows(map(_field, row) for row in rows)
+        csv.writer(text, lineterminator="\n").writerows(_as_text(rows))
         texts[name] = text.getvalue()
     if sum(map(len, texts.values())) > MAX_TEXT_BYTES:
         raise InputError(f"its sheets hold over {MAX_TEXT_BYTES:,} characters, the limit")
     return texts
 
 
-def _field(value: object) -> str:
+def _as_text(rows: Sequence[Sequence[Any]]) -> Iterator[list[str]]:
+    clock_columns = {at for row in rows for at, value in enumerate(row) if isinstance(value, time)}
+    values = []
+    for row in rows:
+        clocks_across = sum(isinstance(value, time) for value in row) > 1
+        values.append([_timed(value, clocks_across or at in clock_columns) for at, value in enumerate(row)])
+    times = (value for row in values for value in row if isinstance(value, datetime | timedelta))
+    spans = (value - _DAY_ZERO if isinstance(value, datetime) else value for value in times)
+    digits = second_digits(np.array([span.total_seconds() for span in spans]))
+    return ([_field(value, digits) for value in row] for row in values)
+
+
+def _timed(value: Any, among_clocks: bool) -> Any:
+    """A time of day as the time since midnight. From 24:00 on, it arrives as one of the calendar's first."""
     if isinstance(value, time):
-        value = timedelta(0, value.second, value.microsecond, 0, value.minute, value.hour)
-    # Times are stored as fractions of a day, so one that was filled down is a hair off its second.
+        return datetime.combine(_DAY_ZERO, value) - _DAY_ZERO
+    if among_clocks and isinstance(value, date) and value.year in (1900, 1904):
+        moment = value if isinstance(value, datetime) else datetime.combine(value, time())
+        if value.year == 1904:  # the calendar of old Macs
+            return moment - datetime(1904, 1, 1)
+        return moment - _DAY_ZERO + timedelta(days=value.month > 2)  # Excel counts a 29 February 1900
+    return value
+
+
+def _field(value: object, digits: int) -> str:
+    """A cell as text, with `digits` decimals of a second in a time: 0 or 3."""
     if isinstance(value, timedelta):
-        minutes, seconds = divmod(round(value.total_seconds()), 60)
-        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
+        minutes, seconds = divmod(round(value.total_seconds(), digits), 60)
+        return f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:" + format(
+            seconds, "06.3f" if digits else "02.0f"
+        )
     if isinstance(value, datetime):
-        return f"{value + timedelta(seconds=0.5):%Y-%m-%d %H:%M:%S}"
+        rounded = value + timedelta(seconds=0.5 * 10**-digits)
+        return rounded.isoformat(" ", "milliseconds" if digits else "seconds")
     if isinstance(value, float) and value.is_integer():
         return f"{value:.0f}"
     return " ".join(str(value).split())
