@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 import greenran
+from greenran.processes.blas import ONE_THREAD
 from greenran.processes.interrupts import interruptible
 from protocol.errors import InputError, RunError
 
@@ -60,8 +61,8 @@ def _respell(error: UnicodeError) -> tuple[str | bytes, int]:
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Exit with 0 when done, 1 when a check or the run failed, 2 on bad input."""
     # The matrices are small: BLAS threads only take the core that the other process needs.
-    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(variable, "1")
+    for variable, count in ONE_THREAD.items():
+        os.environ.setdefault(variable, count)
     codecs.register_error("greenran", _respell)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

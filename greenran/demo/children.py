@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import json
+import os
 import queue
 import subprocess
 import sys
@@ -12,6 +13,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import IO, Any, Self
 
 from controller.settings import Settings
+from greenran.processes.blas import ONE_THREAD
 from protocol.errors import InputError, RunError
 from simulator.scenario import Scenario
 
@@ -32,6 +34,7 @@ class Child:
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             start_new_session=True,
+            env=os.environ | ONE_THREAD,
             encoding="utf-8",
             errors="replace",
         )

@@ -12,8 +12,12 @@ from greenran.demo.folder import Output, Results, check_folder
 from greenran.demo.live import LiveView, make_console
 from greenran.demo.results import print_results
 from greenran.demo.trace_size import size_warning
-from greenran.run.closed_loop import settings_for, summarise
+from greenran.processes.blas import one_blas_thread
+from greenran.report.symptoms import SymptomMeter, Symptoms
+from greenran.run.closed_loop import settings_for
+from greenran.run.outcome import Outcome
 from protocol.errors import InputError, RunError
+from protocol.messages import Command, Refusal, Report
 from protocol.sockets import Sockets
 from simulator.answers import Answers
 from simulator.exchange import Exchange
@@ -25,6 +29,7 @@ from simulator.simulation import Simulation
 _ANY_PORT = "tcp://127.0.0.1:*"
 
 
+@one_blas_thread()
 def run_demo(scenario: Scenario, seed: int, realtime: bool, output: Output) -> None:
     """Simulate here, decide in one child process, and run all-on in another."""
     settings = settings_for(scenario)
@@ -61,17 +66,19 @@ def run_demo(scenario: Scenario, seed: int, realtime: bool, output: Output) -> N
         results = Results(output, scenario, dataclasses.asdict(settings), realtime)
         cores = a_core_each(server.pid) if realtime else contextlib.nullcontext()
         with results.recording(say) as trace, cores:
-            link.run(Exchange(simulation, answers, trace, view, server.attend, results.follower))
+            symptoms = _run(link, Exchange(simulation, answers, trace, view, server.attend, results.follower))
+        outcome = Outcome.of(simulation, answers, symptoms, settings, realtime)
         try:
             all_on = baseline.wait(view.wait_for_all_on)
         except (InputError, RunError) as error:
-            results.write(summarise(simulation, answers, settings, realtime))
+            results.write(outcome.summary())
             raise RunError(f"{error}; the results in {results.folder} have nothing to compare with") from None
-    summary = summarise(simulation, answers, settings, realtime, all_on)
+    summary = outcome.summary(all_on)
     print_results(console, summary)
     say(results.write(summary))
 
 
+@one_blas_thread()
 def run_simulator(simulation: Simulation, link: LockStep | RealTime, output: Output | None) -> None:
     """Simulate against whatever controller is at the other end of `link`."""
     scenario, realtime = simulation.scenario, isinstance(link, RealTime)
@@ -84,11 +91,25 @@ def run_simulator(simulation: Simulation, link: LockStep | RealTime, output: Out
         LiveView(console, scenario, answers) as view,
         contextlib.nullcontext() if results is None else results.recording(say) as trace,
     ):
-        link.run(Exchange(simulation, answers, trace, view, follower=results.follower if results else None))
-    summary = summarise(simulation, answers, None, realtime)
+        follower = results.follower if results else None
+        symptoms = _run(link, Exchange(simulation, answers, trace, view, follower=follower))
+    summary = Outcome.of(simulation, answers, symptoms, None, realtime).summary()
     print_results(console, summary)
     if results is not None:
         say(results.write(summary))
+
+
+def _run(link: LockStep | RealTime, exchange: Exchange) -> Symptoms:
+    """Run to the end, measuring on the way why users go unserved."""
+    meter = SymptomMeter()
+
+    def follow(report: Report, answer: Command | Refusal) -> None:
+        meter(report, answer)
+        if exchange.follower:
+            exchange.follower(report, answer)
+
+    link.run(dataclasses.replace(exchange, follower=follow))
+    return meter.symptoms()
 
 
 def _warn(say: Callable[[str], None], scenario: Scenario, output: Output | None) -> None:

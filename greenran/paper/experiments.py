@@ -13,6 +13,7 @@ from controller.decision.methods.reweighted import reweight_power
 from controller.decision.model import Network, Users
 from controller.decision.problem import Problem
 from greenran.paper.draws import Draws
+from greenran.processes.blas import one_blas_thread
 from greenran.processes.workers import run_tasks
 from protocol.messages import Complexes, Floats
 
@@ -32,6 +33,7 @@ class _Case:
     backend: str
 
 
+@one_blas_thread()
 def _decide(case: _Case) -> Floats:
     """Return `QUANTITIES` for each target."""
     method, p = ("reweighted", 0.5) if case.method == "reweighted-0.5" else (case.method, 1.0)

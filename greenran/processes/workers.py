@@ -13,6 +13,7 @@ from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 from typing import Any
 
+from greenran.processes.blas import ONE_THREAD
 from greenran.processes.cluster import Result, Task, check_address, run_on_dask
 from greenran.processes.interrupts import interruptible
 from protocol.errors import InputError, RunError
@@ -148,7 +149,7 @@ def _attempt(function: Callable[[Task], Result], task: Task) -> Result | Excepti
 @contextmanager
 def _worker_environment() -> Iterator[None]:
     """One BLAS thread each, and no module of the current folder in place of a standard one."""
-    names = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "PYTHONSAFEPATH")
+    names = (*ONE_THREAD, "PYTHONSAFEPATH")
     added = {name: "1" for name in names if name not in os.environ}
     os.environ.update(added)
     try:

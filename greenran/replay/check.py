@@ -10,6 +10,7 @@ from controller.arithmetic import arithmetic
 from controller.loop.warm_up import warm_up
 from controller.revision import REVISION
 from controller.settings import Settings
+from greenran.processes.blas import one_blas_thread
 from greenran.processes.interrupts import interruptible
 from greenran.replay.differences import find_difference, is_identical
 from greenran.replay.replayer import Replayer
@@ -108,6 +109,7 @@ def assert_replays(path: str | Path, **settings: Any) -> None:
 
 
 @interruptible()
+@one_blas_thread()
 def replay_trace(
     path: str | Path, changes: Mapping[str, Any], check: bool, progress: Progress = None
 ) -> Replay:

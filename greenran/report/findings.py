@@ -53,8 +53,9 @@ def warnings(run: Run) -> list[str]:
         fronthaul_limited=_share(means.fronthaul_limited_users, means.offered_users),
         missed_commands=((run.late_commands or 0) + undecided + run.errors)
         / (run.timeline.steps + undecided),
+        symptoms=run.symptoms.symptoms(),
     )
-    found = shortfall(service, run.baseline.served_share if run.baseline else math.nan)
+    found = shortfall(service, run.baseline.served_share if run.baseline else math.nan, run.control)
     return [found] if found else []
 
 

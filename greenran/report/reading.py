@@ -10,6 +10,7 @@ from greenran.output.text import printable
 from greenran.report.names import TRACE_IN_FOLDER, trace_names
 from greenran.report.run import Reading, Run
 from greenran.report.series import SeriesWriter
+from greenran.report.shortfall import Control
 from greenran.report.steps import Step, Stepper
 from greenran.report.summary import SUMMARY_BESIDE_TRACE, Summary, summary_beside
 from protocol.errors import InputError
@@ -51,7 +52,7 @@ def read_runs(
                     series.write(name, step)
                 network_id = step.report.network_id
                 if network_id not in runs and len(runs) < MAX_RUNS // len(paths):
-                    runs[network_id] = Run(network_id, method, trace.realtime)
+                    runs[network_id] = Run(network_id, method, Control.of(trace.settings, trace.realtime))
                 if network_id in runs:
                     runs[network_id].add(step)
                 else:
@@ -90,7 +91,7 @@ class Follower:
         self, method: str | None, realtime: bool, each_step: Callable[[Step], None] | None = None
     ) -> None:
         self._each_step = each_step
-        self._run, self._stepper = Run("", printable(method or "unknown", 40), realtime), Stepper()
+        self._run, self._stepper = Run("", printable(method or "unknown", 40), Control(realtime)), Stepper()
 
     def __call__(self, report: Report, answer: Command | Refusal) -> None:
         self._run.network_id = report.network_id

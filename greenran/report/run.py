@@ -7,8 +7,10 @@ import numpy as np
 
 from greenran.report import meter
 from greenran.report.service import SINR_TOLERANCE_DB
+from greenran.report.shortfall import Control
 from greenran.report.steps import Step
 from greenran.report.summary import Baseline, Summary
+from greenran.report.symptoms import SymptomMeter
 from greenran.report.timeline import Timeline
 from protocol.messages import Command, Floats, Ints
 
@@ -25,9 +27,10 @@ class Run:
 
     network_id: str
     method: str
-    realtime: bool
+    control: Control
     name: str = ""
     summary: Summary | None = None
+    symptoms: SymptomMeter = field(default_factory=SymptomMeter)
     timeline: Timeline = field(default_factory=Timeline)
     margin_counts: Ints = field(default_factory=lambda: np.zeros(len(MARGIN_EDGES_DB) - 1, np.int64))
     latency_counts: Ints = field(default_factory=lambda: np.zeros(_LATENCY_BUCKETS, np.int64))
@@ -45,6 +48,10 @@ class Run:
     late_commands: float | None = None
     sinr_measured: bool = False
     time_compression: float = 1.0
+
+    @property
+    def realtime(self) -> bool:
+        return self.control.realtime
 
     @property
     def baseline(self) -> Baseline | None:
@@ -66,6 +73,7 @@ class Run:
             self.margin_counts[:] = 0
             self.timeline.forget("mean_margin_db", "worst_margin_db")
         self.timeline.add(step)
+        self.symptoms(step.report, step.answer)
         buckets = MARGIN_EDGES_DB[1:-1].searchsorted(step.service.margins_db + SINR_TOLERANCE_DB, "right")
         np.add.at(self.margin_counts, buckets, 1)
 

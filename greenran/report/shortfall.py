@@ -1,13 +1,22 @@
 """When a run's service is too low for its saving to be taken at face value, and the likely cause."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from controller.settings import METHODS
+from greenran.report.symptoms import Symptoms
 
 NO_SERVICE = "Nobody was served, so there is no saving to state"
+_COVERAGE = "coverage, as the unserved users' channels are too weak for their targets"
 
 _WELL_BELOW = 0.03  # of offered user time under all-on's; sleep costs under one point on `day`
 _POOR = 0.9  # a share served that needs explaining whatever all-on does
 _MANY_MISSED = 0.1  # of commands
+_STALE = 0.08  # of `Symptoms.ageing`; walkers on `day` have 0.02
+_CROWDED = 0.7  # of `Symptoms.crowding`
+_NOISY = 0.1  # of `Symptoms.estimation_error`: it caps a lone user's SINR near 10 dB
+_OFTEN = 1 / 3  # of unserved users' time, for which a wake must have been under way to take the blame
 
 
 class Service(NamedTuple):
@@ -17,13 +26,32 @@ class Service(NamedTuple):
     admitted: float
     fronthaul_limited: float
     missed_commands: float
+    symptoms: Symptoms = Symptoms()
+
+
+class Control(NamedTuple):
+    """How the run was controlled, as far as is known."""
+
+    realtime: bool = False
+    wakes_by_need: bool = False  # a built-in method wakes any RRH that would help; a policy need not
+    service_target: float = 1.0
+
+    @classmethod
+    def of(cls, settings: Mapping[str, Any], realtime: bool) -> "Control":
+        """From settings as a trace or a summary holds them."""
+        method, target = settings.get("method"), settings.get("service_target")
+        aims = method == "auto" and isinstance(target, float)
+        return cls(realtime, method in METHODS, settings["service_target"] if aims else 1.0)
+
+
+_UNKNOWN = Control()
 
 
 def is_well_below(served: float, all_on_served: float) -> bool:
     return served < all_on_served - _WELL_BELOW
 
 
-def shortfall(service: Service, all_on_served: float = math.nan) -> str | None:
+def shortfall(service: Service, all_on_served: float = math.nan, control: Control = _UNKNOWN) -> str | None:
     """Two sentences on poor service, or None where it is fair. They hold no figures, so runs share them."""
     if is_well_below(service.served, all_on_served):
         verdict = "Service is well below all-on's, so the two energies do not compare."
@@ -35,23 +63,52 @@ def shortfall(service: Service, all_on_served: float = math.nan) -> str | None:
         verdict = "Service is poor, though better than all-on's."
     else:
         verdict = "Service is poor, and all-on's is much the same."
-    return f"{verdict} The likely cause: {_cause(service, all_on_served)}."
+    return f"{verdict} The likely cause: {_cause(service, all_on_served, control)}."
 
 
-def _cause(service: Service, all_on_served: float) -> str:
-    unserved = 1 - service.served
-    mostly_refused = 1 - service.admitted > unserved / 2
+def _cause(service: Service, all_on_served: float, control: Control) -> str:
+    """The cause of most of the unserved time."""
+    unserved, symptoms = 1 - service.served, service.symptoms
     if service.fronthaul_limited > unserved / 2:
         return "the fronthaul has no room for the streams"
     if service.missed_commands > _MANY_MISSED:
         return "many commands came late, or not at all"
-    if is_well_below(service.served, all_on_served):
-        effect = "are refused" if mostly_refused else "fall below their target"
-        return f"the method keeps too few RRHs on, or the wrong ones, so users {effect}"
-    if not mostly_refused:
-        return "the channel changes faster than the loop follows it, or its estimates are poor"
-    if math.isnan(all_on_served):
-        return "users are refused, as the RRHs that are on cannot meet their targets with a safe margin"
-    return (
-        "users are refused, as the network cannot meet their targets with the margin that this channel needs"
-    )
+    if all_on_served - service.served > unserved / 2:
+        return _sleep_cause(service, all_on_served, control)
+    who = "the RRHs that are on" if math.isnan(all_on_served) else "the network"
+    overload = f"overload, as {who} cannot meet so many users' targets at once"
+    if symptoms.crowding > _CROWDED:
+        return overload
+    if symptoms.out_of_reach > 0.5:
+        return _COVERAGE
+    if symptoms.ageing > _STALE:
+        return "stale CSI, as the channel has changed by the time that beams are on the air"
+    if symptoms.estimation_error > _NOISY:
+        return "noisy CSI, as the channel estimates are too poor to aim beams by"
+    if math.isnan(all_on_served) and (symptoms.sleeping > 0.5 or symptoms.waking > _OFTEN):
+        return _sleep_cause(service, 1.0, control)
+    if symptoms.weak > 0.5:
+        return _COVERAGE
+    if _mostly_refused(service):
+        return overload
+    return "the channel changes faster than the loop follows it, or its estimates are poor"
+
+
+def _sleep_cause(service: Service, all_on_served: float, control: Control) -> str:
+    """Why RRHs were not on when they were needed."""
+    symptoms = service.symptoms
+    if not is_well_below(service.served, control.service_target * all_on_served):
+        return "service_target asks for no more"
+    if symptoms.waking > _OFTEN or (control.wakes_by_need and symptoms.sleeping_deeply > 0.5):
+        return "slow wakes, as users arrive or move sooner than a sleeping RRH can be ready for them"
+    if control.realtime and control.wakes_by_need and symptoms.sleeping > 0.5:
+        return (
+            "a starved planner, as commands came in time but left RRHs asleep while users went unserved; "
+            "free a core, or run in lock-step"
+        )
+    effect = "are refused" if _mostly_refused(service) else "fall below their target"
+    return f"the method keeps too few RRHs on, or the wrong ones, so users {effect}"
+
+
+def _mostly_refused(service: Service) -> bool:
+    return 1 - service.admitted > (1 - service.served) / 2

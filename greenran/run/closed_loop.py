@@ -1,16 +1,16 @@
-"""One closed-loop run: its controller settings, its summary, and the run with no socket."""
+"""One closed-loop run: its scenario, its controller settings, and the loop with no socket."""
 
 import dataclasses
-import math
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from controller.settings import Settings
+from greenran.processes.blas import one_blas_thread
 from greenran.processes.interrupts import interruptible, stop_if_interrupted
-from greenran.report.shortfall import Service, shortfall
-from greenran.report.summary import SUMMARY_VERSION
+from greenran.report.symptoms import SymptomMeter
+from greenran.run.outcome import Outcome
 from protocol.messages import Command, Report
 from simulator.answers import Answers
 from simulator.scenario import Scenario, load_scenario
@@ -39,19 +39,21 @@ def settings_for(scenario: Scenario, method: str | None = None) -> Settings:
     return Settings.from_mapping(scenario.controller | ({} if method is None else {"method": method}))
 
 
+@one_blas_thread()
 def run_in_process(
-    scenario: Scenario, method: str | None = None, seed: int = 0, observer: Observer | None = None
+    scenario: Scenario,
+    method: str | None = None,
+    seed: int = 0,
+    observer: Observer | None = None,
+    policy: "Policy | None" = None,
 ) -> dict[str, Any]:
     """Run the lock-step loop in this process, and return the summary.
 
     Traffic and channels depend on `scenario` and `seed` alone. `observer` is called with a
-    `simulator.simulation.Step` at each report.
+    `simulator.simulation.Step` at each report. A `policy` stands for the one that `method` names.
     """
     settings = settings_for(scenario, method)
-    simulation = Simulation(scenario, seed)
-    return summarise(
-        simulation, close_loop(simulation, own_step(settings), observer), settings, realtime=False
-    )
+    return close_loop(Simulation(scenario, seed), own_step(settings, policy), settings, observer).summary()
 
 
 def own_step(settings: Settings, policy: "Policy | None" = None) -> Callable[[Report], Command]:
@@ -67,11 +69,12 @@ def own_step(settings: Settings, policy: "Policy | None" = None) -> Callable[[Re
 def close_loop(
     simulation: Simulation,
     step: Callable[[Report], Command],
+    settings: Settings | None,
     observer: Observer | None = None,
     follower: Callable[[Report, Command], None] | None = None,
-) -> Answers:
+) -> Outcome:
     """Answer each report by `step`, to the end of the run. `follower` is given what a trace would be."""
-    answers = Answers(simulation.scenario.timing.report_interval_s)
+    answers, meter = Answers(simulation.scenario.timing.report_interval_s), SymptomMeter()
     for report in simulation.reports(observer):
         stop_if_interrupted()
         answers.reports += 1
@@ -80,42 +83,7 @@ def close_loop(
         command.solve_s = time.perf_counter() - started
         answers.add(command, command.solve_s)
         simulation.deliver(command)
+        meter(report, command)
         if follower is not None:
             follower(report, command)
-    return answers
-
-
-def summarise(
-    simulation: Simulation,
-    answers: Answers,
-    settings: Settings | None,
-    realtime: bool,
-    all_on: dict[str, Any] | None = None,
-) -> dict[str, Any]:
-    """What summary.json holds. `settings` is None where the controller is someone else's."""
-    scenario, metrics = simulation.scenario, simulation.metrics() | answers.metrics()
-    short = shortfall(_service(metrics), all_on["metrics"]["served_share"] if all_on else math.nan)
-    warnings = scenario.warnings + ([short] if short else [])
-    errors = [f"The controller's first error was {answers.first_error}."] if answers.first_error else []
-    return {
-        "version": SUMMARY_VERSION,
-        "scenario": scenario.name,
-        "method": None if settings is None else settings.method,
-        "seed": simulation.seed,
-        "realtime": realtime,
-        "duration_s": scenario.duration_s,
-        "time_compression": scenario.time_compression,
-        "notes": warnings + simulation.notes + errors,
-        "warnings": warnings,
-        "metrics": metrics,
-        "settings": None if settings is None else dataclasses.asdict(settings),
-        "scenario_keys": scenario.model_dump(exclude_none=True, exclude={"controller"}),
-    } | ({"all_on": all_on} if all_on else {})
-
-
-def _service(metrics: dict[str, float]) -> Service:
-    missed = sum(
-        metrics[name] for name in ("unanswered_reports", "errors", "late_commands", "invalid_commands")
-    )
-    shares = (metrics[f"{name}_share"] for name in ("served", "admitted", "fronthaul_limited"))
-    return Service._make([*shares, missed / max(1, metrics["reports"])])
+    return Outcome.of(simulation, answers, meter.symptoms(), settings)

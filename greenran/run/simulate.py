@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.loop.planning.policies import Policy
-from controller.settings import Settings
 from greenran.attach.maps import decode_command, report_map
 from greenran.output.display import Shown
+from greenran.processes.blas import one_blas_thread
 from greenran.report.page import write_page
 from greenran.report.reading import Follower
 from greenran.report.run import Reading
@@ -28,17 +28,17 @@ from greenran.run.closed_loop import (
     run_in_process,
     scenario_with,
     settings_for,
-    summarise,
 )
 from greenran.run.figures import FIGURES
+from greenran.run.outcome import Outcome
 from protocol.errors import InputError
 from protocol.messages import Command, Report
-from simulator.answers import Answers
 from simulator.simulation import Simulation
 
 _NUMBERS = ("time_s", "duration_s", *Levels._fields, "switches")
 
 
+@one_blas_thread()
 def simulate(
     scenario: str | Path = "day",
     seed: int = 0,
@@ -82,14 +82,14 @@ def simulate(
         states.append(state_letters(each))
 
     follower = Follower(label, realtime=False, each_step=keep)
-    answers = close_loop(simulation, step, follower=follower)
-    reading = follower.finish(summarise(simulation, answers, settings, realtime=False))
+    outcome = close_loop(simulation, step, settings, follower=follower)
+    reading = follower.finish(outcome.summary())
     series = dict(zip(_NUMBERS, np.reshape(numbers, (-1, len(_NUMBERS))).T.copy(), strict=True))
-    return Run(simulation, answers, settings, reading, series | {"rrh_states": np.array(states)})
+    return Run(outcome, reading, series | {"rrh_states": np.array(states)})
 
 
 class Run(Shown):
-    """What `simulate` returns.
+    """What `simulate` returns. It pickles, so a worker process can hand it back.
 
     Attributes:
         metrics: The summary's metrics, by name.
@@ -97,31 +97,23 @@ class Run(Shown):
         notes: What a reader of the results should know, warnings first.
     """
 
-    def __init__(
-        self,
-        simulation: Simulation,
-        answers: Answers,
-        settings: Settings | None,
-        reading: Reading,
-        series: dict[str, NDArray],
-    ) -> None:
-        self._simulation, self._answers, self._settings = simulation, answers, settings
+    def __init__(self, outcome: Outcome, reading: Reading, series: dict[str, NDArray]) -> None:
+        self._outcome, summary = outcome, outcome.summary()
         (self._page_run,) = reading.runs
-        summary = summarise(simulation, answers, settings, realtime=False)
         self.metrics: dict[str, float] = summary["metrics"]
         self.series = series
-        title = f"{summary['scenario']}, seed {simulation.seed}, {summary['duration_s']:g} s"
+        title = f"{summary['scenario']}, seed {outcome.seed}, {summary['duration_s']:g} s"
         rows = [[title, self._page_run.method], *([label, show(self.metrics)] for label, show in FIGURES)]
         super().__init__(rows, 1, summary["notes"])
 
     def write_report(self, path: str | Path) -> None:
         """Write the HTML report, in place of any file there. The first call also runs all-on, to compare."""
-        summary = summarise(self._simulation, self._answers, self._settings, False, self._all_on)
+        summary = self._outcome.summary(self._all_on)
         write_page(Reading([dataclasses.replace(self._page_run, summary=Summary.of(summary))]), Path(path))
 
     @cached_property
     def _all_on(self) -> dict[str, Any]:
-        return run_in_process(self._simulation.scenario, "all-on", self._simulation.seed)
+        return run_in_process(self._outcome.scenario, "all-on", self._outcome.seed)
 
 
 def _callers_step(controller: Any, simulation: Simulation) -> Callable[[Report], Command]:

@@ -1,10 +1,12 @@
 import json
+import pickle
 import runpy
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import greenran
 from greenran.cli import main
@@ -141,3 +143,28 @@ def test_the_notebook_goes_from_a_scenario_to_a_figure(tmp_path, monkeypatch):
     table = runpy.run_path(EXAMPLES / "power_figure.py")["table"]
     assert table.mean_power_w["auto"] < table.mean_power_w["zero-forcing"] < table.mean_power_w["all-on"]
     assert table.served_share["auto"] > 0.95 and Path("power.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_a_run_pickles_and_still_writes_its_report(tmp_path):
+    run = greenran.simulate(keys=SHORT, method=lambda *view: first_three(*view))
+    copy = pickle.loads(pickle.dumps(run))
+    assert (copy.metrics, repr(copy)) == (run.metrics, repr(run))
+    pd.testing.assert_frame_equal(pd.DataFrame(copy.series), pd.DataFrame(run.series))
+    copy.write_report(tmp_path / "page.html")
+    assert "energy than all-on" in (tmp_path / "page.html").read_text(encoding="utf-8")
+
+
+def test_a_run_has_one_blas_thread_whatever_its_caller_has():
+    """BLAS rounds differently on several, so a study would differ between one worker and two."""
+    during = set()
+
+    def threads():
+        return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
+
+    def policy(*view):
+        during.update(threads())
+        return first_three(*view)
+
+    with threadpool_limits(2):
+        greenran.simulate(keys={"duration_s": 0.01}, method=policy)
+        assert (during, threads()) == ({1}, {2})

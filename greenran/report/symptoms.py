@@ -1,0 +1,138 @@
+"""Measures, from reports and commands alone, how things stood for the users who went unserved."""
+
+import math
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from protocol.messages import Bools, Command, Floats, Refusal, Report, RrhState, by_subband
+from protocol.quantities import admitted_users
+
+_REST_S = 0.02  # between samples, so that a run pays little for them
+# A user's headroom is its SNR over its target, if all RRHs beamed its group's share of their power at it in
+# phase. Nulling other users, fading and margins use up about this much of it, and in a busy network this.
+_LEAST_HEADROOM_DB, _AMPLE_HEADROOM_DB = 12.0, 20.0
+_SLOW_WAKE_S = 0.1  # as long as the default time between plans
+
+
+class Symptoms(NamedTuple):
+    """Means over samples of the unserved users. All are 0 where there is no sample.
+
+    Attributes:
+        out_of_reach: The share whose channel is too weak for their target, with every RRH on.
+        weak: The share whose channel leaves little to spare.
+        crowding: The groups' Σ γ / (1 + γ) for each antenna, for targets γ. No power can serve more than 1.
+        ageing: How much their channel changes from its sounding to its use: 0 is not at all, 1 wholly.
+        estimation_error: The share of their channel's power that the sender gives as error.
+        waking: The share for whom an RRH had been switched on, and was not ready.
+        sleeping: The share for whom some RRH was left asleep.
+        sleeping_deeply: The share for whom one that is slow to wake was.
+    """
+
+    out_of_reach: float = 0.0
+    weak: float = 0.0
+    crowding: float = 0.0
+    ageing: float = 0.0
+    estimation_error: float = 0.0
+    waking: float = 0.0
+    sleeping: float = 0.0
+    sleeping_deeply: float = 0.0
+
+
+class SymptomMeter:
+    """Follows one network. A sample compares a report with the one a CSI's lifetime before it."""
+
+    def __init__(self) -> None:
+        self._earlier: Report | None = None
+        self._last_s = self._due_s = -math.inf
+        self._sums: dict[str, float] = dict.fromkeys(Symptoms._fields, 0.0)
+        self._counts: Counter[str] = Counter()
+
+    def __call__(self, report: Report, answer: Command | Refusal) -> None:
+        if report.time_s <= self._last_s:  # a restart, or a clock that stands still
+            self._earlier, self._due_s = None, -math.inf
+        self._last_s = report.time_s
+        if report.time_s < self._due_s or isinstance(answer, Refusal):
+            return
+        earlier, self._earlier, self._due_s = self._earlier, None, report.time_s + _REST_S
+        unserved = ~admitted_users(report, answer) | (report.users.measured_sinr_db < report.users.sinr_db)
+        if not unserved.any():
+            return
+        if earlier is not None:
+            self._add("ageing", _ageing(earlier, report, unserved))
+            return
+        self._earlier, self._due_s = report, report.time_s + 0.9 * float(_lifetime_s(report).mean())
+        self._sample(report, answer, unserved)
+
+    def symptoms(self) -> Symptoms:
+        return Symptoms(**{name: self._sums[name] / count for name, count in self._counts.items() if count})
+
+    def _sample(self, report: Report, command: Command, unserved: Bools) -> None:
+        rrhs, users = report.rrhs, report.users
+        working = rrhs.state != RrhState.FAILED
+        known, error = _link_powers(report, unserved)
+        target = 10 ** (users.sinr_db / 10)
+        groups = dict(zip(users.group.tolist(), (target / (1 + target)).tolist(), strict=True))
+        best_w = np.sqrt((known + error) * rrhs.max_power_w * working).sum(axis=1) ** 2 / len(groups)
+        headroom = best_w / (users.noise_w * target)[unserved]
+        self._add("out_of_reach", headroom < 10 ** (_LEAST_HEADROOM_DB / 10))
+        self._add("weak", headroom < 10 ** (_AMPLE_HEADROOM_DB / 10))
+        self._add("crowding", np.full(len(known), sum(groups.values()) / max(rrhs.antennas @ working, 1)))
+        self._add("estimation_error", error.sum(axis=1) / np.maximum((known + error).sum(axis=1), 1e-300))
+        asleep = working & ~command.power_on
+        for name, which in (
+            ("waking", command.power_on & (rrhs.state == RrhState.WAKING)),
+            ("sleeping", asleep),
+            ("sleeping_deeply", asleep & (rrhs.wake_time_s > _SLOW_WAKE_S)),
+        ):
+            self._add(name, np.full(len(known), which.any()))
+
+    def _add(self, name: str, values: Floats | Bools) -> None:
+        self._sums[name] += float(values.sum())
+        self._counts[name] += len(values)
+
+
+def _link_powers(report: Report, users: Bools) -> tuple[Floats, Floats]:
+    """The estimate's power and its error's on each of these users' links, summed over the RRH's antennas."""
+    power = np.square(np.abs(by_subband(report.channel)[:, users])).mean(axis=0)
+    known = np.add.reduceat(power, report.rrhs.first_antenna, axis=1)
+    error = report.channel_error
+    return known, np.zeros_like(known) if error is None else error[users] * report.rrhs.antennas
+
+
+def _age_s(report: Report) -> Floats:
+    """Of each user's CSI at the active RRHs."""
+    active = report.rrhs.csi_age_s[report.rrhs.state == RrhState.ACTIVE]
+    rrh_s, user_s = active.min() if len(active) else 0.0, report.users.csi_age_s
+    return np.maximum(rrh_s, np.zeros(len(report.users.id)) if user_s is None else user_s)
+
+
+def _lifetime_s(report: Report) -> Floats:
+    """From each user's sounding until the beams that are made from it are on the air."""
+    return _age_s(report) + report.apply_delay_s
+
+
+def _ageing(earlier: Report, report: Report, unserved: Bools) -> Floats:
+    """How much the channel changes over its CSI's lifetime, for each unserved user that was sounded anew.
+
+    The change is ‖a − b‖² / (‖a‖² + ‖b‖²), at the phase between the two rows that makes it least, and less
+    what their estimation errors account for.
+    """
+    then, now = by_subband(earlier.channel), by_subband(report.channel)
+    if len(then) != len(now) or not np.array_equal(earlier.rrhs.antennas, report.rrhs.antennas):
+        return np.zeros(0)
+    row_of = {user: row for row, user in enumerate(earlier.users.id)}
+    before = np.array([row_of.get(user, -1) for user in report.users.id])
+    apart_s = (report.time_s - _age_s(report)) - (earlier.time_s - _age_s(earlier))[before]
+    users = unserved & (before >= 0) & (apart_s > 1e-9)
+    active = (earlier.rrhs.state == RrhState.ACTIVE) & (report.rrhs.state == RrhState.ACTIVE)
+    if not active.any():
+        return np.zeros(0)
+    columns = active.repeat(report.rrhs.antennas)
+    a, b = then[:, before[users]] * columns, now[:, users] * columns
+    power = (np.vecdot(a, a) + np.vecdot(b, b)).real.mean(axis=0)
+    distance = power - 2 * np.abs(np.vecdot(a, b)).mean(axis=0) - 2 * _link_powers(report, users)[1] @ active
+    change = distance.clip(0) / np.maximum(power, 1e-300)
+    lifetime_s = np.maximum(_lifetime_s(report), _lifetime_s(earlier)[before])
+    return change * np.minimum(lifetime_s[users] / apart_s[users], 1.0)
