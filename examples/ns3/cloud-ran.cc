@@ -9,6 +9,9 @@
 #include <ns3/simple-device-energy-model.h>
 
 using namespace ns3;
+#if NS3_MINOR >= 42
+using namespace ns3::energy;
+#endif
 
 namespace
 {

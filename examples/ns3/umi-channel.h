@@ -4,6 +4,10 @@
 #ifndef UMI_CHANNEL_H
 #define UMI_CHANNEL_H
 
+#if NS3_MINOR < 37
+#error "This needs ns-3.37 or later. Name the release as the Makefile does: -DNS3_MINOR=44 for ns-3.44."
+#endif
+
 #include "greenran-client.h"
 
 #include <ns3/channel-condition-model.h>
@@ -90,8 +94,13 @@ class UmiChannel
             const End &user = m_users[k], &rrh = m_rrhs[l];
             const auto beam = rrh.array->GetBeamformingVector();
             *signal->psd = PathGain(rrh, user);
-            const auto theirs =
+            const auto received =
                 m_fading->CalcRxPowerSpectralDensity(signal, rrh.mobility, user.mobility, rrh.array, user.array);
+#if NS3_MINOR >= 41
+            const auto theirs = received->psd;
+#else
+            const auto theirs = received;
+#endif
             for (std::size_t block = 0; block < sample.subbands; ++block)
             {
                 std::complex<double> ours;
@@ -138,15 +147,21 @@ class UmiChannel
         const auto model = m_fading->GetChannelModel();
         const auto matrix = model->GetChannel(rrh.mobility, user.mobility, rrh.array, user.array);
         const auto drawn = model->GetParams(rrh.mobility, user.mobility);
+#if NS3_MINOR >= 38
+        std::vector<Cluster> clusters(matrix->m_channel.GetNumPages());
+        const auto gain = [&](uint32_t antenna, std::size_t n) { return matrix->m_channel(0, antenna, n); };
+#else
         std::vector<Cluster> clusters(matrix->m_channel[0][0].size());
+        const auto gain = [&](uint32_t antenna, std::size_t n) { return matrix->m_channel[0][antenna][n]; };
+#endif
         for (std::size_t n = 0; n < clusters.size(); ++n)
         {
             const double azimuth = DegreesToRadians(drawn->m_angle[MatrixBasedChannelModel::AOA_INDEX][n]);
             const double zenith = DegreesToRadians(drawn->m_angle[MatrixBasedChannelModel::ZOA_INDEX][n]);
             clusters[n].arrival = {sin(zenith) * cos(azimuth), sin(zenith) * sin(azimuth), cos(zenith)};
-            for (const auto& antenna : matrix->m_channel[0])
+            for (uint32_t antenna = 0; antenna < m_antennas; ++antenna)
             {
-                clusters[n].gain.push_back(antenna[n]);
+                clusters[n].gain.push_back(gain(antenna, n));
             }
             for (double blockHz : m_blocksHz)
             {
