@@ -2,6 +2,11 @@
 
 Twelve RRHs stream to ten walking users in pairs, over TR 38.901 UMi. Sionna's link adaptation picks each
 stream's MCS, and its PHY abstraction decides which bits arrive. The last line is what was measured.
+
+Retransmission is ideal. The bits of a block that a user fails to decode stay in that user's queue, and go
+out with its next blocks: with no delay for feedback, no limit on tries, no soft combining, and no cost to
+the other member of its pair. So `bler` and `worst_bler`, the shares of blocks lost by all users and by the
+worst one, lower no rate unless the queue stays behind.
 """
 
 import argparse
@@ -68,6 +73,7 @@ class Links:
         self.phy, self.eesm = PHYAbstraction(), EESM()
         self.adaptation = OuterLoopLinkAdaptation(self.phy, num_ut=USERS // 2)
         self.mcs, self.acknowledged = torch.zeros(USERS, dtype=torch.int32), None
+        self.sent, self.lost = np.zeros(USERS), np.zeros(USERS)  # blocks, for each user
 
     def send(self, expected_sinr, true_sinr):
         """The bits that each user decodes. A pair's MCS suits its weaker member, by the reported channel."""
@@ -82,9 +88,16 @@ class Links:
         bits, harq, *_ = self.phy(
             self.mcs, sinr_eff=self.eesm(true, self.mcs), num_allocated_re=elements, mcs_category=1
         )
-        harq = harq.reshape(-1, 2)  # 1 for a block that arrived, 0 for one that did not, and -1 for none
+        outcome = harq.numpy()  # 1 for a block that arrived, 0 for one that did not, and -1 for none
+        self.sent += outcome >= 0
+        self.lost += outcome == 0
+        harq = harq.reshape(-1, 2)
         self.acknowledged = harq.amax(dim=1) * (harq != 0).all(dim=1)
         return bits.numpy()
+
+    def error_rates(self):
+        """The share of blocks that were lost: by all users, and by the worst one."""
+        return self.lost.sum() / max(self.sent.sum(), 1), (self.lost / np.maximum(self.sent, 1)).max()
 
 
 class Network:
@@ -162,14 +175,16 @@ def run(socket, steps):
         queued_bits += RATE_BPS * STEP_S
         if network.admitted.any():
             bits = links.send(sinr_on(sounded, network.beams) * network.admitted, sinr) * STEP_S / SLOT_S
-            queued_bits = np.maximum(queued_bits - bits, 0)
+            queued_bits = np.maximum(queued_bits - bits, 0)  # what was lost stays, to be sent again
         if due:
             pending = blocks, decide(socket, network.report(step, now_s, blocks, sinr, queued_bits))
         energy_j, rrhs_on = energy_j + network.power_w * STEP_S, rrhs_on + network.rrhs_on / steps
     share = 1 - queued_bits / (RATE_BPS * steps * STEP_S)
+    bler, worst_bler = links.error_rates()
     print(
         f"energy_j={energy_j:g} rrhs_on={rrhs_on:g} users_at_rate={np.mean(share >= 0.95):g}",
         f"mean_mbps={share.mean() * RATE_BPS / 1e6:g} worst_mbps={share.min() * RATE_BPS / 1e6:g}",
+        f"bler={bler:g} worst_bler={worst_bler:g}",
     )
 
 
