@@ -29,7 +29,7 @@ ns3: .venv/.runtime
 		--at-most channel_gap=1e-6 -- examples/ns3/build/cloud-ran
 
 sionna: .venv/.runtime $(SIONNA)/.installed
-	$(BIN)/python examples/beside_all_on.py $(ARGS) --at-least users_at_rate=0.95 \
+	$(BIN)/python examples/beside_all_on.py $(ARGS) --at-least users_at_rate=0.95 --at-most bler=0.1 \
 		-- $(SIONNA)/bin/python examples/sionna/cloud_ran.py
 
 # An environment of its own, for its size. PyTorch comes first, so that TORCH can name a CPU build.
