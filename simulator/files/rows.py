@@ -12,6 +12,7 @@ _MONTH = (
 _VALUE = re.compile(
     r"[-+]?[.,]?\d[\d\s.,:/'’+\-eETZ%]*"  # a number, or a date in digits
     r"|.*\d([:h]\d\d.*| ?[ap]m)"  # anything with a time of day
+    r"|[-+NSEW]? ?\d[\d.,]* ?°[\d .,'\"′’”]*[NSEW]?|\d+[.,]\d+ ?[NSEW]|[NSEW] ?\d+[.,]\d+"  # an angle
     rf"|(?=.*\d).*{_MONTH}.*",  # a date with its month in words
     re.I,
 )

@@ -27,6 +27,7 @@ class Table:
         width: The number of columns.
         across: The columns that are headed by times, as in a pivot table; most tables have none.
         subheaders: Further rows of the header, such as the ids of counters.
+        units: The rows of bracketed units or dashes under the header.
     """
 
     def __init__(self, text: str, separator: str | None = None, timed: bool = True) -> None:
@@ -36,6 +37,8 @@ class Table:
         found = find_header(list(itertools.islice(self._split(), _SAMPLE_ROWS)), timed)
         self._after, self.header = found.row
         self.width, self.across, self.subheaders = found.width, found.across, found.further
+        below = (row for row in self._split() if row.line > self._after)
+        self.units = tuple(itertools.takewhile(lambda row: row.is_units, below))
         self.sample = list(itertools.islice(self.rows(), _SAMPLE_ROWS))
         if not self.sample:
             raise InputError("it has no rows of data")
