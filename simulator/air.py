@@ -1,7 +1,6 @@
 """What the RRHs transmit, and the SINR that it gives on the true channel."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from protocol.messages import Bools, Command, Floats, UserId
 from protocol.quantities import stream_rates
@@ -22,7 +21,7 @@ class Air:
     """
 
     def __init__(self, scenario: Scenario, site: Site, population: Population) -> None:
-        self._site, self._population, self._noise_w = site, population, scenario.noise_w
+        self._site, self._population = site, population
         self._subbands, self._cap = scenario.channel.subbands, 10 ** (scenario.users.max_sinr_db / 10)
         self._groups: list[int] = []
         self._admitted_ids: list[UserId] = []
@@ -64,13 +63,14 @@ class Air:
             self._matched = (population.ids, self._groups, self._admitted_ids)
             self._match_users()
 
-    def sinr(self, channel: NDArray[np.complexfloating]) -> Floats:
-        """Linear effective SINR (S, K) on channels (tones, S, K, N); 0 for a user who is not admitted."""
+    def sinr(self, span: slice) -> Floats:
+        """Linear effective SINR (S, K) at some of this interval's instants; 0 for a user not admitted."""
+        channel, noise_w = self._population.channel[:, span], self._population.noise_w(span)
         tones, instants, users, antennas = channel.shape
         received = channel.reshape(tones, -1, antennas) @ self._beams
         power_w = np.square(received.view(received.real.dtype), dtype=np.float64)
         power_w = power_w.reshape(tones, instants, users, self._own.shape[1])
-        sinr = np.vecdot(power_w, self._own) / (np.vecdot(power_w, self._other) + self._noise_w)
+        sinr = np.vecdot(power_w, self._own) / (np.vecdot(power_w, self._other) + noise_w)
         if tones == 1:
             return sinr[0]
         return np.expm1(np.add.reduce(np.log1p(np.minimum(sinr, self._cap))) / tones)

@@ -62,7 +62,7 @@ class Meter:
         if due <= self._sampled:
             return
         air, instants = self._air, due - self._sampled
-        sinr = air.sinr(self._population.channel[:, 1 + self._sampled : 1 + due])
+        sinr = air.sinr(slice(1 + self._sampled, 1 + due))
         self._sampled, self._latest = due, sinr[-1]
         np.fmin(self._worst, np.minimum.reduce(sinr), out=self._worst, where=air.admitted)
         served = sinr >= self._needed

@@ -7,8 +7,9 @@ from protocol.messages import Floats, UserId
 from simulator.channel.blocks import Block, Grid, Link
 from simulator.channel.paper import Paper
 from simulator.channel.recorded import Recorded
-from simulator.channel.umi import Umi
+from simulator.channel.tr38901 import Tr38901
 from simulator.demand import Demand, Demands
+from simulator.neighbours import Neighbours
 from simulator.schema import Scenario
 from simulator.site import Site
 from simulator.traffic import User
@@ -28,13 +29,17 @@ class Population:
 
     def __init__(self, scenario: Scenario, site: Site, seed: int) -> None:
         self.grid = Grid.of(scenario, len(site.owner))
-        self._model: Umi | Paper | Recorded
+        self._model: Tr38901 | Paper | Recorded
         tones = scenario.channel.tones
         if scenario.channel.model == "recorded":
             self._model = Recorded(scenario, site, self.grid)
             tones = self._model.tones
         else:
-            self._model = (Umi if scenario.channel.model == "umi" else Paper)(scenario, site, self.grid, seed)
+            self._model = (Tr38901 if scenario.channel.has_geometry else Paper)(
+                scenario, site, self.grid, seed
+            )
+        self._neighbours = Neighbours(scenario, site, self.grid, seed) if scenario.neighbours.load else None
+        self._thermal_w = scenario.noise_w
         self.subband = np.arange(tones) * scenario.channel.subbands // tones
         self._site, self._seed, self._demands, self._dtype = site, seed, Demands(scenario), scenario.form
         self.ids: list[UserId] = []
@@ -52,7 +57,8 @@ class Population:
         self.ids = [*self.ids, user.id]
         self._groups.append(user.group)
         self._asked.append(self._demands.of(self._seed, user.id))
-        self._links.append(self._model.link(user))
+        link = self._model.link(user)
+        self._links.append(link if self._neighbours is None else self._neighbours.disturb(link, user))
         self._blocks.append(self._links[-1](self._block * self.grid.block_s))
         self._gather_users()
 
@@ -82,6 +88,23 @@ class Population:
             self._gather_channel(instants)
         first = (self._report - self._gathered.start) * instants
         return self._channel[:, first : first + instants]
+
+    def noise_w(self, instants: slice) -> Floats | float:
+        """Noise and outside interference at some instants of `channel`: (tones, S, K), or one for all."""
+        if self._neighbours is None or not self.ids:
+            return self._thermal_w
+        first = self._report * (1 + self.grid.samples)
+        span = slice(first + instants.start, first + instants.stop)
+        parts = [block.interference_w[:, span] for block in self._blocks if block.interference_w is not None]
+        return self._thermal_w + np.stack(parts, axis=2)
+
+    @property
+    def measured_noise_w(self) -> Floats:
+        """What each user measures at this interval's report, as a mean over the band, (K,)."""
+        noise_w = self.noise_w(slice(0, 1))
+        return (
+            noise_w.mean(axis=(0, 1)) if isinstance(noise_w, np.ndarray) else np.full(len(self.ids), noise_w)
+        )
 
     @property
     def position_m(self) -> Floats | None:

@@ -13,14 +13,17 @@ from typing import Any, TypeVar, get_args
 from pydantic import ValidationError
 
 from protocol.errors import InputError
-from simulator.channel import paper, recorded, umi
+from simulator.channel import paper, recorded, tr38901
+from simulator.channel.environments import ENVIRONMENTS
 from simulator.demand import Demands
 from simulator.doubts import fronthaul_doubts, snr_doubts
 from simulator.files.arrays import holds_arrays
 from simulator.files.text import read_text
 from simulator.limits import check_limits
 from simulator.load import Load
-from simulator.schema import VERSION, Channel, Scenario, Table
+from simulator.neighbours import ring_m
+from simulator.placement import position_doubts, site_keys
+from simulator.schema import VERSION, Area, Channel, Scenario, SiteFile, Table
 from simulator.site import Site
 
 __all__ = ["SHIPPED", "Scenario", "load_scenario", "scenario_keys", "shipped_text"]
@@ -54,8 +57,11 @@ def load_scenario(name_or_path: str | Path, overrides: Mapping[str, Any] = {}) -
     try:
         warnings: list[str] = []
         values = _read(name_or_path, warnings)
+        if "rrhs.sites" in overrides or "rrhs.sites.path" in overrides:
+            _forget_layout(values)
         for key, value in overrides.items():
             _override(values, key, value)
+            _expand_sites(values)
         _resolve_paths(values, Path.cwd())
         _check_version(values.get("version", VERSION))
         scenario = _complete(values)
@@ -99,6 +105,7 @@ def _read(name_or_path: str | Path, warnings: list[str]) -> dict[str, Any]:
         raise InputError("its values are nested too deeply") from None
     if "version" not in values:
         raise InputError(f"its first line must be `version = {VERSION}`")
+    _expand_sites(values)
     _resolve_paths(values, path.absolute().parent)
     return {"name": path.stem} | values
 
@@ -137,9 +144,29 @@ def _override(values: dict[str, Any], key: str, value: Any) -> None:
             node = node[step] if isinstance(node, list) else node.setdefault(step, {})
 
 
+def _table(values: dict[str, Any], name: str) -> dict[str, Any]:
+    """A table that may be missing or of the wrong type, which validation will name."""
+    table = values.get(name)
+    return table if isinstance(table, dict) else {}
+
+
+def _forget_layout(values: dict[str, Any]) -> None:
+    """Sites that a caller brings take the place of the scenario's own RRHs and area."""
+    values.pop("area", None)
+    for key in ("count", "positions_m"):
+        _table(values, "rrhs").pop(key, None)
+
+
+def _expand_sites(values: dict[str, Any]) -> None:
+    """`sites = "a.csv"` is short for `sites.path = "a.csv"`."""
+    rrhs = _table(values, "rrhs")
+    if isinstance(rrhs.get("sites"), str):
+        rrhs["sites"] = {"path": rrhs["sites"]}
+
+
 def _resolve_paths(values: dict[str, Any], folder: Path) -> None:
-    traffic = values.get("traffic")
-    for table in (values.get("channel"), traffic.get("file") if isinstance(traffic, dict) else None):
+    traffic, rrhs = _table(values, "traffic"), _table(values, "rrhs")
+    for table in (values.get("channel"), traffic.get("file"), rrhs.get("sites")):
         if isinstance(table, dict) and isinstance(table.get("path"), str):
             # A scenario written on Windows may part its folders with backslashes.
             path = table["path"].replace("\\", "/")
@@ -156,23 +183,46 @@ def _check_version(version: Any) -> None:
 
 
 def _complete(values: dict[str, Any]) -> Scenario:
-    """Fill in what a recording implies, then check everything that a run would stumble on."""
+    """Fill in what the model and the files imply, then check everything that a run would stumble on."""
     channel = _validate(Channel, values.get("channel", {}), "channel.")
-    if channel.model == "recorded" and channel.path is not None:
+    file = None
+    if channel.has_geometry:
+        scenario = _deployed(values, channel.model)
+    elif _table(values, "rrhs").get("sites") is not None:
+        raise InputError("rrhs.sites needs a channel.model with positions: umi, uma or inh")
+    elif channel.model == "recorded" and channel.path is not None:
         file = recorded.read_recording(channel)
         scenario = _validate(Scenario, _merge(recorded.recording_defaults(file, channel, values), values))
         recorded.check_recording(file, scenario)
         scenario.warnings.extend(recorded.recording_warnings(file, scenario, values))
     else:
-        file, scenario = None, _validate(Scenario, values)
+        scenario = _validate(Scenario, values)
     site, demands, load = Site.of(scenario), Demands(scenario), Load(scenario)
-    if channel.model == "umi":
-        peak_gain = umi.peak_gain(scenario)
+    if channel.has_geometry:
+        peak_gain = tr38901.peak_gain(scenario, site)
     else:
         typical_gain, peak_gain = paper.gains(site) if file is None else recorded.recording_gains(file)
         scenario.warnings.extend(snr_doubts(scenario, site, typical_gain))
     check_limits(scenario, site, load.most_users, peak_gain)
     scenario.warnings.extend(load.notes + fronthaul_doubts(scenario, demands))
+    return scenario
+
+
+def _deployed(values: dict[str, Any], model: str) -> Scenario:
+    """A scenario in one of TR 38.901's environments, with its table's and its neighbours' sites filled in."""
+    environment, rrhs = ENVIRONMENTS[model], _table(values, "rrhs")
+    warnings: list[str] = []
+    if rrhs.get("sites") is not None:
+        file = _validate(SiteFile, rrhs["sites"], "rrhs.sites.")
+        values = values | site_keys(file, _validate(Area, values.get("area", {}), "area."), rrhs, warnings)
+    scenario = _validate(Scenario, _merge(environment.defaults, values))
+    low, high = environment.user_height_m
+    if not low < scenario.users.height_m <= high:
+        raise InputError(f"users.height_m must be above {low:g} and at most {high:g} in the {model} model")
+    if scenario.neighbours.load and scenario.neighbours.positions_m is None:
+        neighbours = scenario.neighbours.model_copy(update={"positions_m": ring_m(scenario)})
+        scenario = scenario.model_copy(update={"neighbours": neighbours})
+    scenario.warnings.extend(warnings + position_doubts(scenario))
     return scenario
 
 

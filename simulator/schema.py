@@ -10,6 +10,7 @@ from protocol.messages import MAX_SINR_DB
 
 VERSION = 1
 MAX_TONES = 4096
+HEIGHTS_M = (1, 200)  # of an RRH: above the first, and up to the second
 
 # The upper limits are far above real use. They keep every product and square finite.
 Positive = Annotated[float, Field(gt=0, le=1e15)]
@@ -20,6 +21,7 @@ Point = Annotated[list[Annotated[float, Field(ge=-1e8, le=1e8)]], Field(min_leng
 Antennas = Annotated[int, Field(ge=1, le=MAX_ANTENNAS)]
 Efficiency = Annotated[float, Field(gt=0, le=1)]
 Headcount = Annotated[int, Field(ge=1, le=MAX_USERS)]
+Height = Annotated[float, Field(gt=HEIGHTS_M[0], le=HEIGHTS_M[1])]
 Speed = Annotated[float, Field(ge=0, le=1000)]
 Preset = Literal[
     "paper", "38.864-deep", "38.864-light", "38.864-micro", "38.864-cat2-deep", "38.864-cat2-light"
@@ -44,10 +46,17 @@ class Area(Table):
     depth_m: Annotated[float, Field(ge=1, le=1e6)] = 300.0
 
 
+class SiteFile(Table):
+    path: str
+    sheet: str | int | None = None
+    decimal: Literal[".", ","] | None = None
+
+
 class Rrhs(Table):
+    sites: SiteFile | None = None
     count: Antennas = 12
     positions_m: list[Point] | None = None
-    height_m: Annotated[float, Field(gt=1, le=200)] = 10.0
+    height_m: Height | list[Height] = 10.0
     antennas: Antennas | list[Antennas] = 2
     max_power_w: Positive | list[Positive] = 1.0
     efficiency: Efficiency | list[Efficiency] = 0.25
@@ -70,7 +79,7 @@ class Users(Table):
     sinr_db: Decibels = 4.0
     rate_bps: Positive | None = None
     max_sinr_db: Decibels = MAX_SINR_DB
-    height_m: Annotated[float, Field(gt=1, le=22.5)] = 1.5
+    height_m: Annotated[float, Field(gt=0, le=22.5)] = 1.5
     noise_figure_db: Decibels = 9.0
     noise_w: Positive | None = None
     classes: list[UserClass] = Field(default=[])
@@ -90,7 +99,7 @@ class Mobility(Table):
 
 
 class Channel(Table):
-    model: Annotated[Literal["umi", "paper", "recorded"], AnyCase] = "umi"
+    model: Annotated[Literal["umi", "uma", "inh", "paper", "recorded"], AnyCase] = "umi"
     carrier_hz: Annotated[float, Field(ge=1e8, le=1e12)] = 3.5e9
     bandwidth_hz: Annotated[float, Field(ge=1e3, le=1e11)] = 20e6
     subbands: Annotated[int, Field(ge=1, le=MAX_SUBBANDS)] = 1
@@ -109,9 +118,19 @@ class Channel(Table):
     interpolation: Annotated[Literal["cubic", "hold"], AnyCase] | None = None
 
     @property
+    def has_geometry(self) -> bool:
+        """Whether the channel follows from positions, by TR 38.901."""
+        return self.model not in ("paper", "recorded")
+
+    @property
     def tones(self) -> int:
         """The number of frequencies at which the true channel is known; 1 for a flat one."""
         return self.subbands * self.samples_per_subband
+
+
+class Neighbours(Table):
+    load: Share = 0.0
+    positions_m: Annotated[list[Point], Field(min_length=1, max_length=4 * MAX_ANTENNAS)] | None = None
 
 
 class Sounding(Table):
@@ -216,6 +235,7 @@ class Scenario(Table):
     users: Users = Users()
     mobility: Mobility = Mobility()
     channel: Channel = Channel()
+    neighbours: Neighbours = Neighbours()
     sounding: Sounding = Sounding()
     fronthaul: Fronthaul = Fronthaul()
     timing: Timing = Timing()
@@ -246,6 +266,8 @@ class Scenario(Table):
             )
         if (self.channel.model == "recorded") != (self.channel.path is not None):
             raise ValueError('channel.path and channel.model = "recorded" need each other')
+        if self.neighbours.load and not self.channel.has_geometry:
+            raise ValueError("neighbours.load needs a channel.model with positions: umi, uma or inh")
         return self
 
     @property

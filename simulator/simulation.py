@@ -75,7 +75,6 @@ class Simulation:
         self._late_commands = self._invalid_commands = self._silences = 0
         self._time_compression = scenario.time_compression
         self._subbands, self._form = scenario.channel.subbands, scenario.form
-        self._noise_w = np.full(scenario.traffic.max_users, scenario.noise_w)
         self._max_sinr_db = np.full(scenario.traffic.max_users, scenario.users.max_sinr_db)
 
         self._refresh()
@@ -90,6 +89,10 @@ class Simulation:
             notes.append(
                 f"A day of traffic is played in {self.scenario.traffic.day_s:g} s. Fading, sessions and "
                 "wake times keep their real speed, and energy is that of the simulated seconds."
+            )
+        if load := self.scenario.neighbours.load:
+            notes.append(
+                f"Outside sites interfere at {100 * load:g}% of their power. Their energy is not counted."
             )
         return notes + self._population.notes
 
@@ -212,7 +215,7 @@ class Simulation:
                 id=population.ids,
                 group=population.group,
                 sinr_db=population.sinr_db,
-                noise_w=self._noise_w[:count],
+                noise_w=population.measured_noise_w,
                 priority=population.priority,
                 measured_sinr_db=measured_sinr_db,
                 position_m=population.position_m,

@@ -37,6 +37,7 @@ class Site:
     owner: Ints  # (N,), each antenna's RRH
     first_antenna: Ints
     position_m: Floats | None  # (L, 2); None where the channel has no geometry
+    height_m: Floats
     max_power_w: Floats
     efficiency: Floats
     static_power_w: Floats  # what sleep saves
@@ -68,6 +69,7 @@ class Site:
             owner=np.repeat(np.arange(count), antennas),
             first_antenna=np.cumsum(antennas) - antennas,
             position_m=_positions(scenario),
+            height_m=per_rrh(rrhs.height_m, count),
             max_power_w=per_rrh(rrhs.max_power_w, count),
             efficiency=per_rrh(rrhs.efficiency, count),
             static_power_w=static_w,
@@ -81,7 +83,7 @@ def _positions(scenario: Scenario) -> Floats | None:
     """As listed, or the centres of a grid over the area, row by row from the origin."""
     if scenario.rrhs.positions_m is not None:
         return np.array(scenario.rrhs.positions_m, dtype=np.float64)
-    if scenario.channel.model != "umi":
+    if not scenario.channel.has_geometry:
         return None
     count, area = scenario.rrhs.count, scenario.area
     rows = min(count, max(1, round(math.sqrt(count * area.depth_m / area.width_m))))

@@ -18,6 +18,8 @@ class Stream(IntEnum):
     DEMAND = 9
     PILOT_OFFSET = 10
     PILOT_PHASE = 11
+    NEIGHBOURS = 12
+    DROP = 13
 
     def of(self, seed: int, member: int = 0) -> np.random.Generator:
         """This stream in the run `seed`, for one user or crowd where each has its own."""

@@ -86,7 +86,7 @@ def spell(value: Any) -> str:
 def _content(scenario: Scenario) -> dict[str, Any]:
     """The keys, with each file's digest for its path: a moved file is the same, an edited one is not."""
     keys = scenario.model_dump(exclude={"controller", "name"})
-    for table in (keys["channel"], keys["traffic"]["file"]):
+    for table in (keys["channel"], keys["traffic"]["file"], keys["rrhs"]["sites"]):
         if table and table["path"]:
             with Path(table["path"]).open("rb") as file:
                 table["path"] = hashlib.file_digest(file, "sha256").hexdigest()

@@ -54,6 +54,7 @@ class Block(NamedTuple):
     channel: NDArray[np.complexfloating]  # (tones, R * (1 + S), N), on the grid
     gain: Floats  # (L,), mean power gain per antenna
     position_m: Floats | None  # (R, 2), at the reports
+    interference_w: Floats | None = None  # (tones, R * (1 + S)), from outside the network
 
 
 # A user's channel, given the time at which a block starts.

@@ -5,9 +5,10 @@ import pytest
 from scipy import special, stats
 
 from simulator.channel.blocks import Grid
+from simulator.channel.environments import ENVIRONMENTS
 from simulator.channel.fading import RAYS, Fading, doppler_hz
 from simulator.channel.multipath import direct_share, scattered_spread_s
-from simulator.channel.umi import GaussianFields, Umi, los_probability, path_loss_db
+from simulator.channel.tr38901 import GaussianFields, Tr38901
 from simulator.mobility import Walk
 from simulator.scenario import load_scenario
 from simulator.site import Site
@@ -15,13 +16,14 @@ from simulator.traffic import User
 from tests.simulator.scripted import command, drive
 
 AREA_M = np.array([400.0, 300.0])
+path_loss_db, los_probability = ENVIRONMENTS["umi"].path_loss_db, ENVIRONMENTS["umi"].los_probability
 
 
 def city(seed=0, **keys):
     scenario = load_scenario("day", keys)
     site = Site.of(scenario)
     grid = Grid.of(scenario, len(site.owner))
-    return Umi(scenario, site, grid, seed), site, grid
+    return Tr38901(scenario, site, grid, seed), site, grid
 
 
 def walker(number, speed_mps=3 / 3.6):

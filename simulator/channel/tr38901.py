@@ -1,4 +1,4 @@
-"""3GPP TR 38.901 urban micro (street canyon): path loss, line of sight, shadowing and Rician fading."""
+"""Channels in an environment of 3GPP TR 38.901: path loss, line of sight, shadowing and Rician fading."""
 
 from typing import NamedTuple
 
@@ -8,6 +8,7 @@ from scipy.special import ndtr
 
 from protocol.messages import Bools, Floats
 from simulator.channel.blocks import Block, Grid, Link
+from simulator.channel.environments import ENVIRONMENTS
 from simulator.channel.fading import LIGHT_MPS, RAYS, Fading, doppler_hz, phasor, ray_delays_s
 from simulator.channel.multipath import direct_share, scattered_spread_s
 from simulator.schema import Scenario
@@ -15,32 +16,14 @@ from simulator.site import Site
 from simulator.streams import Stream
 from simulator.traffic import User
 
-LOS_SHADOWING_DB, NLOS_SHADOWING_DB = 4.0, 7.82
-LOS_SHADOWING_M, NLOS_SHADOWING_M, LOS_STATE_M = 10.0, 13.0, 50.0  # correlation distances
-NEAREST_M = 10.0  # the formulas start here; a nearer user is taken to be this far
 _RRH_BLOCKS = 72  # worked out at once: more share the calls' cost, and more are wasted when a user leaves
 
 
-def path_loss_db(ground_m: Floats, carrier_hz: float, rrh_m: float, user_m: float) -> tuple[Floats, Floats]:
-    """Path loss with and without line of sight, from ground distances and the two antenna heights."""
-    log_d, log_f = np.log10(np.hypot(ground_m, rrh_m - user_m)), np.log10(carrier_hz / 1e9)
-    breakpoint_m = 4 * (rrh_m - 1) * (user_m - 1) * carrier_hz / LIGHT_MPS
-    beyond = 40 * log_d - 9.5 * np.log10(breakpoint_m**2 + (rrh_m - user_m) ** 2)
-    los = 32.4 + 20 * log_f + np.where(ground_m <= breakpoint_m, 21 * log_d, beyond)
-    return los, np.maximum(los, 35.3 * log_d + (22.4 + 21.3 * log_f - 0.3 * (user_m - 1.5)))
-
-
-def peak_gain(scenario: Scenario) -> float:
+def peak_gain(scenario: Scenario, site: Site) -> float:
     """A power gain that no link exceeds: the nearest user's, and 30 dB for shadowing and fading."""
-    heights_m = scenario.rrhs.height_m, scenario.users.height_m
-    los_db, _ = path_loss_db(np.array([NEAREST_M]), scenario.channel.carrier_hz, *heights_m)
-    return float(10 ** ((30 - los_db[0]) / 10))
-
-
-def los_probability(ground_m: Floats) -> Floats:
-    """The chance of a line of sight."""
-    near = 18 / np.maximum(ground_m, 18)
-    return near + np.exp(-ground_m / 36) * (1 - near)
+    keys, heights_m = scenario.channel, (site.height_m, scenario.users.height_m)
+    los_db, _ = ENVIRONMENTS[keys.model].path_loss_db(np.zeros(1), keys.carrier_hz, *heights_m)
+    return float(10 ** ((30 - los_db.min()) / 10))
 
 
 class GaussianFields:
@@ -74,8 +57,8 @@ class _Ends(NamedTuple):
     phase: Floats  # (2, N), the direct ray's
 
 
-class Umi:
-    """A city in which shadowing and line of sight belong to the place: neighbours see much the same."""
+class Tr38901:
+    """Shadowing and line of sight belong to the place, so users who are close together see much the same."""
 
     def __init__(self, scenario: Scenario, site: Site, grid: Grid, seed: int) -> None:
         assert site.position_m is not None
@@ -83,7 +66,9 @@ class Umi:
         self._rrh_m = site.position_m
         rng = Stream.SHADOWING.of(seed)
         count = len(site.antennas)
-        self._fields = GaussianFields(np.repeat([LOS_SHADOWING_M, NLOS_SHADOWING_M, LOS_STATE_M], count), rng)
+        self._environment = environment = ENVIRONMENTS[scenario.channel.model]
+        lengths_m = [environment.los.shadowing_m, environment.nlos.shadowing_m, environment.los_state_m]
+        self._fields = GaussianFields(np.repeat(lengths_m, count), rng)
         self._array_direction = rng.uniform(0, 2 * np.pi, count)
         self._element = np.arange(len(site.owner)) - site.first_antenna[site.owner]
         fraction = grid.offset_s / grid.block_s
@@ -92,16 +77,18 @@ class Umi:
 
     def large_scale(self, position_m: Floats) -> tuple[Floats, Bools, Floats]:
         """At positions (P, 2): power gain (P, L), line of sight (P, L), and the direct ray's phase (P, N)."""
-        scenario, owner = self._scenario, self._site.owner
+        scenario, environment, owner = self._scenario, self._environment, self._site.owner
         carrier_hz = scenario.channel.carrier_hz
-        rrh_m, user_m = scenario.rrhs.height_m, scenario.users.height_m
+        rrh_m, user_m = self._site.height_m, scenario.users.height_m
         east, north = (position_m[:, None, :] - self._rrh_m).transpose(2, 0, 1)
         ground_m = np.hypot(east, north)
-        los_db, nlos_db = path_loss_db(np.maximum(ground_m, NEAREST_M), carrier_hz, rrh_m, user_m)
+        los_db, nlos_db = environment.path_loss_db(ground_m, carrier_hz, rrh_m, user_m)
         fields = self._fields.at(position_m).reshape(len(position_m), 3, -1)
-        in_sight = ndtr(fields[:, 2]) <= los_probability(ground_m)
+        in_sight = ndtr(fields[:, 2]) <= environment.los_probability(ground_m)
         loss_db = np.where(
-            in_sight, los_db + LOS_SHADOWING_DB * fields[:, 0], nlos_db + NLOS_SHADOWING_DB * fields[:, 1]
+            in_sight,
+            los_db + environment.los.shadowing_db * fields[:, 0],
+            nlos_db + environment.nlos.shadowing_db * fields[:, 1],
         )
         # Each RRH is a line of elements half a wavelength apart.
         distance_m = np.maximum(np.hypot(ground_m, rrh_m - user_m), 1e-3)
