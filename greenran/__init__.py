@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from greenran.attach.client import Client
     from greenran.attach.embedded import Controller
     from greenran.replay.check import assert_replays
+    from greenran.run.drops import draw
     from greenran.run.simulate import simulate
     from greenran.studies.study import study
     from protocol.errors import InputError, RunError
@@ -24,6 +25,7 @@ __all__ = [
     "RunError",
     "Users",
     "assert_replays",
+    "draw",
     "simulate",
     "solve",
     "study",
@@ -39,6 +41,7 @@ _HOMES = {
     "RunError": "protocol.errors",
     "Users": "controller.decision.model",
     "assert_replays": "greenran.replay.check",
+    "draw": "greenran.run.drops",
     "simulate": "greenran.run.simulate",
     "study": "greenran.studies.study",
     "solve": "controller.decision.decide",
