@@ -1,3 +1,6 @@
+import copy
+import pickle
+
 import gymnasium
 import numpy as np
 import pytest
@@ -77,3 +80,30 @@ def test_parallel_copies_are_seeded_apart():
 def test_a_wrong_action_is_named():
     with pytest.raises(greenran.InputError, match="0 or 1 for each of 12 RRHs"):
         episode(lambda env: np.full(12, 0.5))
+
+
+@pytest.mark.parametrize("copied", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+def test_a_copy_goes_on_as_the_original_does_and_apart_from_it(copied):
+    def rest(env):
+        rewards = [env.step(env.unwrapped.expert_action())[1] for _ in range(2)]
+        return rewards, env.reset()[0].tolist()
+
+    env = copied(gymnasium.make(NAME, keys=KEYS))
+    env.reset(seed=1)
+    env.step(env.unwrapped.expert_action())
+    env.step(four())
+    assert rest(copied(env)) == rest(env)
+
+
+def test_it_takes_numpys_numbers_and_no_render_mode():
+    keys = {"duration_s": np.float32(0.125), "traffic.start_hour": np.int64(19)}
+    theirs = episode(four, np.int64(3), keys=keys, unserved_cost_w=np.float32(7), render_mode=None)[1]
+    assert theirs == episode(four, 3, keys=KEYS | {"duration_s": 0.125}, unserved_cost_w=7)[1]
+    assert {type(reward) for reward in theirs} == {float}
+
+
+def test_the_expert_can_be_followed_through_a_vector_environments_reset():
+    envs = gymnasium.make_vec(NAME, 2, "sync", keys=KEYS | {"duration_s": 0.2})
+    envs.reset(seed=2)
+    ends = [envs.step(np.array(envs.call("expert_action")))[3].all() for _ in range(5)]
+    assert ends == [False, True, False, False, True]
