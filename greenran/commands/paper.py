@@ -1,11 +1,13 @@
 """`greenran paper`: the paper's tables and figures."""
 
+import dataclasses
 import sys
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option, format_filename
 
+from greenran.output.text import printable
 from protocol.errors import InputError
 
 
@@ -17,7 +19,7 @@ def paper(
         ),
     ] = "authors",
     power_channels: Annotated[
-        Path | None, Option(metavar="FILE", help="Read the power experiment's draws instead.")
+        Path | None, Option(metavar="FILE", help="Read the draws for power and convergence instead.")
     ] = None,
     admission_channels: Annotated[
         Path | None, Option(metavar="FILE", help="Read the admission experiment's draws instead.")
@@ -82,10 +84,17 @@ def paper(
         kept = [method for method in methods if method not in skipped]
         results.append(experiments.compare(chosen, targets_db, kept, backend, workers, scheduler, progress))
     means = results[0] | {"admitted": results[1]["admitted"]}
-    histories = experiments.convergence(choose(model, None, (6, 4), 4.0, True, 3, seed), 4.0, seed)
+    few = power if power_channels else choose(model, None, (6, 4), 4.0, True, 3, seed)
+    few = dataclasses.replace(few, channels=few.channels[:3])
+    histories = experiments.convergence(few, 4.0, seed)
+    source = f"of {printable(power_channels.name, 40)}" if power_channels else f"of the {model} model"
+    converged_on = (
+        f"{len(few.channels)} draws {source}: {len(few.network.antennas)} RRHs, {len(few.group)} users, 4 dB"
+    )
 
     print(output.tables(means))
     print(f"\nMeans of {len(power.channels)} draws for power and {len(admission.channels)} for admission.")
     print("In brackets: the paper's numbers, which come from its authors' own draws.")
-    output.write(out, means, histories)
+    print(f"The convergence figure is for {converged_on}.")
+    output.write(out, means, histories, converged_on)
     print(f"Wrote results.csv and three figures to {format_filename(out)}")

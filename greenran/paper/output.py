@@ -69,8 +69,9 @@ def _against_target(means: Means, quantity: str) -> Figure:
     return figure
 
 
-def _convergence(histories: list[tuple[list[float], list[float]]]) -> Figure:
+def _convergence(histories: list[tuple[list[float], list[float]]], title: str) -> Figure:
     figure, axes = _canvas("Iteration", "Smoothed ℓp objective, p = 1")
+    axes.set_title(title, fontsize=9, parse_math=False)
     for at, starts in enumerate(histories):
         for objectives, style, start in zip(starts, ("-", "--"), ("equal", "random"), strict=True):
             label = f"channel {at + 1}, {start} weights"
@@ -79,8 +80,10 @@ def _convergence(histories: list[tuple[list[float], list[float]]]) -> Figure:
     return figure
 
 
-def write(folder: Path, means: Means, histories: list[tuple[list[float], list[float]]]) -> None:
-    """Write the CSV file and the three figures."""
+def write(
+    folder: Path, means: Means, histories: list[tuple[list[float], list[float]]], converged_on: str
+) -> None:
+    """Write the CSV file and the three figures. `converged_on` says which draws the `histories` are of."""
     with replacing(folder / _TABLE) as draft, draft.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
         writer.writerow(["version", "quantity", "method", "sinr_db", "mean", "paper"])
@@ -92,7 +95,7 @@ def write(folder: Path, means: Means, histories: list[tuple[list[float], list[fl
                     writer.writerow(
                         [_TABLE_VERSION, quantity, method, target, f"{values[at]:.6g}", published]
                     )
-    figures = [_convergence(histories)]
+    figures = [_convergence(histories, converged_on)]
     figures += [_against_target(means, quantity) for quantity in ("network_power_w", "admitted")]
     for name, figure in zip(_FIGURES, figures, strict=True):
         save_figure(figure, folder, name)

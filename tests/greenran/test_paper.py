@@ -6,7 +6,9 @@ import pytest
 
 from greenran import Network, Users, solve
 from greenran.cli import main
-from greenran.paper.draws import model_channels
+from greenran.paper import output
+from greenran.paper.draws import Draws, model_channels, paper_network
+from greenran.paper.experiments import convergence
 
 
 def paper(*arguments):
@@ -59,3 +61,22 @@ def test_the_authors_channels_are_1_4_db_weaker_than_the_stated_ones():
 def test_an_unknown_name_is_refused(tmp_path, capsys, arguments):
     assert paper(*arguments, "--out", tmp_path) == 2
     assert arguments[1] in capsys.readouterr().err
+
+
+def test_convergence_is_drawn_from_the_file_of_channels_and_says_so(tmp_path, capsys, monkeypatch):
+    channels = np.array(list(islice(model_channels("stated", 4, 4, seed=1), 2))) * 4
+    np.savez(tmp_path / "mine.npz", h=channels, antennas=[2] * 4)
+    drawn = []
+    monkeypatch.setattr(output, "write", lambda _folder, _means, *convergence: drawn.extend(convergence))
+    options = (
+        "--axes",
+        "tkn",
+        "--draws",
+        2,
+        "--skip",
+        "linf,exhaustive,exact,auto,reweighted,reweighted-0.5",
+    )
+    assert paper("--power-channels", tmp_path / "mine.npz", *options, "--out", tmp_path / "out") == 0
+    mine = Draws(paper_network("authors", np.full(4, 2)), np.array([0, 0, 1, 1]), channels)
+    assert drawn == [convergence(mine, 4.0, seed=0), "2 draws of mine.npz: 4 RRHs, 4 users, 4 dB"]
+    assert "convergence figure is for 2 draws of mine.npz" in capsys.readouterr().out
