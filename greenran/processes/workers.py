@@ -44,6 +44,11 @@ class Workers:
         self._stop(self._processes)
 
     @property
+    def here(self) -> bool:
+        """Whether tasks run in this process."""
+        return self._count == 1
+
+    @property
     def started(self) -> bool:
         """Whether any local process is waiting for tasks."""
         return bool(self._processes)
@@ -59,7 +64,7 @@ class Workers:
         tasks = list(tasks)
         if self._scheduler is not None and tasks:
             return run_on_dask(partial(_attempt, function), tasks, self._scheduler)
-        if self._count == 1:
+        if self.here:
             return ((index, _attempt(function, task)) for index, task in enumerate(tasks))
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         return self._on_processes(function, tasks, self._count or cores)

@@ -4,8 +4,10 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
+from pkgutil import resolve_name
 from typing import Any
 
+import cloudpickle
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
@@ -15,7 +17,7 @@ from greenran.processes.workers import Workers
 from greenran.run.closed_loop import run_in_process, settings_for
 from greenran.studies.plan import Run, Study
 from greenran.studies.store import Store
-from protocol.errors import RunError
+from protocol.errors import InputError, RunError
 
 
 @dataclass
@@ -87,7 +89,8 @@ def run_study(study: Study, store: Store, workers: Workers, afresh: bool) -> Res
 
     if results.metrics:
         _say(f"{len(results.metrics)} of {len(study.runs)} runs are already in {store.folder}.")
-    outcomes, started = workers.run(_simulate, pending), False
+    policies = {} if workers.here else _notebook_policies(study)
+    outcomes, started = workers.run(_simulate, [(run, policies.get(run.method)) for run in pending]), False
     try:
         with closing(outcomes), _progress(len(results.metrics), len(study.runs)) as advance:
             for index, outcome in outcomes:
@@ -114,8 +117,28 @@ def run_study(study: Study, store: Store, workers: Workers, afresh: bool) -> Res
     return results
 
 
-def _simulate(run: Run) -> dict[str, Any]:
-    return run_in_process(run.scenario, run.method, run.seed)
+def _notebook_policies(study: Study) -> dict[str, bytes]:
+    """The policies that are defined in a notebook or the main script, which a worker cannot import."""
+    pickled = {}
+    for method in study.methods:
+        if method.startswith("__main__:"):
+            try:
+                pickled[method] = cloudpickle.dumps(resolve_name(method))
+            except Exception as error:
+                raise InputError(
+                    f"the policy {method:.60} cannot be sent to a worker, since something that it uses "
+                    f"does not pickle ({error}); make that inside the policy, or pass workers=1"
+                ) from None
+    return pickled
+
+
+def _simulate(task: tuple[Run, bytes | None]) -> dict[str, Any]:
+    run, pickled = task
+    if pickled is None:
+        return run_in_process(run.scenario, run.method, run.seed)
+    found = cloudpickle.loads(pickled)
+    policy = found() if isinstance(found, type) else found
+    return run_in_process(run.scenario, run.method, run.seed, policy=policy)
 
 
 @contextmanager

@@ -37,13 +37,13 @@ def study(
 
     Args:
         vary: The values of each key to vary, such as `{"mobility.speed_kmh": [3, 10]}`.
-        methods: Names, or policies defined at the top level. The first is the baseline. By default, all-on
-            and the scenario's.
+        methods: Names, or policies defined at the top level of a module or a notebook. The first is the
+            baseline. By default, all-on and the scenario's.
         seeds: How many, from 0.
         keys: Scenario keys for every run.
         out: A folder for the runs, tables and plots, from which the study resumes. By default none is kept.
         overwrite: Discard the folder's runs first.
-        workers: Local processes. By default the runs are done in this one, where a notebook's policies are.
+        workers: Local processes. By default the runs are done in this one.
         scheduler: A Dask scheduler's address, to run there instead.
     """
     varied = full_keys(plain_keys("vary", vary))

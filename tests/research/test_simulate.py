@@ -1,6 +1,9 @@
 import json
 import pickle
 import runpy
+import sys
+import threading
+import types
 from pathlib import Path
 
 import numpy as np
@@ -168,3 +171,15 @@ def test_a_run_has_one_blas_thread_whatever_its_caller_has():
     with threadpool_limits(2):
         greenran.simulate(keys={"duration_s": 0.01}, method=policy)
         assert (during, threads()) == ({1}, {2})
+
+
+def test_a_policy_from_a_notebook_cell_reaches_a_studys_workers(monkeypatch):
+    """As in a notebook, `__main__` has no file from which a worker could import the policy."""
+    notebook = types.ModuleType("__main__")
+    monkeypatch.setitem(sys.modules, "__main__", notebook)
+    exec("import numpy as np\nCOUNT = 3\ndef mine(*view): return np.arange(12) < COUNT", vars(notebook))
+    arguments = {"methods": [notebook.mine], "seeds": 1, "keys": {"duration_s": 0.05}}
+    assert greenran.study(workers=2, **arguments).runs == greenran.study(**arguments).runs
+    notebook.COUNT = threading.Lock()
+    with pytest.raises(greenran.InputError, match="__main__:mine cannot be sent to a worker"):
+        greenran.study(workers=2, **arguments)

@@ -127,7 +127,7 @@ def test_local_processes_give_the_same_tables_and_plots(serial, tmp_path):
     ours, theirs = (
         {path.name: path.read_bytes() for path in f.glob("plots/*.png")} for f in (tmp_path, serial)
     )
-    assert len(ours) == 6 and ours == theirs
+    assert len(ours) == 10 and ours == theirs
 
 
 def test_plots_that_cannot_be_written_cost_no_table(serial, tmp_path, capsys):
