@@ -2,12 +2,16 @@
 
 import contextlib
 import os
+import sys
 import threading
 from collections.abc import Callable
 
 
 def at_end_of_stdin(action: Callable[[], object] = lambda: os._exit(0)) -> threading.Thread:
     """Start a thread that discards stdin and then does `action`, by default ending the process at once."""
+
+    if sys.platform == "win32":  # there, SciPy's BLAS cannot load while a thread waits on stdin
+        import scipy.linalg  # noqa: F401
 
     def watch() -> None:
         with contextlib.suppress(OSError):

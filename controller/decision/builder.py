@@ -41,7 +41,7 @@ class Builder:
         subbands: int,
         bandwidth_hz: float | None,
     ) -> None:
-        self.rrhs, self.users, self.target = rrhs, users, target
+        self.rrhs, self.priority, self.target = rrhs, users.priority, target
         self.owner, self.weight = np.arange(len(rrhs.antennas)).repeat(rrhs.antennas), 1.0 / rrhs.efficiency
         self.group, self.groups = ranks(users.group), len(set(users.group.tolist()))
         cap_db = MAX_SINR_DB if users.max_sinr_db is None else users.max_sinr_db
@@ -70,13 +70,23 @@ class Builder:
         )
 
     def problem(
-        self, downlink: Downlink, available: Bools, needs: Needs, budget: Budget, p: float = 1.0
+        self,
+        downlink: Downlink,
+        available: Bools,
+        needs: Needs,
+        budget: Budget,
+        p: float,
+        gains: Floats | None = None,
     ) -> Problem:
-        """Return the problem on one of its downlinks, with its solver and any serving sets."""
+        """Return the problem on one of its downlinks, with its solver and any serving sets.
+
+        Those follow the `gains` (K, L) of each antenna, and by default the channel's.
+        """
         if self.fronthaul:
             needs = needs._replace(serving_sets=True)
         solver, static = choose(downlink, needs), self.rrhs.static_power_w
-        problem = Problem(downlink, self.weight, static, self.users.priority, available, solver, budget, p)
+        problem = Problem(downlink, self.weight, static, self.priority, available, solver, budget, p)
         if needs.serving_sets:
-            problem.sets = ServingSets(problem.gains, self.rrhs.antennas, self.group, self.fronthaul)
+            gains = problem.gains if gains is None else gains * self.rrhs.antennas
+            problem.sets = ServingSets(gains, self.rrhs.antennas, self.group, self.fronthaul)
         return problem

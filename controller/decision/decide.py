@@ -14,6 +14,7 @@ from controller.decision.model import Decision, Network, Users
 from controller.decision.problem import Plan, Problem
 from controller.decision.recovery import repair, serve
 from controller.settings import BACKENDS, METHODS
+from controller.solver import precompile
 from controller.solver.budget import Budget
 from controller.solver.interface import TIGHT, Accuracy, Needs
 from protocol.errors import InputError, RunError
@@ -152,6 +153,8 @@ def solve(
     needs = Needs(bound=method in RELAXING, backend=backend, seed=seed)
     problem = pose(network, users, channel, channel_error, needs, budget, float(p))
     check_flat(method, backend, len(problem.downlink.channel))
+    if problem.solver.has_bound and backend == "native":
+        precompile.start(*precompile.FOR_EXACT_CHANNELS)
     if power_on is None:
         plan = _verified(within_fronthaul(method), problem)
     else:

@@ -29,10 +29,6 @@ class Plan(NamedTuple):
     bound: float | None = None  # on the cost of serving these users with any RRHs
     optimal: bool = False
 
-    @property
-    def serves_all(self) -> bool:
-        return np.count_nonzero(self.served) == len(self.served)
-
     def beats(self, other: "Plan") -> bool:
         """Whether this plan admits more, or as much for less."""
         if math.isclose(self.admitted_priority, other.admitted_priority, rel_tol=1e-12):

@@ -22,6 +22,11 @@ class Admission:
         self._next, self._batch = 0, 1  # where in the queue the retries resume, and how many users each takes
         self._credit = tuning.FIRST_CREDIT  # reports that may yet go out with thin margins
 
+    def keep(self, plan: Plan) -> Plan:
+        """Return a plan that serves everyone as it is. Such a report earns credit."""
+        self._credit = min(self._credit + tuning.THIN_SHARE, tuning.MOST_CREDIT)
+        return plan
+
     def admit(
         self,
         snapshot: Snapshot,
@@ -35,9 +40,6 @@ class Admission:
         `tracked` serves the users asked for, unless `failure` says why not. `news` is a plan not yet tried.
         """
         last, on, budget = snapshot.last, problem.available, problem.budget
-        if tracked and not last.short:
-            self._credit = min(self._credit + tuning.THIN_SHARE, tuning.MOST_CREDIT)
-            return tracked
         if self._credit >= 1 and not snapshot.exact and not (tracked and budget.late):
             if everyone := self._with_thin_margins(snapshot, problem):
                 return everyone

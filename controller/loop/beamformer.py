@@ -38,22 +38,24 @@ class Beamformer:
         plan = _planned_beams(problem, proposal.plan, last) if plans.fresh and proposal else None
         if plan is None:
             tracked, failure = serve(problem, switches.live, last.asked, last.start)
-            plan = self._admission.admit(snapshot, problem, tracked, failure, proposal if changed else None)
-            if (plans.by_need or switches.waking) and not plan.serves_all:
-                plan = borrow(snapshot, problem, plan, switches.standby, proposal)
+            if tracked and not last.short:
+                plan = self._admission.keep(tracked)
+            else:
+                plan = self._admission.admit(
+                    snapshot, problem, tracked, failure, proposal if changed else None
+                )
+                if (plans.by_need or switches.waking) and not plan.served.all():
+                    plan = borrow(snapshot, problem, plan, switches.standby, proposal)
             plan = polish(problem, plan) if snapshot.exact else plan
+        return plan, self._service(problem, plan, switches)
 
+    def _service(self, problem: Problem, plan: Plan, switches: Switches) -> Service:
         links = problem.links(plan.on, plan.served) if plan.admitted_priority else None
-        borrowed = bool(np.count_nonzero(plan.on & switches.standby))
-        return plan, Service(
-            served=plan.served,
-            asked=plan.served,
-            start=plan.start if self._warm_start else None,
-            links=None if links is None else links[problem.downlink.group],
-            borrowed=borrowed,
-            short=borrowed or not plan.serves_all,
-            waking=switches.waking,
-        )
+        by_user = None if links is None else links[problem.downlink.group]
+        borrowed = bool(np.count_nonzero(plan.on) > np.count_nonzero(switches.live))
+        short = borrowed or not all(plan.served.tolist())
+        start = plan.start if self._warm_start else None
+        return Service(plan.served, plan.served, start, by_user, borrowed, short, switches.waking)
 
 
 def _pose(snapshot: Snapshot, margin_db: Floats, switches: Switches, deadline: Deadline) -> Problem:

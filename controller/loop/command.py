@@ -1,5 +1,6 @@
 """Verifies a plan's beams as they will travel, and words them as a command."""
 
+import math
 from itertools import compress
 
 import numpy as np
@@ -14,35 +15,31 @@ from protocol.errors import RunError
 from protocol.messages import Command, Complexes
 
 
-def verified(snapshot: Snapshot, plan: Plan) -> Complexes:
+def _verified(snapshot: Snapshot, plan: Plan, scale: float) -> Complexes:
     """Return the beams at the wire's precision, once they hold on the forecast channel with no margin."""
-    builder, rounded = snapshot.builder, snapshot.report.form == "complex64"
-    beams = plan.beams.astype(np.complex64).astype(complex) if rounded else plan.beams
+    builder, beams = snapshot.builder, plan.beams * math.sqrt(scale)
+    if snapshot.report.form == "complex64":
+        beams = beams.astype(np.complex64).astype(complex)
     promised = builder.downlink(snapshot.forecast.channel, EXACT, builder.target)
     if not is_valid(promised, builder.fronthaul, plan.on, plan.served, beams):
         raise RunError("the beams failed verification: the channel's gains span more than can be resolved")
     return beams
 
 
-def command(
-    snapshot: Snapshot, switches: Switches, plan: Plan, beams: Complexes, deadline: Deadline
-) -> Command:
-    """Return the answer to the report."""
-    report, users, builder = snapshot.report, snapshot.users, snapshot.builder
+def command(snapshot: Snapshot, switches: Switches, plan: Plan, scale: float, deadline: Deadline) -> Command:
+    """Return the answer to the report, with the power of the plan's beams times `scale`."""
+    report, users, builder, beams = (
+        snapshot.report,
+        snapshot.users,
+        snapshot.builder,
+        _verified(snapshot, plan, scale),
+    )
     admitted, groups = list(compress(users.ids, plan.served.tolist())), list(users.group_ids)
     everyone, power_on = len(admitted) == len(users.ids), switches.on | plan.on
     if not everyone:
         rows = sorted(set(builder.group[plan.served].tolist()))
         groups, beams = [groups[row] for row in rows], beams.take(rows, axis=1)
-    return Command(
-        network_id=report.network_id,
-        seq=report.seq,
-        time_s=report.time_s,
-        power_on=power_on,
-        admitted=admitted,
-        groups=groups,
-        beams=beams if report.channel.ndim == 3 else beams[0],
-        network_power_w=float(builder.weight.dot(plan.radiated) + report.rrhs.static_power_w.dot(power_on)),
-        status=deadline.status(everyone),
-        form=report.form,
-    )
+    beams, status = beams if report.channel.ndim == 3 else beams[0], deadline.status(everyone)
+    power_w = float(scale * builder.weight.dot(plan.radiated) + report.rrhs.static_power_w.dot(power_on))
+    header = report.network_id, report.seq, report.time_s
+    return Command(*header, power_on, admitted, groups, beams, power_w, status, form=report.form)

@@ -1,10 +1,12 @@
 """The control loop: a report in, a command out. It has no socket, and no clock unless it is given one."""
 
+import math
+
 from controller.decision.decide import check_flat
 from controller.loop.beamformer import Beamformer
-from controller.loop.command import command, verified
+from controller.loop.command import command
 from controller.loop.forecast import Forecaster
-from controller.loop.headroom import add_headroom
+from controller.loop.headroom import headroom
 from controller.loop.margin import Margins
 from controller.loop.pacing import Deadline, Pacing
 from controller.loop.planning.plans import Plans
@@ -41,7 +43,8 @@ class ControlLoop:
         """Answer a report, which has the antennas and subbands of this loop's earlier ones."""
         self._deadline.start(report, arrived_s)
         self._follow(report)
-        plans, margins, builder = self._plans, self._margins, self._builders.for_report(report)
+        plans, margins = self._plans, self._margins
+        builder = self._builders.for_report(report, self._service.served)
 
         forecast = self._forecaster.update(report)
         margins.steer(report.users)
@@ -50,10 +53,10 @@ class ControlLoop:
         switches = self._switchboard.switch(report, plans.wanted, plans.lasting)
         margin_db = snapshot.margins_db(forecast.error, switches.live)
         plan, self._service = self._beamformer.form(snapshot, margin_db, switches, plans, self._deadline)
-        plan, headroom_db = add_headroom(snapshot, plan)
-        margins.note(margin_db, headroom_db, plan.served)
+        scale = headroom(snapshot, plan)
+        margins.note(margin_db, 10.0 * math.log10(scale), plan.served)
         self._snapshot = snapshot
-        return command(snapshot, switches, plan, verified(snapshot, plan), self._deadline)
+        return command(snapshot, switches, plan, scale, self._deadline)
 
     def replan(self) -> None:
         """Plan at the next report, due or not: a policy that is steered from outside has changed its mind."""

@@ -25,16 +25,18 @@ class Builders:
     def __init__(self) -> None:
         self._kept: tuple[object, Builder] | None = None
 
-    def for_report(self, report: Report) -> Builder:
+    def for_report(self, report: Report, served: Bools) -> Builder:
+        """Return the report's builder, in which the users last `served` have the edge."""
         rrhs, users, bandwidth_hz = report.rrhs, report.users, report.bandwidth_hz
         columns = (
-            *(users.group, users.sinr_db, users.priority, users.max_sinr_db),
+            *(users.group, users.sinr_db, users.priority, users.max_sinr_db, served),
             *(rrhs.max_power_w, rrhs.efficiency, rrhs.static_power_w, rrhs.fronthaul_bps),
         )
         key = [None if column is None else column.tobytes() for column in columns], bandwidth_hz
         if self._kept is None or self._kept[0] != key:
             target, subbands = 10.0 ** (0.1 * users.sinr_db), len(by_subband(report.channel))
             self._kept = key, Builder(rrhs, users, target, subbands, bandwidth_hz)
+            self._kept[1].priority = users.priority * (1.0 + tuning.INCUMBENCY * served)
         return self._kept[1]
 
 
@@ -101,17 +103,14 @@ class Snapshot:
     def problem(
         self, downlink: Downlink, available: Bools, budget: Budget, accuracy: Accuracy, bound: bool = False
     ) -> Problem:
-        """Return the problem on one of its downlinks. It prefers the last report's users and serving sets."""
-        settings, mean_power = self._settings, self.forecast.mean_power
+        """Return the problem on one of its downlinks. It prefers the last report's serving sets."""
+        settings = self._settings
         needs = Needs(accuracy, not self.exact, self.large, bound, settings.backend, settings.seed)
-        problem = self.builder.problem(downlink, available, needs, budget, settings.p)
-        problem.priority = problem.priority * (1.0 + tuning.INCUMBENCY * self.last.served)
+        problem = self.builder.problem(
+            downlink, available, needs, budget, settings.p, self.forecast.mean_power
+        )
         if sets := problem.sets:
-            sets.gains, sets.former = (
-                sets.gains if mean_power is None else mean_power * sets.antennas,
-                self.last.links,
-            )
-            sets.widest = tuning.SERVING_ANTENNAS if self.large else 0
+            sets.former, sets.widest = self.last.links, tuning.SERVING_ANTENNAS if self.large else 0
             sets.most_shared = tuning.MOST_SHARED_EXACT if self.exact else tuning.MOST_SHARED
         return problem
 

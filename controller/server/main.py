@@ -21,6 +21,7 @@ from controller.server.service import Service
 from controller.server.shutdown import Shutdown
 from controller.server.subscriber import Subscriber
 from controller.settings import Settings
+from protocol.errors import InputError
 from protocol.sockets import Security, Sockets
 from protocol.trace import TraceWriter, refuse_existing
 
@@ -36,6 +37,7 @@ class ServerOptions:
         endpoint: Where to bind or, if `push` is given, to subscribe.
         push: Where to push answers. It makes the server real-time.
         idle_s: How long a silent network's state is kept.
+        never_exact: The reports are the built-in simulator's, so fewer kernels need compiling.
     """
 
     endpoint: str
@@ -46,10 +48,13 @@ class ServerOptions:
     idle_s: float
     metrics_port: int | None
     exit_with_stdin: bool
+    never_exact: bool
 
 
 def run_server(settings: Settings, options: ServerOptions, on_ready: Callable[[str], None]) -> None:
     """Serve until a signal comes. Raises RunError at the end if the trace could not be written whole."""
+    if options.push is not None and sys.platform == "win32":  # its planner inherits a socket, and is niced
+        raise InputError("real time needs Linux or macOS; on Windows, serve in lock-step with --bind")
     if options.record and not options.overwrite:
         refuse_existing(options.record)
     with ExitStack() as stack:
@@ -65,10 +70,12 @@ def run_server(settings: Settings, options: ServerOptions, on_ready: Callable[[s
             from controller.server.metrics import Metrics
 
             metrics = stack.enter_context(closing(Metrics(options.metrics_port)))
-        warm_up(settings, lambda text: log(logging.INFO, "compiling", message=text))
+        warm_up(
+            settings, lambda text: log(logging.INFO, "compiling", message=text), exact=not options.never_exact
+        )
         if options.push is not None:  # started only now, it finds the solver compiled
             sys.setswitchinterval(_SWITCH_INTERVAL_S)
-            planning = stack.enter_context(closing(PlannerProcess(settings)))
+            planning = stack.enter_context(closing(PlannerProcess(settings, not options.never_exact)))
             planning.wait_until_ready()
             pacing = Pacing(time.perf_counter, planning.planner)
         gc.freeze()  # or each full collection walks all of numba, for tens of report intervals

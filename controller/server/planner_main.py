@@ -22,12 +22,12 @@ def main() -> None:
     at_end_of_stdin()
     os.nice(10)
     link = Connection(int(sys.argv[1]))
-    settings, sys.path[:] = link.recv()
+    settings, exact, sys.path[:] = link.recv()
 
     from controller.loop.planning.planner import Planner
     from controller.loop.warm_up import warm_up
 
-    warm_up(settings)
+    warm_up(settings, exact=exact)
     gc.freeze()
     take_only_idle_time()  # beams, and a simulator on the same machine, come first
     link.send(None)

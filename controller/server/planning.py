@@ -27,8 +27,8 @@ class PlannerProcess:
     A thread does the waiting, so that the beam loop never blocks on the child.
     """
 
-    def __init__(self, settings: Settings) -> None:
-        self._settings, self._thread = settings, ThreadPoolExecutor(max_workers=1)
+    def __init__(self, settings: Settings, exact: bool) -> None:
+        self._settings, self._exact, self._thread = settings, exact, ThreadPoolExecutor(max_workers=1)
         self._tokens, self._gone = itertools.count(), list[int]()
         self._lock, self._closed = threading.Lock(), False
         self._child: subprocess.Popen[bytes] | None = None
@@ -68,7 +68,7 @@ class PlannerProcess:
             self._child = subprocess.Popen(
                 command, stdin=subprocess.PIPE, pass_fds=[theirs.fileno()], start_new_session=True
             )
-        self._call((self._settings, sys.path), _STARTING_S)
+        self._call((self._settings, self._exact, sys.path), _STARTING_S)
         log(logging.INFO, "planner_started", pid=self._child.pid)
 
     def _stop(self) -> None:

@@ -34,5 +34,7 @@ _load: Callable[[str], type[Solver]] = cache(resolve_name)
 
 def choose(downlink: Downlink, needs: Needs) -> Solver:
     """Return a solver for one decision."""
-    name = next(name for name, suits in SOLVERS if suits(downlink, needs))
-    return _load(name)(needs)
+    for name, suits in SOLVERS:
+        if suits(downlink, needs):
+            return _load(name)(needs)
+    raise AssertionError("water-filling suits every problem")

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from enum import Enum, auto
+from enum import IntEnum, auto
 from typing import NamedTuple, Protocol, Self
 
 import numpy as np
@@ -16,7 +16,7 @@ TIGHT = 1e-3  # beams within this share of a bound are as good as optimal
 _FEASIBLE = Status.SOLVED, Status.ALMOST_SOLVED
 
 
-class Accuracy(Enum):
+class Accuracy(IntEnum):
     """What a solver's answers are for, from the roughest to the finest."""
 
     SCREEN = auto()  # to tell whether users fit

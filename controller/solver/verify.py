@@ -1,6 +1,7 @@
 """The last check on every decision, from its beams alone and in arithmetic that the solver does not share."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -55,8 +56,8 @@ def _effective_sinr(downlink: Downlink, on: Bools, beams: Complexes, used: Bools
 
 
 @entry
-def _meets_targets_and_limits(downlink: Downlink, on: Bools, served: Bools, beams: Complexes) -> bool:
-    used, radiated = _antennas_used(beams), np.zeros(len(on))
+def _meets_targets_and_limits(fields: Any, on: Bools, served: Bools, beams: Complexes) -> bool:
+    downlink, used, radiated = Downlink(*fields), _antennas_used(beams), np.zeros(len(on))
     for m in range(len(used)):
         for a in range(len(downlink.owner)):
             for f in range(len(beams) if used[m, a] else 0):
@@ -89,4 +90,4 @@ def is_valid(
         )
         if (carried > fronthaul.capacity * (1 + TOLERANCE)).any():
             return False
-    return _meets_targets_and_limits(downlink, on, served, beams)
+    return _meets_targets_and_limits(tuple(downlink), on, served, beams)  # as in `waterfill.rounds.fill`

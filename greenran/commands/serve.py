@@ -41,6 +41,7 @@ def serve(
         float, Option(metavar="SECONDS", help="Forget a network that is silent for this long.")
     ] = 600,
     exit_with_stdin: Annotated[bool, Option("--exit-with-stdin", hidden=True)] = False,
+    never_exact: Annotated[bool, Option("--never-exact", hidden=True)] = False,
 ) -> None:
     """Run the controller for an outside simulator.
 
@@ -65,6 +66,6 @@ def serve(
 
     log_to_stderr()
     options = ServerOptions(
-        endpoint, push, security, record, overwrite, idle_timeout, metrics_port, exit_with_stdin
+        endpoint, push, security, record, overwrite, idle_timeout, metrics_port, exit_with_stdin, never_exact
     )
     run_server(settings, options, on_ready=lambda endpoint: print(f"ready {endpoint}", flush=True))

@@ -99,7 +99,9 @@ class Server(Child):
             f"--set={key}={json.dumps(value, ensure_ascii=False)}"
             for key, value in dataclasses.asdict(settings).items()
         ]
-        super().__init__("controller", ["greenran", "serve", "--exit-with-stdin", *sockets, *values])
+        super().__init__(
+            "controller", ["greenran", "serve", "--exit-with-stdin", "--never-exact", *sockets, *values]
+        )
         self._say = say
         self._endpoint: str | None = None
 

@@ -46,7 +46,7 @@ class SleepEnv(gymnasium.Env[NDArray[np.float32], NDArray[np.int8]]):
             )
         self._scenario = scenario_with(scenario, plain_keys("keys", keys), None)
         self._settings, self._unserved_cost_w = settings_for(self._scenario, "auto"), float(unserved_cost_w)
-        warm_up(self._settings)
+        warm_up(self._settings, exact=False)
         rrhs = self._scenario.rrhs.count
         self.action_space = gymnasium.spaces.MultiBinary(rrhs)
         self.observation_space = gymnasium.spaces.Box(0.0, 1.0, (observation_size(rrhs),), np.float32)

@@ -61,7 +61,7 @@ def own_step(settings: Settings, policy: "Policy | None" = None) -> Callable[[Re
     from controller.loop.control import ControlLoop
     from controller.loop.warm_up import warm_up
 
-    warm_up(settings if policy is None else dataclasses.replace(settings, method="auto"), None)
+    warm_up(settings if policy is None else dataclasses.replace(settings, method="auto"), exact=False)
     return ControlLoop(settings, policy=policy).step
 
 

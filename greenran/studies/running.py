@@ -85,7 +85,7 @@ def run_study(study: Study, store: Store, workers: Workers, afresh: bool) -> Res
     pending.sort(key=lambda run: (run.seed, run.method == study.methods[0]))
     # An unknown method shows here, and the solver compiles once rather than in each worker.
     for settings in dict.fromkeys(settings_for(run.scenario, run.method) for run in pending):
-        warm_up(settings, _say, load=False)
+        warm_up(settings, _say, load=False, exact=False)
 
     if results.metrics:
         _say(f"{len(results.metrics)} of {len(study.runs)} runs are already in {store.folder}.")

@@ -67,7 +67,7 @@ def test_with_nowhere_to_cache_the_solver_still_imports(tmp_path, monkeypatch):
     (tmp_path / "file").write_text("")
     for variable in ("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"):
         monkeypatch.setenv(variable, str(tmp_path / "file"))
-    program = "from controller.loop.warm_up import cache; print(cache.FOLDER)"
+    program = "from controller.solver.precompile import FOLDER; print(FOLDER)"
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "None\n"
 
 

@@ -15,7 +15,6 @@ from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numba
-from llvmlite.binding import Linkage
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
@@ -29,6 +28,7 @@ class _CalleeLibrary(JITCodeLibrary):
     """A kernel's LLVM code, left as it is until an entry links it in.
 
     numba would optimise it and make machine code of it, and do both again in each caller up to the entry.
+    That takes a third of a first run.
     """
 
     @property
@@ -51,27 +51,10 @@ class _CalleeLibrary(JITCodeLibrary):
         self._finalized = True
 
 
-class _EntryLibrary(JITCodeLibrary):
-    """An entry's code. Its callees are private to it, so LLVM drops the fields that they do not read."""
-
-    def _optimize_final_module(self) -> None:
-        for function in self._final_module.functions:
-            if function.linkage == Linkage.linkonce_odr and "NRT_" not in function.name:
-                function.linkage = Linkage.internal
-        super()._optimize_final_module()
-
-
 class _CalleeCompiler(Compiler):
-    library_class: type[JITCodeLibrary] = _CalleeLibrary
-
     def compile_extra(self, function: Callable[..., Any]) -> Any:
-        self.state.library = self.library_class(self.state.targetctx.codegen(), function.__qualname__)
-        self.state.library.enable_object_caching()
+        self.state.library = _CalleeLibrary(self.state.targetctx.codegen(), function.__qualname__)
         return super().compile_extra(function)
-
-
-class _EntryCompiler(_CalleeCompiler):
-    library_class = _EntryLibrary
 
 
 def _callee(function: Function, **options: bool) -> Function:
@@ -95,7 +78,7 @@ def inline(function: Function) -> Function:
 
 def _cached(function: Function, **options: bool) -> Function:
     options |= {"no_cfunc_wrapper": True}
-    dispatcher = numba.njit(function, error_model="numpy", pipeline_class=_EntryCompiler, **options)
+    dispatcher = numba.njit(function, error_model="numpy", **options)
     if numba.config.DISABLE_JIT or cache.FOLDER is None:
         return cast(Function, dispatcher)
     machine_code, load_or_compile = cache.MachineCode(function, cache.FOLDER), dispatcher.compile

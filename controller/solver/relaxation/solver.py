@@ -139,13 +139,10 @@ class InteriorPoint(Relaxation):
 
 def _guess(downlink: Downlink, request: Request, budget: Budget) -> DualStart:
     """Return a start from a brief water-filling. It halves the steps, and tells which limits bind."""
-    *_, radiated, filled = fill(downlink, request.weight, request.served, request.on[None], COLD, _GUESSING)
+    _, radiated, filled = fill(downlink, request.weight, request.served, request.on[None], COLD, _GUESSING)[3]
     budget.work += _GUESSING.most_rounds * round_work(downlink, request.on, request.served, None)
     users = len(request.served)
     table = np.zeros((3, users + len(radiated)))
-    table[MULTIPLIER, :users], table[MULTIPLIER, users:] = (
-        filled.by_subband[PRICE, 0] / downlink.target,
-        filled.surcharge,
-    )
-    table[LEVEL, :users], table[LEVEL, users:] = filled.by_subband[NOISE, 0] * downlink.target, radiated
+    table[MULTIPLIER] = np.concatenate([filled.by_subband[PRICE, 0] / downlink.target, filled.surcharge])
+    table[LEVEL] = np.concatenate([filled.by_subband[NOISE, 0] * downlink.target, radiated])
     return DualStart(table, users)

@@ -30,7 +30,7 @@ local, the estimate is no bound, and a failure proves nothing. Beams that it ret
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -52,6 +52,7 @@ from controller.solver.waterfill.targets import meet_targets
 from controller.solver.waterfill.workspace import Air, Workspace, new_workspace
 from protocol.messages import Bools, Complexes, Floats
 
+_STATUSES = tuple(Status)
 _MOST_SCALE = 4.0  # power control that scales a beam by more has met a nearly singular case
 
 
@@ -180,17 +181,28 @@ def _iterate(
 
 
 @entry
+def fill_in_place(
+    downlink: Any, weight: Floats, served: Bools, links: Bools, start: Any, stopping: Any, best: Any
+) -> tuple[int, float, int]:
+    downlink, best = Downlink(*downlink), Best(best[0], best[1], FillingStart(*best[2]))
+    space = new_workspace(downlink, served, links)
+    recall(FillingStart(*start), downlink.group, served, weight, space)
+    status, cost, rounds = _iterate(downlink, weight, served, Stopping(*stopping), space, best)
+    return status.value, cost, rounds
+
+
 def fill(
     downlink: Downlink, weight: Floats, served: Bools, links: Bools, start: FillingStart, stopping: Stopping
-) -> tuple[Status, float, int, Complexes, Floats, FillingStart]:
+) -> tuple[Status, float, int, Best]:
     """Serve these users over `links` (M, L), of which one row may stand for all groups.
 
-    Returns the status, the cost, the rounds, and the fields of `Best`.
+    Returns why it stopped, the cost, the rounds and the answer. The kernel gets plain tuples, and returns
+    plain numbers: numba's handling of named ones would add 5% to a round trip.
     """
     (subbands, users, antennas), rrhs = downlink.channel.shape, len(weight)
-    space = new_workspace(downlink, served, links)
-    recall(start, downlink.group, served, weight, space)
-    beams, radiated = np.zeros((subbands, downlink.groups, antennas), np.complex128), np.zeros(rrhs)
-    learnt = FillingStart(np.zeros((4, subbands, users)), np.zeros(users), np.zeros(rrhs))
-    status, cost, rounds = _iterate(downlink, weight, served, stopping, space, Best(beams, radiated, learnt))
-    return status, cost, rounds, beams, radiated, learnt
+    beams, radiated = np.zeros((subbands, downlink.groups, antennas), complex), np.zeros(rrhs)
+    learnt = np.zeros((4, subbands, users)), np.zeros(users), np.zeros(rrhs)
+    status, cost, rounds = fill_in_place(
+        tuple(downlink), weight, served, links, tuple(start), tuple(stopping), (beams, radiated, learnt)
+    )
+    return _STATUSES[status], cost, rounds, Best(beams, radiated, FillingStart(*learnt))
