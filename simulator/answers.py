@@ -16,7 +16,7 @@ class Answers:
     def __init__(self, interval_s: float) -> None:
         self._interval_s = interval_s
         self._latency_s = array("d")
-        self._errors_in_a_row = 0
+        self._errors_in_a_row = self._decided_in_time = 0
         self.reports = self.errors = self.deadline_commands = self.slips = 0
         self.first_error: str | None = None
 
@@ -28,6 +28,7 @@ class Answers:
         """Count an answer. Raises RunError once the controller does nothing but complain."""
         if isinstance(answer, Command):
             self._latency_s.append(latency_s)
+            self._decided_in_time += 0 < answer.solve_s <= self._interval_s
             self.deadline_commands += answer.status == "deadline"
             self._errors_in_a_row = 0
             return
@@ -61,4 +62,5 @@ class Answers:
             "latency_p99_s": float(np.quantile(latency_s, 0.99)),
             "latency_max_s": float(latency_s.max()),
             "latency_in_time_share": in_time / max(1, self.reports),
+            "latency_decided_in_time_share": self._decided_in_time / max(1, self.reports),
         }

@@ -86,9 +86,13 @@ class Simulation:
         """What a reader of the results should know about how they came about."""
         notes = []
         if self._time_compression != 1:
+            duration_s, day_s = self.scenario.duration_s, self.scenario.traffic.day_s
+            hours = 24 * duration_s / day_s
+            span = f"{hours:.3g} h" if hours >= 1 else f"{60 * hours:.3g} min"
             notes.append(
-                f"A day of traffic is played in {self.scenario.traffic.day_s:g} s. Fading, sessions and "
-                "wake times keep their real speed, and energy is that of the simulated seconds."
+                f"{'A day' if duration_s == day_s else span} of traffic is played in {duration_s:g} s. "
+                "Fading, sessions and wake times keep their real speed, and energy is that of the simulated "
+                "seconds."
             )
         if load := self.scenario.neighbours.load:
             notes.append(

@@ -13,6 +13,7 @@ import psutil
 import pytest
 
 from greenran.demo.folder import Output, check_folder, make_folder
+from greenran.demo.run import run_demo
 from greenran.demo.trace_size import expected_trace_bytes, size_warning
 from greenran.run.closed_loop import run_in_process
 from protocol import codec
@@ -72,7 +73,8 @@ def test_the_demo_equals_the_runs_in_process_and_leaves_three_files():
         "Outage",
         "Switches",
         "Decision latency",
-        "played in 48 s",
+        "Decided in time, transport aside",
+        "18 min of traffic is played in 0.6 s",
         "Mbit/J",
         "of user time served. All-on served",
     ):
@@ -86,9 +88,18 @@ def test_the_demo_equals_the_runs_in_process_and_leaves_three_files():
     assert untimed(summary) == untimed(run_in_process(scenario, None, 3))
     assert untimed(summary["all_on"]) == untimed(run_in_process(scenario, "all-on", 3))
     assert summary["metrics"]["energy_j"] < summary["all_on"]["metrics"]["energy_j"]
+    assert summary["metrics"]["latency_decided_in_time_share"] >= summary["metrics"]["latency_in_time_share"]
     assert greenran("replay --check", folder / "trace.msgpack").returncode == 0
     page = (ROOT / "docs/simulator.md").read_text(encoding="utf-8")
     assert [name for name in (*summary, *summary["metrics"]) if f"`{name}`" not in page] == []
+
+
+def test_the_demo_refuses_real_time_on_windows_before_it_starts_or_writes_anything(monkeypatch):
+    monkeypatch.delattr(os, "sched_yield")
+    monkeypatch.delattr(subprocess, "Popen")
+    with pytest.raises(InputError, match="on Windows, run in lock-step"):
+        run_demo(load_scenario("day"), 0, True, Output(None))
+    assert not any(Path().iterdir())
 
 
 def test_the_demo_runs_in_real_time():
