@@ -7,3 +7,5 @@ INK, GREY, PALE = "#1c2430", "#5c6675", "#e6e9ee"
 # For the lines of one plot, in order.
 COLOURS = (GREY, BLUE, ORANGE, GREEN, VERMILLION, PINK, "#56b4e9", INK)
 MARKERS = "os^DvPX"
+# For the large groups on a map. None is the colour of a state there; the last three are not Okabe and Ito's.
+GROUP_COLOURS = (PINK, "#56b4e9", "#332288", "#999933", "#882255")

@@ -19,9 +19,11 @@ from greenran.output.colours import BLUE, GREY, INK, PALE, PINK
 from greenran.output.figures import plain_style, save_figure
 from greenran.report import findings
 from greenran.report.charts import CELL_COLOURS, RRH_KEY, USER_KEY, Chart, describe
-from greenran.report.layout import lay_out
+from greenran.report.layout import Layout, lay_out
 from greenran.report.run import Run
-from protocol.messages import RrhState
+from greenran.report.service import UserState
+from greenran.report.timeline import Frame
+from protocol.messages import Floats, RrhState
 
 _RRH_MARKERS, _USER_MARKERS = "ssDP", "ovX"
 
@@ -132,39 +134,23 @@ def _draw_chart(axes: Axes, chart: Chart) -> None:
 
 def _draw_map(axes: Axes, run: Run) -> float:
     """Draw the network at a typical moment, and return where that is on the time axis."""
-    frames, index = run.timeline.frames, run.timeline.typical_bin()
-    frame, layout = frames[index], lay_out(frames)
+    index, layout = run.timeline.typical_bin(), lay_out(run)
+    frame = run.timeline.frames[index]
     rrh_xy, user_xy = layout.places(frame)
-    size = min(1, 60 / (len(rrh_xy) + len(user_xy)))
-
-    for xy, rrh in zip(user_xy, frame.strongest_rrh, strict=True):
-        if rrh >= 0:
-            axes.plot(*np.array([xy, rrh_xy[rrh]]).T, color=GREY, alpha=0.5, linewidth=0.8, zorder=1)
-    groups, sizes = np.unique_counts(frame.user_groups)
-    for order, group in enumerate(groups[sizes > 1]):
-        x, y = np.array(sorted(user_xy[frame.user_groups == group].tolist())).T
-        axes.plot(x, y, "--", color=PINK, linewidth=1, zorder=1, label=None if order else "One group")
-    for state, (label, colour) in enumerate(RRH_KEY):
-        area, edge = (55, GREY) if state == RrhState.ASLEEP else (100, "white")
-        x, y = rrh_xy[frame.rrh_states == state].T
-        if len(x):
-            axes.scatter(x, y, area * size, colour, marker=_RRH_MARKERS[state], edgecolors=edge, label=label)
-    for state, (label, colour) in enumerate(USER_KEY):
-        x, y = user_xy[frame.user_states == state].T
-        if len(x):
-            axes.scatter(
-                x, y, 55 * size, colour, marker=_USER_MARKERS[state], edgecolors="white", label=label
-            )
-    if len(rrh_xy) <= 40:
-        for rrh, (x, y) in enumerate(rrh_xy):
-            axes.annotate(
-                str(rrh), (x, y), (0, 7), textcoords="offset points", ha="center", size=7, color=GREY
-            )
-    if len(user_xy) <= 40:
-        for group, (x, y) in zip(frame.user_groups, user_xy, strict=True):
-            axes.annotate(
-                f"g{group}", (x, y), (0, -11), textcoords="offset points", ha="center", size=7, color=GREY
-            )
+    if layout.draws_links:
+        linked = frame.strongest_rrh >= 0
+        ends = np.stack([user_xy[linked], rrh_xy[frame.strongest_rrh[linked]]])
+        axes.plot(
+            *ends.transpose(2, 0, 1),
+            color=GREY,
+            alpha=0.25 if layout.crowded else 0.5,
+            linewidth=0.8,
+            zorder=1,
+        )
+    _draw_rrhs(axes, frame, rrh_xy, layout)
+    _draw_users(axes, frame, user_xy, layout)
+    if not layout.crowded:
+        _draw_groups(axes, frame, user_xy)
 
     shown = float(run.timeline.edges()[index])
     when = _when(run, shown)
@@ -177,6 +163,61 @@ def _draw_map(axes: Axes, run: Run) -> float:
         loc="lower left", bbox_to_anchor=(0, 1), ncols=3, handletextpad=0, columnspacing=0.5, fontsize=8
     )
     return shown
+
+
+def _draw_rrhs(axes: Axes, frame: Frame, places: Floats, layout: Layout) -> None:
+    size = min(1, 40 / (len(places) + 2 * len(layout.neighbours_m)))
+    for state, (label, colour) in enumerate(RRH_KEY):
+        area, edge = (55, GREY) if state == RrhState.ASLEEP else (100, "white")
+        x, y = places[frame.rrh_states == state].T
+        if len(x):
+            marker = _RRH_MARKERS[state]
+            axes.scatter(x, y, area * size, colour, marker=marker, edgecolors=edge, label=label, zorder=3)
+    if len(layout.neighbours_m):
+        x, y = layout.neighbours_m.T
+        axes.scatter(x, y, 70 * size, "none", marker="^", edgecolors=GREY, label="Neighbour")
+    if len(places) + len(layout.neighbours_m) <= 40:
+        for rrh, (x, y) in enumerate(places):
+            axes.annotate(
+                str(rrh), (x, y), (0, 7), textcoords="offset points", ha="center", size=7, color=GREY
+            )
+
+
+def _draw_users(axes: Axes, frame: Frame, places: Floats, layout: Layout) -> None:
+    """In a crowd, served users of the large groups have their group's colour."""
+    area = 55 * min(1, math.sqrt(20 / max(len(places), 1))) * (0.6 if len(layout.neighbours_m) else 1)
+    served = frame.user_states == UserState.SERVED
+    coloured = served & np.isin(frame.user_groups, list(layout.group_colours))
+    kinds = [
+        (f"Served, group {group}", colour, UserState.SERVED.value, served & (frame.user_groups == group))
+        for group, colour in layout.group_colours.items()
+    ]
+    kinds += [(*key, state, (frame.user_states == state) & ~coloured) for state, key in enumerate(USER_KEY)]
+    for label, colour, state, who in kinds:
+        if who.any():
+            x, y = places[who].T
+            axes.scatter(
+                x,
+                y,
+                area,
+                colour,
+                marker=_USER_MARKERS[state],
+                edgecolors="white",
+                linewidths=0.5,
+                label=label,
+                zorder=2,
+            )
+
+
+def _draw_groups(axes: Axes, frame: Frame, places: Floats) -> None:
+    groups, sizes = np.unique_counts(frame.user_groups)
+    for order, group in enumerate(groups[sizes > 1]):
+        x, y = np.array(sorted(places[frame.user_groups == group].tolist())).T
+        axes.plot(x, y, "--", color=PINK, linewidth=1, zorder=1, label=None if order else "One group")
+    for group, (x, y) in zip(frame.user_groups, places, strict=True):
+        axes.annotate(
+            f"g{group}", (x, y), (0, -11), textcoords="offset points", ha="center", size=7, color=GREY
+        )
 
 
 def _draw_subbands(axes: Axes, run: Run) -> None:

@@ -123,7 +123,11 @@ def _deadlines(run: Run) -> Finding:
     # A subscriber that is behind skips reports: leaving those out would flatter it.
     skipped = run.missing if run.realtime else 0
     detail += f"; {skipped:,} went undecided." if skipped else "." if run.realtime else ", in lock-step."
-    return Finding(_percent(run.in_time / (run.timed + skipped + run.errors)), meaning, detail)
+    decided = _percent(run.in_time / (run.timed + skipped + run.errors))
+    answered = _percent(run.summary.answered_in_time) if run.summary else UNKNOWN
+    if answered not in (decided, UNKNOWN):
+        detail += f" With encoding and transport, {answered} were answered in time."
+    return Finding(decided, meaning, detail)
 
 
 def details(run: Run) -> dict[str, str]:

@@ -1,18 +1,31 @@
-"""Where the map draws RRHs and users: at their positions where the trace has them, else in rows."""
+"""Where the map draws RRHs and users, and how much it draws of a crowd. The page and the figures share it."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from greenran.output.colours import GROUP_COLOURS
+from greenran.report.run import Run
 from greenran.report.timeline import Frame
 from protocol.messages import Floats
+
+_MOST_LABELLED = 45  # users and sites; with more, the groups' lines and labels would hide them
+_MOST_FOR_LINKS = 100  # users
+_LARGE_GROUP = 5  # users
 
 
 @dataclass(frozen=True)
 class Layout:
-    """One run's map. With `to_scale` its coordinates are metres; without, they mean nothing."""
+    """One run's map. With `to_scale` its coordinates are metres; without, they mean nothing.
+
+    Attributes:
+        neighbours_m: The outside sites that interfere.
+        crowded: Groups get no lines or labels. The served users of large ones have `group_colours`.
+        draws_links: A line joins each user to its strongest RRH.
+    """
 
     to_scale: bool
     x_range: tuple[float, float]
@@ -20,6 +33,10 @@ class Layout:
     caption: str
     rrhs_per_row: int = 0
     users_per_row: int = 0
+    neighbours_m: Floats = field(default_factory=lambda: np.zeros((0, 2)))
+    crowded: bool = False
+    draws_links: bool = True
+    group_colours: dict[int, str] = field(default_factory=dict)
 
     def places(self, frame: Frame) -> tuple[Floats, Floats]:
         """The frame's RRHs (L, 2) and users (K, 2). NaN for one that has no place."""
@@ -30,18 +47,39 @@ class Layout:
         return rrh_xy * [1, -1] + [0, self.y_range[1]], user_xy
 
 
-def lay_out(frames: Sequence[Frame]) -> Layout:
+def lay_out(run: Run) -> Layout:
+    """At the positions where the trace has them, else in rows. The whole run is drawn in one way."""
+    frames = run.timeline.frames
+    layout = _place(frames, np.reshape(run.summary.neighbours_m if run.summary else [], (-1, 2)))
+    users = max(len(frame.user_states) for frame in frames)
+    if users + len(frames[0].rrh_states) + len(layout.neighbours_m) <= _MOST_LABELLED:
+        return layout
+    return replace(
+        layout, crowded=True, draws_links=users <= _MOST_FOR_LINKS, group_colours=_colour_groups(frames)
+    )
+
+
+def _colour_groups(frames: Sequence[Frame]) -> dict[int, str]:
+    """A colour for each of the largest groups."""
+    sizes: Counter[int] = Counter()
+    for frame in frames:
+        sizes |= Counter(frame.user_groups.tolist())
+    largest = [group for group, size in sizes.most_common(len(GROUP_COLOURS)) if size >= _LARGE_GROUP]
+    return dict(zip(sorted(largest), GROUP_COLOURS, strict=False))
+
+
+def _place(frames: Sequence[Frame], neighbours_m: Floats) -> Layout:
     rrh_xy = np.concatenate([_known(frame.rrh_position_m, len(frame.rrh_states)) for frame in frames])
     user_xy = np.concatenate([_known(frame.user_position_m, len(frame.user_states)) for frame in frames])
     if np.isnan(rrh_xy).all():
         return _in_rows(frames)
-    both = np.concatenate([rrh_xy, user_xy])
+    both = np.concatenate([rrh_xy, user_xy, neighbours_m])
     low, high = np.nanmin(both, axis=0), np.nanmax(both, axis=0)
     # A road or a single site still gets a map of some breadth.
     size = 1.14 * np.maximum(high - low, max(0.5 * (high - low).max(), 1))
     (left, bottom), (right, top) = ((low + high - size) / 2).tolist(), ((low + high + size) / 2).tolist()
     caption = "Those whose position the trace lacks are not drawn." if np.isnan(both).any() else ""
-    return Layout(True, (left, right), (bottom, top), caption)
+    return Layout(True, (left, right), (bottom, top), caption, neighbours_m=neighbours_m)
 
 
 def _in_rows(frames: Sequence[Frame]) -> Layout:

@@ -3,7 +3,9 @@
 const SQUARE = "M-7,-7h14v14h-14z", CROSS = "M-4,-4l8,8M-4,4l8,-8";
 const RRH_SHAPES = [SQUARE, "M-5,-5h10v10h-10z", "M0,-8l8,8l-8,8l-8,-8z", SQUARE];
 const USER_SHAPES = ["M-4.5,0a4.5,4.5 0 1 0 9,0a4.5,4.5 0 1 0 -9,0", "M-6,-4h12l-6,10z", CROSS];
-const ASLEEP = 1, FAILED = 3, REFUSED = 2;
+const NEIGHBOUR = { d: "M0,-6l6,11h-12z", fill: "none", stroke: GREY, "stroke-width": 1.3 };
+const ASLEEP = 1, FAILED = 3, SERVED = 0, REFUSED = 2;
+const MOST_LABELS = 40;
 const GROUP_LINE = { fill: "none", stroke: PINK, "stroke-width": 1.5, "stroke-dasharray": "4 3" };
 
 function drawRrh(parent, state, key) {
@@ -11,25 +13,29 @@ function drawRrh(parent, state, key) {
   if (state === FAILED) svg(parent, "path", { d: CROSS, stroke: "#fff", "stroke-width": 2 });
 }
 
-function drawUser(parent, state, key) {
-  const colour = key[state][1];
+function drawUser(parent, state, key, colour = key[state][1]) {
   const paint = state === REFUSED ? { stroke: colour, "stroke-width": 2.5 } : { fill: colour, stroke: "#fff" };
   svg(parent, "path", { d: USER_SHAPES[state], ...paint });
 }
 
+// Adds an entry for each state, and returns the legend and the elements for their counts.
+function stateLegend(figure, key, draw) {
+  const legend = html(figure, "ul", "legend");
+  const counts = key.map(([label], state) => {
+    const { swatch, value } = legendEntry(legend, label);
+    draw(swatch, state, key);
+    return value;
+  });
+  return { legend, count: (states) => counts.forEach((count, state) => (count.textContent = states.filter((s) => s === state).length)) };
+}
+
 function mapView(figure, map, data) {
-  const kinds = [
-    { name: "rrh", key: data.rrhKey, draw: drawRrh, states: "rrhs", places: "rrhXy" },
-    { name: "user", key: data.userKey, draw: drawUser, states: "users", places: "userXy" },
-  ];
-  for (const kind of kinds) {
-    const legend = html(figure, "ul", "legend");
-    kind.counts = kind.key.map(([label], state) => {
-      const { swatch, value } = legendEntry(legend, label);
-      kind.draw(swatch, state, kind.key);
-      return value;
-    });
-    if (kind.name === "user") svg(legendEntry(legend, "One multicast group").swatch, "path", { d: "M-9,0h18", ...GROUP_LINE });
+  const rrhLegend = stateLegend(figure, data.rrhKey, drawRrh), userLegend = stateLegend(figure, data.userKey, drawUser);
+  const groupColours = new Map(map.groupColours), neighbours = map.neighbourXy.length / 2;
+  if (neighbours) svg(legendEntry(rrhLegend.legend, "Neighbour").swatch, "path", NEIGHBOUR);
+  if (!map.crowded) svg(legendEntry(userLegend.legend, "One multicast group").swatch, "path", { d: "M-9,0h18", ...GROUP_LINE });
+  for (const [group, colour] of groupColours) {
+    drawUser(legendEntry(userLegend.legend, `Served, group ${group}`).swatch, SERVED, data.userKey, colour);
   }
   const plot = html(figure, "div", "plot"), caption = html(figure, "figcaption");
   const starts = map.frames.map((frame) => frame.at);
@@ -52,14 +58,27 @@ function mapView(figure, map, data) {
     return x >= 0 ? [box.left + x * (box.right - box.left), box.bottom - y * (box.bottom - box.top)] : null;
   }
 
-  function show(time) {
-    const frame = map.frames[indexAt(starts, time)];
-    const size = Math.min((box.right - box.left) / Math.sqrt(frame.rrhs.length + frame.users.length) / 40, 1.2);
-    layer.replaceChildren();
-    frame.links.forEach((rrh, user) => {
-      const from = place(frame.rrhXy, rrh), to = place(frame.userXy, user);
-      if (from && to) svg(layer, "path", { d: `M${from}L${to}`, stroke: GREY, "stroke-opacity": 0.5 });
-    });
+  // The scale at which `count` marks leave room between them. Neighbours take up the map's edge.
+  function sizeFor(count) {
+    return Math.min(((neighbours ? 0.65 : 1) * (box.right - box.left)) / Math.sqrt(count) / 45, 1.2);
+  }
+
+  function mark(className, at, size, title) {
+    const element = svg(layer, "g", { class: className, transform: `translate(${at})scale(${size})` });
+    svg(element, "title", {}, title);
+    return element;
+  }
+
+  function label(element, text, y) {
+    svg(element, "text", { y, "text-anchor": "middle", transform: "scale(0.9)" }, text);
+  }
+
+  function drawLink(parent, frame, user, opacity) {
+    const from = place(frame.rrhXy, frame.links[user]), to = place(frame.userXy, user);
+    if (from && to) svg(parent, "path", { class: "link", d: `M${from}L${to}`, stroke: GREY, "stroke-opacity": opacity });
+  }
+
+  function drawGroupLines(frame) {
     const members = new Map();
     frame.groups.forEach((group, user) => {
       const at = place(frame.userXy, user);
@@ -69,21 +88,61 @@ function mapView(figure, map, data) {
       places.sort(([left], [right]) => left - right);
       if (places.length > 1) svg(layer, "path", { class: "group", d: `M${places.join("L")}`, ...GROUP_LINE });
     }
-    for (const kind of kinds) {
-      const states = Array.from(frame[kind.states], Number);
-      kind.counts.forEach((count, state) => (count.textContent = states.filter((s) => s === state).length));
-      states.forEach((state, index) => {
-        const at = place(frame[kind.places], index);
-        if (!at) return;
-        const mark = svg(layer, "g", { class: kind.name, "data-state": state, transform: `translate(${at})scale(${size})` });
-        kind.draw(mark, state, kind.key);
-        svg(mark, "title", {}, kind.key[state][0]);
-        const [text, y] = kind.name === "rrh" ? [index, -10] : [`g${frame.groups[index]}`, 17];
-        if (states.length <= 40) svg(mark, "text", { y, "text-anchor": "middle", transform: "scale(0.9)" }, text);
-      });
+  }
+
+  // Rings a group's members, and joins each to its RRH.
+  function pickOut(parent, frame, group) {
+    frame.groups.forEach((other, user) => {
+      const at = other === group && place(frame.userXy, user);
+      if (!at) return;
+      drawLink(parent, frame, user, 1);
+      svg(parent, "circle", { cx: at[0], cy: at[1], r: 7, fill: "none", stroke: INK, "stroke-width": 1.3 });
+    });
+  }
+
+  function drawUsers(frame, picked) {
+    const states = Array.from(frame.users, Number), size = sizeFor(states.length + frame.rrhs.length);
+    userLegend.count(states);
+    states.forEach((state, user) => {
+      const at = place(frame.userXy, user), group = frame.groups[user];
+      if (!at) return;
+      const element = mark("user", at, size, `${data.userKey[state][0]}, group ${group}`);
+      element.dataset.state = state;
+      drawUser(element, state, data.userKey, state === SERVED ? groupColours.get(group) : undefined);
+      if (!map.crowded) label(element, `g${group}`, 17);
+      element.onpointerenter = () => pickOut(picked, frame, group);
+      element.onpointerleave = () => picked.replaceChildren();
+    });
+  }
+
+  function drawRrhs(frame) {
+    const states = Array.from(frame.rrhs, Number), size = sizeFor(2 * states.length + 16);
+    rrhLegend.count(states);
+    states.forEach((state, rrh) => {
+      const at = place(frame.rrhXy, rrh);
+      if (!at) return;
+      const element = mark("rrh", at, size, `${data.rrhKey[state][0]}, number ${rrh}`);
+      element.dataset.state = state;
+      drawRrh(element, state, data.rrhKey);
+      if (states.length + neighbours <= MOST_LABELS) label(element, rrh, -10);
+    });
+    for (let site = 0; site < neighbours; site++) {
+      svg(mark("neighbour", place(map.neighbourXy, site), 1, "A neighbour's site, which interferes"), "path", NEIGHBOUR);
     }
+  }
+
+  function show(time) {
+    const frame = map.frames[indexAt(starts, time)];
+    layer.replaceChildren();
+    if (map.drawsLinks) frame.links.forEach((_, user) => drawLink(layer, frame, user, map.crowded ? 0.25 : 0.5));
+    if (!map.crowded) drawGroupLines(frame);
+    const picked = svg(layer, "g", { class: "picked", "pointer-events": "none" });
+    // A crowd must not hide the RRHs, nor an RRH one of a few users.
+    if (!map.crowded) drawRrhs(frame);
+    drawUsers(frame, picked);
+    if (map.crowded) drawRrhs(frame);
     const outside = time > map.end ? "This run has ended. " : time < starts[0] ? "This run has not begun. " : "";
-    caption.textContent = outside + map.caption;
+    caption.textContent = outside + (map.crowded ? "Point at a user to pick out its group. " : "") + map.caption;
   }
 
   return { draw, show };

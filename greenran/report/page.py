@@ -148,7 +148,7 @@ def _chart_data(chart: Chart, max_cells: int) -> dict[str, Any]:
 
 
 def _map_data(run: Run, budget_bytes: int) -> dict[str, Any]:
-    layout = lay_out(run.timeline.frames)
+    layout = lay_out(run)
     low, high = np.array([layout.x_range, layout.y_range]).T
 
     def on_grid(xy: Floats) -> list[int]:
@@ -176,6 +176,10 @@ def _map_data(run: Run, budget_bytes: int) -> dict[str, Any]:
     return {
         "toScale": layout.to_scale,
         "caption": layout.caption,
+        "crowded": layout.crowded,
+        "drawsLinks": layout.draws_links,
+        "groupColours": [(str(group), colour) for group, colour in layout.group_colours.items()],
+        "neighbourXy": on_grid(layout.neighbours_m),
         "grid": _GRID,
         "x": {"label": "x (m)", "range": layout.x_range},
         "y": {"label": "y (m)", "range": layout.y_range},

@@ -68,12 +68,16 @@ function drawAxes(root, box, xAxis, yAxis) {
     const text = yAxis.names?.[value] ?? (value >= 1e4 ? value.toLocaleString("en", { notation: "compact" }) : label(value));
     svg(root, "text", { x: box.left - 6, y: y(value) + 4, "text-anchor": "end" }, text);
   }
-  const labelWidth = (xAxis.clock ? 70 : 40) + 7 * String(Math.round(xAxis.range[1])).length;
-  for (const value of ticks(xAxis, (box.right - box.left) / labelWidth)) {
+  const xText = (value) => label(value) + (xAxis.clock ? ` (${timeOfDay(xAxis.clock, value)})` : "");
+  const half = (value) => 3.5 * xText(value).length;
+  // The last label moves left to stay on the page. Ticks are thinned until no label touches the next.
+  const middle = (value) => Math.min(x(value), box.right + MARGIN.right - half(value));
+  const touch = (value, index, all) => index > 0 && middle(value) - middle(all[index - 1]) < half(value) + half(all[index - 1]) + 8;
+  let most = Math.floor((box.right - box.left) / 50);
+  while (most > 2 && ticks(xAxis, most).some(touch)) most--;
+  for (const value of ticks(xAxis, most).filter((...tick) => !touch(...tick))) {
     svg(root, "path", { d: `M${x(value)},${box.bottom}v4`, stroke: GREY });
-    const text = label(value) + (xAxis.clock ? ` (${timeOfDay(xAxis.clock, value)})` : "");
-    const anchor = x(value) + 3.5 * text.length > box.right + MARGIN.right ? "end" : "middle";
-    svg(root, "text", { x: x(value), y: box.bottom + 17, "text-anchor": anchor }, text);
+    svg(root, "text", { class: "tick", x: middle(value), y: box.bottom + 17, "text-anchor": "middle" }, xText(value));
   }
   svg(root, "path", { d: `M${box.left},${box.bottom}H${box.right}`, stroke: GREY });
   const title = { class: "axis-title", "text-anchor": "middle" };

@@ -8,7 +8,7 @@ from controller.settings import METHODS
 from greenran.report.symptoms import Symptoms
 
 NO_SERVICE = "Nobody was served, so there is no saving to state"
-_COVERAGE = "coverage, as the unserved users' channels are too weak for their targets"
+_COVERAGE = "coverage, as the unserved users' channels are too weak against their noise"
 
 _WELL_BELOW = 0.03  # of offered user time under all-on's; sleep costs under one point on `day`
 _POOR = 0.9  # a share served that needs explaining whatever all-on does

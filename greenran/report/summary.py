@@ -21,6 +21,7 @@ _MAIN_KEYS = (
     ("mobility", "speed_kmh", 1, "{} km/h"),
     ("timing", "report_interval_s", 1e3, "reports every {} ms"),
     ("fronthaul", "rate_bps", 1e-6, "links of {} Mb/s"),
+    ("neighbours", "load", 100, "neighbours at {}% load"),
 )
 
 
@@ -40,7 +41,9 @@ class Summary:
     mean_power_w: float
     baseline: Baseline | None
     setup: str  # the scenario, the seed and the main settings
+    answered_in_time: float  # the share of reports, by the round trip that the simulator timed
     start_hour: float  # the time of day at which the run starts
+    neighbours_m: list[list[float]]  # the places of the outside sites, if they transmit
     warnings: list[str]
     notes: list[str]  # the rest of its notes
 
@@ -57,7 +60,9 @@ class Summary:
             mean_power_w=power_w,
             baseline=None if _at(summary, "all_on") is None else _baseline(summary["all_on"]),
             setup=_setup(summary),
+            answered_in_time=_number(summary, "metrics", "latency_in_time_share"),
             start_hour=_number(summary, "scenario_keys", "traffic", "start_hour") if timed else math.nan,
+            neighbours_m=_neighbours_m(summary),
             warnings=warnings,
             notes=[note for note in _lines(summary, "notes") if note not in warnings],
         )
@@ -83,6 +88,15 @@ def _baseline(all_on: Any) -> Baseline:
     return Baseline(power_w, _number(all_on, "metrics", "served_share"))
 
 
+def _neighbours_m(summary: Any) -> list[list[float]]:
+    keys = _at(summary, "scenario_keys", "neighbours")
+    places = _at(keys, "positions_m")
+    if not (_number(keys, "load") > 0 and isinstance(places, list | tuple)):
+        return []
+    pairs = ([_number(value) for value in place] for place in places if isinstance(place, list | tuple))
+    return [pair for pair in pairs if len(pair) == 2 and math.isfinite(sum(pair))]
+
+
 def _setup(summary: Any) -> str:
     parts = [
         f"{name} {printable(str(summary[name]), 60)}"
@@ -94,6 +108,7 @@ def _setup(summary: Any) -> str:
         "subbands": _at(keys, "channel", "subbands") == 1,
         "sinr_db": _at(keys, "users", "rate_bps") is not None,
         "speed_kmh": _at(keys, "channel", "model") == "recorded",
+        "load": _at(keys, "neighbours", "load") == 0,
     }
     for table, key, factor, wording in _MAIN_KEYS:
         if math.isfinite(value := _number(keys, table, key)) and not untrue.get(key):

@@ -104,7 +104,7 @@ class Timeline:
         """The bin to show first, out of every `stride`-th.
 
         Its frame counts the users as its means do, so that the legends agree. Of such bins, it has the load
-        nearest the median.
+        nearest the median, and then the number of RRHs on.
         """
         counts = np.array([np.bincount(frame.user_states, minlength=len(UserState)) for frame in self.frames])
         offered = counts.sum(axis=1)
@@ -112,9 +112,9 @@ class Timeline:
         means = [self.means(f"{kind}_users") for kind in ("offered", "admitted", "served")]
         discord = np.abs(np.array([offered, offered - refused, served]) - means).sum(axis=0).round(2)
         median = np.median(offered[offered > 0]) if offered.any() else 0
-        return stride * int(
-            np.lexsort(np.array([np.abs(offered - median), discord, offered == 0])[:, ::stride])[0]
-        )
+        on = self.means("active_rrhs")
+        keys = np.array([np.abs(on - np.median(on)).round(), np.abs(offered - median), discord, offered == 0])
+        return stride * int(np.lexsort(keys[:, ::stride])[0])
 
     def state_shares(self) -> Floats:
         """Each RRH's share of each bin in each state (bins, L, 4); NaN while it was not in the reports."""

@@ -183,3 +183,47 @@ def test_an_empty_trace_says_so(open_report):
     page = open_report([])
     assert page.locator("h1").inner_text() == "No reports to show"
     assert "holds no reports" in page.locator(".warnings").inner_text()
+
+
+def crowd(users):
+    """Three groups, all admitted and measured at their target."""
+    everyone = range(users)
+    exchanges = steady(
+        3, users=users, positions=True, on=(0, 1, 2), admitted=(0, 1, 2), measured=dict.fromkeys(everyone, 10)
+    )
+    for report, command in exchanges:
+        for index, user in enumerate(report["users"]):
+            user |= {"group": index % 3, "position_m": [20 * (index % 10), 5 * (index // 10)]}
+        command["admitted"] = [f"u{index}" for index in everyone]
+    return exchanges
+
+
+def test_a_crowd_has_colours_for_lines_and_pointing_picks_out_a_group(open_report):
+    page = open_report(crowd(60))
+    assert page.locator("#map .group, #map .user text").count() == 0
+    fills = page.locator("#map .user path").evaluate_all("marks => marks.map(m => m.getAttribute('fill'))")
+    assert len(set(fills)) == 3 and fills == fills[:3] * 20
+    page.locator("#map .user").last.hover()
+    assert page.locator("#map .picked circle").count() == 20
+
+
+@pytest.mark.parametrize(("load", "shown"), [(0.5, 2), (0, 0)])
+def test_neighbours_that_transmit_are_on_the_map(open_report, load, shown):
+    keys = {"neighbours": {"load": load, "positions_m": [[-300, -200], [500, 200]]}}
+    page = open_report(steady(positions=True), summary=summary(6, scenario_keys=keys))
+    xs = [mark.bounding_box()["x"] for mark in page.locator("#map .rrh, #map .neighbour").all()]
+    assert len(xs) == 3 + shown and (not shown or (min(xs), max(xs)) == (xs[3], xs[4]))
+
+
+@pytest.mark.parametrize("reports", [6, 96])
+def test_no_tick_label_touches_the_next_at_any_width(open_report, reports):
+    day = summary(6, time_compression=1800, scenario_keys={"traffic": {"start_hour": 6}})
+    page = open_report(steady(reports), summary=day)
+    for width in (360, 700, 900, 1100, 1280):
+        page.set_viewport_size({"width": width, "height": 900})
+        ends = page.locator("#power").evaluate("""chart => {
+            dispatchEvent(new Event("resize"));
+            const boxes = [...chart.querySelectorAll(".tick")].map((tick) => tick.getBBox());
+            return boxes.flatMap((box) => [box.x, box.x + box.width]);
+        }""")
+        assert len(ends) >= 4 and ends == sorted(ends), width

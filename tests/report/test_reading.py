@@ -266,3 +266,12 @@ def test_a_summary_that_does_not_fit_is_not_used(tmp_path, exchanges, keys, reas
 def test_a_broken_summary_costs_only_the_baseline(tmp_path, run_of, text):
     (tmp_path / "summary.json").write_bytes(text)
     assert findings.saving(run_of(metered())) == approx(16 / 46)
+
+
+def test_the_page_says_why_fewer_reports_were_answered_in_time_than_decided_in_time(tmp_path):
+    slow_transport = summary(6)
+    slow_transport["metrics"]["latency_in_time_share"] = 0.25
+    (run,) = read_runs([record(tmp_path / "trace.msgpack", steady())], summary=slow_transport).runs
+    deadlines = findings.answer(run)[2]
+    assert deadlines.value == "100%"
+    assert deadlines.detail.endswith("With encoding and transport, 25.0% were answered in time.")
