@@ -90,8 +90,14 @@ def untimed_columns(table: Table, load: Column | None, cell: Column | None, slot
                 "cell_column to the column that names it; if each row is a slot, set load_column, "
                 "as '*' for all"
             )
-        cells = columns[:spare]
+        cells = columns[: spare or _counts_rows(table)]
     return Columns((), tuple(at for at in columns if at not in cells), cells, (), slots_across=True)
+
+
+def _counts_rows(table: Table) -> bool:
+    """Whether the first column counts up, as ids do and loads do not."""
+    ids = [int(row.at(0)) for row in table.sample if row.at(0).isdecimal()]
+    return len(ids) == len(table.sample) > 2 and ids == list(range(ids[0], ids[0] + len(ids)))
 
 
 def _cells(table: Table, names: list[str]) -> tuple[int, ...]:

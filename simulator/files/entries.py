@@ -90,7 +90,7 @@ def _timed(table: Table, columns: Columns) -> Iterator[Entry]:
 def _counted(table: Table, columns: Columns) -> Iterator[Entry]:
     """A cell's slots follow one another, also from one of its rows to the next."""
     slots: Counter[str] = Counter()
-    line = table.sample[0].line
+    line = table.header_line if table.width == 1 else table.sample[0].line
     for row in _data(table, columns):
         if row.line > line + 1 and not (columns.slots_across or columns.cell):
             raise InputError(

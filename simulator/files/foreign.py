@@ -51,7 +51,7 @@ def foreign_format(path: Path, start: bytes) -> str | None:
 def _text_format(name: str, start: bytes) -> str | None:
     encoding = "utf-16" if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
     text = start.decode(encoding, errors="replace")
-    if "\0" in text or re.search(r"""(?m)^\s*[\w."'-]+\s*=""", text):  # binary, or a scenario
+    if "\0" in text or re.search(r"""(?m)^\s*(?!"?sep=)[\w."'-]+\s*=""", text):  # binary, or a scenario
         return None
     if re.match(r'\s*(\[\s*[-\d\[{]|\{\s*")', text):
         return _convert("it is JSON", f"np.array(json.load(open({name!r})))", "json")

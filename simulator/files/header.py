@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from protocol.errors import InputError
+from simulator.files.decimals import is_missing
 from simulator.files.rows import Row, as_clock, is_time, is_value
 
 NO_TIMES = "If it has no times, set slot_s to the seconds that each slot lasts"
@@ -31,6 +32,8 @@ def find_header(rows: Sequence[Row], timed: bool) -> Header:
         raise InputError(
             f"it has no row with both a time and a number. {NO_TIMES}" if timed else "it has no numbers"
         )
+    while least == 1 and first and _is_no_number(rows[first - 1]):
+        first -= 1
     top, below = rows[first], next((row for row in rows[first + 1 :] if row.values), None)
     numbered = not timed and counts_slots(top.fields)
     if below and (numbered or _times_across(top, below) or _names_cells(top, below)):
@@ -46,6 +49,11 @@ def find_header(rows: Sequence[Row], timed: bool) -> Header:
     while first and len(rows[first - 1].fields) > 1 and is_value(rows[first - 1].fields[0]):
         first -= 1  # a row of data with a value missing or mistyped, not a title
     return Header(Row(rows[first].line - 1, []), width)
+
+
+def _is_no_number(row: Row) -> bool:
+    """Whether a row is one load that is missing or infinite, which must not pass for a heading."""
+    return len(row.fields) == 1 and (is_missing(row.fields[0]) or row.fields[0].lower().endswith("inf"))
 
 
 def counts_slots(fields: Sequence[str]) -> bool:

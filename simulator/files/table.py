@@ -7,6 +7,7 @@ import unicodedata
 from collections.abc import Iterator
 
 from protocol.errors import InputError
+from simulator.files.decimals import is_missing
 from simulator.files.header import find_header
 from simulator.files.rows import Row, is_time, is_value
 
@@ -23,6 +24,7 @@ class Table:
     Attributes:
         separator: The character between fields.
         header: The columns' names; empty where the file has none.
+        header_line: The line on which it ends, or else the line above the data.
         sample: The first rows of data.
         width: The number of columns.
         across: The columns that are headed by times, as in a pivot table; most tables have none.
@@ -35,9 +37,9 @@ class Table:
         self._text = "\n" + text[declared.end() :] if declared else text
         self.separator = declared[1] if declared else separator or self._find_separator()
         found = find_header(list(itertools.islice(self._split(), _SAMPLE_ROWS)), timed)
-        self._after, self.header = found.row
+        self.header_line, self.header = found.row
         self.width, self.across, self.subheaders = found.width, found.across, found.further
-        below = (row for row in self._split() if row.line > self._after)
+        below = (row for row in self._split() if row.line > self.header_line)
         self.units = tuple(itertools.takewhile(lambda row: row.is_units, below))
         self.sample = list(itertools.islice(self.rows(), _SAMPLE_ROWS))
         if not self.sample:
@@ -47,7 +49,7 @@ class Table:
         """Yield the rows of data: not comments, empty rows, a row of units, or the header said again."""
         count, headers = 0, [self.header, *(row.fields for row in self.subheaders)]
         for row in self._split():
-            if row.line <= self._after or row.fields in headers or (count == 0 and row.is_units):
+            if row.line <= self.header_line or row.fields in headers or (count == 0 and row.is_units):
                 continue
             if self.header and len(row.fields) > self.width:
                 raise InputError(
@@ -61,6 +63,8 @@ class Table:
     def _find_separator(self) -> str:
         lines = list(itertools.islice(filter(str.strip, self._lines()), _SAMPLE_ROWS))
         scores = {separator: sum(_is_data(line, separator) for line in lines) for separator in _SEPARATORS}
+        if not any(scores.values()):  # one number a row, as in a table without times
+            return next((mark for mark in _SEPARATORS[:-1] if all(mark in line for line in lines)), "\t")
         return next(separator for separator, score in scores.items() if score >= max(scores.values()) / 2)
 
     def _split(self) -> Iterator[Row]:
@@ -89,7 +93,7 @@ class Table:
             if match.end() - match.start() > MAX_LINE:
                 raise InputError(f"line {number} is longer than {MAX_LINE:,} characters, the limit")
             line = match[0]
-            if line.startswith("#") and not line.startswith("#N/A"):
+            if line.startswith("#") and not is_missing(re.split(r"[\s;,|]", line)[0]):
                 # numpy.savetxt writes its header as a comment.
                 line = line.lstrip("# ") if number == 1 and not re.search(r"\d", line) else "\n"
             yield line

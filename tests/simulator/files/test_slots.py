@@ -123,7 +123,12 @@ def test_a_table_without_times_is_read_with_its_slot_length(saved, layout):
 
 
 def test_without_times_no_slot_is_dropped_and_no_id_is_summed(saved):
-    assert read_traffic(saved("1", "NA", "3", "2"), slot_s=60).time_s.tolist() == [0, 120, 180]
+    assert read_traffic(saved("1", "#DIV/0!", "3", "2"), slot_s=60).time_s.tolist() == [0, 120, 180]
+    assert read_traffic(saved("load,note", "1,", "3,a"), slot_s=60).load.tolist() == [1, 3]
+    for heading in (["load"], []):
+        assert read_traffic(saved(*heading, "NA", "3", "2"), slot_s=60).load.tolist() == [3, 3, 2]
+    short = lines_of([70 + at, *row[:-1]] for at, row in enumerate(LOADS))
+    assert read_traffic(saved(*short), slot_s=900).cells == ("70", "71", "72")
     with pytest.raises(InputError, match="line 2 holds no load"):
         read_traffic(saved("1", "", "3"), slot_s=60)
     with pytest.raises(InputError, match="set cell_column"):
