@@ -185,8 +185,11 @@ def recording_gains(file: ChannelFile) -> tuple[float, float]:
 
 
 def recording_warnings(file: ChannelFile, scenario: Scenario, given: dict[str, Any]) -> Iterator[str]:
-    """How the file was read, what in it goes unused, and what it leaves to a guess."""
+    """How the file was read, and what in it goes unused."""
     yield from file.notes
+    if "step_s" not in given["channel"] and (fault := _fault_in_times(file)):
+        step_s = scenario.channel.step_s
+        yield f"The snapshots are played {step_s:g} s apart, and not at their time_s: {fault}."
     if file.noise_w not in (None, scenario.noise_w) and "noise_w" not in given.get("users", {}):
         yield (
             f"The recording's noise_w of {file.noise_w:g} is not used: the noise is {scenario.noise_w:g} W. "
@@ -221,7 +224,7 @@ def _by_tone(file: ChannelFile) -> Complexes:
 
 def _default_step_s(file: ChannelFile, interpolation: str) -> float | None:
     """The time between snapshots, or None where the file's own times are uneven."""
-    if file.time_s is None or len(file.time_s) < 2 or (file.dt_s and not (np.diff(file.time_s) > 0).all()):
+    if file.time_s is None or len(file.time_s) < 2 or _fault_in_times(file):
         return float(file.dt_s or (0.01 if interpolation == "cubic" else 0.1))
     time_s = _times_s(file, None)
     step_s = float(f"{time_s[-1] / (len(time_s) - 1):.7g}")  # single precision is good for seven digits
@@ -234,20 +237,27 @@ def _times_s(file: ChannelFile, step_s: float | None) -> Floats:
     if step_s is not None:
         return step_s * np.arange(len(file.h), dtype=np.float64)
     assert file.time_s is not None
+    return file.time_s - float(file.time_s[0])
+
+
+def _fault_in_times(file: ChannelFile) -> str | None:
+    """What keeps the file's own times from being played, and the cure."""
+    if file.time_s is None or len(file.time_s) < 2:
+        return None
     gaps_s = np.diff(file.time_s)
     if not (rises := gaps_s >= 0).all():
         before, after = file.time_s[rises.argmin() :][:2]
-        raise InputError(
-            f"time_s must rise, but goes from {before:.16g} to {after:.16g} at snapshot "
-            f"{file.picked.snapshots[rises.argmin() + 1]}, counting from 0. Pick others with "
-            "channel.snapshots, or space them evenly with channel.step_s"
+        return (
+            f"it goes from {before:.16g} to {after:.16g} at snapshot "
+            f"{file.picked.snapshots[rises.argmin() + 1]}, counting from 0. Pick snapshots over which it "
+            "rises, with channel.snapshots"
         )
     if not _LEAST_STEP_S <= np.median(gaps_s) <= gaps_s.max() <= _MOST_STEP_S:
-        raise InputError(
-            f"time_s has steps of {np.median(gaps_s):g} s as a rule and {gaps_s.max():g} s at most. Save it "
-            "in seconds and in double precision, or space the snapshots evenly with channel.step_s"
+        return (
+            f"its steps are {np.median(gaps_s):g} s as a rule and {gaps_s.max():g} s at most. Save it in "
+            "seconds, and in double precision"
         )
-    return file.time_s - float(file.time_s[0])
+    return None
 
 
 def _usual_gap_s(time_s: Floats) -> float:

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from protocol.errors import InputError
 from simulator.channel.continuity import Continuity, continuity
 from simulator.population import Population
 from simulator.scenario import load_scenario
@@ -105,7 +104,7 @@ def test_even_times_give_the_step_and_a_stated_step_wins(tmp_path):
     assert "time_s has shape (3,)" in scenario_of(tmp_path, h, time_s=[0, 1, 2]).warnings[0]
 
 
-def test_a_repeated_time_is_played_and_times_that_turn_back_are_refused(tmp_path):
+def test_a_repeated_time_is_played_and_times_that_turn_back_are_warned_of(tmp_path):
     time_s = np.where(np.arange(60) == 7, EVEN_S[6], EVEN_S)
     instants_s, h = metered(scenario_of(tmp_path, walking(time_s), time_s=time_s))
     assert worst_error(h, walking(instants_s)) < 0.05
@@ -114,8 +113,8 @@ def test_a_repeated_time_is_played_and_times_that_turn_back_are_refused(tmp_path
         (np.where(np.arange(60) == 7, np.nan, EVEN_S), "to nan at snapshot 7"),
         (np.float32(1.7e9 + EVEN_S), "double precision"),
     ):
-        with pytest.raises(InputError, match=message):
-            scenario_of(tmp_path, walking(EVEN_S), time_s=wrong_s)
+        scenario = scenario_of(tmp_path, walking(EVEN_S), time_s=wrong_s)
+        assert scenario.channel.step_s == 0.01 and message in scenario.warnings[0]
 
 
 @pytest.mark.parametrize("radio", ["intel", "atheros"])
