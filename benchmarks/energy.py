@@ -12,7 +12,7 @@ import numpy as np
 
 from benchmarks.rig.cases import data_path
 from benchmarks.rig.release import joined, measure
-from benchmarks.rig.runs import UNSEEN_SEEDS, days, line
+from benchmarks.rig.runs import UNSEEN_SEEDS, days, line, point
 from benchmarks.rig.targets import Targets
 from examples.zero_forcing import ZeroForcing
 from greenran import Network, Users, solve
@@ -34,10 +34,6 @@ ZERO_FORCING = [
     {"controller": (ZeroForcing, {"users_per_rrh": load, "min_active_rrhs": least})}
     for load, least in itertools.product((0.5, 0.75, 1.0), (4, 6))
 ]
-
-
-def point(run: dict[str, np.ndarray]) -> tuple[float, float]:
-    return run["served_share"].mean(), run["mean_power_w"].mean()
 
 
 def tuned(settings: list[dict], served: float) -> list[dict]:
