@@ -41,13 +41,16 @@ def pack_array(array: NDArray[Any], dtype: str) -> dict[str, Any]:
     return {"re": array.tolist()}
 
 
-def read_complex(value: Any, field: str, rows: int, columns: int | None) -> tuple[Complexes, ArrayForm]:
-    """An ARRAY, writable and C-contiguous, with its subband axis if it has one; and the form to answer in.
+def read_complex(
+    value: Any, field: str, rows: int, columns: int | None
+) -> tuple[Complexes, ArrayForm, float]:
+    """An ARRAY, writable and C-contiguous, with any subband axis; the form to answer in; its sum of squares.
 
     `columns` is None where the message does not tell how many are due.
     """
     raw, form = _read(value, field, rows, columns)
-    return _checked(raw, field, np.complex128), form
+    energy = _check(raw, field)
+    return _widened(raw, np.complex128), form, energy
 
 
 def read_real(value: Any, field: str, rows: int, columns: int) -> Floats:
@@ -57,16 +60,23 @@ def read_real(value: Any, field: str, rows: int, columns: int) -> Floats:
         raise InputError(f"{field} must be one matrix for the whole band, {_AXES[field]}; it has 3 axes")
     if raw.dtype.kind == "c" and np.count_nonzero(raw.imag):
         raise InputError(f"{field} must be real; it has an imaginary part")
-    return _checked(raw.real, field, np.float64)
+    raw = raw.real
+    _check(raw, field)
+    return _widened(raw, np.float64)
 
 
-def _checked(raw: NDArray[Any], field: str, dtype: DTypeLike) -> NDArray[Any]:
-    """The array in double precision, writable and C-contiguous, once its entries are known to be in range."""
+def _check(raw: NDArray[Any], field: str) -> float:
+    """Make sure that the entries are in range, and return the sum of their squares."""
     low, high = RANGES[field]
     # The sum of squares bounds every entry, and is NaN or infinite if any of them is.
-    small = float(np.vdot(raw, raw).real) < high**2 / 2
-    if not small or (low == 0 and raw.size and raw.item(raw.argmin()) < 0):
+    energy = float(np.vdot(raw, raw).real)
+    if not energy < high * high / 2 or (low == 0 and raw.size and raw.item(raw.argmin()) < 0):
         _check_each(raw, field)
+    return energy
+
+
+def _widened(raw: NDArray[Any], dtype: DTypeLike) -> NDArray[Any]:
+    """The array in double precision, writable and C-contiguous."""
     return raw.astype(dtype, order="C", copy=not raw.flags.carray)
 
 

@@ -87,7 +87,7 @@ def decode_answer(data: bytes) -> Command | Refusal:
     if set(map(type, power_on)) != {bool}:
         raise InputError("power_on must be a list of booleans, one for each RRH")
     groups = fields.integers(fields.as_list(message.get("groups")), "groups[{}]")
-    beams, form = arrays.read_complex(message.get("beams"), "beams", len(groups), None)
+    beams, form, _ = arrays.read_complex(message.get("beams"), "beams", len(groups), None)
     return Command(
         fields.name(message.get("network_id"), "network_id"),
         fields.integer(message.get("seq"), "seq", limits.RANGES["seq"]),

@@ -1,9 +1,15 @@
-"""Turns a report's maps into arrays, and checks whatever involves more than one of its keys."""
+"""Turns a report's maps into arrays, and checks whatever involves more than one of its keys.
+
+Entries are transposed at once, in the schema's order of keys, and their numbers go into one array that is cut
+into rows. With an array built for each key by name, decoding takes about a quarter longer.
+"""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from msgspec.structs import astuple
 
 from protocol import arrays, fields, limits
 from protocol.errors import InputError
@@ -19,15 +25,19 @@ from protocol.messages import (
 )
 from protocol.schema import STATES, WireReport, WireRrh, WireUser
 
+_MAX_SNR = 10.0 ** (limits.MAX_SNR_DB / 10)
+
 
 def assemble(wire: WireReport) -> Report:
     """The report, or InputError."""
-    rrhs, antennas = _rrhs(wire.rrhs)
+    rrhs, antennas, most_w = _rrhs(wire.rrhs)
     if wire.bandwidth_hz is None and rrhs.fronthaul_bps is not None:
         raise InputError("bandwidth_hz is missing; fronthaul_bps needs it, to give each stream its rate")
-    users, count = _users(wire.users, wire.bandwidth_hz), len(wire.users)
-    channel, form = arrays.read_complex(wire.channel, "channel", count, antennas)
-    _check_snr(channel, rrhs, users)
+    users, quietest_w = _users(wire.users, wire.bandwidth_hz)
+    count = len(wire.users)
+    channel, form, energy = arrays.read_complex(wire.channel, "channel", count, antennas)
+    if energy * most_w > _MAX_SNR * quietest_w / 2:  # else no entry comes near the limit
+        _check_snr(channel, rrhs, users)
     if channel.ndim == 3:
         _check_band(len(channel), count, antennas, form)
     if count > limits.MAX_GROUP_SIZE < antennas:
@@ -36,62 +46,76 @@ def assemble(wire: WireReport) -> Report:
     if wire.channel_error is not None:
         error = arrays.read_real(wire.channel_error, "channel_error", count, len(wire.rrhs))
     return Report(
-        network_id=wire.network_id,
-        seq=wire.seq,
-        time_s=wire.time_s,
-        rrhs=rrhs,
-        users=users,
-        channel=channel,
-        channel_error=error,
-        apply_delay_s=wire.apply_delay_s,
-        form=form,
-        meter=wire.meter,
-        bandwidth_hz=wire.bandwidth_hz,
+        wire.network_id,
+        wire.seq,
+        wire.time_s,
+        rrhs,
+        users,
+        channel,
+        error,
+        wire.apply_delay_s,
+        form,
+        wire.meter,
+        wire.bandwidth_hz,
     )
 
 
-def _rrhs(rrhs: list[WireRrh]) -> tuple[ReportedRrhs, int]:
-    """The RRHs, and their antennas in all."""
-    if not rrhs:
+def _rrhs(entries: list[WireRrh]) -> tuple[ReportedRrhs, int, float]:
+    """The RRHs, their antennas in all, and the largest power limit."""
+    if not entries:
         raise InputError("rrhs must have at least one entry")
-    antennas = [rrh.antennas for rrh in rrhs]
+    antennas, limit, efficiency, static, state, wake_time, wake_energy, age, sleep, position, fronthaul = zip(
+        *map(astuple, entries), strict=True
+    )
     total = sum(antennas)
     if total > limits.MAX_ANTENNAS:
         raise InputError(f"rrhs have {total} antennas in all; the limit is {limits.MAX_ANTENNAS}")
-    columns = ReportedRrhs(
-        antennas=np.array(antennas, np.int64),
-        max_power_w=np.array([rrh.max_power_w for rrh in rrhs]),
-        efficiency=np.array([rrh.efficiency for rrh in rrhs]),
-        static_power_w=np.array([rrh.static_power_w for rrh in rrhs]),
-        state=np.array([STATES[rrh.state] for rrh in rrhs], np.int64),
-        wake_time_s=np.array([rrh.wake_time_s for rrh in rrhs]),
-        wake_energy_j=np.array([rrh.wake_energy_j for rrh in rrhs]),
-        csi_age_s=np.array([rrh.csi_age_s for rrh in rrhs]),
-        sleep_power_w=_optional([rrh.sleep_power_w for rrh in rrhs], 0.0),
-        position_m=_positions([rrh.position_m for rrh in rrhs]),
-        fronthaul_bps=_optional([rrh.fronthaul_bps for rrh in rrhs], math.inf),
+    table = _table(limit + efficiency + static + wake_time + wake_energy + age, 6)
+    rrhs = ReportedRrhs(
+        np.array(antennas, np.int64),
+        table[0],
+        table[1],
+        table[2],
+        np.array([STATES[name] for name in state], np.int64),
+        table[3],
+        table[4],
+        table[5],
+        _optional(sleep, 0.0),
+        _positions(position),
+        _optional(fronthaul, math.inf),
     )
-    return columns, total
+    return rrhs, total, max(limit)
 
 
-def _users(users: list[WireUser], bandwidth_hz: float | None) -> ReportedUsers:
-    target_db = [user.sinr_db if user.rate_bps is None else None for user in users]
-    if None in target_db:
-        target_db = [_target_db(user, index, bandwidth_hz) for index, user in enumerate(users)]
-    return ReportedUsers(
-        id=fields.user_ids([user.id for user in users], "users[{}].id"),
-        group=np.array([user.group for user in users], np.int64),
-        sinr_db=np.array(target_db),
-        noise_w=np.array([user.noise_w for user in users]),
-        priority=np.array([user.priority for user in users]),
-        measured_sinr_db=np.array([user.measured_sinr_db for user in users]),
-        position_m=_positions([user.position_m for user in users]),
-        max_sinr_db=_optional([user.max_sinr_db for user in users], MAX_SINR_DB),
-        csi_age_s=_optional([user.csi_age_s for user in users], 0.0),
+def _users(entries: list[WireUser], bandwidth_hz: float | None) -> tuple[ReportedUsers, float]:
+    """The users, and the least noise."""
+    if not entries:
+        return ReportedUsers([], np.zeros(0, np.int64), *np.zeros((4, 0))), math.inf
+    ids, group, noise, target, rate, priority, measured, position, cap, age = zip(
+        *map(astuple, entries), strict=True
     )
+    if any(rate) or None in target:
+        target = tuple(_target_db(user, index, bandwidth_hz) for index, user in enumerate(entries))
+    table = _table(target + noise + priority + measured, 4)
+    users = ReportedUsers(
+        fields.user_ids(list(ids), "users[{}].id"),
+        np.array(group, np.int64),
+        table[0],
+        table[1],
+        table[2],
+        table[3],
+        _positions(position),
+        _optional(cap, MAX_SINR_DB),
+        _optional(age, 0.0),
+    )
+    return users, min(noise)
 
 
-def _optional(values: list[float | None], absent: float) -> Floats | None:
+def _table(numbers: Sequence[float], rows: int) -> Floats:
+    return np.fromiter(numbers, float, len(numbers)).reshape(rows, -1)
+
+
+def _optional(values: tuple[Any, ...], absent: float) -> Floats | None:
     """The values, with `absent` where an entry has none. None if no entry has one."""
     missing = values.count(None)
     if missing == len(values):
@@ -99,12 +123,14 @@ def _optional(values: list[float | None], absent: float) -> Floats | None:
     return np.array([absent if value is None else value for value in values] if missing else values)
 
 
-def _positions(points: list[Any]) -> Floats | None:
+def _positions(points: tuple[Any, ...]) -> Floats | None:
     """The points without their heights, (entries, 2). None unless every entry has one."""
-    if not points or None in points:
+    if None in points:
         return None
-    east, north, *_ = zip(*points, strict=False)
-    return np.array(east + north).reshape(2, -1).T.copy()
+    flat = sum(points, ())
+    if len(flat) > 2 * len(points):
+        flat = tuple(part for point in points for part in point[:2])
+    return _table(flat, len(points))
 
 
 def _target_db(user: WireUser, index: int, bandwidth_hz: float | None) -> float:
@@ -150,12 +176,8 @@ def _check_band(subbands: int, users: int, antennas: int, form: ArrayForm) -> No
 
 def _check_snr(channel: Complexes, rrhs: ReportedRrhs, users: ReportedUsers) -> None:
     """Refuse gains, powers and noise that are each in range but absurd together."""
-    ceiling = 10.0 ** (limits.MAX_SNR_DB / 10)
-    energy = float(np.vdot(channel, channel).real)
-    if energy * max(rrhs.max_power_w.tolist()) <= ceiling * min(users.noise_w.tolist(), default=0):
-        return
     snr = np.abs(channel) ** 2 * np.repeat(rrhs.max_power_w, rrhs.antennas) / users.noise_w[:, None]
-    if snr.max() > ceiling:
+    if snr.max() > _MAX_SNR:
         entry = arrays.entry_name("channel", np.unravel_index(snr.argmax(), snr.shape))
         raise InputError(
             f"{entry} gives an SNR of {10 * np.log10(snr.max()):.0f} dB with this noise_w "

@@ -37,6 +37,8 @@ class _Strict(msgspec.Struct, forbid_unknown_fields=True, gc=False):
 
 
 class WireRrh(_Strict):
+    """Its keys, and a user's, are unpacked in this order by `protocol.reports`."""
+
     antennas: Annotated[int, _range("antennas")]
     max_power_w: Annotated[float, _range("max_power_w")]
     efficiency: Annotated[float, _range("efficiency")]
