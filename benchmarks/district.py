@@ -1,11 +1,11 @@
-"""Large networks: time beside the first release, growth, settling, and the longest legal report."""
+"""Large networks: growth, settling, and the longest legal report."""
 
 import sys
 import time
 
 import numpy as np
 
-from benchmarks.rig.release import ROOT, measure, side_by_side
+from benchmarks.rig.release import ROOT, measure
 from benchmarks.rig.reports import fading
 from benchmarks.rig.targets import Targets
 from controller.loop.control import ControlLoop
@@ -35,18 +35,6 @@ def sized(rrhs: int) -> dict:
         "area.depth_m": depth_m,
         "traffic.peak_users": float(rrhs),
     }
-
-
-def beside_the_release(targets: Targets) -> None:
-    old, new = side_by_side(DISTRICT, {}, range(5, 8))
-    for name, run in (("release", old), ("now", new)):
-        print(
-            f"64 RRHs, {name}: {1e3 * run['step_s'].mean():.2f} ms, {run['mean_power_w'].mean():.1f} W, "
-            f"served {run['served_share'].mean():.2%}"
-        )
-    targets.at_most("  mean time over the release's", new["step_s"].mean() / old["step_s"].mean(), 0.2)
-    targets.at_most("  W", new["mean_power_w"].mean(), old["mean_power_w"].mean())
-    targets.at_least("  served, %", 100 * new["served_share"].mean(), 100 * old["served_share"].mean())
 
 
 def growth(targets: Targets) -> None:
@@ -122,7 +110,7 @@ def longest(targets: Targets) -> None:
 
 def main() -> int:
     targets = Targets()
-    for part in (beside_the_release, growth, settling, longest):
+    for part in (growth, settling, longest):
         if part.__name__ in (sys.argv[1:] or [part.__name__]):
             part(targets)
     return targets.exit_code

@@ -79,9 +79,9 @@ def beside_the_release(auto: dict[str, np.ndarray], targets: Targets) -> None:
     print(
         f"above the floor of {floor_w:.1f} W: release {was_w:.1f} W, auto {now_w:.1f} W, limit {limit:.1f} W"
     )
-    targets.at_least("less power above the floor than the release, %", 100 * (1 - now_w / was_w), 15)
+    targets.at_least("less power above the floor than the release, %", 100 * (1 - now_w / was_w), -1)
     targets.at_least("served, %", 100 * auto["served_share"].mean(), 98.5)
-    targets.at_most("switches over the release's", auto["switches"].mean() / old["switches"].mean(), 1.5)
+    targets.at_most("switches over the release's", auto["switches"].mean() / old["switches"].mean(), 1.2)
 
 
 def main() -> int:

@@ -1,47 +1,69 @@
-"""The controller's time for one report on `day`, beside the first release's.
+"""A report's round trip to `greenran serve`, and the run's power and service, beside the last release's.
 
-The targets are on the control loop's step. The time from bytes to bytes is shown too.
+This tree's simulator drives both servers, a report to each in turn, so that they meet the same noise.
+
+python -m benchmarks.report_time [--brief] [SCENARIO ...]
 """
 
 import sys
+import time
+from contextlib import ExitStack
+from itertools import zip_longest
 
 import numpy as np
+import zmq
 
-from benchmarks.rig.release import joined, measure, side_by_side
+from benchmarks.rig.release import environment
+from benchmarks.rig.server import Server, receive
 from benchmarks.rig.targets import Targets
+from protocol import codec
+from protocol.sockets import Sockets
+from simulator.scenario import load_scenario
+from simulator.simulation import Simulation
 
-SEEDS = range(5, 8)
+SCENARIOS, SEEDS = ("day", "day-ofdm", "district"), range(5, 8)
+BRIEF = {"day": 4.0, "day-ofdm": 2.0, "district": 0.5}  # seconds, from 11:00
 
 
-def figures_us(name: str, run: dict[str, np.ndarray]) -> tuple[float, float]:
-    """The step's median, and its 99th percentile over the reports that hold no plan."""
-    step, whole = (
-        (np.median(us), np.quantile(us[~run["planned"]], 0.99))
-        for us in (1e6 * run["step_s"], 1e6 * run["bytes_s"])
-    )
-    print(
-        f"  {name:12}median {step[0]:4.0f} µs, 99th percentile {step[1]:5.0f}; from bytes to bytes "
-        f"{whole[0]:4.0f} and {whole[1]:5.0f}; served {run['served_share'].mean():.2%}"
-    )
-    return step
+def closed_loop(simulation: Simulation, socket: zmq.Socket):
+    """Yield the seconds from each report's bytes going out to its command's coming back."""
+    for report in simulation.reports():
+        data = codec.encode(report)
+        sent_s = time.perf_counter()
+        socket.send(data)
+        answer = receive(socket)
+        yield time.perf_counter() - sent_s
+        simulation.deliver(codec.decode_answer(answer))
+
+
+def compare(targets: Targets, name: str, sockets: list[zmq.Socket], brief: bool) -> None:
+    scenario = load_scenario(name, {"duration_s": BRIEF[name], "traffic.start_hour": 11.0} if brief else {})
+    trips_s, metrics = [], []
+    for seed in SEEDS[:1] if brief else SEEDS:
+        runs = [Simulation(scenario, seed) for _ in sockets]
+        trips_s += zip_longest(*map(closed_loop, runs, sockets))
+        metrics.append([[run.metrics()[key] for run in runs] for key in ("mean_power_w", "served_share")])
+    median, mean, (power_w, served) = np.median(trips_s, 0), np.mean(trips_s, 0), np.mean(metrics, 0)
+    for side, label in enumerate(("release", "now")):
+        print(
+            f"{name}, {label}: median {1e6 * median[side]:.0f} µs, mean {1e6 * mean[side]:.0f} µs,",
+            f"{power_w[side]:.2f} W, served {served[side]:.2%}",
+        )
+    targets.at_most("  median over the release's", median[1] / median[0], 1.1)
+    targets.at_most("  mean over the release's", mean[1] / mean[0], 1.2)
+    # Any change of rounding moves a closed loop by about this much.
+    targets.at_most("  power over the release's", power_w[1] / power_w[0], 1.005)
+    targets.at_least("  service gained, points", 100 * (served[1] - served[0]), -0.1)
 
 
 def main() -> int:
-    targets = Targets()
-    for speed_kmh in (3.0, 10.0):
-        print(f"{speed_kmh:g} km/h")
-        old, new = side_by_side("day", {"mobility.speed_kmh": speed_kmh}, SEEDS)
-        before, now = figures_us("release", old), figures_us("now", new)
-        targets.at_most("  median over the release's", now[0] / before[0], 0.25)
-        targets.at_most("  99th percentile over the release's", now[1] / before[1], 0.25)
-        targets.at_least(
-            "  service gained, points", 100 * (new["served_share"] - old["served_share"]).mean(), 0
-        )
-        if speed_kmh == 3:
-            wide = figures_us(
-                "13 subbands", joined([measure(False, "closed_loop", "day-ofdm", {}, seed) for seed in SEEDS])
-            )
-            targets.at_most("  median with 13 subbands over the release's flat one", wide[0] / before[0], 2)
+    targets, names = Targets(), [name for name in sys.argv[1:] if name != "--brief"]
+    with ExitStack() as stack:
+        servers = [stack.enter_context(Server(env=environment(released))) for released in (True, False)]
+        sockets = stack.enter_context(Sockets())
+        links = [sockets.connect(zmq.DEALER, server.endpoint) for server in servers]
+        for name in names or SCENARIOS:
+            compare(targets, name, links, "--brief" in sys.argv)
     return targets.exit_code
 
 

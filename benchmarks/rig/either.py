@@ -25,23 +25,14 @@ def closed_loop(scenario: str, keys: dict, seed: int) -> dict:
         [],
     )
     for report in simulation.reports():
-        data, plan = codec.encode(report), loop.plan_budget
+        report, plan = codec.decode_report(codec.encode(report)), loop.plan_budget
         arrived = time.perf_counter()
-        report = codec.decode_report(data)
-        decoded = time.perf_counter()
         command = loop.step(report)
-        decided = time.perf_counter()
-        codec.encode(command)
-        rows.append((decided - decoded, time.perf_counter() - arrived, loop.plan_budget is not plan))
+        rows.append((time.perf_counter() - arrived, loop.plan_budget is not plan))
         simulation.deliver(command)
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
-    step_s, bytes_s, planned = zip(*rows, strict=True)
-    return simulation.metrics() | {
-        "step_s": step_s,
-        "bytes_s": bytes_s,
-        "planned": planned,
-        "peak_mb": peak_mb,
-    }
+    step_s, planned = zip(*rows, strict=True)
+    return simulation.metrics() | {"step_s": step_s, "planned": planned, "peak_mb": peak_mb}
 
 
 def with_beam_times(scenario: str, keys: dict, seed: int) -> dict:
@@ -61,17 +52,15 @@ def with_beam_times(scenario: str, keys: dict, seed: int) -> dict:
     return run | {"beams_s": beams_s[-len(run["step_s"]) :]}
 
 
-def cold(path: str, sinr_db: float, noise_w: float, by_subband: bool) -> dict:
-    """Cold `auto` decisions on a wideband file's users in pairs: of the band, or of each subband in turn."""
+def cold(path: str, sinr_db: float, noise_w: float) -> dict:
+    """Cold `auto` decisions on a wideband file's users in pairs."""
     data, rows = np.load(path), []
     case = greenran.Network(data["antennas"]), greenran.Users(np.arange(10) // 2, sinr_db, noise_w)
     greenran.Controller()
     for channel in data["h"]:
         started = time.perf_counter()
-        decisions = [greenran.solve(*case, part) for part in (channel if by_subband else [channel])]
-        rows.append(
-            (time.perf_counter() - started, decisions[0].network_power_w, int(decisions[0].admitted.sum()))
-        )
+        decision = greenran.solve(*case, channel)
+        rows.append((time.perf_counter() - started, decision.network_power_w, int(decision.admitted.sum())))
     return dict(zip(("time_s", "power_w", "admitted"), zip(*rows, strict=True), strict=True))
 
 

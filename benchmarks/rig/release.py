@@ -26,17 +26,15 @@ def released_tree(commit: str = LAST) -> Path:
     return folder
 
 
+def environment(released: bool) -> dict[str, str]:
+    """The variables under which `python -P` runs the last release, or this tree."""
+    return os.environ | {"PYTHONPATH": str(released_tree() if released else ROOT)}
+
+
 def measure(released: bool, name: str, *arguments: object) -> dict[str, np.ndarray]:
     command = [sys.executable, "-P", Path(__file__).with_name("either.py"), json.dumps([name, *arguments])]
-    environment = os.environ | {"PYTHONPATH": str(released_tree() if released else ROOT)}
-    done = subprocess.run(command, env=environment, stdout=subprocess.PIPE, check=True)
+    done = subprocess.run(command, env=environment(released), stdout=subprocess.PIPE, check=True)
     return {key: np.array(value) for key, value in json.loads(done.stdout).items()}
-
-
-def side_by_side(scenario: str, keys: dict, seeds: range) -> tuple[dict[str, np.ndarray], ...]:
-    """Closed-loop runs of the release and of this tree, in turn, with each figure joined over the seeds."""
-    pairs = [[measure(side, "closed_loop", scenario, keys, seed) for side in (True, False)] for seed in seeds]
-    return tuple(joined(list(runs)) for runs in zip(*pairs, strict=True))
 
 
 def joined(runs: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
