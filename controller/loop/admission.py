@@ -40,6 +40,8 @@ class Admission:
         `tracked` serves the users asked for, unless `failure` says why not. `news` is a plan not yet tried.
         """
         last, on, budget = snapshot.last, problem.available, problem.budget
+        if tracked and not last.short:
+            return self.keep(tracked)
         if self._credit >= 1 and not snapshot.exact and not (tracked and budget.late):
             if everyone := self._with_thin_margins(snapshot, problem):
                 return everyone

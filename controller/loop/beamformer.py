@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from controller.decision.builder import Builder
 from controller.decision.decide import polish
 from controller.decision.problem import Plan, Problem
 from controller.decision.recovery import serve
@@ -14,8 +15,9 @@ from controller.loop.service import Service
 from controller.loop.snapshot import Snapshot
 from controller.loop.switching import Switches
 from controller.solver.budget import Budget, step_work
-from controller.solver.interface import Accuracy
-from protocol.messages import Floats
+from controller.solver.downlink import Downlink
+from controller.solver.interface import Accuracy, Request, Solution
+from protocol.messages import Bools, Floats
 
 
 class Beamformer:
@@ -24,6 +26,7 @@ class Beamformer:
     def __init__(self, warm_start: bool) -> None:
         self._warm_start, self._admission = warm_start, Admission()
         self._proposal: Proposal | None = None
+        self._steady: tuple[Builder, Problem] | None = None  # the last problem, if it left nothing to decide
 
     def form(
         self, snapshot: Snapshot, margin_db: Floats, switches: Switches, plans: Plans, deadline: Deadline
@@ -31,39 +34,67 @@ class Beamformer:
         """Return beams from the live RRHs and from those on standby that are needed, and how they serve."""
         last, changed = snapshot.last, switches.changed or plans.proposal is not self._proposal
         proposal = self._proposal = plans.proposal
-        problem = _pose(snapshot, margin_db, switches, deadline)
-        if problem.sets:
-            problem.sets.held = not changed
+        budget = Budget(tuning.REPORT_WORK, deadline.clock, deadline.search_ends_s, 2 * tuning.REPORT_WORK)
+        downlink, failure = snapshot.downlink(snapshot.forecast.error, margin_db), None
 
+        # The usual report only asks the last one's solver again. Posing it anew adds 5% to a round trip.
+        if self._steady and self._steady[0] is snapshot.builder and not (switches.changed or snapshot.exact):
+            tracked, failure = _track(self._steady[1], downlink, last, budget)
+            if tracked:
+                return self._admission.keep(tracked), self._service(tracked, switches)
+
+        problem = _pose(snapshot, downlink, switches.live, budget, held=not changed)
         plan = _planned_beams(problem, proposal.plan, last) if plans.fresh and proposal else None
         if plan is None:
-            tracked, failure = serve(problem, switches.live, last.asked, last.start)
-            if tracked and not last.short:
-                plan = self._admission.keep(tracked)
-            else:
-                plan = self._admission.admit(
-                    snapshot, problem, tracked, failure, proposal if changed else None
-                )
-                if (plans.by_need or switches.waking) and not plan.served.all():
-                    plan = borrow(snapshot, problem, plan, switches.standby, proposal)
+            tracked, failure = (
+                (None, failure) if failure else serve(problem, switches.live, last.asked, last.start)
+            )
+            plan = self._admission.admit(snapshot, problem, tracked, failure, proposal if changed else None)
+            if (plans.by_need or switches.waking) and not plan.served.all():
+                plan = borrow(snapshot, problem, plan, switches.standby, proposal)
             plan = polish(problem, plan) if snapshot.exact else plan
-        return plan, self._service(problem, plan, switches)
 
-    def _service(self, problem: Problem, plan: Plan, switches: Switches) -> Service:
         links = problem.links(plan.on, plan.served) if plan.admitted_priority else None
-        by_user = None if links is None else links[problem.downlink.group]
-        borrowed = bool(np.count_nonzero(plan.on) > np.count_nonzero(switches.live))
-        short = borrowed or not all(plan.served.tolist())
+        borrowed = bool(np.count_nonzero(plan.on & switches.standby))
+        short = borrowed or not plan.served.all()
+        steady = plan.admitted_priority and not (
+            short or snapshot.exact or problem.sets or problem.solver.has_bound
+        )
+        self._steady = (snapshot.builder, problem) if steady else None
+        return plan, self._service(
+            plan, switches, None if links is None else links[downlink.group], borrowed, short
+        )
+
+    def _service(
+        self,
+        plan: Plan,
+        switches: Switches,
+        links: Bools | None = None,
+        borrowed: bool = False,
+        short: bool = False,
+    ) -> Service:
         start = plan.start if self._warm_start else None
-        return Service(plan.served, plan.served, start, by_user, borrowed, short, switches.waking)
+        return Service(plan.served, plan.served, start, links, borrowed, short, switches.waking)
 
 
-def _pose(snapshot: Snapshot, margin_db: Floats, switches: Switches, deadline: Deadline) -> Problem:
-    budget = Budget(tuning.REPORT_WORK, deadline.clock, deadline.search_ends_s, 2 * tuning.REPORT_WORK)
-    downlink = snapshot.downlink(snapshot.forecast.error, margin_db)
-    problem = snapshot.problem(
-        downlink, switches.live, budget, Accuracy.SEARCH if snapshot.exact else Accuracy.TRACK
+def _track(
+    before: Problem, downlink: Downlink, last: Service, budget: Budget
+) -> tuple[Plan | None, Solution]:
+    """Serve everyone from the same RRHs as `before`, by a warm solve on the new downlink."""
+    on, served = before.available, last.asked
+    solution = before.solver.solve(
+        downlink, Request(on, served, before.weight, None, last.start, beams=True), budget
     )
+    if solution.beams is None:
+        return None, solution
+    priority, cost = sum(before.priority.tolist()), solution.value + float(before.static.dot(on))
+    return Plan(on, served, solution.beams, solution.radiated, priority, cost, solution.start), solution
+
+
+def _pose(snapshot: Snapshot, downlink: Downlink, live: Bools, budget: Budget, held: bool) -> Problem:
+    problem = snapshot.problem(downlink, live, budget, Accuracy.SEARCH if snapshot.exact else Accuracy.TRACK)
+    if problem.sets:
+        problem.sets.held = held
     if problem.solver.has_bound:
         budget.most_work = (
             tuning.REPORT_STEPS * step_work(*downlink.channel.shape[1:]) * snapshot.builder.charged_share

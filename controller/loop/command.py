@@ -1,6 +1,5 @@
 """Verifies a plan's beams as they will travel, and words them as a command."""
 
-import math
 from itertools import compress
 
 import numpy as np
@@ -15,9 +14,9 @@ from protocol.errors import RunError
 from protocol.messages import Command, Complexes
 
 
-def _verified(snapshot: Snapshot, plan: Plan, scale: float) -> Complexes:
+def verified(snapshot: Snapshot, plan: Plan, beams: Complexes) -> Complexes:
     """Return the beams at the wire's precision, once they hold on the forecast channel with no margin."""
-    builder, beams = snapshot.builder, plan.beams * math.sqrt(scale)
+    builder = snapshot.builder
     if snapshot.report.form == "complex64":
         beams = beams.astype(np.complex64).astype(complex)
     promised = builder.downlink(snapshot.forecast.channel, EXACT, builder.target)
@@ -26,20 +25,22 @@ def _verified(snapshot: Snapshot, plan: Plan, scale: float) -> Complexes:
     return beams
 
 
-def command(snapshot: Snapshot, switches: Switches, plan: Plan, scale: float, deadline: Deadline) -> Command:
-    """Return the answer to the report, with the power of the plan's beams times `scale`."""
-    report, users, builder, beams = (
-        snapshot.report,
-        snapshot.users,
-        snapshot.builder,
-        _verified(snapshot, plan, scale),
-    )
+def command(
+    snapshot: Snapshot,
+    switches: Switches,
+    plan: Plan,
+    beams: Complexes,
+    transmit_w: float,
+    deadline: Deadline,
+) -> Command:
+    """Return the answer to the report."""
+    report, users, builder = snapshot.report, snapshot.users, snapshot.builder
     admitted, groups = list(compress(users.ids, plan.served.tolist())), list(users.group_ids)
     everyone, power_on = len(admitted) == len(users.ids), switches.on | plan.on
     if not everyone:
         rows = sorted(set(builder.group[plan.served].tolist()))
         groups, beams = [groups[row] for row in rows], beams.take(rows, axis=1)
     beams, status = beams if report.channel.ndim == 3 else beams[0], deadline.status(everyone)
-    power_w = float(scale * builder.weight.dot(plan.radiated) + report.rrhs.static_power_w.dot(power_on))
+    power_w = transmit_w + float(report.rrhs.static_power_w.dot(power_on))
     header = report.network_id, report.seq, report.time_s
     return Command(*header, power_on, admitted, groups, beams, power_w, status, form=report.form)

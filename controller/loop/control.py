@@ -1,12 +1,10 @@
 """The control loop: a report in, a command out. It has no socket, and no clock unless it is given one."""
 
-import math
-
 from controller.decision.decide import check_flat
 from controller.loop.beamformer import Beamformer
-from controller.loop.command import command
+from controller.loop.command import command, verified
 from controller.loop.forecast import Forecaster
-from controller.loop.headroom import headroom
+from controller.loop.headroom import add_headroom
 from controller.loop.margin import Margins
 from controller.loop.pacing import Deadline, Pacing
 from controller.loop.planning.plans import Plans
@@ -53,10 +51,10 @@ class ControlLoop:
         switches = self._switchboard.switch(report, plans.wanted, plans.lasting)
         margin_db = snapshot.margins_db(forecast.error, switches.live)
         plan, self._service = self._beamformer.form(snapshot, margin_db, switches, plans, self._deadline)
-        scale = headroom(snapshot, plan)
-        margins.note(margin_db, 10.0 * math.log10(scale), plan.served)
+        beams, transmit_w, headroom_db = add_headroom(snapshot, plan)
+        margins.note(margin_db, headroom_db, plan.served)
         self._snapshot = snapshot
-        return command(snapshot, switches, plan, scale, self._deadline)
+        return command(snapshot, switches, plan, verified(snapshot, plan, beams), transmit_w, self._deadline)
 
     def replan(self) -> None:
         """Plan at the next report, due or not: a policy that is steered from outside has changed its mind."""

@@ -1,23 +1,34 @@
 """Spends a little more transmit power where that is cheap, so that fewer users miss their targets."""
 
+import math
+
+import numpy as np
+
 from controller.decision.problem import Plan
 from controller.loop import tuning
 from controller.loop.snapshot import Snapshot
-from controller.solver.linalg.jit import brief
-from protocol.messages import Floats
+from controller.solver.linalg.jit import entry
+from protocol.messages import Complexes, Floats
 
 
-def headroom(snapshot: Snapshot, plan: Plan) -> float:
-    """Return by how much to scale the power of all the plan's beams alike, which lowers no SINR."""
-    if not plan.admitted_priority or not snapshot.has_margins:
-        return 1.0
-    return _scale(plan.radiated, plan.cost, snapshot.builder.weight, snapshot.report.rrhs.max_power_w)
+def add_headroom(snapshot: Snapshot, plan: Plan) -> tuple[Complexes, float, float]:
+    """Return the plan's beams scaled up alike, which lowers no SINR; their transmit power; and the dB."""
+    most = tuning.MOST_HEADROOM if plan.admitted_priority and snapshot.has_margins else 1.0
+    return _scale(
+        plan.beams, plan.radiated, plan.cost, snapshot.builder.weight, snapshot.report.rrhs.max_power_w, most
+    )
 
 
-@brief
-def _scale(radiated: Floats, cost: float, weight: Floats, limit: Floats) -> float:
+@entry
+def _scale(
+    beams: Complexes, radiated: Floats, cost: float, weight: Floats, limit: Floats, most: float
+) -> tuple[Complexes, float, float]:
     transmit_w = load = 0.0
     for rrh in range(len(limit)):
         transmit_w, load = transmit_w + weight[rrh] * radiated[rrh], max(load, radiated[rrh] / limit[rrh])
     affordable = 1.0 + tuning.HEADROOM_SHARE * (cost - transmit_w) / transmit_w
-    return max(min(tuning.MOST_HEADROOM, affordable, 0.999 / load), 1.0)
+    scale = max(min(most, affordable, 0.999 / load), 1.0) if most > 1.0 else 1.0
+    scaled, amplitude = np.empty(beams.shape, np.complex128), math.sqrt(scale)
+    for i in range(beams.size):
+        scaled.flat[i] = beams.flat[i] * amplitude
+    return scaled, scale * transmit_w, 10.0 * math.log10(scale)

@@ -17,8 +17,8 @@ from controller.solver.linalg.jit import entry, leaf
 from controller.solver.linalg.lanes import (
     WIDTH,
     Lanes,
-    aligned,
     below,
+    empty,
     filled,
     lane,
     least,
@@ -329,7 +329,7 @@ def advance(
     """
     rrhs = len(age_s)
     quality, horizons = np.empty((len(seats), rrhs, 4, WIDTH)), np.empty((2, rrhs))
-    work = aligned(_ROOM * 2 * WIDTH).reshape(_ROOM, 2, WIDTH)
+    work = empty((_ROOM, 2, WIDTH))
     ahead, guess = horizons[0], channel
     if intervals > 1:  # lost reports are filled in by prediction, or by a line until that has been learnt
         guess = channel.copy()

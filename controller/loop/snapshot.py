@@ -28,11 +28,13 @@ class Builders:
     def for_report(self, report: Report, served: Bools) -> Builder:
         """Return the report's builder, in which the users last `served` have the edge."""
         rrhs, users, bandwidth_hz = report.rrhs, report.users, report.bandwidth_hz
-        columns = (
-            *(users.group, users.sinr_db, users.priority, users.max_sinr_db, served),
-            *(rrhs.max_power_w, rrhs.efficiency, rrhs.static_power_w, rrhs.fronthaul_bps),
+        key = (
+            (users.group.tobytes(), users.sinr_db.tobytes(), users.priority.tobytes(), served.tobytes()),
+            (rrhs.max_power_w.tobytes(), rrhs.efficiency.tobytes(), rrhs.static_power_w.tobytes()),
+            users.max_sinr_db is None or users.max_sinr_db.tobytes(),
+            rrhs.fronthaul_bps is None or rrhs.fronthaul_bps.tobytes(),
+            bandwidth_hz,
         )
-        key = [None if column is None else column.tobytes() for column in columns], bandwidth_hz
         if self._kept is None or self._kept[0] != key:
             target, subbands = 10.0 ** (0.1 * users.sinr_db), len(by_subband(report.channel))
             self._kept = key, Builder(rrhs, users, target, subbands, bandwidth_hz)

@@ -21,7 +21,7 @@ from controller.solver.linalg.jit import is_compiled
 from controller.solver.relaxation.core import solve_subproblem
 from controller.solver.relaxation.rank_one import settle
 from controller.solver.relaxation.solver import InteriorPoint
-from controller.solver.waterfill.rounds import fill_in_place
+from controller.solver.waterfill.rounds import fill_plainly
 from controller.solver.waterfill.solver import WaterFilling
 from controller.stdin import at_end_of_stdin
 
@@ -31,7 +31,7 @@ _SIX_USERS = [[1, 0], [0, 1], [0.7, 0.7], [0.7, -0.7], [0.7, 0.7j], [0.7, -0.7j]
 # Each kernel that is slow to compile, with a solver and a channel that call it.
 EXAMPLES: dict[str, tuple[object, type[Solver], object]] = {
     "interior point": (solve_subproblem, InteriorPoint, _SIX_USERS),
-    "water-filling": (fill_in_place, WaterFilling, _SIX_USERS),
+    "water-filling": (fill_plainly, WaterFilling, _SIX_USERS),
     "rank one": (settle, InteriorPoint, _SIX_USERS[:1]),
 }
 FOR_EXACT_CHANNELS = "interior point", "rank one"

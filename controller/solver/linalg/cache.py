@@ -22,7 +22,7 @@ from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.registry import cpu_target
 
-_IMPORT = re.compile(r"^from ([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
+_IMPORT = re.compile(r"^(?:from ([\w.]+) )?import (\([^)]*\)|.*)", re.MULTILINE)
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
@@ -42,33 +42,21 @@ FOLDER = _writable_folder()
 
 
 @cache
-def _read(root: Path, module: str) -> tuple[bytes, list[str]]:
-    """Return the digest of a module under `root`, and the modules there that it imports from."""
-    text = _path(root, module).read_bytes()
-    names = [
-        name
-        for package, members in _IMPORT.findall(text.decode())
-        for name in (package, *(f"{package}.{member}" for member in re.findall(r"\w+", members)))
-        if _path(root, name).is_file()
-    ]
+def _read(module: str) -> tuple[bytes, list[str]]:
+    """Return the digest of a loaded module's file, and all the dotted names that it imports."""
+    text, names = Path(sys.modules[module].__file__ or "").read_bytes(), []
+    for package, members in _IMPORT.findall(text.decode()):
+        names += [package, *(f"{package}.{member}".lstrip(".") for member in re.findall(r"[\w.]+", members))]
     return hashlib.sha256(text).digest(), names
 
 
-@cache
-def _path(root: Path, module: str) -> Path:
-    path = root.joinpath(*module.split("."))
-    return path / "__init__.py" if path.is_dir() else path.with_suffix(".py")
-
-
-def _digest_sources(function: Callable[..., Any]) -> bytes:
-    """Return the digest of a function's file, and of all that it imports from the same tree, however deep."""
-    source = Path(function.__code__.co_filename)
-    root = source.parents[function.__module__.count(".") + (source.stem == "__init__")]
-    digests, waiting = {}, [function.__module__]
+def _digest_sources(module: str) -> bytes:
+    """Return the digest of a module, and of all that it imports from its package or ours, however deep."""
+    packages, digests, waiting = {module.partition(".")[0], "controller", "protocol"}, {}, [module]
     while waiting:
-        module = waiting.pop()
-        if module not in digests:
-            digests[module], imported = _read(root, module)
+        name = waiting.pop()
+        if name not in digests and name in sys.modules and name.partition(".")[0] in packages:
+            digests[name], imported = _read(name)
             waiting += imported
     return hashlib.sha256(repr(sorted(digests.items())).encode()).digest()
 
@@ -78,7 +66,7 @@ class MachineCode(NullCache):
 
     def __init__(self, function: Callable[..., Any], folder: Path) -> None:
         self._stem, self._folder = f"{function.__module__}.{function.__name__}", folder
-        self._sources = _digest_sources(function)  # now, as the files may be edited while this process runs
+        self._sources = _digest_sources(function.__module__)  # now, as the files may be edited later
 
     def _prefix(self) -> str:
         processor = cpu_target.target_context.codegen().magic_tuple()

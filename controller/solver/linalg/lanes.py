@@ -16,8 +16,9 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.types.containers import BaseTuple
 from numba.extending import lower_builtin, models, register_model, type_callable
+from numba.np.arrayobj import populate_array
 
-from controller.solver.linalg.jit import entry, kernel, leaf
+from controller.solver.linalg.jit import entry, leaf
 from protocol.messages import Floats
 
 WIDTH = 8
@@ -32,35 +33,20 @@ def padded(count: int) -> int:
     return (count + WIDTH - 1) // WIDTH * WIDTH
 
 
-@kernel
-def aligned(count: int) -> Floats:
-    """Return room for `count` doubles that starts on a cache line. Lanes across two are slow."""
-    room = np.empty(count + WIDTH)
-    start = -(np.intp(room.ctypes.data) // 8) % WIDTH
-    return room[start : start + count]
+def empty(shape: tuple[int, ...]) -> Floats:
+    """Return room for doubles that starts on a cache line. Lanes across two are slow."""
+    return np.full(shape, np.nan)
+
+
+def zeros(shape: tuple[int, ...]) -> Floats:
+    """Return such room, cleared."""
+    return np.zeros(shape)
 
 
 @entry
 def aligned_zeros(count: int) -> Floats:
-    """Return `aligned` room that holds zeros."""
+    """Return `zeros` to Python."""
     return zeros((count,))
-
-
-@kernel
-def empty(shape: tuple[int, ...]) -> Floats:
-    """Return `aligned` room of any shape."""
-    count = 1
-    for length in shape:
-        count *= length
-    return aligned(count).reshape(shape)
-
-
-@kernel
-def zeros(shape: tuple[int, ...]) -> Floats:
-    """Return `aligned` zeros of any shape."""
-    room = empty(shape)
-    room.fill(0.0)
-    return room
 
 
 class _Value(np.ndarray):
@@ -198,6 +184,8 @@ type_callable(load)(lambda context: lambda array, index: _LANES if _fits(array, 
 type_callable(store)(lambda context: lambda array, index, lanes: types.none if _fits(array, index) else None)
 type_callable(lane)(lambda context: lambda lanes, at: types.float64)
 type_callable(summed)(lambda context: lambda lanes: types.float64)
+for _allocate in (empty, zeros):
+    type_callable(_allocate)(lambda context: lambda shape: types.Array(types.float64, len(shape), "C"))
 
 
 def _fits(array: Any, index: Any) -> bool:
@@ -211,6 +199,27 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return builder.bitcast(
         cgutils.get_item_pointer(context, builder, kind, array, index), _VECTOR.as_pointer()
     )
+
+
+def _allocated(context: Any, builder: Any, signature: Any, values: Any, cleared: bool) -> Any:
+    lengths = zip(cgutils.unpack_tuple(builder, values[0]), signature.args[0], strict=True)
+    shape = [context.cast(builder, *pair, types.intp) for pair in lengths]
+    sizes = [context.get_constant(types.intp, 8)]  # in bytes: of an entry, of a row, and so on to the whole
+    for length in reversed(shape):
+        sizes.append(builder.mul(sizes[-1], length))
+    memory = context.nrt.meminfo_alloc_aligned(builder, sizes[-1], 8 * WIDTH)
+    array, data = (
+        context.make_array(signature.return_type)(context, builder),
+        context.nrt.meminfo_data(builder, memory),
+    )
+    if cleared:
+        cgutils.memset(builder, data, sizes[-1], 0)
+    populate_array(array, builder.bitcast(data, array.data.type), shape, sizes[-2::-1], sizes[0], memory)
+    return array._getvalue()
+
+
+lower_builtin(empty, BaseTuple)(partial(_allocated, cleared=False))
+lower_builtin(zeros, BaseTuple)(partial(_allocated, cleared=True))
 
 
 @lower_builtin(load, types.Array, BaseTuple)

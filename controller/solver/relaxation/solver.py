@@ -139,7 +139,7 @@ class InteriorPoint(Relaxation):
 
 def _guess(downlink: Downlink, request: Request, budget: Budget) -> DualStart:
     """Return a start from a brief water-filling. It halves the steps, and tells which limits bind."""
-    _, radiated, filled = fill(downlink, request.weight, request.served, request.on[None], COLD, _GUESSING)[3]
+    *_, radiated, filled = fill(downlink, request.weight, request.served, request.on[None], COLD, _GUESSING)
     budget.work += _GUESSING.most_rounds * round_work(downlink, request.on, request.served, None)
     users = len(request.served)
     table = np.zeros((3, users + len(radiated)))

@@ -36,7 +36,7 @@ import numpy as np
 
 from controller.solver.downlink import Downlink
 from controller.solver.linalg.jit import entry, leaf
-from controller.solver.linalg.lanes import WIDTH, load, store
+from controller.solver.linalg.lanes import WIDTH, load, store, zeros
 from controller.solver.status import Status
 from controller.solver.waterfill.group_update import update_groups
 from controller.solver.waterfill.start import FillingStart, recall, remember
@@ -181,28 +181,26 @@ def _iterate(
 
 
 @entry
-def fill_in_place(
-    downlink: Any, weight: Floats, served: Bools, links: Bools, start: Any, stopping: Any, best: Any
-) -> tuple[int, float, int]:
-    downlink, best = Downlink(*downlink), Best(best[0], best[1], FillingStart(*best[2]))
-    space = new_workspace(downlink, served, links)
+def fill_plainly(fields: Any, weight: Floats, served: Bools, links: Bools, start: Any, stopping: Any) -> Any:
+    """`fill`, with plain tuples in and out. numba's handling of named ones would add 5% to a round trip."""
+    downlink, rrhs = Downlink(*fields), len(weight)
+    (subbands, users, antennas), space = downlink.channel.shape, new_workspace(downlink, served, links)
     recall(FillingStart(*start), downlink.group, served, weight, space)
+    learnt = zeros((4, subbands, users)), zeros((users,)), zeros((rrhs,))
+    beams, radiated = np.zeros((subbands, downlink.groups, antennas), np.complex128), zeros((rrhs,))
+    best = Best(beams, radiated, FillingStart(*learnt))
     status, cost, rounds = _iterate(downlink, weight, served, Stopping(*stopping), space, best)
-    return status.value, cost, rounds
+    return status.value, cost, rounds, beams, radiated, learnt
 
 
 def fill(
     downlink: Downlink, weight: Floats, served: Bools, links: Bools, start: FillingStart, stopping: Stopping
-) -> tuple[Status, float, int, Best]:
+) -> tuple[Status, float, int, Complexes, Floats, FillingStart]:
     """Serve these users over `links` (M, L), of which one row may stand for all groups.
 
-    Returns why it stopped, the cost, the rounds and the answer. The kernel gets plain tuples, and returns
-    plain numbers: numba's handling of named ones would add 5% to a round trip.
+    Returns why it stopped, the cost, the rounds, and the fields of `Best`.
     """
-    (subbands, users, antennas), rrhs = downlink.channel.shape, len(weight)
-    beams, radiated = np.zeros((subbands, downlink.groups, antennas), complex), np.zeros(rrhs)
-    learnt = np.zeros((4, subbands, users)), np.zeros(users), np.zeros(rrhs)
-    status, cost, rounds = fill_in_place(
-        tuple(downlink), weight, served, links, tuple(start), tuple(stopping), (beams, radiated, learnt)
+    status, cost, rounds, beams, radiated, learnt = fill_plainly(
+        tuple(downlink), weight, served, links, tuple(start), tuple(stopping)
     )
-    return _STATUSES[status], cost, rounds, Best(beams, radiated, FillingStart(*learnt))
+    return _STATUSES[status], cost, rounds, beams, radiated, FillingStart(*learnt)

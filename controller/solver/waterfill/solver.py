@@ -59,7 +59,7 @@ class WaterFilling(Solver):
             rounds = max(1, int(min(allowed, (budget.hard_limit - budget.work) / work)))
         stopping = Stopping(max(request.gap or 0.0, usual.gap), request.cutoff, rounds, usual.hasty)
         start = request.start if isinstance(request.start, FillingStart) else COLD
-        status, cost, rounds, (beams, radiated, learnt) = fill(
+        status, cost, rounds, beams, radiated, learnt = fill(
             downlink, request.weight, served, on[None] if links is None else links, start, stopping
         )
         budget.charge(rounds, work)
