@@ -46,9 +46,9 @@ class Builder:
         self.group, self.groups = ranks(users.group), len(set(users.group.tolist()))
         cap_db = MAX_SINR_DB if users.max_sinr_db is None else users.max_sinr_db
         self.cap = np.full(len(target), 10.0 ** (0.1 * cap_db) if subbands > 1 else np.inf)
-        self.fronthaul = None
+        self.limit, self.fronthaul = rrhs.max_power_w.copy(), None  # a caller may change its own later
         if rrhs.fronthaul_bps is not None and bandwidth_hz:
-            fronthaul = Fronthaul(np.log1p(target) * (bandwidth_hz / np.log(2)), rrhs.fronthaul_bps)
+            fronthaul = Fronthaul(np.log1p(target) * (bandwidth_hz / np.log(2)), rrhs.fronthaul_bps.copy())
             if fronthaul.streams(self.group, target > 0).sum() > fronthaul.capacity.min():
                 self.fronthaul = fronthaul
 
@@ -65,9 +65,7 @@ class Builder:
 
     def downlink(self, channel: Complexes, error: Floats, target: Floats) -> Downlink:
         """Return the downlink on a `channel` (F, K, N) and an `error` (K, L) that are over the noise."""
-        return Downlink(
-            channel, error, self.owner, self.group, self.groups, target, self.rrhs.max_power_w, self.cap
-        )
+        return Downlink(channel, error, self.owner, self.group, self.groups, target, self.limit, self.cap)
 
     def problem(
         self,

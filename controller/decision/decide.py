@@ -92,10 +92,10 @@ def _verified(method: Method, problem: Problem) -> Plan:
     return run(lambda asked: polish(asked, method(asked)), problem)
 
 
-def _held_on(name: str, problem: Problem, on: Bools) -> Plan:
-    """Keep the RRHs `on`, and decide only admission and beams."""
+def _held_on(name: str, problem: Problem) -> Plan:
+    """Keep the available RRHs on, and decide only admission and beams."""
     method = on_these_rrhs if name == "auto" else within_fronthaul("all-on" if name in _SPARSE else name)
-    plan = _verified(method, replace(problem, available=on, static=0 * problem.static))
+    on, plan = problem.available, _verified(method, replace(problem, static=0 * problem.static))
     return plan._replace(on=on, cost=plan.cost + float(problem.static.dot(on)), bound=None, optimal=False)
 
 
@@ -158,7 +158,6 @@ def solve(
     if power_on is None:
         plan = _verified(within_fronthaul(method), problem)
     else:
-        plan = _held_on(method, problem, _flags(power_on, len(problem.available)))
-    beams = plan.beams if np.ndim(channel) == 3 else plan.beams[0]
-    transmit_w = float(problem.weight.dot(plan.radiated))
-    return Decision(plan.on, plan.served, beams, transmit_w, plan.cost, plan.bound, plan.optimal)
+        problem.available = _flags(power_on, len(problem.available))
+        plan = _held_on(method, problem)
+    return Decision._of(problem, plan, np.ndim(channel) == 3)

@@ -1,11 +1,14 @@
 """What `solve` takes and gives: a network, its users, and a decision."""
 
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from controller.decision import explain
+from controller.decision.problem import Plan, Problem
 from protocol.errors import InputError
 from protocol.messages import MAX_SINR_DB, Bools, Complexes, Floats, Ints
 
@@ -151,7 +154,12 @@ class Decision:
         network_power_w: Transmit power, plus the static power of the RRHs that are on.
         lower_bound_w: No way to serve the admitted users costs less. None where the method has no bound.
         optimal: Proved: no decision admits more, and none that admits as much is 0.1% cheaper.
+
+    One that `solve` has made also explains itself. Those properties are worked out when first read.
     """
+
+    # What it was made from is no field, so that `dataclasses.asdict` gives only the results.
+    _source = cast(tuple[Problem, Plan] | None, None)
 
     power_on: Bools
     admitted: Bools
@@ -160,3 +168,62 @@ class Decision:
     network_power_w: float
     lower_bound_w: float | None
     optimal: bool
+
+    @classmethod
+    def _of(cls, problem: Problem, plan: Plan, by_subband: bool) -> "Decision":
+        beams, transmit_w = (
+            plan.beams if by_subband else plan.beams[0],
+            float(problem.weight.dot(plan.radiated)),
+        )
+        decision = cls(plan.on, plan.served, beams, transmit_w, plan.cost, plan.bound, plan.optimal)
+        vars(decision)["_source"] = problem, plan
+        return decision
+
+    def _made_from(self) -> tuple[Problem, Plan]:
+        if self._source is None:
+            raise AttributeError("only a Decision that greenran.solve has made can explain itself")
+        return self._source
+
+    @cached_property
+    def sinr_db(self) -> Floats:
+        """(K,), each user's effective SINR under the beams. It is −inf where its group has no beam."""
+        return explain.sinr_db(*self._made_from())
+
+    @cached_property
+    def radiated_w(self) -> Floats:
+        """(L,), each RRH's radiated power, as the mean over the subbands."""
+        return self._made_from()[1].radiated.copy()
+
+    @cached_property
+    def refused_for(self) -> NDArray[np.str_]:
+        """(K,), "" for an admitted user, and else "power", "interference" or "fronthaul"."""
+        return explain.refused_for(*self._made_from())
+
+    @cached_property
+    def history(self) -> list[dict[str, Any]]:
+        """A row for each iteration of the method, ready for `pandas.DataFrame`."""
+        return explain.history(*self._made_from())
+
+    def _repr_html_(self) -> str | None:
+        if self._source is None:
+            return None
+        users = {
+            "target, dB": [f"{10 * np.log10(target):.1f}" for target in self._source[0].downlink.target],
+            "SINR, dB": [f"{sinr_db:.1f}" for sinr_db in self.sinr_db],
+            "admitted": [f"no: {cause}" if cause else "yes" for cause in self.refused_for],
+        }
+        rrhs = {
+            "state": ["on" if on else "asleep" for on in self.power_on],
+            "radiated, W": [f"{watts:.3g}" for watts in self.radiated_w],
+        }
+        total = (
+            f"Network power {self.network_power_w:.2f} W, of which {self.transmit_power_w:.3g} W to transmit."
+        )
+        return f"<p>{total}</p>{_table('user', users)}{_table('RRH', rrhs)}"
+
+
+def _table(numbered: str, columns: dict[str, list[str]]) -> str:
+    rows = [(number, *cells) for number, cells in enumerate(zip(*columns.values(), strict=True))]
+    head = "".join(f"<th>{name}</th>" for name in (numbered, *columns))
+    body = "".join(f"<tr>{''.join(f'<td>{cell}</td>' for cell in row)}</tr>" for row in rows)
+    return f"<table><tr>{head}</tr>{body}</table>"

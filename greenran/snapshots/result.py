@@ -46,10 +46,21 @@ def write_result(
     }
     for name in ("power_on", "admitted", "beams", "transmit_power_w", "network_power_w", "optimal"):
         arrays[name] = np.array([getattr(decision, name) for decision in decisions])
+    # `sinr_db` holds the targets.
+    arrays["achieved_sinr_db"] = np.array([decision.sinr_db for decision in decisions])
+    for name in ("radiated_w", "refused_for"):
+        arrays[name] = np.array([getattr(decision, name) for decision in decisions])
+    rows = [
+        {"snapshot": at} | row
+        for at, one in zip(picked.snapshots, decisions, strict=True)
+        for row in one.history
+    ]
+    arrays |= {f"history_{column}": np.array([row[column] for row in rows]) for column in rows[0]}
     with replacing(path) as draft, draft.open("wb") as file:
         if path.suffix.lower() == ".mat":
             from scipy.io import savemat
 
-            savemat(file, arrays, do_compression=True, oned_as="column")
+            cells = {name: arrays[name].astype(object) for name in ("refused_for", "history_step")}
+            savemat(file, arrays | cells, do_compression=True, oned_as="column")
         else:
             np.savez_compressed(file, **arrays)

@@ -53,6 +53,19 @@ def test_the_result_and_the_table_are_the_apis_decisions(solve):
     assert (lines["--static-power-w"], lines["--efficiency"]) == (["3,4,50", "(file)"], ["0.25", "(default)"])
 
 
+def test_the_result_says_why(solve):
+    for name in ("a.npz", "a.mat"):
+        assert solve(f"own.npz --snapshots 1:3 --noise-w 0.1,0.1,0.1,1e9 --out {name}")[0] == 0
+    for result in (np.load("a.npz"), scipy.io.loadmat("a.mat", squeeze_me=True)):
+        assert [["".join(cause) for cause in row] for row in result["refused_for"]] == [
+            ["", "", "", "power"]
+        ] * 2
+        assert (result["sinr_db"] == 4).all() and (result["achieved_sinr_db"][:, :3] > 4 - 1e-5).all()
+        assert_allclose(4 * result["radiated_w"].sum(1), result["transmit_power_w"])
+        assert_allclose(result["history_objective"][-1], result["network_power_w"][-1])
+        assert set(result["history_snapshot"]) == {1, 2} and result["history_step"][0] == "admit"
+
+
 def test_a_matlab_users_layout_gives_the_same_beams(solve):
     scipy.io.savemat("theirs.mat", {"G": H.conj().T, "other": H})
     network = "--antennas 2,1,3 --group 7,3,7,3 --static-power-w 3,4,50"
