@@ -102,7 +102,7 @@ def city(targets: Targets) -> None:
 def large_groups(targets: Targets) -> None:
     rows = []
     for case in drawn_cases(12, 20, 30, group_size=10, sinr_db=0.0):
-        problem, everyone = pose(*case), np.ones(20, bool)
+        problem, everyone = pose(*case).needing(bound=True), np.ones(20, bool)
         relaxed = problem.solve(problem.available, everyone, cutoff=1e300)  # by interior point, for factors
         draws = randomise(problem.downlink, everyone, relaxed.factors, np.random.default_rng(0))
         drawn = [radiated for _, radiated in draws if radiated.max() <= 1]

@@ -10,6 +10,7 @@ from protocol.errors import InputError
 
 METHODS = ("auto", "exact", "reweighted", "all-on", "linf", "mdr", "exhaustive")
 BACKENDS = ("native", "scs")
+LARGE_GROUP = 8  # users. From this size on, ADMM finds cheaper plans than the relaxation does.
 
 
 @dataclass(frozen=True)

@@ -216,6 +216,11 @@ class Traffic(Table):
             raise ValueError("traffic.resident_groups lists more users than traffic.max_users")
         return self
 
+    @property
+    def largest_group(self) -> int:
+        """The most users that one group may have."""
+        return max([len(self.group_sizes), *map(self.resident_groups.count, self.resident_groups)])
+
 
 class Failure(Table):
     rrhs: Annotated[list[Annotated[int, Field(ge=0)]], Field(min_length=1)]

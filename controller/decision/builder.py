@@ -9,7 +9,7 @@ from controller.decision.model import Network, Users
 from controller.decision.problem import Problem
 from controller.decision.serving import ServingSets
 from controller.solver.budget import Budget, step_work
-from controller.solver.choose import choose
+from controller.solver.choose import choose, is_crowd
 from controller.solver.downlink import Downlink, Fronthaul
 from controller.solver.interface import Needs
 from protocol.messages import MAX_SINR_DB, Bools, Complexes, Floats, Ints, ReportedRrhs, ReportedUsers
@@ -41,7 +41,7 @@ class Builder:
         subbands: int,
         bandwidth_hz: float | None,
     ) -> None:
-        self.rrhs, self.priority, self.target = rrhs, users.priority, target
+        self.rrhs, self.priority, self.target, self.subbands = rrhs, users.priority, target, subbands
         self.owner, self.weight = np.arange(len(rrhs.antennas)).repeat(rrhs.antennas), 1.0 / rrhs.efficiency
         self.group, self.groups = ranks(users.group), len(set(users.group.tolist()))
         cap_db = MAX_SINR_DB if users.max_sinr_db is None else users.max_sinr_db
@@ -54,14 +54,19 @@ class Builder:
 
     @cached_property
     def step_work(self) -> float:
-        """The cost of a Newton step on the whole network, with what large groups add to it."""
-        cubes = sum(min(size, len(self.owner)) ** 3 for size in Counter(self.group.tolist()).values())
-        return step_work(len(self.group), len(self.owner)) + cubes / 500
+        """The cost of a Newton step on the whole network."""
+        return step_work(len(self.group), len(self.owner))
 
-    @property
+    @cached_property
     def charged_share(self) -> float:
-        """The share of that which a budget is charged."""
-        return step_work(len(self.group), len(self.owner)) / self.step_work
+        """The share of a Newton step's cost that a budget is charged. The rest comes from large groups."""
+        cubes = sum(min(size, len(self.owner)) ** 3 for size in Counter(self.group.tolist()).values())
+        return self.step_work / (self.step_work + cubes / 500)
+
+    @cached_property
+    def is_crowd(self) -> bool:
+        """Whether the groups are large, and on one subband."""
+        return self.subbands == 1 and is_crowd(self.group)
 
     def downlink(self, channel: Complexes, error: Floats, target: Floats) -> Downlink:
         """Return the downlink on a `channel` (F, K, N) and an `error` (K, L) that are over the noise."""

@@ -10,12 +10,14 @@ from numpy.typing import ArrayLike
 
 from controller.decision.checks import pose
 from controller.decision.methods import RELAXING, Method, load_method, on_these_rrhs
+from controller.decision.methods.work import most_work
 from controller.decision.model import Decision, Network, Users
 from controller.decision.problem import Plan, Problem
 from controller.decision.recovery import repair, serve
 from controller.settings import BACKENDS, METHODS
 from controller.solver import precompile
 from controller.solver.budget import Budget
+from controller.solver.choose import is_crowd
 from controller.solver.interface import TIGHT, Accuracy, Needs
 from protocol.errors import InputError, RunError
 from protocol.messages import Bools
@@ -55,7 +57,7 @@ def _as_if_flat(method: Method, problem: Problem, plan: Plan) -> Plan:
     ):
         return plan
     one = replace(problem, downlink=downlink._replace(channel=downlink.channel[:1]), history=[])
-    flat = method(one.needing(bound=True, accuracy=Accuracy.FINAL))
+    flat = method(one.needing(bound=not is_crowd(downlink.group), accuracy=Accuracy.FINAL))
     return flat._replace(beams=flat.beams.repeat(subbands, 0), start=plan.start) if flat.beats(plan) else plan
 
 
@@ -155,6 +157,8 @@ def solve(
     check_flat(method, backend, len(problem.downlink.channel))
     if problem.solver.has_bound and backend == "native":
         precompile.start(*precompile.FOR_EXACT_CHANNELS)
+    if method not in RELAXING and len(problem.priority):
+        budget.most_work = most_work(problem)
     if power_on is None:
         plan = _verified(within_fronthaul(method), problem)
     else:

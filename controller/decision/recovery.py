@@ -7,7 +7,10 @@ import numpy as np
 
 from controller.decision.problem import Plan, Problem, flipped
 from controller.solver.interface import Solution, WarmStart
+from controller.solver.status import Status
 from protocol.messages import Bools, Floats, Ints
+
+_DROPPED_PER_VIOLATION = 4.0  # fewer take more solves, and more turn away users who would have fitted
 
 
 def serve(
@@ -17,6 +20,7 @@ def serve(
     start: WarmStart | None = None,
     below: float = math.inf,
     refine: bool = True,
+    starts: int = 1,
 ) -> tuple[Plan | None, Solution | None]:
     """Return a plan for exactly these RRHs and users, or None; and the solver's answer, if it was asked.
 
@@ -27,7 +31,9 @@ def serve(
         return problem.idle(on), None
     if not np.count_nonzero(on) or problem.budget.exhausted or not _can_link(problem, on, served):
         return None, None
-    solution = problem.solve(on, served, start, cutoff=below - static, beams=True, refine=refine)
+    solution = problem.solve(
+        on, served, start, cutoff=below - static, beams=True, refine=refine, starts=starts
+    )
     if solution.beams is None:
         return None, solution
     return Plan(
@@ -56,7 +62,17 @@ def burdens(problem: Problem, served: Bools, failure: Solution | None) -> Floats
 
 def dearest(problem: Problem, served: Bools, failure: Solution | None) -> Ints:
     """Return the users, those most to blame for a failure first."""
+    if failure and failure.blame is not None:
+        return np.where(served, -failure.blame / problem.priority, 1.0).argsort(kind="stable")
     return (-burdens(problem, served, failure)).argsort(kind="stable")
+
+
+def _excess(problem: Problem, served: Bools, failure: Solution | None) -> int:
+    """Return how many users to turn away: more where the failure missed by far, or the budget is spent."""
+    budget, count = problem.budget, int(np.count_nonzero(served))
+    share = 2 if budget.work > budget.hard_limit / 2 else 4
+    missed = int(_DROPPED_PER_VIOLATION * failure.violation) if failure else 0
+    return 1 + max(min(missed, count // share), count // share * budget.spent)
 
 
 def repair(
@@ -76,10 +92,12 @@ def repair(
         plan, failure = serve(problem, on, served, start, refine=refine)
         if plan:
             return plan
+        if failure and problem.solver.is_local:
+            start = failure.start
         if waiting:
             woken = 1 + len(waiting) // 2 * problem.budget.spent
             on, waiting = flipped(on, *waiting[:woken]), waiting[woken:]
+        elif not refine and failure and failure.status == Status.NO_BEAMS:
+            refine = True  # the users may well fit, although randomisation has found them no beams
         else:
-            share = 2 if problem.budget.work > problem.budget.hard_limit / 2 else 4
-            dropped = 1 + np.count_nonzero(served) // share * problem.budget.spent
-            served = flipped(served, *dearest(problem, served, failure)[:dropped])
+            served = flipped(served, *dearest(problem, served, failure)[: _excess(problem, served, failure)])

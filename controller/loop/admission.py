@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from controller.decision.problem import Plan, Problem, flipped
-from controller.decision.recovery import burdens, repair, serve
+from controller.decision.recovery import dearest, repair, serve
 from controller.loop import tuning
 from controller.loop.planning.planner import Proposal
 from controller.loop.service import Service
@@ -89,7 +89,7 @@ def _shed(problem: Problem, last: Service, failure: Solution | None) -> Plan:
     """Serve most of those asked for, who do not all fit. Newcomers wait first, and then the dearest."""
     kept = last.served if last.served.any() else last.asked & problem.reachable()
     if (kept == last.asked).all():
-        kept = flipped(kept, int(burdens(problem, kept, failure).argmax()))
+        kept = flipped(kept, dearest(problem, kept, failure)[0])
     return repair(problem, problem.available, kept, start=last.start)
 
 

@@ -73,7 +73,11 @@ class Snapshot:
         self._margins, self._settings = margins if settings.margin else None, settings
         self.exact = forecast.error is None
         self.has_margins = settings.margin and not self.exact
-        self.large = builder.step_work > tuning.LARGE_STEP_WORK and settings.backend == "native"
+        self.large = (
+            builder.step_work > tuning.LARGE_STEP_WORK
+            and settings.backend == "native"
+            and not builder.is_crowd
+        )
 
     def margins_db(self, error: Floats | None, on: Bools) -> Floats:
         """Return the margins for the RRHs `on`, (K,). An exact channel has none until somebody measures."""

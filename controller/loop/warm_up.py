@@ -15,19 +15,26 @@ _NEVER_RELAX_A_FORECAST = ("auto", "all-on", "threshold")
 
 
 def warm_up(
-    settings: Settings, announce: Callable[[str], None] | None = None, load: bool = True, exact: bool = True
+    settings: Settings,
+    announce: Callable[[str], None] | None = None,
+    load: bool = True,
+    exact: bool = True,
+    timed: bool = False,
 ) -> None:
     """Check the method's name, and take every compiled path once.
 
     Args:
         load: Without it, only fill the cache.
         exact: Some channels may be exact. The built-in simulator's never are, which spares the relaxation.
+        timed: Reports will be answered against the clock, so not even a seldom needed kernel may be left.
     """
     Planner(settings)
     if settings.backend == "scs":
         import_module("controller.solver.relaxation.reference")
     relaxes = exact or settings.method not in _NEVER_RELAX_A_FORECAST
     names = [name for name in precompile.EXAMPLES if relaxes or name not in precompile.FOR_EXACT_CHANNELS]
+    if not (timed and relaxes):
+        names.remove(precompile.SELDOM_NEEDED)
     compiling = not all(map(precompile.is_cached, names))
     if not (load or compiling):
         return

@@ -37,7 +37,7 @@ class ServerOptions:
         endpoint: Where to bind or, if `push` is given, to subscribe.
         push: Where to push answers. It makes the server real-time.
         idle_s: How long a silent network's state is kept.
-        never_exact: The reports are the built-in simulator's, so fewer kernels need compiling.
+        never_exact: The reports are the built-in simulator's, of small groups: fewer kernels are needed.
     """
 
     endpoint: str
@@ -71,7 +71,10 @@ def run_server(settings: Settings, options: ServerOptions, on_ready: Callable[[s
 
             metrics = stack.enter_context(closing(Metrics(options.metrics_port)))
         warm_up(
-            settings, lambda text: log(logging.INFO, "compiling", message=text), exact=not options.never_exact
+            settings,
+            lambda text: log(logging.INFO, "compiling", message=text),
+            exact=not options.never_exact,
+            timed=True,
         )
         if options.push is not None:  # started only now, it finds the solver compiled
             sys.setswitchinterval(_SWITCH_INTERVAL_S)

@@ -27,7 +27,7 @@ def main() -> None:
     from controller.loop.planning.planner import Planner
     from controller.loop.warm_up import warm_up
 
-    warm_up(settings, exact=exact)
+    warm_up(settings, exact=exact, timed=True)
     gc.freeze()
     take_only_idle_time()  # beams, and a simulator on the same machine, come first
     link.send(None)

@@ -4,8 +4,18 @@ from collections.abc import Callable
 from functools import cache
 from pkgutil import resolve_name
 
+import numpy as np
+
+from controller.settings import LARGE_GROUP
 from controller.solver.downlink import Downlink
 from controller.solver.interface import Needs, Solver
+from protocol.messages import Ints
+
+
+def is_crowd(group: Ints) -> bool:
+    """Whether the typical user's group is so large that the relaxation is both slow and loose."""
+    sizes = np.bincount(group)
+    return bool(sizes.dot(sizes) >= LARGE_GROUP * len(group) > 0)
 
 
 def _is_relaxable(downlink: Downlink, needs: Needs) -> bool:
@@ -17,6 +27,10 @@ def _suits_reference(downlink: Downlink, needs: Needs) -> bool:
     return needs.backend == "scs" and _is_relaxable(downlink, needs)
 
 
+def _suits_admm(downlink: Downlink, needs: Needs) -> bool:
+    return len(downlink.channel) == 1 and not needs.bound and is_crowd(downlink.group)
+
+
 def _suits_relaxation(downlink: Downlink, needs: Needs) -> bool:
     """On a forecast, water-filling does as well as the relaxation, and sooner."""
     return (needs.bound or not needs.forecast) and _is_relaxable(downlink, needs)
@@ -25,6 +39,7 @@ def _suits_relaxation(downlink: Downlink, needs: Needs) -> bool:
 # The first solver whose condition holds is chosen. Each is imported only then, as cvxpy takes a second.
 SOLVERS: list[tuple[str, Callable[[Downlink, Needs], bool]]] = [
     ("controller.solver.relaxation.reference:Reference", _suits_reference),
+    ("controller.solver.admm.solver:Admm", _suits_admm),
     ("controller.solver.relaxation.solver:InteriorPoint", _suits_relaxation),
     ("controller.solver.waterfill.solver:WaterFilling", lambda downlink, needs: True),
 ]

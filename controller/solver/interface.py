@@ -64,6 +64,7 @@ class Request(NamedTuple):
     cutoff: float = math.inf  # give up once the value is seen to exceed this
     beams: bool = False  # without, the value, the powers and the prices will do
     refine: bool = True  # without, a relaxation's beams are only the paper's: by extraction or randomisation
+    starts: int = 1  # a solver that `is_local` tries so many, as far as the budget allows
     # (K,), only for a solver that `allows_shortfall`. User k may then fall short of its target by
     # x_k = γ_k (interference + 1) − signal, and the value is Σ x_k² / (2 softness_k). The weights are zero.
     softness: Floats | None = None
@@ -87,6 +88,8 @@ class Solution(NamedTuple):
     iterations: int = 0
     bound: float = 0.0  # on the value, from below, whatever the status
     shortfall: Floats | None = None  # (K,), x, where the request allowed one
+    violation: float = 0.0  # of a solver that `is_local`: the users' relative misses, squared and summed
+    blame: Floats | None = None  # (K,), for a failure, where the solver has a better measure than its prices
     factors: Factors | None = None  # where the solver has relaxed the beams
 
     @property
@@ -100,6 +103,7 @@ class Solver(ABC):
 
     has_bound = False  # its bounds, and its statuses CUT_OFF and INFEASIBLE, are proofs
     allows_shortfall = False  # it takes a request's `softness`
+    is_local = False  # its answer depends on where it starts, and even a failure is worth starting from
     warm_across_users = True  # a start that was made for other users is better than none
     cold_iterations = 12.0  # in a typical solve with no start
     gap = TIGHT  # the relative accuracy of its values

@@ -13,6 +13,8 @@ from functools import cache
 import numba
 import numpy as np
 
+from controller.solver.admm.rounds import descend
+from controller.solver.admm.solver import Admm
 from controller.solver.budget import Budget
 from controller.solver.downlink import Downlink
 from controller.solver.interface import Accuracy, Needs, Request, Solver
@@ -33,8 +35,10 @@ EXAMPLES: dict[str, tuple[object, type[Solver], object]] = {
     "interior point": (solve_subproblem, InteriorPoint, _SIX_USERS),
     "water-filling": (fill_plainly, WaterFilling, _SIX_USERS),
     "rank one": (settle, InteriorPoint, _SIX_USERS[:1]),
+    "large groups": (descend, Admm, _SIX_USERS),
 }
 FOR_EXACT_CHANNELS = "interior point", "rank one"
+SELDOM_NEEDED = "large groups"
 
 
 def is_cached(name: str) -> bool:
@@ -50,7 +54,8 @@ def run_example(name: str) -> None:
     downlink = Downlink(
         channel, np.zeros((0, 2)), np.arange(2), group, 1, users, 100 * both, math.inf * users
     )
-    solver(Needs(Accuracy.FINAL)).solve(downlink, Request(both > 0, users > 0, both, beams=True), Budget())
+    request = Request(both > 0, users > 0, both, beams=True, refine=False)
+    solver(Needs(Accuracy.FINAL)).solve(downlink, request, Budget())
 
 
 @cache

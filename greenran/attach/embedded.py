@@ -19,7 +19,7 @@ class Controller:
 
     def __init__(self, **settings: Any) -> None:
         checked = Settings.from_mapping(settings)
-        warm_up(checked, None)
+        warm_up(checked, None, timed=True)
         self._networks = Networks(checked)
 
     def step(self, report: Mapping[str, Any]) -> dict[str, Any]:

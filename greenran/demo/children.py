@@ -94,14 +94,12 @@ class Child:
 class Server(Child):
     """`greenran serve`. What it says to people, a policy's prints included, goes to `say`."""
 
-    def __init__(self, settings: Settings, sockets: Sequence[str], say: Callable[[str], None]) -> None:
+    def __init__(self, settings: Settings, options: Sequence[str], say: Callable[[str], None]) -> None:
         values = [
             f"--set={key}={json.dumps(value, ensure_ascii=False)}"
             for key, value in dataclasses.asdict(settings).items()
         ]
-        super().__init__(
-            "controller", ["greenran", "serve", "--exit-with-stdin", "--never-exact", *sockets, *values]
-        )
+        super().__init__("controller", ["greenran", "serve", "--exit-with-stdin", *options, *values])
         self._say = say
         self._endpoint: str | None = None
 

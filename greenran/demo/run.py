@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from rich.console import Console
 
+from controller.settings import LARGE_GROUP
 from greenran.demo.children import Baseline, Server
 from greenran.demo.cores import a_core_each, quick_endpoint
 from greenran.demo.folder import Output, Results, check_folder
@@ -40,16 +41,20 @@ def run_demo(scenario: Scenario, seed: int, realtime: bool, output: Output) -> N
     say(f"{_describe(simulation, realtime)}, method {settings.method}")
     _warn(say, scenario, output)
 
+    # With this hint, the server compiles less before it is ready.
+    hints = ["--never-exact"] if scenario.traffic.largest_group < LARGE_GROUP else []
     with contextlib.ExitStack() as stack:
         sockets = stack.enter_context(Sockets())
         link: LockStep | RealTime
         if realtime:
             link = RealTime(sockets, quick_endpoint(), quick_endpoint())
             publish, pull = link.endpoints
-            server = stack.enter_context(Server(settings, ["--subscribe", publish, "--push", pull], say))
+            server = stack.enter_context(
+                Server(settings, ["--subscribe", publish, "--push", pull, *hints], say)
+            )
             server.wait_until_ready()
         else:
-            server = stack.enter_context(Server(settings, ["--bind", _ANY_PORT], say))
+            server = stack.enter_context(Server(settings, ["--bind", _ANY_PORT, *hints], say))
             link = LockStep(sockets, server.wait_until_ready())
 
         # Started only now, it finds the solver compiled.

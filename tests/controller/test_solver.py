@@ -116,13 +116,13 @@ def test_power_control_solves_the_linear_programme(seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_approximation_beats_randomisation_on_groups_of_ten(seed):
+def test_refinement_beats_randomisation_on_groups_of_ten(seed):
     case = (
         Network([2] * 8),
         Users(np.arange(20) // 10, -2.0, 1.0),
         gaussian(np.random.default_rng(seed), 20, 16),
     )
-    problem, everyone = pose(*case), np.ones(20, bool)
+    problem, everyone = pose(*case).needing(bound=True), np.ones(20, bool)
     plan, relaxed = serve(problem, problem.available, everyone)
     drawn = randomise(problem.downlink, everyone, relaxed.factors, np.random.default_rng(0))
     drawn_w = min(problem.weight @ radiated for _, radiated in drawn)

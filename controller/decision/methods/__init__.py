@@ -5,6 +5,7 @@ from functools import cache
 from importlib import import_module
 
 from controller.decision.methods.admission_search import ascend, readmit
+from controller.decision.methods.restarts import cheapen
 from controller.decision.problem import Plan, Problem
 
 Method = Callable[[Problem], Plan]
@@ -14,7 +15,8 @@ RELAXING = ("exact", "exhaustive", "linf", "mdr")  # these rest on the relaxatio
 
 def on_these_rrhs(problem: Problem) -> Plan:
     """Keep every available RRH on, and admit as `auto` does."""
-    return ascend(problem, readmit(problem, problem.reachable()))
+    plan = readmit(problem, problem.reachable())
+    return cheapen(problem, plan) if problem.solver.is_local else ascend(problem, plan)
 
 
 @cache

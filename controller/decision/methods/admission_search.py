@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from controller.decision.methods.crowd_admission import admit_crowd, widen
 from controller.decision.problem import Plan, Problem, flipped
 from controller.decision.recovery import repair, serve
 from protocol.messages import Bools, Floats
@@ -58,6 +59,8 @@ def readmit(problem: Problem, candidates: Bools) -> Plan:
     Where it `can_resume`, it starts from the last period's users, and stops at the first who does not fit.
     """
     warm, on, resumed = problem.warm, problem.available, can_resume(problem, candidates)
+    if problem.solver.is_local and not resumed:
+        return admit_crowd(problem, candidates)
     first = candidates & warm.served if resumed and warm.served is not None else candidates
     plan = repair(problem, on, first, start=warm.start)
     waiting = np.flatnonzero(candidates & ~plan.served)
@@ -76,6 +79,8 @@ def readmit(problem: Problem, candidates: Bools) -> Plan:
 def ascend(problem: Problem, plan: Plan) -> Plan:
     """Admit more priority, or as much for less power, which makes room for more."""
     candidates, tried = problem.reachable(), {plan.served.tobytes()}
+    if problem.solver.is_local:
+        return widen(problem, plan, candidates)
     improved = True
     while improved and (candidates & ~plan.served).any():
         improved = False

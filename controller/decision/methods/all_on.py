@@ -1,5 +1,6 @@
 """Coordinated beamforming: every RRH stays on."""
 
+from controller.decision.methods.restarts import cheapen
 from controller.decision.methods.reweighted import admit
 from controller.decision.problem import Plan, Problem
 from controller.decision.recovery import serve
@@ -7,6 +8,8 @@ from controller.decision.recovery import serve
 
 def decide(problem: Problem) -> Plan:
     """Minimise transmit power for everyone; when overloaded, admit as the paper's Algorithm 2 does."""
+    if problem.solver.is_local:
+        return cheapen(problem, admit(problem))
     if problem.warm.refused:
         return admit(problem, refine=True)
     plan, _ = serve(problem, problem.available, problem.everyone(), problem.warm.start)

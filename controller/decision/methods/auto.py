@@ -3,6 +3,8 @@
 import numpy as np
 
 from controller.decision.methods.admission_search import ascend, can_resume, readmit
+from controller.decision.methods.crowd_admission import admit_crowd
+from controller.decision.methods.restarts import cheapen, search_rrhs
 from controller.decision.methods.reweighted import (
     ORDERING_GAP,
     reweight_power,
@@ -11,15 +13,13 @@ from controller.decision.methods.reweighted import (
     switch_off,
 )
 from controller.decision.methods.sleep_search import FAR, NEAR, WIDE, descend, shed
+from controller.decision.methods.work import search_work
 from controller.decision.problem import Plan, Problem
 from controller.decision.recovery import repair, serve
 from protocol.messages import Bools
 
-_COLD_SOLVES = 25  # the budget, in solves of the whole network
-# What a small network may spend, however many solves that is. With no bounds to prune by, it needs more.
-_SMALL_WORK, _SMALL_WORK_UNBOUNDED = 1500, 2500
 _MANY = 16
-_ADMISSION_SHARE, _RESUMED_SHARE = 0.7, 0.15
+_ADMISSION_SHARE, _RESUMED_SHARE, _BEAMS_SHARE = 0.7, 0.15, 0.15  # of the work
 _BLIND_SHARE = 0.2
 _WARM_PATIENCE, _COLD_PATIENCE, _BLIND_PATIENCE = 3, 20, 100
 # Among many RRHs, one swap saves little. More patience, with no trifle, saves about 0.1% in twice the time.
@@ -46,6 +46,15 @@ def _admit(problem: Problem, served: Bools, allowance: float) -> Plan:
     """Admit with every RRH on: turn users away until the rest fit, then search for a better set."""
     with problem.budget.at_most(_ADMISSION_SHARE * allowance):
         return ascend(problem, problem.record("admit", repair(problem, problem.available, served)))
+
+
+def _search_crowd(problem: Problem, allowance: float) -> Plan:
+    """Admit, switch RRHs off, and spend what is left on the beams."""
+    with problem.budget.at_most((1 - _BEAMS_SHARE) * allowance):
+        with problem.budget.at_most(_ADMISSION_SHARE * allowance):
+            plan = admit_crowd(problem, problem.reachable())
+        plan = search_rrhs(problem, plan) if plan.admitted_priority else plan
+    return cheapen(problem, plan)
 
 
 def _search(problem: Problem, allowance: float) -> Plan:
@@ -85,12 +94,10 @@ def _resume(problem: Problem, on: Bools, served: Bools, allowance: float) -> Pla
 
 def decide(problem: Problem) -> Plan:
     """Search within a budget of work, so that the same problem always gets the same answer."""
-    warm, solver = problem.warm, problem.solver
-    cold_solve = solver.cold_iterations * problem.iteration_work(problem.available, problem.reachable())
-    allowance = max(_SMALL_WORK if solver.has_bound else _SMALL_WORK_UNBOUNDED, _COLD_SOLVES * cold_solve)
+    warm, allowance = problem.warm, search_work(problem)
     with problem.budget.at_most(allowance):
         if warm.on is None or warm.served is None:
-            plan = _search(problem, allowance)
+            plan = (_search_crowd if problem.solver.is_local else _search)(problem, allowance)
         else:
             plan = _resume(problem, warm.on & problem.available, warm.served, allowance)
     return plan if plan.admitted_priority else problem.idle(np.zeros_like(problem.available))

@@ -10,6 +10,7 @@ from controller.decision.methods import auto
 from controller.decision.methods.sleep_search import transmit_floors
 from controller.decision.problem import Plan, Problem, flipped
 from controller.decision.recovery import serve
+from controller.solver.choose import is_crowd
 from controller.solver.interface import TIGHT, WarmStart
 from controller.solver.status import Status
 from protocol.messages import Bools
@@ -104,7 +105,8 @@ def _best_rrhs(problem: Problem, served: Bools, best: Plan) -> tuple[Plan, float
 
 def decide(problem: Problem) -> Plan:
     """Start from `auto`'s plan and prove or improve it. If the budget ends first, the bound is looser."""
-    best = auto.decide(problem)
+    # The relaxation gives a crowd its bounds, but finds it poor plans.
+    best = auto.decide(problem.needing(bound=False) if is_crowd(problem.downlink.group) else problem)
     proved, rivals = True, list[Plan]()
     if (problem.reachable() & ~best.served).any():
         rivals, proved = _best_user_sets(problem, best)

@@ -162,21 +162,34 @@ def admit(problem: Problem, refine: bool = False) -> Plan:
     return repair(problem, problem.available, first(count), start=warm.start, refine=refine)
 
 
-def decide(problem: Problem) -> Plan:
-    """Algorithm 1. A warm start resumes from the last period's weights, faded by a floor under its powers."""
+def _sleep(problem: Problem, start: WarmStart | None) -> Plan | None:
+    """Algorithm 1, or None if not everyone fits.
+
+    In the control loop it resumes from the last period's weights, faded by a floor under its powers.
+    """
     everyone, warm = problem.everyone(), problem.warm
-    if warm.refused and not (plan := admit(problem)).served.all():
-        return plan
     if (powers := warm.reweighted_radiated) is None:
-        solution, iterations = reweight_power(problem, everyone, np.ones_like(problem.weight))
+        solution, iterations = reweight_power(problem, everyone, np.ones_like(problem.weight), start)
     else:
         weight = sparsity_weights(problem, powers + _WARM_FLOOR * powers.mean())
         solution, iterations = reweight_power(
             problem, everyone, weight, warm.reweighted_start, _WARM_ITERATIONS, ORDERING_GAP
         )
     if solution is None:
-        return admit(problem)
+        return None
     warm.reweighted_start, warm.reweighted_radiated = solution.start, solution.radiated
     problem.history += iterations
     order = sleep_order(problem, everyone, solution.radiated)
-    return switch_off(problem, everyone, order, warm.start)
+    return switch_off(problem, everyone, order, warm.start or start)
+
+
+def decide(problem: Problem) -> Plan:
+    """Switch RRHs off if everyone fits, and otherwise turn users away."""
+    if not problem.solver.is_local:
+        if problem.warm.refused and not (plan := admit(problem)).served.all():
+            return plan
+        return _sleep(problem, None) or admit(problem)
+    # A local solver's failure proves nothing, so it first looks for beams as hard as `all-on` does.
+    full = admit(problem)
+    sparse = _sleep(problem, full.start) if full.served.all() else None
+    return sparse if sparse and sparse.beats(full) else full

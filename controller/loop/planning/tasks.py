@@ -21,7 +21,8 @@ from protocol.messages import MAX_SINR_DB, Bools, Complexes, Ints
 def problem_to_plan(snapshot: Snapshot, settings: Settings, before: Proposal | None) -> Problem:
     """Return the problem as it would be with every working RRH awake and sounding."""
     rrhs, error = snapshot.report.rrhs, snapshot.forecast.settled_error
-    working, needs_bound = rrhs.state != FAILED, settings.method in ("reweighted", *RELAXING)
+    as_in_paper = settings.method == "reweighted" and not snapshot.builder.is_crowd
+    working, needs_bound = rrhs.state != FAILED, as_in_paper or settings.method in RELAXING
     hard_limit = tuning.PLAN_HARD_LIMIT_EXACT if snapshot.exact else tuning.PLAN_HARD_LIMIT
     budget = Budget(tuning.PLAN_WORK, hard_limit=hard_limit)
     downlink = snapshot.downlink(error, snapshot.margins_db(error, working))

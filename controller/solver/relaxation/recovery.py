@@ -1,21 +1,23 @@
 """Beams from a relaxed solution whose rank is above one."""
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple, cast
 
 import numpy as np
 
+from controller.solver.admm.start import BeamStart
 from controller.solver.budget import Budget
 from controller.solver.downlink import Downlink
-from controller.solver.interface import Factors, Solution
+from controller.solver.interface import Factors, Request, Solution, Solver
 from controller.solver.relaxation.beams import LIMIT_TOLERANCE, control_power, leading_directions
 from controller.solver.relaxation.dual import Subproblem
 from controller.solver.relaxation.start import DualStart
+from controller.solver.status import Status
 from protocol.messages import Bools, Complexes, Floats
 
 RANDOMISATIONS = 50  # the paper's count
-_LEAST_APPROXIMATIONS, _MOST_APPROXIMATIONS, _MOST_PRICE = 4, 40, 30.0
+SEEDING_RANDOMISATIONS = 8  # enough where the best draw is only a start for `refine`
+_FAR, _STARTS = 0.05, 3  # beams this share above the bound are sought from so many more starts
 
 
 class Candidate(NamedTuple):
@@ -30,22 +32,22 @@ def dual_start(relaxed: Solution) -> DualStart:
 
 
 def randomise(
-    downlink: Downlink, served: Bools, factors: Factors, rng: np.random.Generator
+    downlink: Downlink, served: Bools, factors: Factors, rng: np.random.Generator, count: int = RANDOMISATIONS
 ) -> list[tuple[Complexes, Floats]]:
     """Draw beams with the relaxation's covariances, and return each draw's beams and radiated powers."""
     membership = factors.group == np.arange(downlink.groups)[:, None]
-    draws = rng.standard_normal((RANDOMISATIONS, 1, 2 * len(factors.rows))).view(complex)
+    draws = rng.standard_normal((count, 1, 2 * len(factors.rows))).view(complex)
     return [(beams, control_power(downlink, served, beams)) for beams in (draws * membership) @ factors.rows]
 
 
 def draw_beams(
-    downlink: Downlink, asked: Subproblem, factors: Factors, rng: np.random.Generator
+    downlink: Downlink, asked: Subproblem, factors: Factors, rng: np.random.Generator, count: int
 ) -> Candidate:
     """Return the cheapest of rank-one extraction and Gaussian randomisation, or else the least overloaded."""
     leading = leading_directions(downlink, asked.served, *factors)
     drawn = [
         (leading, control_power(downlink, asked.served, leading)),
-        *randomise(downlink, asked.served, factors, rng),
+        *randomise(downlink, asked.served, factors, rng, count),
     ]
     powers = np.array([radiated for _, radiated in drawn])
     costs, overload = powers @ asked.weight, np.maximum((powers / downlink.limit).max(1), 1 + LIMIT_TOLERANCE)
@@ -57,43 +59,19 @@ def draw_beams(
     )
 
 
-def approximate(
-    relax: Callable[[Downlink, Subproblem, DualStart, Budget], Solution],
-    downlink: Downlink,
-    asked: Subproblem,
-    relaxed: Solution,
-    best: Candidate,
-    tight: float,
-    budget: Budget,
+def refine(
+    solver: Solver, downlink: Downlink, request: Request, relaxed: Solution, drawn: Candidate, budget: Budget
 ) -> Candidate:
-    """Improve on `best`, or find beams near it that fit, by successive convex approximation.
+    """Improve on the `drawn` beams, or find some near them that fit, by a local `solver`.
 
-    Each round solves the relaxation with a price on whatever a group receives out of line with the
-    amplitudes and phases of the best beams so far. The price doubles until the solution has rank one.
+    It starts from those beams and the relaxation's multipliers, and far from the bound from others too.
     """
-    price, group, served = 0.25, downlink.group, asked.served
-    for done in range(1, _MOST_APPROXIMATIONS + 1):
-        anchor = np.einsum("kn,kn->k", downlink.channel[0], best.beams[group])
-        signal = np.maximum(abs(anchor) ** 2, downlink.target)
-        share = dual_start(relaxed).multipliers * signal
-        mean_share = np.bincount(group, share) / np.maximum(np.bincount(group, served), 1)
-        pull = price * served * (share + 0.2 * mean_share[group]) / signal
-        relaxed = relax(
-            downlink, asked._replace(pull=pull, anchor=anchor, cutoff=math.inf), dual_start(relaxed), budget
-        )
-        if relaxed.factors is None:
-            break
-        cost, before = math.inf, best.cost
-        if relaxed.beams is not None:
-            cost = asked.weight.dot(relaxed.radiated)
-            best = Candidate(relaxed.beams[0], relaxed.radiated, cost) if cost < before else best
-        elif before == math.inf:
-            best = best._replace(beams=leading_directions(downlink, served, *relaxed.factors))
-        if not cost < relaxed.value * (1 + tight):
-            price *= 2
-        elif before - cost < 0.5 * tight * cost:
-            break
-        enough = best.cost < math.inf or done >= _LEAST_APPROXIMATIONS
-        if price > _MOST_PRICE or budget.late or (budget.spent and enough):
-            break
-    return best
+    prices = dual_start(relaxed)
+    start = BeamStart(drawn.beams, downlink.group + 1, prices.multipliers, prices.limit_prices())
+    found = solver.solve(downlink, request._replace(start=start, gap=None), budget)
+    if found.value > relaxed.bound * (1 + _FAR) and found.status != Status.CUT_OFF and not budget.spent:
+        again = solver.solve(downlink, request._replace(start=found.start, gap=None, starts=_STARTS), budget)
+        found = again if again.value < found.value else found
+    if found.beams is None or found.value >= drawn.cost:
+        return drawn
+    return Candidate(found.beams[0], found.radiated, found.value)

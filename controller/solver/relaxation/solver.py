@@ -6,13 +6,20 @@ from functools import cached_property
 
 import numpy as np
 
+from controller.solver.admm.solver import Admm
 from controller.solver.budget import Budget
 from controller.solver.downlink import Downlink
 from controller.solver.interface import TIGHT, Accuracy, Factors, Needs, Request, Solution, Solver
 from controller.solver.relaxation import rank_one
 from controller.solver.relaxation.core import solve_subproblem
 from controller.solver.relaxation.dual import Subproblem
-from controller.solver.relaxation.recovery import approximate, draw_beams, dual_start
+from controller.solver.relaxation.recovery import (
+    RANDOMISATIONS,
+    SEEDING_RANDOMISATIONS,
+    draw_beams,
+    dual_start,
+    refine,
+)
 from controller.solver.relaxation.start import LEVEL, MULTIPLIER, DualStart
 from controller.solver.status import Status
 from controller.solver.waterfill.rounds import fill
@@ -41,6 +48,10 @@ class Relaxation(Solver):
     def _rng(self) -> np.random.Generator:
         return np.random.default_rng(self.needs.seed)
 
+    @cached_property
+    def _refiner(self) -> Solver:
+        return Admm(self.needs._replace(accuracy=Accuracy.FINAL if self.gap == GAP else Accuracy.SEARCH))
+
     @abstractmethod
     def relax(
         self, downlink: Downlink, asked: Subproblem, start: DualStart | None, budget: Budget
@@ -66,10 +77,10 @@ class Relaxation(Solver):
         budget.undecided += relaxed.status in (Status.OUT_OF_ITERATIONS, Status.OUT_OF_PRECISION)
         if request.softness is not None:
             return relaxed._replace(shortfall=dual_start(relaxed).multipliers * softness)
-        return self._recover(downlink, asked, relaxed, request.refine, budget) if request.beams else relaxed
+        return self._recover(downlink, request, asked, relaxed, budget) if request.beams else relaxed
 
     def _recover(
-        self, downlink: Downlink, asked: Subproblem, relaxed: Solution, refine: bool, budget: Budget
+        self, downlink: Downlink, request: Request, asked: Subproblem, relaxed: Solution, budget: Budget
     ) -> Solution:
         """Where extraction is not as good as the bound, randomise as the paper does, and then `refine`."""
         tight = max(TIGHT, 3 * self.gap)
@@ -79,9 +90,11 @@ class Relaxation(Solver):
             relaxed.beams is not None and relaxed.value <= relaxed.bound * (1 + tight)
         ):
             return relaxed
-        best = draw_beams(downlink, asked, relaxed.factors, self._rng)
-        if refine and relaxed.status == Status.SOLVED:
-            best = approximate(self.relax, downlink, asked, relaxed, best, tight, budget)
+        refining = request.refine and relaxed.status == Status.SOLVED
+        draws = SEEDING_RANDOMISATIONS if refining else RANDOMISATIONS
+        best = draw_beams(downlink, asked, relaxed.factors, self._rng, draws)
+        if refining:
+            best = refine(self._refiner, downlink, request, relaxed, best, budget)
         if best.cost == math.inf:
             return relaxed._replace(
                 status=Status.NO_BEAMS if relaxed.feasible else relaxed.status, beams=None

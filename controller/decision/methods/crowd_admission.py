@@ -1,0 +1,93 @@
+"""Local search over the users of large groups. Too many to try one by one, they move in batches."""
+
+import numpy as np
+
+from controller.decision.problem import Plan, Problem, flipped
+from controller.decision.recovery import repair, serve
+from controller.solver.interface import WarmStart
+from protocol.messages import Bools, Floats
+
+# Each step ends after so many failures in a row. More admit about 1% more users, in twice the time.
+_RETURN_PATIENCE, _CLOSING_PATIENCE, _EXCHANGE_PATIENCE, _REFILL_PATIENCE = 8, 2, 8, 3
+_FRESH_STARTS = 3
+
+
+def _received(problem: Problem, plan: Plan) -> tuple[Floats, Floats]:
+    """Return each user's signal under the plan's beams, served or not, and its noise and interference."""
+    powers = abs(problem.downlink.channel[0] @ plan.beams[0].T) ** 2
+    signal = powers[np.arange(len(powers)), problem.downlink.group]
+    return signal, 1 + powers.sum(1) - signal
+
+
+def widen(problem: Problem, plan: Plan, candidates: Bools, patience: int = _RETURN_PATIENCE) -> Plan:
+    """Let more of the `candidates` in, those nearest to their targets first, and ever more at a time."""
+    waiting, batch, failures = candidates & ~plan.served, 1, 0
+    while waiting.any() and failures < patience and not problem.budget.spent:
+        signal, disturbance = _received(problem, plan)
+        merit = np.where(waiting, problem.priority * signal / disturbance / problem.downlink.target, -1.0)
+        newcomers = np.argsort(-merit, kind="stable")[: min(batch, int(waiting.sum()))]
+        found, _ = serve(problem, plan.on, flipped(plan.served, *newcomers), plan.start)
+        if found:
+            plan, batch, failures = found, 2 * batch, 0
+            waiting[newcomers] = False
+        elif len(newcomers) > 1:
+            batch = len(newcomers) // 2
+        else:
+            waiting[newcomers], failures = False, failures + 1
+    return plan
+
+
+def _fit(problem: Problem, candidates: Bools, start: WarmStart | None) -> Plan:
+    """Turn `candidates` away until the rest fit, and then let back those that can be."""
+    return widen(problem, repair(problem, problem.available, candidates, start=start), candidates)
+
+
+def _close_groups(problem: Problem, plan: Plan, candidates: Bools) -> Plan:
+    """Close the groups that have least left, one by one, for as long as the others may gain more.
+
+    A stream disturbs everyone else, however few watch it.
+    """
+    group, best, failures = problem.downlink.group, plan, 0
+    while failures < _CLOSING_PATIENCE and plan.admitted_priority and not problem.budget.spent:
+        left = np.bincount(group, problem.priority * plan.served)
+        candidates = candidates & (left[group] > 0) & (group != np.where(left > 0, left, np.inf).argmin())
+        if problem.priority.dot(candidates) <= best.admitted_priority:
+            break
+        plan = _fit(problem, candidates, plan.start)
+        best, failures = (problem.record("admit", plan), 0) if plan.beats(best) else (best, failures + 1)
+    return best
+
+
+def _start_afresh(problem: Problem, best: Plan, candidates: Bools) -> Plan:
+    """Fit the users of the open groups again, from other beams. Once those all fit, try everyone."""
+    group = problem.downlink.group
+    for _ in range(_FRESH_STARTS):
+        if problem.budget.spent or not (candidates & ~best.served).any():
+            break
+        watching = candidates & (np.bincount(group, best.served)[group] > 0)
+        plan = _fit(problem, watching if (watching & ~best.served).any() else candidates, None)
+        best = problem.record("admit", plan) if plan.beats(best) else best
+    return best
+
+
+def _exchange(problem: Problem, plan: Plan, candidates: Bools) -> Plan:
+    """Let a dear user go where that makes room for more priority, or for as much at less power."""
+    untried, failures = candidates.copy(), 0
+    while failures < _EXCHANGE_PATIENCE and not problem.budget.spent:
+        if not (candidates & ~plan.served).any() or not (plan.served & untried).any():
+            break
+        burden = problem.prices(plan.start)[0] * _received(problem, plan)[1] / problem.priority
+        leaver = int(np.where(plan.served & untried, burden, -1.0).argmax())
+        untried[leaver] = False
+        lighter, _ = serve(problem, plan.on, flipped(plan.served, leaver), plan.start)
+        found = widen(problem, lighter, flipped(candidates, leaver), _REFILL_PATIENCE) if lighter else plan
+        plan, failures = (problem.record("admit", found), 0) if found.beats(plan) else (plan, failures + 1)
+    return plan
+
+
+def admit_crowd(problem: Problem, candidates: Bools) -> Plan:
+    """Serve as much of the `candidates`' priority as can be found, with every available RRH on."""
+    plan = problem.record("admit", _fit(problem, candidates, problem.warm.start))
+    for improve in (_close_groups, _start_afresh, _exchange):
+        plan = improve(problem, plan, candidates)
+    return plan

@@ -1,0 +1,126 @@
+"""ADMM as a `Solver`: one descent from a warm or a random start, and more from random ones if asked."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from controller.solver.admm.rounds import Descent, Schedule, descend
+from controller.solver.admm.start import BeamStart, Part
+from controller.solver.admm.stopping import Stopping
+from controller.solver.admm.workspace import Iterate
+from controller.solver.budget import Budget
+from controller.solver.downlink import Downlink
+from controller.solver.interface import TIGHT, Accuracy, Needs, Request, Solution, Solver
+from controller.solver.status import Status
+from protocol.messages import Bools, Complexes, Floats
+
+# Each accuracy's steps, and its limits. `negligible` is here a share of one RRH's full power.
+_SETTINGS = {
+    Accuracy.SCREEN: (Schedule(15, 0.01), Stopping(0.1, 0.1, math.inf, 24, 6, hasty=True)),
+    Accuracy.TRACK: (Schedule(15, 0.01), Stopping(0.1, 0.1, math.inf, 24, 6, hasty=True)),
+    Accuracy.SEARCH: (Schedule(20, 0.005), Stopping(0.01, 0.01, math.inf, 40, 4, hasty=False)),
+    Accuracy.FINAL: (Schedule(20, 0.001), Stopping(TIGHT, 0.0, math.inf, 60, 6, hasty=False)),
+}
+_HOT_ROUNDS = 10  # of a further start, once beams are known. Forty find optima that are about 1% cheaper.
+_ROUNDS_WHEN_SPENT = 12
+_HOPELESS = 0.02  # of the users: no other start makes up for a violation above this
+
+
+def round_work(users: int, antennas: int, groups: int, systems: int, steps: int) -> float:
+    """Return the cost of a round, from a fit to measured times."""
+    size, other = min(users, antennas), max(users, antennas)
+    products = groups * ((3 if users < antennas else 2) * users * antennas + size * size)
+    step_us = 0.35 + groups * (0.0035 * users + 0.012 * antennas) + 1.8e-4 * products
+    return (steps * step_us + 1.8e-4 * systems * size * size * (other + 1.5 * size)) / 40
+
+
+class Admm(Solver):
+    """Takes a flat channel. It finds a local optimum, with no bound."""
+
+    is_local = True
+
+    def __init__(self, needs: Needs) -> None:
+        self.needs = needs
+        self._schedule, self._stopping = _SETTINGS[needs.accuracy]
+        self.gap = self._stopping.gap
+
+    @cached_property
+    def _rng(self) -> np.random.Generator:
+        return np.random.default_rng(self.needs.seed)
+
+    def iteration_work(self, downlink: Downlink, on: Bools, served: Bools, links: Bools | None) -> float:
+        antennas = int((on if links is None else links.sum(0) > 0)[downlink.owner].sum())
+        systems = 1 if links is None or (links == links[0]).all() else downlink.groups
+        return round_work(int(served.sum()), antennas, downlink.groups, systems, self._schedule.steps)
+
+    def solve(self, downlink: Downlink, request: Request, budget: Budget) -> Solution:
+        part = Part(downlink, request)
+        if not part.gains.all():
+            return _no_signal(part)
+        start = request.start if isinstance(request.start, BeamStart) else None
+        best = self._descend(part, request, part.first_iterate(start, self._rng), 0, budget)
+        for _ in range(request.starts - 1):
+            if budget.spent or best.progress.violation > _HOPELESS * len(part.gains):
+                break
+            if best.progress.cost < math.inf:
+                shaken = best.last._replace(beams=part.random_beams(self._rng))
+                other = self._descend(part, request, shaken, _HOT_ROUNDS, budget)
+            else:
+                other = self._descend(part, request, part.first_iterate(None, self._rng), 0, budget)
+            best = min(best, other, key=lambda descent: (descent.progress.cost, descent.progress.violation))
+        return _solution(downlink, part, best)
+
+    def _descend(
+        self, part: Part, request: Request, first: Iterate, hot_rounds: int, budget: Budget
+    ) -> Descent:
+        downlink, usual = part.downlink, self._stopping
+        _, users, antennas = downlink.channel.shape
+        work = round_work(users, antennas, downlink.groups, len(part.links), self._schedule.steps)
+        allowed = max(_ROUNDS_WHEN_SPENT, (budget.most_work - budget.work) / work)
+        rounds = min(usual.most_rounds + hot_rounds, allowed, (budget.hard_limit - budget.work) / work)
+        precise = request.gap is not None or request.starts > 1
+        full_power = 0.0 if precise else request.weight.dot(downlink.limit) / len(downlink.limit)
+        stopping = Stopping(
+            max(request.gap or 0.0, usual.gap),
+            usual.negligible * full_power,
+            request.cutoff,
+            max(int(rounds), 1),
+            usual.patience,
+            usual.hasty,
+        )
+        schedule = self._schedule._replace(hot_rounds=hot_rounds)
+        descent = descend(downlink, request.weight, part.links, first, schedule, stopping)
+        budget.charge(descent.progress.rounds, work)
+        return descent
+
+
+def _solution(downlink: Downlink, part: Part, descent: Descent) -> Solution:
+    status, progress, start = descent.status, descent.progress, part.start_from(descent.last)
+    if progress.cost < math.inf:
+        beams = part.spread_beams(descent.beams)
+        status = Status.ALMOST_SOLVED if status == Status.OUT_OF_ITERATIONS else status
+        return Solution(
+            status, progress.cost, _radiated(downlink, beams), beams[None], start, progress.rounds
+        )
+    # λ times the signal is what a neper of the user's target costs, and so ranks what its leaving would save.
+    signal = abs((downlink.channel[0] * start.beams[downlink.group]).sum(1)) ** 2
+    blame = start.multiplier * np.maximum(signal, downlink.target)
+    radiated = _radiated(downlink, start.beams)
+    return Solution(
+        status, math.inf, radiated, None, start, progress.rounds, violation=progress.violation, blame=blame
+    )
+
+
+def _radiated(downlink: Downlink, beams: Complexes) -> Floats:
+    return np.bincount(downlink.owner, (abs(beams) ** 2).sum(0)).astype(float)
+
+
+def _no_signal(part: Part) -> Solution:
+    """Return the failure that blames the users who hear none of their group's antennas."""
+    deaf, downlink = part.gains == 0, part.downlink
+    silence = np.zeros((downlink.groups, len(downlink.owner)), complex)
+    start = part.start_from(Iterate(silence, 1.0 * deaf, np.zeros(len(downlink.limit))))
+    return Solution(
+        Status.NO_SIGNAL, math.inf, np.zeros(len(downlink.limit)), start=start, violation=float(deaf.sum())
+    )

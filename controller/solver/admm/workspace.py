@@ -1,0 +1,155 @@
+"""The arrays of one descent, made once. `rounds` defines the symbols.
+
+Complex matrices are planar, (rows, 2, columns), and every last axis is padded to `products.room`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.solver.downlink import Downlink
+from controller.solver.linalg import lanes, products
+from controller.solver.linalg.jit import kernel
+from protocol.messages import Bools, Complexes, Floats
+
+
+class Iterate(NamedTuple):
+    """All that one round hands to the next, and one solve to another."""
+
+    beams: Complexes  # (M, N), W
+    multiplier: Floats  # (K,), λ
+    surcharge: Floats  # (L,), μ
+
+
+class Users(NamedTuple):
+    """The users' side of the splitting."""
+
+    member: Floats  # (M, K), 1 where the user is in the group
+    gain: Floats  # (K,), Σ |h|² / weight over the antennas
+    error: Floats  # (L, K), e; no rows where the channel is exact
+    aim: Floats  # (K,), the target with a little to spare
+    noise: Floats  # (K,), 1 + Σ_l e_kl p_l
+    penalty: Floats  # (K,), ρ
+    multiplier: Floats  # (K,), λ
+    received: Floats  # (M, 2, K), Y = W Hᵀ
+    dual: Floats  # (M, 2, K), U
+    wanted: Floats  # (M, 2, K), ρ (Γ − U)
+
+
+class Rrhs(NamedTuple):
+    """The RRHs' side of the splitting."""
+
+    aim: Floats  # (L,), the limit, less a little
+    radiated: Floats  # (L,), p
+    penalty: Floats  # (L,), σ
+    surcharge: Floats  # (L,), μ
+    shrink: Floats  # (L,), what takes an RRH back within its limit
+    beams: Floats  # (M, 2, N), W
+    dual: Floats  # (M, 2, N), Z
+    wanted: Floats  # (M, 2, N), σ (V − Z)
+
+
+class LeastSquares(NamedTuple):
+    """What fits the beams to both sides. S is 1 where all groups have one serving set, and else M."""
+
+    by_antenna: Floats  # (N, 2, K), Hᵀ
+    by_user: Floats  # (K, 2, N), the conjugate of H
+    among_users: bool  # there are fewer users than antennas, so the system is solved as K × K
+    linked: Floats  # (S, N), 1 where the antenna is in the serving set
+    diagonal: Floats  # (L,), D
+    reach: Floats  # (S, N), `linked` / D
+    slack: Floats  # (K,), −1 / ρ
+    inverse: Floats  # (S, n, 2, n), with n the size of the system
+    weighted: Floats  # room for Hᵀ or its adjoint
+    solution: Floats  # (M, 2, n)
+
+
+@kernel
+def new_users(downlink: Downlink, weight: Floats, start: Iterate, spare: float) -> Users:
+    """Return the users' side, aiming the share `spare` above each target."""
+    (_, count, antennas), groups = downlink.channel.shape, downlink.groups
+    room, rrhs = products.room(count), len(weight) if len(downlink.error) else 0
+    vectors, matrices = lanes.zeros((5, room)), lanes.zeros((3, groups, 2, room))
+    users = Users(
+        member=lanes.zeros((groups, room)),
+        gain=vectors[0],
+        error=lanes.zeros((rrhs, room)),
+        aim=vectors[1],
+        noise=vectors[2],
+        penalty=vectors[3],
+        multiplier=vectors[4],
+        received=matrices[0],
+        dual=matrices[1],
+        wanted=matrices[2],
+    )
+    for k in range(count):
+        users.member[downlink.group[k], k], users.multiplier[k] = 1.0, start.multiplier[k]
+        users.aim[k], users.noise[k] = downlink.target[k] * (1.0 + spare), 1.0
+        for a in range(antennas):
+            entry = downlink.channel[0, k, a]
+            users.gain[k] += (entry.real**2 + entry.imag**2) / weight[downlink.owner[a]]
+        for rrh in range(rrhs):
+            users.error[rrh, k] = downlink.error[k, rrh]
+    return users
+
+
+@kernel
+def new_rrhs(downlink: Downlink, start: Iterate, spare: float) -> Rrhs:
+    """Return the RRHs' side, aiming the share `spare` below each limit."""
+    groups, antennas = start.beams.shape
+    vectors = lanes.zeros((5, len(downlink.limit)))
+    matrices = lanes.zeros((3, groups, 2, products.room(antennas)))
+    rrhs = Rrhs(
+        aim=vectors[0],
+        radiated=vectors[1],
+        penalty=vectors[2],
+        surcharge=vectors[3],
+        shrink=vectors[4],
+        beams=matrices[0],
+        dual=matrices[1],
+        wanted=matrices[2],
+    )
+    for rrh in range(len(downlink.limit)):
+        rrhs.aim[rrh], rrhs.surcharge[rrh] = downlink.limit[rrh] * (1.0 - spare), start.surcharge[rrh]
+    for m in range(groups):
+        for a in range(antennas):
+            rrhs.beams[m, 0, a], rrhs.beams[m, 1, a] = start.beams[m, a].real, start.beams[m, a].imag
+    return rrhs
+
+
+@kernel
+def new_least_squares(downlink: Downlink, links: Bools) -> LeastSquares:
+    """Return the system, not yet factorised, for the serving sets `links`, (S, L)."""
+    _, users, antennas = downlink.channel.shape
+    size, other = min(users, antennas), max(users, antennas)
+    system = LeastSquares(
+        by_antenna=products.zeros(antennas, users),
+        by_user=products.zeros(users, antennas),
+        among_users=users < antennas,
+        linked=lanes.zeros((len(links), products.room(antennas))),
+        diagonal=lanes.zeros((len(downlink.limit),)),
+        reach=lanes.zeros((len(links), products.room(antennas))),
+        slack=lanes.zeros((products.room(users),)),
+        inverse=lanes.zeros((len(links), size, 2, products.room(size))),
+        weighted=products.zeros(size, other),
+        solution=products.zeros(downlink.groups, size),
+    )
+    for a in range(antennas):
+        for k in range(users):
+            entry = downlink.channel[0, k, a]
+            system.by_antenna[a, 0, k], system.by_antenna[a, 1, k] = entry.real, entry.imag
+            system.by_user[k, 0, a], system.by_user[k, 1, a] = entry.real, -entry.imag
+        for row in range(len(links)):
+            system.linked[row, a] = links[row, downlink.owner[a]]
+    return system
+
+
+@kernel
+def read_iterate(downlink: Downlink, users: Users, rrhs: Rrhs) -> Iterate:
+    """Return the present beams and prices."""
+    _, count, antennas = downlink.channel.shape
+    beams = np.empty((downlink.groups, antennas), np.complex128)
+    for m in range(downlink.groups):
+        for a in range(antennas):
+            beams[m, a] = complex(rrhs.beams[m, 0, a], rrhs.beams[m, 1, a])
+    return Iterate(beams, users.multiplier[:count], rrhs.surcharge)
