@@ -37,6 +37,7 @@ def beside_all_on(folder, correlation):
 def test_service_is_within_two_points_of_all_on_on_a_rough_channel_and_a_smooth_one(correlation, tmp_path):
     auto, all_on = beside_all_on(tmp_path, correlation)
     assert auto["served_share"] >= all_on["served_share"] - 0.02
+    assert auto["outage"] < 0.04
     assert correlation < 0.99 or auto["mean_active_rrhs"] < 10
 
 

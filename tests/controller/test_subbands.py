@@ -32,10 +32,12 @@ def test_one_user_gets_the_closed_form_water_filling(subbands, sinr_db, cap_db):
 
 
 @pytest.mark.parametrize("seed", range(25))
-def test_copies_of_a_flat_channel_cost_no_more_than_it(seed):
+@pytest.mark.parametrize("spread", [0.0, 1e-6], ids=["identical", "nearly alike"])
+def test_copies_of_a_flat_channel_cost_no_more_than_it(seed, spread):
     network, users, channel = random_case(seed)
-    flat, copies = solve(network, users, channel), solve(network, users, np.tile(channel, (5, 1, 1)))
-    assert_sound(network, users, np.tile(channel, (5, 1, 1)), copies)
+    subbands = channel + spread * selective(channel, 5, seed)
+    flat, copies = solve(network, users, channel), solve(network, users, subbands)
+    assert_sound(network, users, subbands, copies)
     more = users.priority @ copies.admitted - users.priority @ flat.admitted
     assert more > 0 or (more == 0 and copies.network_power_w <= 1.01 * flat.network_power_w)
 
