@@ -19,7 +19,6 @@ MAX_SUBBANDS = 512
 MAX_CHANNEL_ENTRIES = 600_000  # F K N: fits 273 resource blocks of 32 users by 64 antennas
 MAX_SQUARE_ENTRIES = 4_000_000  # F max(K, N)²: a decision holds a square matrix for each subband
 MAX_LISTED_VALUES = 240_000  # F K (N + 9) of a channel sent as lists, so that its beams keep to MAX_VALUES
-MAX_GROUP_SIZE = 64  # unless there are no more antennas than this: a solve grows with the lesser's cube
 MAX_NETWORKS = 256
 MAX_SNR_DB = 200  # of one antenna at its RRH's full power, at one user
 

@@ -40,8 +40,6 @@ def assemble(wire: WireReport) -> Report:
         _check_snr(channel, rrhs, users)
     if channel.ndim == 3:
         _check_band(len(channel), count, antennas, form)
-    if count > limits.MAX_GROUP_SIZE < antennas:
-        _check_groups(users)
     error = None
     if wire.channel_error is not None:
         error = arrays.read_real(wire.channel_error, "channel_error", count, len(wire.rrhs))
@@ -148,15 +146,6 @@ def _target_db(user: WireUser, index: int, bandwidth_hz: float | None) -> float:
             f"{target_db:.4g} dB; it must be from {low:g} to {high:g}"
         )
     return target_db
-
-
-def _check_groups(users: ReportedUsers) -> None:
-    largest = np.unique_counts(users.group).counts.max()
-    if largest > limits.MAX_GROUP_SIZE:
-        raise InputError(
-            f"users[].group puts {largest} users in one group; "
-            f"with over {limits.MAX_GROUP_SIZE} antennas the limit is {limits.MAX_GROUP_SIZE}"
-        )
 
 
 def _check_band(subbands: int, users: int, antennas: int, form: ArrayForm) -> None:

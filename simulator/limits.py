@@ -1,7 +1,6 @@
 """Refuses, before a run, a scenario whose reports the protocol could not carry."""
 
 import math
-from collections import Counter
 
 import numpy as np
 
@@ -45,7 +44,6 @@ def check_limits(scenario: Scenario, site: Site, most_visitors: float, peak_gain
             f"a noise of {scenario.noise_w:g} W can give an SNR of {10 * math.log10(snr):.0f} dB, and the "
             f"protocol's limit is {limits.MAX_SNR_DB} dB: check users.noise_w and rrhs.max_power_w"
         )
-    _check_groups(scenario, len(site.owner))
     _check_band(scenario, len(site.owner), most_visitors)
 
 
@@ -54,21 +52,6 @@ def _check_range(values: Floats | float, field: str, key: str) -> None:
     for value in (np.min(values), np.max(values)):
         if not low <= value <= high:
             raise InputError(f"{key} comes to {value:g}, and the protocol carries {low:g} to {high:g}")
-
-
-def _check_groups(scenario: Scenario, antennas: int) -> None:
-    traffic, most = scenario.traffic, limits.MAX_GROUP_SIZE
-    arriving = max(
-        [traffic.max_users if traffic.peak_users else 0, *(crowd.users for crowd in traffic.crowds)]
-    )
-    for key, size in (
-        ("resident_groups", max(Counter(traffic.resident_groups).values(), default=0)),
-        ("group_sizes", min(1 + int(np.flatnonzero(traffic.group_sizes)[-1]), arriving)),
-    ):
-        if size > most < antennas:
-            raise InputError(
-                f"traffic.{key} makes a group of {size}; with over {most} antennas the limit is {most}"
-            )
 
 
 def _check_band(scenario: Scenario, antennas: int, most_visitors: float) -> None:

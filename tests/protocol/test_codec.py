@@ -372,12 +372,8 @@ def test_a_command_survives_the_wire(form):
     assert encode(back) == encode(command)
 
 
-@pytest.mark.parametrize(("rrhs", "users", "refused"), [(33, 65, True), (32, 65, False), (33, 64, False)])
-def test_a_group_too_large_to_solve_in_time_is_refused(rrhs, users, refused):
-    report = sample_report(rrhs=rrhs, users=users)
+def test_one_group_may_hold_every_user():
+    users = 256
+    report = sample_report(rrhs=64, users=users)
     report["users"] = [user | {"group": 0} for user in report["users"]]
-    if refused:
-        with pytest.raises(InputError, match="65 users in one group"):
-            decode_report(encode_report(report))
-    else:
-        assert len(decode_report(encode_report(report)).users.id) == users
+    assert len(decode_report(encode_report(report)).users.id) == users

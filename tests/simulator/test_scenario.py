@@ -106,8 +106,6 @@ def test_files_saved_on_windows_load(tmp_path, encoding):
         ("[users]\nnoise_w = 1e13", "users.noise_w comes to 1e.13"),
         ("[rrhs]\nefficiency = 1e-9", "rrhs.efficiency comes to 1e-09"),
         ("[timing]\nreport_interval_s = 3000", "the loop's delay"),
-        (f"rrhs.antennas = 8\ntraffic.resident_groups = {[0] * 65}", "resident_groups makes a group of 65"),
-        (f"rrhs.antennas = 8\ntraffic.group_sizes = {[1] * 65}", "group_sizes makes a group of 65"),
         ("rrhs.antennas = 16\nchannel.subbands = 273", "channel.subbands is 273, but for 192 antennas"),
     ],
 )
@@ -137,8 +135,7 @@ def test_names_may_be_in_any_letter_case():
 
 def test_scenarios_at_the_protocols_limits_are_accepted():
     for keys in (
-        {"traffic.resident_groups": [0] * 65},
-        {"traffic.resident_groups": [0] * 64, "rrhs.antennas": 8},
+        {"traffic.resident_groups": [0] * 256, "rrhs.antennas": 8},
         {"traffic.resident_groups": list(range(32)), "rrhs.count": 32, "channel.subbands": 273},
     ):
         (report,), _ = drive(load_scenario("failures", keys | {"duration_s": 0.005}), command)
