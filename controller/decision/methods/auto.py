@@ -53,7 +53,7 @@ def _search_crowd(problem: Problem, allowance: float) -> Plan:
     with problem.budget.at_most((1 - _BEAMS_SHARE) * allowance):
         with problem.budget.at_most(_ADMISSION_SHARE * allowance):
             plan = admit_crowd(problem, problem.reachable())
-        plan = search_rrhs(problem, plan) if plan.admitted_priority else plan
+        plan = search_rrhs(problem, plan, (shed, _thin_out)) if plan.admitted_priority else plan
     return cheapen(problem, plan)
 
 

@@ -1,11 +1,15 @@
 """Searches that begin again from other beams, for a solver whose answers depend on where it starts."""
 
-from controller.decision.methods.sleep_search import descend, shed
+import itertools
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from controller.decision.methods.sleep_search import descend
 from controller.decision.problem import Plan, Problem
 from controller.decision.recovery import serve
 from controller.solver.interface import Accuracy
 
-_STARTS = 8  # for the beams that go on air. On 150 users, one start costs about 6% more transmit power.
+_STARTS = 12  # for the beams that go on air. On 150 users, one start costs about 6% more transmit power.
 _PATIENCE = 20  # sets of RRHs that fail in a row
 _SEARCHES, _TRIFLE = 6, 2e-3  # it ends once so many searches in a row have saved less than this share
 
@@ -20,20 +24,20 @@ def cheapen(problem: Problem, plan: Plan) -> Plan:
     return problem.record("beams", found) if found and found.beats(plan) else plan
 
 
-def search_rrhs(problem: Problem, full: Plan) -> Plan:
+def search_rrhs(problem: Problem, full: Plan, openings: Sequence[Callable[[Problem, Plan], Plan]]) -> Plan:
     """Return the cheapest plan for the users of `full` that searches from several sets of beams find.
 
     Whether a few RRHs can serve a crowd depends on the phases that the beams began from. So a search that is
-    stuck gains less from looking further than from starting again.
+    stuck gains less from looking further than from starting again. The `openings` take turns to switch the
+    first RRHs off.
     """
     best, failures = full, 0
-    while True:
-        # Only the searches that gain belong in the history.
-        known = len(problem.history)
-        plan = descend(problem, shed(problem, full), _PATIENCE)
-        del problem.history[known:]
+    for opening in itertools.cycle(openings):
+        unrecorded = replace(problem, history=[])  # only the searches that gain belong in the history
+        plan = descend(unrecorded, opening(unrecorded, full), _PATIENCE)
         failures = 0 if plan.cost < best.cost * (1 - _TRIFLE) else failures + 1
         best = problem.record("sleep", plan) if plan.beats(best) else best
         if failures == _SEARCHES or problem.budget.spent:
-            return best
+            break
         full = serve(problem, full.on, full.served)[0] or full
+    return best

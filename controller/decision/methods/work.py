@@ -3,10 +3,10 @@
 from controller.decision.problem import Problem
 
 # A search may take so many cold solves of the whole network, and in a small network a fixed amount of work.
-# With no bounds to prune by it needs more, and most where each solve depends on its start.
-_SOLVES, _LOCAL_SOLVES = 25, 100
-_SMALL_WORK, _SMALL_WORK_UNBOUNDED, _SMALL_WORK_LOCAL = 1500, 2500, 4000
-_MOST_LOCAL_WORK = 75_000  # about three seconds
+# With no bounds to prune by it needs more.
+_SOLVES, _SMALL_WORK, _SMALL_WORK_UNBOUNDED = 25, 1500, 2500
+# Where each solve depends on its start, it takes both. Five times as much saves about 1% of a crowd's power.
+_LOCAL_SOLVES, _LOCAL_WORK, _MOST_LOCAL_WORK = 40, 3500, 75_000
 _PAPER_FACTOR = 8  # the paper's algorithms seldom need half of so many searches
 
 
@@ -15,7 +15,7 @@ def search_work(problem: Problem) -> float:
     solver = problem.solver
     cold_solve = solver.cold_iterations * problem.iteration_work(problem.available, problem.reachable())
     if solver.is_local:
-        return min(max(_SMALL_WORK_LOCAL, _LOCAL_SOLVES * cold_solve), _MOST_LOCAL_WORK)
+        return min(_LOCAL_WORK + _LOCAL_SOLVES * cold_solve, _MOST_LOCAL_WORK)
     return max(_SMALL_WORK if solver.has_bound else _SMALL_WORK_UNBOUNDED, _SOLVES * cold_solve)
 
 

@@ -4,8 +4,9 @@ With γ, u, v and z a group's rows of Γ, U, V and Z, its beam w solves
 
     (D + Hᴴ ρ H) w = Hᴴ ρ (γ − u) + σ (v − z).
 
-D is diagonal: the price of the antenna's power, plus σ, and infinite outside the group's serving set. With
-fewer users than antennas, Woodbury's identity turns this into a K × K system in 1 / ρ + H D⁻¹ Hᴴ.
+ρ includes κ for the other groups' users. D is diagonal: the price of the antenna's power, plus σ, and
+infinite outside the group's serving set. With fewer users than antennas, Woodbury's identity turns this into
+a K × K system in 1 / ρ + H D⁻¹ Hᴴ.
 """
 
 from controller.solver.admm.workspace import LeastSquares, Rrhs, Users
@@ -19,19 +20,20 @@ _UNLINKED = 1e150  # stands for that infinity
 @leaf
 def factorise(system: LeastSquares, users: Users, owner: Ints) -> None:
     """Invert the system for the present penalties."""
-    for k in range(len(system.by_user)):
-        system.slack[k] = -1.0 / users.penalty[k]
     for row in range(len(system.inverse)):
         matrix, reach = system.inverse[row], system.reach[row]
+        for k in range(len(system.by_user)):
+            system.penalty[k] = users.penalty[k] * (1.0 if users.member[row, k] else users.stiffness[k])
+            system.slack[row, k] = -1.0 / system.penalty[k]
         for a in range(len(owner)):
             reach[a] = system.linked[row, a] / system.diagonal[owner[a]]
         if system.among_users:
             scale_columns(system.by_user, reach, system.weighted)
             multiply(system.weighted, system.by_antenna, 0.0, matrix)
             for k in range(len(matrix)):
-                matrix[k, 0, k] -= system.slack[k]
+                matrix[k, 0, k] -= system.slack[row, k]
         else:
-            scale_columns(system.by_antenna, users.penalty, system.weighted)
+            scale_columns(system.by_antenna, system.penalty, system.weighted)
             multiply(system.weighted, system.by_user, 0.0, matrix)
             for a in range(len(matrix)):
                 matrix[a, 0, a] += system.diagonal[owner[a]] if reach[a] else _UNLINKED
@@ -50,7 +52,7 @@ def _fit_among_users(system: LeastSquares, row: int, heard: Floats, sent: Floats
     """Start from the beams that the RRHs alone want, and correct for what the users would then miss."""
     solution = system.solution[: len(beams)]
     scale_columns(sent, system.reach[row], beams)
-    scale_columns(heard, system.slack, heard)
+    scale_columns(heard, system.slack[row], heard)
     multiply(beams, system.by_antenna, 1.0, heard)
     multiply(heard, system.inverse[row], 0.0, solution)
     multiply(solution, system.by_user, -1.0, sent)

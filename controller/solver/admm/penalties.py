@@ -13,6 +13,7 @@ from protocol.messages import Floats
 # λ / ρ of the users that bind. Past a half, a step throws a user's signal through zero, into another phase.
 _PULL = 0.35
 _LEAST_RRH_PENALTY = 0.02  # of the users' penalties, as an antenna sees them. More slows every step.
+_NEAR = 0.25  # of its limit: an RRH that radiates less gets less penalty still
 _MOST_WORTH = 1e4  # the prices of users who do not fit grow without end: stop at so many times full power
 _COLD_LEVEL = 10.0  # times the antennas for each user. A level that is too high wastes less than a low one.
 _MOST_FALL = 0.2  # of the level in one round
@@ -53,7 +54,7 @@ def _penalise_users(users: Users, count: int, level: float, hold: bool) -> None:
         users.penalty[k] = (max(usual, users.multiplier[k]) if hold else usual) / _PULL
         pull = min(users.multiplier[k] / users.penalty[k], 1.0)
         for m in range(len(users.member)):
-            factor = -pull if users.member[m, k] else pull * users.aim[k]
+            factor = -pull if users.member[m, k] else pull * users.aim[k] / users.stiffness[k]
             users.dual[m, 0, k] = factor * users.received[m, 0, k]
             users.dual[m, 1, k] = factor * users.received[m, 1, k]
 
@@ -67,8 +68,10 @@ def _penalise_rrhs(rrhs: Rrhs, users: Users, system: LeastSquares, downlink: Dow
     for a in range(len(owner)):
         seen = 1e-100
         for k in range(len(downlink.target)):
-            seen += users.penalty[k] * (by_antenna[a, 0, k] ** 2 + by_antenna[a, 1, k] ** 2)
-        least = _PULL * _LEAST_RRH_PENALTY * seen
+            linked = system.linked[downlink.group[k] % len(system.linked), a]
+            seen += linked * users.penalty[k] * (by_antenna[a, 0, k] ** 2 + by_antenna[a, 1, k] ** 2)
+        nearness = min(max(rrhs.radiated[owner[a]] / (_NEAR * rrhs.aim[owner[a]]), 1e-3), 1.0)
+        least = _PULL * _LEAST_RRH_PENALTY * seen * nearness
         rrhs.penalty[owner[a]] = max(rrhs.penalty[owner[a]], rrhs.surcharge[owner[a]] + least)
     for a in range(len(owner)):
         factor = rrhs.surcharge[owner[a]] / rrhs.penalty[owner[a]]

@@ -12,23 +12,24 @@ _NUDGE = 1e-30  # gives a phase to a signal that is exactly zero
 
 
 @inline
-def _pull(signal: Lanes, interference: Lanes, noise: Lanes, target: Lanes) -> Lanes:
+def _pull(signal: Lanes, interference: Lanes, noise: Lanes, target: Lanes, give: Lanes) -> Lanes:
     """Return π in [0, 1), the projection's multiplier. `signal` is an amplitude, and the others are powers.
 
-    The nearest point divides the signal by 1 − π, and the interference's amplitudes by 1 + π γ. So π solves
+    The nearest point divides the signal by 1 − π, and the interference's amplitudes by 1 + π g, where the
+    `give` g is γ / κ. So π solves
 
-        (1 − π) √(γ (interference / (1 + π γ)² + noise)) = signal,
+        (1 − π) √(γ (interference / (1 + π g)² + noise)) = signal,
 
     whose left side is convex. The first guess is exact with no noise or no interference, and one Newton step
     follows.
     """
     disturbance = interference + noise + _TINY
     needed = root(target * disturbance) + _TINY
-    pull = most((needed - signal) / (needed + signal * target * interference / disturbance), 0.0)
-    shrink = 1.0 / (1.0 + pull * target)
+    pull = most((needed - signal) / (needed + signal * give * interference / disturbance), 0.0)
+    shrink = 1.0 / (1.0 + pull * give)
     left = interference * shrink * shrink
     needed = root(target * (left + noise)) + _TINY
-    slope = needed + (1.0 - pull) * target * target * left * shrink / needed
+    slope = needed + (1.0 - pull) * target * give * left * shrink / needed
     return most(pull + ((1.0 - pull) * needed - signal) / slope, 0.0)
 
 
@@ -49,16 +50,19 @@ def project_on_targets(users: Users) -> None:
 
         target, noise, penalty = load(users.aim, (k,)), load(users.noise, (k,)), load(users.penalty, (k,))
         amplitude = root(signal) + _TINY
-        pull = _pull(amplitude, interference, noise, target)
-        shrink = 1.0 / (1.0 + pull * target)
+        stiffness = load(users.stiffness, (k,))
+        give = target / stiffness
+        pull = _pull(amplitude, interference, noise, target, give)
+        shrink = 1.0 / (1.0 + pull * give)
         grow = most(root(target * (interference * shrink * shrink + noise)) / amplitude, 1.0)
         store(users.multiplier, (k,), pull * penalty)
         for m in range(groups):
-            factor = below(load(users.member, (m, k)), 0.5, shrink, grow)
+            own = load(users.member, (m, k))
+            factor, weight = below(own, 0.5, shrink, grow), below(own, 0.5, stiffness, 1.0) * penalty
             for part in range(2):
                 point = load(dual, (m, part, k))
                 store(dual, (m, part, k), point * (1.0 - factor))
-                store(users.wanted, (m, part, k), point * (2.0 * factor - 1.0) * penalty)
+                store(users.wanted, (m, part, k), point * (2.0 * factor - 1.0) * weight)
 
 
 @leaf

@@ -13,6 +13,9 @@ and σ_l on their disagreement. A step costs about M N (2 K + N) multiplications
    set is not convex, but each user's nearest point is a root in one variable. V and Z follow likewise.
 2. `least_squares`: W is the cheapest compromise with Γ − U and V − Z.
 
+A null's multiplier is γ_k λ_k, so deep nulls need a higher penalty, κ_k ρ_k, than the user's own signal. Each
+group then has its own system of equations, as it does with serving sets. Otherwise κ is 1.
+
 A round is a number of steps at fixed penalties. Between rounds the `penalties` follow the multipliers, and
 `assessment` makes the beams exact by power control. The cheapest beams of any round are kept.
 
@@ -60,8 +63,8 @@ class Descent(NamedTuple):
 def descend(
     downlink: Downlink, weight: Floats, links: Bools, start: Iterate, schedule: Schedule, stopping: Stopping
 ) -> Descent:
-    """Serve every user of a flat downlink over `links`, which is (M, L), or one row for all groups."""
-    users = new_users(downlink, weight, start, schedule.spare)
+    """Serve every user of a flat downlink over `links`: (M, L), or one row for one system for all groups."""
+    users = new_users(downlink, weight, links, start, schedule.spare)
     rrhs = new_rrhs(downlink, start, schedule.spare)
     system, exact = new_least_squares(downlink, links), new_exact_beams(downlink)
     level, owner = penalties.first_level(users, downlink, schedule.hot_rounds), downlink.owner

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from controller.solver.admm.rounds import Descent, Schedule, descend
-from controller.solver.admm.start import BeamStart, Part
+from controller.solver.admm.start import BeamStart, Part, needs_own_systems
 from controller.solver.admm.stopping import Stopping
 from controller.solver.admm.workspace import Iterate
 from controller.solver.budget import Budget
@@ -22,7 +22,7 @@ _SETTINGS = {
     Accuracy.SEARCH: (Schedule(20, 0.005), Stopping(0.01, 0.01, math.inf, 40, 4, hasty=False)),
     Accuracy.FINAL: (Schedule(20, 0.001), Stopping(TIGHT, 0.0, math.inf, 60, 6, hasty=False)),
 }
-_HOT_ROUNDS = 10  # of a further start, once beams are known. Forty find optima that are about 1% cheaper.
+_HOT_ROUNDS = 10  # forty find optima that are about 1% cheaper.
 _ROUNDS_WHEN_SPENT = 12
 _HOPELESS = 0.02  # of the users: no other start makes up for a violation above this
 
@@ -51,7 +51,7 @@ class Admm(Solver):
 
     def iteration_work(self, downlink: Downlink, on: Bools, served: Bools, links: Bools | None) -> float:
         antennas = int((on if links is None else links.sum(0) > 0)[downlink.owner].sum())
-        systems = 1 if links is None or (links == links[0]).all() else downlink.groups
+        systems = downlink.groups if needs_own_systems(downlink.target, links) else 1
         return round_work(int(served.sum()), antennas, downlink.groups, systems, self._schedule.steps)
 
     def solve(self, downlink: Downlink, request: Request, budget: Budget) -> Solution:
@@ -60,16 +60,26 @@ class Admm(Solver):
             return _no_signal(part)
         start = request.start if isinstance(request.start, BeamStart) else None
         best = self._descend(part, request, part.first_iterate(start, self._rng), 0, budget)
-        for _ in range(request.starts - 1):
+        for turn in range(request.starts - 1):
             if budget.spent or best.progress.violation > _HOPELESS * len(part.gains):
                 break
-            if best.progress.cost < math.inf:
-                shaken = best.last._replace(beams=part.random_beams(self._rng))
-                other = self._descend(part, request, shaken, _HOT_ROUNDS, budget)
-            else:
-                other = self._descend(part, request, part.first_iterate(None, self._rng), 0, budget)
+            other = self._descend(part, request, *self._another_start(part, best, turn), budget)
             best = min(best, other, key=lambda descent: (descent.progress.cost, descent.progress.violation))
         return _solution(downlink, part, best)
+
+    def _another_start(self, part: Part, best: Descent, turn: int) -> tuple[Iterate, int]:
+        """Return a start, and its rounds of annealing.
+
+        Once the prices are known, it anneals new beams for all groups, and in between draws one group's anew.
+        """
+        if best.progress.cost == math.inf:
+            return part.first_iterate(None, self._rng), 0
+        drawn = part.random_beams(self._rng)
+        if turn % 2 == 0:
+            return best.last._replace(beams=drawn), _HOT_ROUNDS
+        beams, m = best.last.beams.copy(), turn // 2 % len(drawn)
+        beams[m] = drawn[m] * (np.linalg.norm(beams[m]) / np.linalg.norm(drawn[m]))
+        return best.last._replace(beams=beams), 0
 
     def _descend(
         self, part: Part, request: Request, first: Iterate, hot_rounds: int, budget: Budget

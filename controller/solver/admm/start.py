@@ -10,6 +10,13 @@ from controller.solver.interface import Request
 from controller.solver.rows import carry
 from protocol.messages import Bools, Complexes, Floats, Ints
 
+_DEEP_NULLS = 12.0  # from this linear target on, a system for each group saves more steps than it costs
+
+
+def needs_own_systems(target: Floats, links: Bools | None) -> bool:
+    """Whether the groups cannot share one system: their serving sets differ, or their nulls are deep."""
+    return bool(target.max(initial=0.0) > _DEEP_NULLS or (links is not None and (links != links[:1]).any()))
+
 
 class BeamStart(NamedTuple):
     """Beams and prices. The beams hold what matters most: the phase of each user's signal."""
@@ -38,9 +45,9 @@ class Part:
         self._whole, self._users = whole, request.served.nonzero()[0]
         group = whole.group[self._users]
         self._groups = np.bincount(group).nonzero()[0]
-        self.links = request.on[None] if request.links is None else request.links[self._groups]
-        if len(self.links) > 1 and (self.links == self.links[0]).all():
-            self.links = self.links[:1]
+        links = None if request.links is None else request.links[self._groups]
+        systems = len(self._groups) if needs_own_systems(whole.target[self._users], links) else 1
+        self.links = request.on[None].repeat(systems, 0) if links is None else links[:systems]
         self._used: Bools = self.links.sum(0) > 0
         self._antennas = self._used[whole.owner].nonzero()[0]
         self.downlink = whole._replace(

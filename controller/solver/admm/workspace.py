@@ -12,6 +12,8 @@ from controller.solver.linalg import lanes, products
 from controller.solver.linalg.jit import kernel
 from protocol.messages import Bools, Complexes, Floats
 
+_EASY_TARGET = 2.0  # linear; up to here, a user's interference needs no more penalty than its signal
+
 
 class Iterate(NamedTuple):
     """All that one round hands to the next, and one solve to another."""
@@ -25,15 +27,16 @@ class Users(NamedTuple):
     """The users' side of the splitting."""
 
     member: Floats  # (M, K), 1 where the user is in the group
-    gain: Floats  # (K,), Σ |h|² / weight over the antennas
+    gain: Floats  # (K,), Σ |h|² / weight over its serving set
     error: Floats  # (L, K), e; no rows where the channel is exact
     aim: Floats  # (K,), the target with a little to spare
     noise: Floats  # (K,), 1 + Σ_l e_kl p_l
+    stiffness: Floats  # (K,), κ: the penalty on the user's interference is κ ρ
     penalty: Floats  # (K,), ρ
     multiplier: Floats  # (K,), λ
     received: Floats  # (M, 2, K), Y = W Hᵀ
     dual: Floats  # (M, 2, K), U
-    wanted: Floats  # (M, 2, K), ρ (Γ − U)
+    wanted: Floats  # (M, 2, K), Γ − U, times its penalty
 
 
 class Rrhs(NamedTuple):
@@ -50,7 +53,7 @@ class Rrhs(NamedTuple):
 
 
 class LeastSquares(NamedTuple):
-    """What fits the beams to both sides. S is 1 where all groups have one serving set, and else M."""
+    """What fits the beams to both sides. S is 1 where all groups share one system, and else M."""
 
     by_antenna: Floats  # (N, 2, K), Hᵀ
     by_user: Floats  # (K, 2, N), the conjugate of H
@@ -58,36 +61,42 @@ class LeastSquares(NamedTuple):
     linked: Floats  # (S, N), 1 where the antenna is in the serving set
     diagonal: Floats  # (L,), D
     reach: Floats  # (S, N), `linked` / D
-    slack: Floats  # (K,), −1 / ρ
+    penalty: Floats  # (K,), of one group's beam at each user
+    slack: Floats  # (S, K), −1 / that
     inverse: Floats  # (S, n, 2, n), with n the size of the system
     weighted: Floats  # room for Hᵀ or its adjoint
     solution: Floats  # (M, 2, n)
 
 
 @kernel
-def new_users(downlink: Downlink, weight: Floats, start: Iterate, spare: float) -> Users:
+def new_users(downlink: Downlink, weight: Floats, links: Bools, start: Iterate, spare: float) -> Users:
     """Return the users' side, aiming the share `spare` above each target."""
     (_, count, antennas), groups = downlink.channel.shape, downlink.groups
     room, rrhs = products.room(count), len(weight) if len(downlink.error) else 0
-    vectors, matrices = lanes.zeros((5, room)), lanes.zeros((3, groups, 2, room))
+    vectors, matrices = lanes.zeros((6, room)), lanes.zeros((3, groups, 2, room))
     users = Users(
         member=lanes.zeros((groups, room)),
         gain=vectors[0],
         error=lanes.zeros((rrhs, room)),
         aim=vectors[1],
         noise=vectors[2],
-        penalty=vectors[3],
-        multiplier=vectors[4],
+        stiffness=vectors[3],
+        penalty=vectors[4],
+        multiplier=vectors[5],
         received=matrices[0],
         dual=matrices[1],
         wanted=matrices[2],
     )
+    users.stiffness.fill(1.0)
     for k in range(count):
         users.member[downlink.group[k], k], users.multiplier[k] = 1.0, start.multiplier[k]
         users.aim[k], users.noise[k] = downlink.target[k] * (1.0 + spare), 1.0
+        if len(links) > 1:
+            users.stiffness[k] = max(downlink.target[k] / _EASY_TARGET, 1.0)
         for a in range(antennas):
-            entry = downlink.channel[0, k, a]
-            users.gain[k] += (entry.real**2 + entry.imag**2) / weight[downlink.owner[a]]
+            entry, rrh = downlink.channel[0, k, a], downlink.owner[a]
+            if links[downlink.group[k] % len(links), rrh]:
+                users.gain[k] += (entry.real**2 + entry.imag**2) / weight[rrh]
         for rrh in range(rrhs):
             users.error[rrh, k] = downlink.error[k, rrh]
     return users
@@ -129,7 +138,8 @@ def new_least_squares(downlink: Downlink, links: Bools) -> LeastSquares:
         linked=lanes.zeros((len(links), products.room(antennas))),
         diagonal=lanes.zeros((len(downlink.limit),)),
         reach=lanes.zeros((len(links), products.room(antennas))),
-        slack=lanes.zeros((products.room(users),)),
+        penalty=lanes.zeros((products.room(users),)),
+        slack=lanes.zeros((len(links), products.room(users))),
         inverse=lanes.zeros((len(links), size, 2, products.room(size))),
         weighted=products.zeros(size, other),
         solution=products.zeros(downlink.groups, size),
