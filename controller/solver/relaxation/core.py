@@ -93,7 +93,7 @@ def _survey(downlink: Downlink, asked: Subproblem, start: Floats) -> Survey:
             if not soft and alone > full_radiated:
                 return Survey(k, proof, floor, False, False)
             warm, demand = not soft and (warm or start[MULTIPLIER, k] > 0.0), demand + alone
-            proof = np.inf if soft or asked.pull[k] > 0.0 else proof
+            proof = np.inf if soft else proof
             floor = min(floor, 1e-4 * target[k] ** 2 / asked.softness[k]) if soft else 0.0
     heavy = not warm and demand > _COLD_DEMAND * lowest_limit
     return Survey(-1, proof, floor, warm, soft or heavy or len(downlink.error) > 0)

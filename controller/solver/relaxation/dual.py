@@ -3,14 +3,13 @@
 With h_k the conjugate of user k's noise-normalised channel row, γ_k its target and e_kl its error variance:
 
     maximise   Σ γ_k λ_k − Σ P_l μ_l − Σ s_k λ_k² / 2      over y = (λ, μ) > 0
-    subject to S_m = T_m − Σ_{k in m} λ_k (1 + γ_k) a_k a_kᴴ + E_m ≻ 0      for every group m
+    subject to S_m = T_m − Σ_{k in m} λ_k (1 + γ_k) a_k a_kᴴ ≻ 0      for every group m
 
     R = D + Σ λ_k γ_k h_k h_kᴴ,   D = diag(ω_l + μ_l + Σ_k λ_k γ_k e_kl),   T_m = (U_mᴴ R⁻¹ U_m)⁻¹
 
 U_m is an orthonormal basis of group m's channels and h_k = U_m a_k. T_m is a Schur complement of R, so
 it is concave in y and the problem stays convex. The multiplier X_m of S_m gives the primal matrix
-Q_m = W_m X_m W_mᴴ with W_m = R⁻¹ U_m T_m. The softness s is zero outside admission's subproblem, and the
-penalty E outside successive convex approximation.
+Q_m = W_m X_m W_mᴴ with W_m = R⁻¹ U_m T_m. The softness s is zero outside admission's subproblem.
 """
 
 from typing import NamedTuple
@@ -31,8 +30,6 @@ class Subproblem(NamedTuple):
     softness: Floats  # (K,), s
     on: Bools
     served: Bools
-    pull: Floats  # (K,); with the anchor it defines E
-    anchor: Complexes  # (K,)
     gap: float
     cutoff: float
     want_beams: bool
@@ -55,7 +52,6 @@ class Dual(NamedTuple):
     softness: Floats  # (K,)
     weight: Floats  # (N,), ω per antenna
     leak: Floats  # (K, watched), γ_k e_kl; (0, watched) where the channel is exact
-    penalty: Complexes  # blocks, E
     columns: int  # K + the watched antennas
 
 
@@ -112,7 +108,6 @@ def reduce(downlink: Downlink, asked: Subproblem, watched: Bools) -> Dual:
 
     source, antenna, block = source[:v], antenna[:n], block[:k]
     edges, basis, coordinates = _orthonormalise(downlink.channel[0], source, antenna, block, m, width)
-    penalty = _rank_penalty(edges, block, coordinates, source, asked.pull, asked.anchor)
     weight = antenna_weight[:n]
     return Dual(
         source,
@@ -126,7 +121,6 @@ def reduce(downlink: Downlink, asked: Subproblem, watched: Bools) -> Dual:
         soft,
         weight,
         leak,
-        penalty,
         columns,
     )
 
@@ -179,30 +173,6 @@ def outer_sum(edges: Ints, block: Ints, coordinates: Complexes, weights: Floats)
             for j in range(n):
                 out[m, i, j] += left * coordinates[k, j].conjugate()
     return out
-
-
-@kernel
-def _rank_penalty(
-    edges: Ints, block: Ints, coordinates: Complexes, source: Ints, pull: Floats, anchor: Complexes
-) -> Complexes:
-    """Return E = Λ − Λ u uᴴ Λ / uᴴ Λ u, with Λ = Σ pull_k a_k a_kᴴ and a_kᴴ u = anchor_k.
-
-    tr(E X) is zero exactly where the group's users receive one beam, in the anchor's proportions.
-    """
-    weights = np.empty(len(block))
-    along = np.zeros((len(edges) - 1, coordinates.shape[1]), np.complex128)
-    norm = np.zeros(len(along))
-    for k in range(len(block)):
-        weights[k] = pull[source[k]]
-        norm[block[k]] += weights[k] * squared(anchor[source[k]])
-        for i in range(along.shape[1]):
-            along[block[k], i] += weights[k] * anchor[source[k]] * coordinates[k, i]
-    penalty = outer_sum(edges, block, coordinates, weights)
-    for m in range(len(along)):
-        for i in range(along.shape[1] if norm[m] > 0.0 else 0):
-            for j in range(along.shape[1]):
-                penalty[m, i, j] -= along[m, i] * along[m, j].conjugate() * (1.0 / norm[m])
-    return penalty
 
 
 @kernel
@@ -281,7 +251,7 @@ def evaluate(dual: Dual, y: Floats, scaled: Complexes, gram: Complexes, cost: Fl
         n = edges[m + 1] - edges[m]
         for i in range(n):
             for j in range(n):
-                total = dual.penalty[m, i, j] - uplink[m, i, j] - slack[m, i, j]
+                total = -uplink[m, i, j] - slack[m, i, j]
                 for c in range(max(i, j), n):
                     total += root[m, c, i].conjugate() * root[m, c, j]
                 slack[m, i, j] = total if definite else np.nan

@@ -92,17 +92,7 @@ def _objective(downlink: Downlink, asked: Subproblem, primal: Primal) -> tuple[A
     if primal.shortfall is not None:
         weights = 0.5 / asked.softness[asked.served]
         return weights @ cp.square(primal.shortfall), (weights * downlink.target[asked.served] ** 2).max()
-    objective = asked.weight @ primal.powers
-    for m, q in primal.matrices.items():
-        pull = asked.pull * (asked.served & (downlink.group == m))
-        if pull.any() and q.is_complex():
-            rows = downlink.channel[0][:, asked.on[downlink.owner]]
-            along = (pull * asked.anchor.conj()) @ rows
-            penalty = (rows.conj().T * pull) @ rows - np.outer(along.conj(), along) / (
-                pull @ abs(asked.anchor) ** 2
-            )
-            objective = objective + cp.real(cp.sum(cp.multiply(penalty.T, q)))
-    return objective, primal.unit_w * asked.weight[asked.on].min()
+    return asked.weight @ primal.powers, primal.unit_w * asked.weight[asked.on].min()
 
 
 def _factors(downlink: Downlink, on: Bools, primal: Primal) -> Factors:

@@ -59,18 +59,10 @@ class Relaxation(Solver):
         """Solve one relaxation. It has beams only where their rank-one extraction is within the limits."""
 
     def solve(self, downlink: Downlink, request: Request, budget: Budget) -> Solution:
-        no_pull, no_anchor = np.zeros(len(request.served)), np.zeros(len(request.served), complex)
-        softness, gap = no_pull if request.softness is None else request.softness, request.gap or self.gap
+        softness = np.zeros(len(request.served)) if request.softness is None else request.softness
+        gap = request.gap or self.gap
         asked = Subproblem(
-            request.weight,
-            softness,
-            request.on,
-            request.served,
-            no_pull,
-            no_anchor,
-            gap,
-            request.cutoff,
-            request.beams,
+            request.weight, softness, request.on, request.served, gap, request.cutoff, request.beams
         )
         start = request.start if isinstance(request.start, DualStart) else None
         relaxed = self.relax(downlink, asked, start, budget)

@@ -89,7 +89,7 @@ def cold_start(dual: Dual) -> tuple[bool, Iterate]:
     That finds each user's scale, across any spread of gains, before Newton's method begins.
     """
     users, size, members = len(dual.block), len(dual.gain), (dual.edges, dual.block, dual.coordinates)
-    y, sizes, most = np.zeros(size), np.zeros(len(dual.penalty)), np.empty(users)
+    y, sizes, most = np.zeros(size), np.zeros(len(dual.edges) - 1), np.empty(users)
     value = 0.0
     for k in range(users):
         sizes[dual.block[k]] += 1.0
@@ -112,7 +112,7 @@ def cold_start(dual: Dual) -> tuple[bool, Iterate]:
     z = np.empty(size)
     for i in range(size):
         z[i] = centre / point.y[i]
-    x = blocks.combine(dual.edges, 0.0, dual.penalty, 0.0, dual.penalty, centre)
+    x = blocks.combine(dual.edges, 0.0, point.uplink, 0.0, point.uplink, centre)
     return definite, Iterate(point, whiten, x, z)
 
 
@@ -150,7 +150,7 @@ def _rebalance(members: Members, whiten: Complexes, y: Floats, need: Floats) -> 
 @kernel
 def warm_start(dual: Dual, start: Floats) -> tuple[bool, Iterate]:
     """Start where another solve ended, backed off from the boundary by as much as the problem has moved."""
-    users, size, groups = len(dual.block), len(dual.gain), len(dual.penalty)
+    users, size, groups = len(dual.block), len(dual.gain), len(dual.edges) - 1
     members, before, z = (dual.edges, dual.block, dual.coordinates), np.empty(size), np.empty(size)
     signal, need, sizes = np.empty(users), np.empty(users), np.zeros(groups)
     for i in range(size):
