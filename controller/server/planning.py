@@ -7,6 +7,7 @@ import socket
 import subprocess
 import sys
 import threading
+import time
 import weakref
 from concurrent.futures import Future, ThreadPoolExecutor
 from multiprocessing.connection import Connection
@@ -90,7 +91,7 @@ class PlannerProcess:
             if self._child is None:
                 self._start()
             gone = [self._gone.pop() for _ in range(len(self._gone))]
-            answer = self._call((token, task, gone), _HUNG_S)
+            answer = self._call((token, task, gone, time.monotonic()), _HUNG_S)
         except (OSError, EOFError) as error:
             cause = f"no plan for {_HUNG_S:g} s" if isinstance(error, TimeoutError) else "it has ended"
             if not self._closed:

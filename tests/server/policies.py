@@ -1,5 +1,6 @@
 """Policies for a server under test. The number of users tells `moody` how to misbehave."""
 
+import os
 import sys
 import time
 
@@ -22,3 +23,12 @@ def moody(network, users, channel):
 
 def hung(network, users, channel):
     return moody(network, users, np.zeros(5))
+
+
+def kept_waiting(network, users, channel):
+    """As if other work had every core."""
+    if os.sched_getscheduler(0) == os.SCHED_IDLE:
+        time.sleep(0.15)
+    else:
+        print('{"event": "shared a core"}', file=sys.stderr, flush=True)
+    return np.ones(len(network.antennas), bool)

@@ -1,6 +1,7 @@
 import itertools
 import random
 import signal
+import sys
 
 import psutil
 import pytest
@@ -8,12 +9,15 @@ import zmq
 
 from benchmarks.rig.reports import sample_report
 from benchmarks.rig.server import ANY_PORT, PATIENCE_S, Server, has_ended, receive, wait_until
+from controller.server.main import ServerOptions, run_server
+from controller.settings import Settings
 from greenran.attach.maps import encode_report
 from greenran.replay.check import assert_replays
 from protocol.codec import decode_answer, decode_report
+from protocol.errors import InputError
 from protocol.limits import MAX_FRAME_BYTES
 from protocol.messages import Command
-from protocol.sockets import Sockets, bound_endpoint
+from protocol.sockets import Security, Sockets, bound_endpoint
 from protocol.trace import TraceReader
 from protocol.validity import find_fault
 
@@ -113,3 +117,19 @@ def test_a_hung_policy_stops_neither_the_beams_nor_the_servers_exit(sockets):
         plant.run_until_served(50)
         assert server.stop() == 0 and not server.events("decision_abandoned")
     assert has_ended(planner)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has the idle priority")
+def test_a_planner_that_finds_no_idle_time_takes_a_share(sockets):
+    plant = Plant(sockets)
+    with Server(*plant.arguments, "--method", "tests.server.policies:kept_waiting") as server:
+        while len(server.events("shared a core")) < 3:
+            plant.run_until_served(5)
+        assert len(server.events("planner_starved")) == 1
+
+
+def test_real_time_is_refused_on_windows(monkeypatch):
+    options = ServerOptions(ANY_PORT, ANY_PORT, Security(), None, False, 1.0, None, False, False)
+    monkeypatch.setattr(sys, "platform", "win32")
+    with pytest.raises(InputError, match="on Windows, serve in lock-step"):
+        run_server(Settings(), options, print)
