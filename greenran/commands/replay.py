@@ -61,8 +61,8 @@ def _print_comparison(result: "Replay") -> None:
         print("Real-time decisions hang on deadlines, so a replay need not repeat them.")
     if result.open_loop:
         print(
-            "This comparison is open-loop: RRHs obey the replayed commands, but channel estimates and\n"
-            "measured SINRs followed the recorded ones. Run the simulator again for closed-loop figures."
+            "This comparison is open-loop: RRHs obey the replayed commands, but what the network\n"
+            "reported followed the recorded ones. Run the simulator again for closed-loop figures."
         )
 
 

@@ -126,7 +126,7 @@ def replay_trace(
             settings.method,
             settings != recorded,
         )
-        replayer = Replayer(settings)
+        replayer = Replayer(settings, foreign=trace.revision != REVISION)
         judge = _Judge(trace.path, replay, recorded, settings, progress) if check else None
         for record in trace.records():
             report, answer = replayer.decide(record)
@@ -157,7 +157,7 @@ class _Judge:
         self._rounding = Rounding(path, settings, replay.other_arithmetic)
         # Changed settings are held against a replay under the recorded ones, which is just as open-loop.
         wanted = replay.changed and not replay.exact and _can_run(recorded, settings, progress)
-        self._reference = Replayer(recorded) if wanted else None
+        self._reference = Replayer(recorded, foreign=replay.revision != REVISION) if wanted else None
 
     def one(self, record: Record, report: Report, answer: Command | Refusal, planned: bool) -> str | None:
         """What is wrong with the answer to this record, if anything. `report` is as the replay got it."""

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from protocol.messages import Command, Floats, Refusal, Report, RrhState
+from protocol.messages import Command, Complexes, Floats, Refusal, Report, RrhState, UserId, by_subband
 
 _ACTIVE, _ASLEEP, _WAKING, _FAILED = (state.value for state in RrhState)
+_STEADY = 0.5  # the mean cosine of the steps in phase, above which they are fading and not the radio's doing
 
 
 class Playback:
@@ -14,19 +15,25 @@ class Playback:
 
     The recorded states followed the recorded commands, so an RRH that only the replay wakes would never be
     ready. While both sides have switched an RRH alike, it is as recorded. Otherwise it sleeps when the replay
-    says so, and wakes in its `wake_time_s`. Failures, users and measured SINRs stay as recorded.
+    says so, and wakes in its `wake_time_s`. Failures and users stay as recorded.
+
+    An RRH that is active only in the replay would have sounded its users with the others. The trace has only
+    its last estimate as a sleeper, which stands in for that: it is given the others' age, and their phase.
     """
 
     def __init__(self, report: Report) -> None:
         # When each side last switched each RRH on; infinite while it is off.
         self._recorded_s = self._replayed_s = np.where(report.rrhs.state == _ASLEEP, np.inf, -np.inf)
         self._last = report
+        self._turns: dict[UserId, Complexes] = {}  # how far each user's phase has moved, (F,)
+        self._steadiness = 0.0  # the sum of each step's cosine less _STEADY
 
     def continues(self, report: Report) -> bool:
         """Whether the report is from the same run of the same RRHs as the last."""
         last = self._last
         same_rrhs = np.array_equal(report.rrhs.antennas, last.rrhs.antennas)
-        return same_rrhs and report.seq > last.seq and report.time_s >= last.time_s
+        same_band = len(by_subband(report.channel)) == len(by_subband(last.channel))
+        return same_rrhs and same_band and report.seq > last.seq and report.time_s >= last.time_s
 
     def obey(self, report: Report) -> Report:
         """The report as it would have been after the replayed commands."""
@@ -36,9 +43,37 @@ class Playback:
             return report
         state = np.where(report.time_s >= self._replayed_s + rrhs.wake_time_s - 1e-9, _ACTIVE, _WAKING)
         state = np.where(parted, np.where(self._replayed_s == np.inf, _ASLEEP, state), rrhs.state)
-        # It would have sounded its users; the trace has only a sleeper's last estimate to stand for that.
-        age_s = np.where((state == _ACTIVE) & (rrhs.state != _ACTIVE), 0.0, rrhs.csi_age_s)
-        return replace(report, rrhs=replace(rrhs, state=state, csi_age_s=age_s))
+        active = rrhs.state == _ACTIVE
+        stands_in = (state == _ACTIVE) & ~active
+        if not stands_in.any():
+            return replace(report, rrhs=replace(rrhs, state=state))
+        fresh_s = rrhs.csi_age_s[active].min() if active.any() else 0.0
+        age_s = np.where(stands_in, np.minimum(rrhs.csi_age_s, fresh_s), rrhs.csi_age_s)
+        channel = report.channel.copy()
+        by_subband(channel)[:, :, stands_in.repeat(rrhs.antennas)] *= self._follow_phases(report)[:, :, None]
+        return replace(report, rrhs=replace(rrhs, state=state, csi_age_s=age_s), channel=channel)
+
+    def _follow_phases(self, report: Report) -> Complexes:
+        """How far each user's CSI at the active RRHs has turned, (F, K), over the reports with a stand-in.
+
+        A radio may give each sounding a new phase. Columns that kept their old one would seem to fade wildly.
+        Where the phases are steady, nothing is turned.
+        """
+        last, ids = self._last, report.users.id
+        active = (last.rrhs.state == _ACTIVE) & (report.rrhs.state == _ACTIVE)
+        then, now = (
+            by_subband(each.channel)[:, :, active.repeat(last.rrhs.antennas)] for each in (last, report)
+        )
+        before = dict(zip(last.users.id, then.swapaxes(0, 1), strict=True))
+        turns = np.ones((len(now), len(ids)), complex)
+        for row, user in enumerate(ids):
+            turns[:, row] = self._turns.get(user, 1)
+            if user in before and not np.array_equal(before[user], now[:, row]):
+                step = np.exp(1j * np.angle(np.vecdot(before[user], now[:, row])))
+                self._steadiness += float(step.real.mean()) - _STEADY
+                turns[:, row] *= step if self._steadiness < 0 else 1
+        self._turns = dict(zip(ids, turns.T, strict=True))
+        return turns
 
     def apply(self, report: Report, recorded: Command | Refusal, replayed: Command | Refusal) -> None:
         """Take in both sides' answers to a report."""

@@ -1,5 +1,9 @@
 """Hands a trace's records to new control loops, as the server handed them to the recorded ones."""
 
+from dataclasses import replace
+
+import numpy as np
+
 from controller.loop.networks import Networks
 from controller.server.failure import describe_failure
 from controller.settings import Settings
@@ -11,10 +15,14 @@ from protocol.trace import Record
 
 
 class Replayer:
-    """One controller's way through a trace."""
+    """One controller's way through a trace.
 
-    def __init__(self, settings: Settings) -> None:
-        self.networks = Networks(settings)
+    The measured SINRs of a `foreign` trace, which another revision made, are withheld. They tell of other
+    beams, so nothing that this controller did would change them, and its feedback would wind up.
+    """
+
+    def __init__(self, settings: Settings, foreign: bool = False) -> None:
+        self.networks, self._foreign = Networks(settings), foreign
         self._playbacks: dict[str, Playback] = {}
 
     def decide(self, record: Record) -> tuple[Report, Command | Refusal]:
@@ -24,6 +32,9 @@ class Replayer:
             self.networks.forget(record.report.network_id)
         playback = self._playback_for(record)
         report = playback.obey(record.report)
+        if self._foreign:
+            unmeasured = replace(report.users, measured_sinr_db=np.full(len(report.users.id), np.nan))
+            report = replace(report, users=unmeasured)
         answer: Command | Refusal
         try:
             answer = self.networks.step(report)
