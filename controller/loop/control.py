@@ -3,7 +3,7 @@
 from controller.decision.decide import check_flat
 from controller.loop.beamformer import Beamformer
 from controller.loop.command import command, verified
-from controller.loop.forecast import Forecaster
+from controller.loop.forecast.forecaster import Forecaster
 from controller.loop.headroom import add_headroom
 from controller.loop.margin import Margins
 from controller.loop.pacing import Deadline, Pacing

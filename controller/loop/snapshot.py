@@ -5,7 +5,7 @@ import numpy as np
 from controller.decision.builder import EXACT, Builder
 from controller.decision.problem import Problem
 from controller.loop import tuning
-from controller.loop.forecast import Forecast
+from controller.loop.forecast.forecaster import Forecast
 from controller.loop.margin import Margins
 from controller.loop.service import Service
 from controller.loop.user_table import UserTable

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from controller.loop.forecast import Forecaster
+from controller.loop.forecast.forecaster import Forecaster
 from controller.loop.margin import Margins
 from tests.controller.cases import gaussian
 from tests.controller.reports import report
@@ -106,3 +106,90 @@ def test_margins_settle_at_the_outage_target(target):
         margins.steer(report(0, np.ones((4, 1)), measured_sinr_db=measured_db).users)
         misses.append(measured_db < 3.0)
     np.testing.assert_allclose(np.mean(misses[1500:], axis=0), target, rtol=0.25)
+
+
+def sounded(times_s, pilots_s, turn, delay_s=DELAY_S, ages=True, noise=0.003, rays=32):
+    """The mean error, up to each user's phase, where user k's CSI is that of its latest of `pilots_s[k]`."""
+    channel_at, forecaster, rng = fading(0, rays), forecaster_for(True), np.random.default_rng(1)
+    estimates, true = {}, []
+    for time_s in times_s:
+        latest_s = np.array([pilots[pilots <= time_s + 1e-9].max() for pilots in pilots_s])
+        for k, at_s in enumerate(latest_s):
+            if (k, at_s) not in estimates:
+                estimates[k, at_s] = (channel_at(at_s)[k] + np.sqrt(noise) * gaussian(rng, 6)) * turn(rng)
+        rows = [estimates[k, at_s] for k, at_s in enumerate(latest_s)]
+        message = report(time_s, rows, apply_delay_s=delay_s, channel_error=np.full((3, 6), noise))
+        message.users.csi_age_s = np.maximum(time_s - latest_s, 0) if ages else None
+        forecast, channel = forecaster.update(message).channel[0], channel_at(time_s + delay_s)
+        turned = forecast * np.exp(1j * np.angle(np.vecdot(forecast, channel)))[:, None]
+        true.append(np.mean(abs(turned - channel) ** 2))
+    return np.mean(true[len(true) // 2 :])
+
+
+def coherent(rng):
+    return 1.0
+
+
+def arbitrary(rng):
+    return np.exp(2j * np.pi * rng.random())
+
+
+EVEN_S = np.arange(300) * INTERVAL_S
+
+
+@pytest.mark.parametrize("turn", [arbitrary, lambda rng: np.exp(0.5j * rng.normal())], ids=["any", "jittery"])
+def test_an_arbitrary_phase_costs_little_and_a_coherent_one_is_still_the_better(turn):
+    best, turned = sounded(EVEN_S, [EVEN_S] * 3, coherent), sounded(EVEN_S, [EVEN_S] * 3, turn)
+    assert best < turned < 2.5 * best < 0.03
+
+
+@pytest.mark.parametrize("turn", [coherent, arbitrary])
+def test_users_sounded_at_their_own_times_are_forecast_from_those(turn):
+    pilots_s = [np.append(0, EVEN_S[offset::every]) for offset, every in ((1, 2), (2, 3), (0, 1))]
+    assert sounded(EVEN_S, pilots_s, turn) < 0.1  # holding the last sample gives 0.27
+
+
+def test_a_noisy_estimate_that_is_repeated_without_an_age_is_still_seen_to_be_old():
+    pilots_s = [EVEN_S[::2]] * 3
+    assert sounded(EVEN_S, pilots_s, coherent, ages=False) < 1.1 * sounded(EVEN_S, pilots_s, coherent)
+
+
+def test_irregular_reports_are_forecast_nearly_as_well_as_even_ones():
+    times_s = np.append(0, np.cumsum(np.random.default_rng(2).uniform(0.0002, 0.01, 300)))
+    assert sounded(times_s, [times_s] * 3, coherent) < 2 * sounded(EVEN_S, [EVEN_S] * 3, coherent)
+
+
+@pytest.mark.parametrize("link_s", [0.002, 0.009])
+def test_more_frequent_reports_are_forecast_no_worse(link_s):
+    often_s = np.arange(1000) * 0.001
+    often = sounded(often_s, [often_s] * 3, coherent, link_s + 0.001 / 2)
+    assert often < sounded(EVEN_S, [EVEN_S] * 3, coherent, link_s + INTERVAL_S / 2)
+
+
+def test_the_clocks_origin_changes_no_forecast():
+    channel_at, results = fading(0, 32), []
+    for origin_s in (0.0, 1.8e9):
+        forecaster = forecaster_for(True)
+        for time_s in EVEN_S[:40]:
+            forecast = forecaster.update(report(origin_s + time_s, channel_at(time_s), apply_delay_s=DELAY_S))
+        results.append(forecast.channel)
+    np.testing.assert_allclose(*results, atol=0.02)
+
+
+def test_the_margin_rises_smoothly_with_the_error():
+    margins, shares = Margins(0.02), np.linspace(0.01, 1.0, 100)
+    margins.follow(np.full(len(shares), -1))
+    steps_db = np.diff(margins_db(margins, shares))
+    assert (steps_db > 0).all() and steps_db.max() < 0.5
+
+
+def test_one_bad_report_moves_a_newcomers_margin_as_far_among_200_users_as_among_2():
+    newcomers_db = []
+    for users in (2, 200):
+        margins = Margins(0.02)
+        margins.follow(np.full(users, -1))
+        margins.note(np.ones(users), 0.0, np.ones(users, bool))
+        margins.steer(report(0, np.ones((users, 1)), measured_sinr_db=-10.0).users)
+        margins.follow(np.full(1, -1))
+        newcomers_db.append(margins_db(margins, [0.0])[0])
+    assert newcomers_db[0] == pytest.approx(newcomers_db[1]) and 0.1 < newcomers_db[0] < 1

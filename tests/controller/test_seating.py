@@ -1,11 +1,16 @@
 import numpy as np
 
-from controller.loop.seating import Seating
+from controller.loop.forecast.seating import Seating
 from controller.loop.user_table import former_rows
 
 
 def test_each_user_keeps_its_state_and_a_newcomer_has_none_however_they_come_and_go():
-    rng, seating, users, unused = np.random.default_rng(0), Seating((2,), (1, 3)), [], 1
+    rng, seating, users, unused = (
+        np.random.default_rng(0),
+        Seating(np.zeros((2, 8)), np.zeros((1, 3, 8))),
+        [],
+        1,
+    )
     for _ in range(200):
         stay, newcomers = rng.choice([0.0, 0.6, 0.95]), int(rng.choice([0, 1, 3, 20]))
         now = [user for user in users if rng.random() < stay] + list(range(unused, unused + newcomers))

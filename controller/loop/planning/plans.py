@@ -6,11 +6,11 @@ from concurrent.futures import Future
 import numpy as np
 
 from controller.loop import tuning
+from controller.loop.forecast.state import ORDER
 from controller.loop.pacing import Pacing
 from controller.loop.planning import tasks
 from controller.loop.planning.planner import Planner, Proposal, Task
 from controller.loop.planning.policies import Policy
-from controller.loop.predictor import ORDER
 from controller.loop.snapshot import Snapshot
 from controller.loop.switching import ASLEEP, FAILED
 from controller.loop.user_table import former_rows

@@ -55,7 +55,7 @@ def _carried(before: Proposal, rows: Ints) -> Warm:
 def statistics(snapshot: Snapshot, settings: Settings, refusals: float, on: Bools) -> FadingStatistics | None:
     """Return what is known of the channel for the time that a plan holds, or None where it is exact."""
     forecast, report = snapshot.forecast, snapshot.report
-    if forecast.persistence is None or forecast.mean_power is None or forecast.settled_error is None:
+    if forecast.mean_power is None or forecast.settled_error is None:
         return None
     persistence = forecast.persistence(settings.period_s + float(report.rrhs.wake_time_s.mean()))
     # A forecast lacks the power that is in its error.

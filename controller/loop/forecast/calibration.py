@@ -1,0 +1,50 @@
+"""Keeps the claimed errors honest, by how far each sample falls from what was expected of it.
+
+A link's surprise is its error over the claimed one. Where the forecast came from Jakes' correlation, surprise
+steers the noise η. Where it came from taps, whose residual flatters them while they have few samples, it steers
+a factor on that residual. A user's links move together, which is quick, and each also moves slowly by itself.
+"""
+
+from controller.loop.forecast.state import Block, Room, get, get_pair, put
+from controller.solver.linalg.jit import leaf
+from controller.solver.linalg.lanes import Lanes, below, filled, least, most, summed
+
+_USER_STEP, _MOST_USER_SURPRISE = 0.1, 50.0  # larger steps follow a change sooner, and are noisier
+_LINK_STEP, _MOST_LINK_SURPRISE = 0.04, 6.0
+_MOST_FLATTERY = 8.0
+
+
+@leaf
+def _surprise(block: Block, room: Room, rrh: int) -> Lanes:
+    link, missed = block.links[rrh], filled(0.0)
+    for e in range(room.edges[rrh], room.edges[rrh + 1]):
+        (a, b), (c, d) = get_pair(room.arrival, e), get_pair(room.expected, e)
+        missed += (a - c) * (a - c) + (b - d) * (b - d)
+    claimed = get(link.expected_error) * get(link.recent_power) * float(room.edges[rrh + 1] - room.edges[rrh])
+    return least(missed / (claimed + 1e-290), _MOST_USER_SURPRISE)
+
+
+@leaf
+def calibrate(block: Block, room: Room) -> None:
+    """Compare the arrival with what was `expected`. The first two samples go to measure the speed instead."""
+    user = block.user
+    modelled = modelled_weight = learnt = learnt_weight = filled(0.0)
+    for rrh, link in enumerate(block.links):
+        counts = below(2.5, get(link.run), get(link.fresh), 0.0)
+        if not summed(counts):
+            continue
+        surprise, noise = _surprise(block, room, rrh), get(link.noise)
+        by_taps = below(0.0, get(link.step_s), counts, 0.0)
+        foreseen = most(1.0 - get(link.expected_error) + noise, 0.0)  # a mere guess says nothing of η
+        weight = (counts - by_taps) * foreseen * foreseen
+        modelled, modelled_weight = modelled + weight * surprise, modelled_weight + weight
+        learnt, learnt_weight = learnt + by_taps * surprise, learnt_weight + by_taps
+        noise *= 1.0 + _LINK_STEP * weight * (least(surprise, _MOST_LINK_SURPRISE) - 1.0)
+        put(link.noise, below(0.5, by_taps, least(noise, get(link.residual) * get(user.flattery)), noise))
+
+    step = most(1.0 / most(get(user.samples) - 1.0, 2.0), _USER_STEP)
+    factor = 1.0 + step * (modelled - modelled_weight) / (modelled_weight + 0.5)
+    for link in block.links:
+        put(link.noise, below(0.0, get(link.step_s), get(link.noise), least(get(link.noise) * factor, 1.0)))
+    factor = 1.0 + _USER_STEP * (learnt - learnt_weight) / (learnt_weight + 0.5)
+    put(user.flattery, least(most(get(user.flattery) * factor, 1.0), _MOST_FLATTERY))

@@ -1,0 +1,129 @@
+"""How fast each user's channel changes, as the largest Doppler shift ω of Jakes' model.
+
+Two samples τ apart differ by D = 1 − J0(ωτ) of their power, plus what noise adds at any τ. Each user keeps
+running sums of the misfit of that formula for a range of ω, and takes the best. No two τ need be alike.
+"""
+
+import math
+
+import numpy as np
+
+from controller.loop.forecast.state import DOPPLERS, SPAN, Block, Record, Room, get, get_pair
+from controller.solver.linalg.jit import inline, leaf
+from controller.solver.linalg.lanes import WIDTH, Lanes, below, filled, lane, least, load, store, summed
+
+WALKING = 2 * math.pi * 10.0  # rad/s: 3 km/h at 3.5 GHz, which is assumed until there are samples
+_CANDIDATES = 2.0 * 1.17 ** np.arange(DOPPLERS)  # rad/s
+_LOG_CANDIDATES = np.log(_CANDIDATES)
+_CAUTION = 1.04  # too low a speed costs a predictor far more than too high a one
+_LAGS = (1, 2, 4, SPAN - 1)  # in samples
+_YOUNG, _EVERY = 12, 8  # after so many samples a user's speed is measured on every so many
+_KEPT = 0.93  # of the sums, at each measurement
+_NOISE_SHARE = 0.9  # of a misfit that noise would explain. The rest breaks a tie in favour of motion.
+_RESOLVED = 3.9  # ω times the gap between samples: faster fading than this looks no different
+_MOST_NOISE = 0.2  # of the power: more is put down to motion
+_CONFORMITY, _USUAL_STEP = 0.03, 0.02  # a tie goes to the speed that is usual, which follows at this pace
+
+_TABLE_STEP, _TABLE_END, _TAPER = 1 / 32, 64.0, 20.0
+
+
+def _tabulate() -> np.ndarray:
+    """Return a parabola for each step of J0(x) exp(−(x / _TAPER)²). No real path keeps J0's long tail."""
+    x = np.arange(-1, _TABLE_END / _TABLE_STEP + 2) * _TABLE_STEP
+    directions = np.cos(np.pi * (np.arange(64) + 0.5) / 64)
+    y = np.cos(x[:, None] * directions).mean(1) * np.exp(-((x / _TAPER) ** 2))
+    return np.stack([y[1:-1], (y[2:] - y[:-2]) / 2, (y[2:] + y[:-2]) / 2 - y[1:-1]], axis=1)
+
+
+_TABLE = _tabulate()
+
+
+@inline
+def jakes(angle: float) -> float:
+    """Return the fading's correlation over a time τ, given ωτ."""
+    place = (abs(angle) if abs(angle) < _TABLE_END else _TABLE_END) * (1.0 / _TABLE_STEP)
+    at = np.uintp(place + 0.5)
+    rest = place - at
+    return _TABLE[at, 0] + rest * (_TABLE[at, 1] + rest * _TABLE[at, 2])
+
+
+@leaf
+def correlation(angles: Lanes, work: Record) -> Lanes:
+    """Return `jakes` in each lane."""
+    store(work.square, (0, 0, 0, 0), angles)
+    for seat in range(WIDTH):
+        work.square[0, 0, 0, seat] = jakes(work.square[0, 0, 0, seat])
+    return load(work.square, (0, 0, 0, 0))
+
+
+@leaf
+def _difference(block: Block, room: Room, lag: int) -> tuple[Lanes, Lanes]:
+    """Return D between the newest samples and those `lag` before, and their τ. Both are NaN where none is.
+
+    Links count alike unless they are noisy. Those whose samples are further apart than the rest are left out.
+    """
+    shortest = filled(math.inf)
+    for link in block.links:
+        apart_s = load(link.time_s, (0, 0)) - load(link.time_s, (lag, 0))
+        shortest = below(
+            0.5, get(link.fresh) * load(link.count, (lag, 0)), least(apart_s, shortest), shortest
+        )
+    moved = whole = lag_s = filled(0.0)
+    for rrh, link in enumerate(block.links):
+        apart_s = load(link.time_s, (0, 0)) - load(link.time_s, (lag, 0))
+        counts = below(0.5, get(link.fresh) * load(link.count, (lag, 0)), 1.0, 0.0)
+        counts = below(apart_s, 1.3 * shortest, counts, 0.0)
+        distance = power = filled(0.0)
+        for e in range(room.edges[rrh], room.edges[rrh + 1] if summed(counts) else 0):
+            (a, b), (c, d) = get_pair(block.history[0], e), get_pair(block.history[lag], e)
+            distance += (a - c) * (a - c) + (b - d) * (b - d)
+            power += a * a + b * b + c * c + d * d
+        weight = counts / (get(link.mean_power) + 10.0 * get(link.stated_error) + 1e-290)
+        moved, whole, lag_s = (
+            moved + weight * distance,
+            whole + weight * power,
+            lag_s + weight * power * apart_s,
+        )
+    return moved / whole, lag_s / whole
+
+
+@leaf
+def _best(user: Record, seat: int, usual: float, gap_s: float) -> float:
+    """Return the speed that fits a user's sums best."""
+    best, least_misfit, log_usual, weight = usual, math.inf, math.log(usual), user.lag_weight[seat]
+    for at in range(DOPPLERS):
+        total = user.misfit[at, seat]
+        noise = min(_NOISE_SHARE * max(total, 0.0) / weight, _MOST_NOISE)
+        misfit = user.squared_misfit[at, seat] - noise * (2.0 * total - noise * weight)
+        misfit *= 1.0 + _CONFORMITY * (_LOG_CANDIDATES[at] - log_usual) ** 2
+        if misfit < least_misfit and (at == 0 or _CANDIDATES[at] * gap_s < _RESOLVED):
+            best, least_misfit = _CAUTION * _CANDIDATES[at], misfit
+    return best
+
+
+@leaf
+def measure(block: Block, room: Room, sounded: Lanes, usual: Record) -> None:
+    """Bring the speed of the users who were `sounded` up to date with their newest samples."""
+    user, due = block.user, room.work.vector[0]
+    for seat in range(WIDTH):
+        samples = int(user.samples[seat])
+        due[seat] = lane(sounded, seat) * (samples < _YOUNG or samples % _EVERY == 0)
+    if not summed(load(due, (0,))):
+        return
+    gaps_s = filled(0.0)
+    for lag in _LAGS:
+        differences, lags_s = _difference(block, room, lag)
+        gaps_s = lags_s if lag == 1 else gaps_s
+        for seat in range(WIDTH):
+            difference, lag_s, kept = lane(differences, seat), lane(lags_s, seat), _KEPT if lag == 1 else 1.0
+            if due[seat] and difference >= 0.0:
+                user.lag_weight[seat] = kept * user.lag_weight[seat] + 1.0 / lag
+                for at in range(DOPPLERS):
+                    misfit = difference - 1.0 + jakes(_CANDIDATES[at] * lag_s)
+                    user.misfit[at, seat] = kept * user.misfit[at, seat] + misfit / lag
+                    user.squared_misfit[at, seat] = kept * user.squared_misfit[at, seat] + misfit**2 / lag
+    for seat in range(WIDTH):
+        if due[seat] and lane(gaps_s, seat) > 0.0:
+            user.doppler[seat] = _best(user, seat, usual.doppler, lane(gaps_s, seat))
+            usual.measured += 1.0
+            usual.doppler *= (user.doppler[seat] / usual.doppler) ** max(1.0 / usual.measured, _USUAL_STEP)

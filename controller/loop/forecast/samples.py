@@ -1,0 +1,149 @@
+"""Tells a new sample of a link from a repeated one, and keeps it with the time at which it was measured."""
+
+from typing import NamedTuple
+
+from controller.loop.forecast.state import SPAN, Block, Record, Room, get, get_pair, put, put_pair
+from controller.solver.linalg.jit import leaf
+from controller.solver.linalg.lanes import Lanes, below, filled, least, load, most, store, summed
+from protocol.messages import Bools, Complexes, Floats
+
+_ROUNDING = 1e-6  # of a power: single precision and a new phase change it by less
+_SAME_TIME_S = 1e-7
+_LONGEST_REPEAT_S = 0.1  # a noisy estimate that stands still for longer is taken to be a still channel
+_RECENT_S = 0.045  # the memory of a link's recent power
+_FADE, _MEAN_FADES, _MEAN_S = 3.0, 60.0, 2.0  # a fade lasts so many radians; the mean's memory is the shorter
+# Samples closer than both of these are averaged, so that the few that are kept reach far enough back.
+_CLOSE_RADIANS, _CLOSE_SHARE = 0.5, 0.45  # of the fading, and of the delay
+_FIRST_NOISE = 1e-3
+
+
+class Csi(NamedTuple):
+    """What a report says of the channel."""
+
+    channel: Complexes  # (F, K, N)
+    error: Floats  # (K, L), or no rows
+    noise_w: Floats  # (K,)
+    user_age_s: Floats  # (K,), or empty
+    rrh_age_s: Floats  # (L,)
+    active: Bools  # (L,)
+    time_s: float
+    delay_s: float
+    elapsed_s: float  # since the last report
+
+
+@leaf
+def _gather(csi: Csi, block: Block, room: Room) -> None:
+    """Copy the block's rows of the report into lanes. An empty seat hears nothing."""
+    subbands, ages_s = len(csi.channel), room.work.vector[0]
+    for e in range(len(room.arrival) if block.rows[-1] < 0 else 0):
+        put_pair(room.arrival, e, filled(0.0), filled(0.0))
+    for seat, row in enumerate(block.rows):
+        if row < 0:
+            break
+        ages_s[seat] = csi.user_age_s[row] if len(csi.user_age_s) else 0.0
+        for f in range(subbands):
+            for a, value in enumerate(csi.channel[f, row]):
+                room.arrival[a * subbands + f, 0, seat] = value.real
+                room.arrival[a * subbands + f, 1, seat] = value.imag
+        for rrh, link in enumerate(block.links):
+            link.stated_error[seat] = csi.error[row, rrh] if len(csi.error) else 0.0
+    for rrh, link in enumerate(block.links):
+        power = filled(0.0)
+        for e in range(room.edges[rrh], room.edges[rrh + 1]):
+            real, imaginary = get_pair(room.arrival, e)
+            power += real * real + imaginary * imaginary
+        put(link.arrival_power, power * (1.0 / (room.edges[rrh + 1] - room.edges[rrh])))
+        put(link.arrival_s, csi.time_s - most(load(ages_s, (0,)), csi.rrh_age_s[rrh]))
+
+
+@leaf
+def _has_changed(link: Record) -> Lanes:
+    now, before = get(link.arrival_power), get(link.newest_power)
+    return below(_ROUNDING * before, most(now - before, before - now), 1.0, 0.0)
+
+
+@leaf
+def receive(csi: Csi, block: Block, room: Room, rrh_sampled_s: Floats) -> Lanes:
+    """Mark the links that the report has a new sample of, and return 1 for each user who has any.
+
+    CSI that has changed is new. CSI that has not is new if its age says so, and its RRH has sounded since
+    `rrh_sampled_s` (L,). But a noisy estimate that stands still on all links is a repeat, whatever its age.
+    """
+    _gather(csi, block, room)
+    user, changed, noisy, sounded = block.user, filled(0.0), filled(0.0), filled(0.0)
+    for link in block.links:
+        changed, noisy = most(changed, _has_changed(link)), most(noisy, get(link.stated_error))
+    repeat = below(1.5, get(user.changes), below(0.0, noisy * csi.delay_s, 1.0 - changed, 0.0), 0.0)
+    repeat = below(csi.time_s - get(user.sampled_s), _LONGEST_REPEAT_S, repeat, 0.0)
+    for rrh, link in enumerate(block.links):
+        has_sounded = csi.time_s - csi.rrh_age_s[rrh] - rrh_sampled_s[rrh] > 0.5 * csi.elapsed_s
+        gap_s, known = get(link.arrival_s) - load(link.time_s, (0, 0)), get(link.newest_power)
+        fresh = most(
+            _has_changed(link),
+            below(0.5 * csi.elapsed_s, gap_s, 1.0 - repeat if has_sounded else filled(0.0), 0.0),
+        )
+        # A sample that is no later than the last, or that follows silence, starts the history afresh.
+        forget = below(0.0, known, below(_SAME_TIME_S, gap_s, 0.0, fresh), 1.0)
+        for i in range(SPAN if summed(forget) else 0):
+            store(link.count, (i, 0), load(link.count, (i, 0)) * (1.0 - forget))
+        fresh = below(0.0, get(link.arrival_power) + known, fresh, 0.0)
+        put(link.fresh, fresh)
+        put(link.run, (get(link.run) * (1.0 - forget) + fresh) * (1.0 * csi.active[rrh]))
+        sounded = most(sounded, fresh)
+    put(user.changes, get(user.changes) + changed)
+    put(user.samples, get(user.samples) + sounded)
+    put(user.sampled_s, below(0.5, sounded, filled(csi.time_s), get(user.sampled_s)))
+    return sounded
+
+
+@leaf
+def _track_power(link: Record, doppler: Lanes) -> None:
+    """Take the arrival into the link's means. Samples within one fade count as one."""
+    fresh, power, known = get(link.fresh), get(link.arrival_power), load(link.count, (0, 0))
+    gap_s = below(0.5, known, (get(link.arrival_s) - load(link.time_s, (0, 0))) * fresh, fresh * 1e9)
+    fades = gap_s * doppler * (1.0 / _FADE)
+    weight = least(most(fades, gap_s * (1.0 / _MEAN_S)), 1.0)
+    evidence = (
+        get(link.evidence) / (1.0 + most(fades * (1.0 / _MEAN_FADES), gap_s * (1.0 / _MEAN_S))) + weight
+    )
+    mean, recent = get(link.mean_power), get(link.recent_power)
+    put(link.evidence, evidence)
+    put(link.mean_power, most(mean + (power - mean) * (weight / (evidence + 1e-290)), 0.0))
+    share = most(gap_s / (gap_s + _RECENT_S), fresh / most(get(link.run), 1.0))
+    put(link.recent_power, most(recent + (power - recent) * share, 0.0))
+    put(link.newest_power, below(0.5, fresh, power, get(link.newest_power)))
+    put(link.noise, below(0.5, known, get(link.noise), _FIRST_NOISE))
+
+
+@leaf
+def keep(block: Block, room: Room, rrh: int, delay_s: float) -> None:
+    """Make the arrival the newest sample, where it is fresh. The one that it displaces may be averaged in."""
+    link, history, doppler = block.links[rrh], block.history, get(block.user.doppler)
+    _track_power(link, doppler)
+    fresh, newest, second = get(link.fresh), load(link.count, (0, 0)), load(link.count, (1, 0))
+    close_s = least(_CLOSE_RADIANS / doppler, _CLOSE_SHARE * delay_s)
+    merge = below(load(link.time_s, (1, 0)) - load(link.time_s, (2, 0)), close_s, fresh, 0.0)
+    merge = below(0.5, load(link.count, (2, 0)), merge, 0.0)
+    for i in range(SPAN - 1, 0, -1):
+        # Each slot moves this share of the way to the one before it.
+        share = fresh - merge + (merge / (second + 1.0) if i == 1 else filled(0.0))
+        time_s = load(link.time_s, (i, 0))
+        store(link.time_s, (i, 0), time_s + (load(link.time_s, (i - 1, 0)) - time_s) * share)
+        store(
+            link.count,
+            (i, 0),
+            below(0.5, fresh - merge, load(link.count, (i - 1, 0)), load(link.count, (i, 0))),
+        )
+        for e in range(room.edges[rrh], room.edges[rrh + 1]):
+            (a, b), (c, d) = get_pair(history[i], e), get_pair(history[i - 1], e)
+            put_pair(history[i], e, a + (c - a) * share, b + (d - b) * share)
+    store(link.count, (1, 0), load(link.count, (1, 0)) + merge)
+    store(link.count, (0, 0), most(newest, fresh))
+    store(link.time_s, (0, 0), below(0.5, fresh, get(link.arrival_s), load(link.time_s, (0, 0))))
+    moved = filled(0.0)
+    for e in range(room.edges[rrh], room.edges[rrh + 1]):
+        (a, b), (c, d) = get_pair(history[0], e), get_pair(room.arrival, e)
+        moved += (a - c) * (a - c) + (b - d) * (b - d)
+        put_pair(history[0], e, below(0.5, fresh, c, a), below(0.5, fresh, d, b))
+    still = below(moved, _ROUNDING * _ROUNDING * get(link.arrival_power), newest, 0.0)
+    put(link.still, below(0.5, fresh, still, get(link.still)))

@@ -1,0 +1,119 @@
+"""What the forecast remembers. Users sit in blocks of WIDTH, and each field holds one lane for each of them.
+
+A complex value is a pair of such lanes. A link's entries are its antennas on all subbands, which fade alike.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from controller.solver.linalg.jit import inline
+from controller.solver.linalg.lanes import WIDTH, Lanes, load, store
+from protocol.messages import Floats
+
+ORDER = 8  # the samples that a forecast is made from
+SPAN = ORDER + 1  # those that are kept: with one more, a predictor can be checked
+PAIRS = SPAN * (SPAN + 1) // 2  # of those, as a lower triangle, row by row
+DOPPLERS = 56  # the speeds that are told apart
+
+Record = Any
+Pair = tuple[Lanes, Lanes]
+
+
+def _fields(**shapes: tuple[int, ...]) -> np.dtype[Any]:
+    return np.dtype((np.record, [(name, float, (*shape, WIDTH)) for name, shape in shapes.items()]))
+
+
+LINK = _fields(
+    time_s=(SPAN,),  # of each sample, the newest first
+    count=(SPAN,),  # the soundings that each is the mean of; 0 where there is none yet
+    run=(),  # the samples since the RRH was last not active
+    still=(),  # 1 where the newest is just the one before
+    newest_power=(),  # mean |h|² of the newest
+    recent_power=(),  # and of those in about one fade
+    mean_power=(),  # and over the fading
+    evidence=(),  # how many independent fades are behind that
+    stated_error=(),  # the report's `channel_error`
+    noise=(),  # the share of a sample's power that no other sample foretells
+    doppler=(),  # the user's, in rad/s, when `factor` was made
+    factor=(ORDER, ORDER),  # the Cholesky factor of the samples' correlation, with its diagonal inverted
+    step_s=(),  # between the samples where they are even, and else 0
+    learnt_step_s=(),  # that of the samples behind `moments`
+    products=(PAIRS, 2),  # Σ conj(x_i) x_j over the entries, for the samples i ≥ j
+    moments=(PAIRS, 2),  # their running sums
+    taps=(ORDER, 2),
+    residual=(),  # the share of the next sample's power that the taps miss
+    arrival_s=(),  # the sample time of what the present report holds
+    arrival_power=(),  # its mean |h|²
+    fresh=(),  # 1 where that is a new sample
+    expected_error=(),  # of the forecast for that time, as a share of the power
+)
+
+USER = _fields(
+    samples=(),  # how many have come
+    changes=(),  # and how many of those differed from the one before
+    sampled_s=(),  # when the newest was measured
+    doppler=(),  # the largest shift, in rad/s
+    flattery=(),  # the true error of its links' taps, over their residual
+    lag_weight=(),  # running sums that rate each speed: see `doppler`
+    misfit=(DOPPLERS,),
+    squared_misfit=(DOPPLERS,),
+    phase_weight=(),  # running sums that tell whether its phase is arbitrary: see `phase`
+    explained=(),
+    jumpiness=(),
+    turned=(),  # 1 where it is
+)
+
+# Room to work in.
+WORK = _fields(weights=(ORDER, 2), vector=(SPAN,), square=(SPAN, SPAN, 2))
+
+# What users have in common, and a newcomer starts from. These are plain numbers.
+USUAL = np.dtype(
+    (np.record, [(name, float) for name in ("doppler", "measured", "jumpiness", "agreement", "error")])
+)
+
+
+class Block(NamedTuple):
+    """WIDTH users. E counts the entries of all L links, antenna by antenna."""
+
+    rows: Any  # (WIDTH,), each user's row in the report, or −1 for an empty seat
+    user: Record
+    links: Record  # (L,)
+    history: Floats  # (SPAN, E, 2, WIDTH), the samples
+    steps: Floats  # (E, 2, WIDTH), the newest one as it came, times the conjugate of the one before
+    turn: Floats  # (F, 2, WIDTH), the phase by which what arrives is turned
+
+
+class Room(NamedTuple):
+    """What each block uses in turn."""
+
+    edges: Any  # (L + 1,), where each link's entries start
+    work: Record
+    arrival: Floats  # (E, 2, WIDTH), the report's channel
+    expected: Floats  # (E, 2, WIDTH), a forecast
+    match: Floats  # (F, 2, WIDTH), how the two correlate
+
+
+@inline
+def get(field: Floats) -> Lanes:
+    """Return a field that holds one number for each user."""
+    return load(field, (0,))
+
+
+@inline
+def put(field: Floats, value: Lanes) -> None:
+    """Write such a field."""
+    store(field, (0,), value)
+
+
+@inline
+def get_pair(array: Floats, at: int) -> Pair:
+    """Return one of an array's complex values."""
+    return load(array, (at, 0, 0)), load(array, (at, 1, 0))
+
+
+@inline
+def put_pair(array: Floats, at: int, real: Lanes, imaginary: Lanes) -> None:
+    """Write one of them."""
+    store(array, (at, 0, 0), real)
+    store(array, (at, 1, 0), imaginary)

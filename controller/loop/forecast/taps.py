@@ -1,0 +1,119 @@
+"""A link's own one-step predictor, fitted by least squares while its samples come evenly.
+
+It starts from Jakes' correlation and then assumes no model. Its taps are complex, so they follow the shift of
+a strong path: in line of sight, or on a few ray-traced paths, they miss a half to a quarter as much power.
+"""
+
+from controller.loop.forecast.doppler import correlation
+from controller.loop.forecast.state import (
+    ORDER,
+    PAIRS,
+    SPAN,
+    Block,
+    Record,
+    Room,
+    get,
+    get_pair,
+    put,
+    put_pair,
+)
+from controller.solver.linalg.jit import leaf
+from controller.solver.linalg.lanes import Lanes, below, filled, least, load, most, root, store, summed
+
+_KEPT = 0.995  # of the moments, at each sample
+_MODEL_SAMPLES = 3.0  # what Jakes' correlation counts for beside a link's own samples
+# A sample may be off the beat by the larger of these, and by a quarter of a step at most.
+_JITTER_SHARE, _JITTER_RADIANS = 0.02, 0.03
+# Where a user is turned to its own forecast, nothing corrects their common phase. This noise keeps it stable.
+_DAMPING = 1e-3
+_NEW_RATE = 0.1  # a step that differs by this share voids what was learnt
+
+
+@leaf
+def _even_step_s(link: Record, doppler: Lanes) -> Lanes:
+    """Return the time between the link's samples, or 0 where they are uneven or too few."""
+    newest_s, off_s = load(link.time_s, (0, 0)), filled(0.0)
+    step_s = (newest_s - load(link.time_s, (ORDER, 0))) * (1.0 / ORDER)
+    for i in range(1, ORDER):
+        late_s = newest_s - load(link.time_s, (i, 0)) - step_s * float(i)
+        off_s = most(off_s, most(late_s, 0.0 - late_s))
+    for i in range(SPAN):
+        count = load(link.count, (i, 0))
+        step_s = below(0.5, count, below(count, 1.5, step_s, 0.0), 0.0)
+    return below(
+        off_s, least(most(_JITTER_SHARE * step_s, _JITTER_RADIANS / doppler), 0.25 * step_s), step_s, 0.0
+    )
+
+
+@leaf
+def learn(block: Block, room: Room, rrh: int) -> Lanes:
+    """Add the newest samples to the link's moments. Return 1 where their spacing is not as it was."""
+    link, history, fresh = block.links[rrh], block.history, get(block.links[rrh].fresh)
+    for i in range(SPAN - 1, -1, -1):
+        # Each pair is one sample older than it was, so only those with the newest are worked out.
+        first = i * (i + 1) // 2
+        for j in range(1, i + 1):
+            (a, b), (c, d) = get_pair(link.products, first + j), get_pair(link.products, first + j - i - 1)
+            put_pair(link.products, first + j, below(0.5, fresh, c, a), below(0.5, fresh, d, b))
+        real = imaginary = filled(0.0)
+        for e in range(room.edges[rrh], room.edges[rrh + 1]):
+            (p, q), (x, y) = get_pair(history[i], e), get_pair(history[0], e)
+            real, imaginary = real + (p * x + q * y), imaginary + (p * y - q * x)
+        put_pair(link.products, first, real, imaginary)
+
+    before_s, learnt_s = get(link.step_s), get(link.learnt_step_s)
+    step_s = below(0.5, fresh, _even_step_s(link, get(block.user.doppler)), before_s)
+    even = below(0.0, step_s, fresh, 0.0)
+    same_rate = below(most(step_s - learnt_s, learnt_s - step_s), _NEW_RATE * step_s, 1.0, 0.0)
+    kept = below(0.5, even, same_rate * _KEPT, 1.0)
+    for at in range(PAIRS if summed(even) else 0):
+        (a, b), (c, d) = get_pair(link.moments, at), get_pair(link.products, at)
+        put_pair(link.moments, at, a * kept + c * even, b * kept + d * even)
+    put(link.step_s, step_s)
+    put(link.learnt_step_s, below(0.0, kept, learnt_s, step_s))
+    return fresh - below(0.0, before_s, even * same_rate, 0.0)
+
+
+@leaf
+def _factorise(link: Record, entries: float, turned: Lanes, work: Record) -> None:
+    """Factor the link's moments plus the model's, with the newest sample last and the diagonal inverted."""
+    own = load(link.moments, (0, 0, 0))
+    model = most(get(link.recent_power), 1e-290) * (_MODEL_SAMPLES * entries)
+    store(work.vector, (0, 0), model * (1.0 + get(link.noise)) + own * turned * _DAMPING)
+    for lag in range(1, SPAN):
+        store(
+            work.vector,
+            (lag, 0),
+            model * correlation(get(link.doppler) * get(link.step_s) * float(lag), work),
+        )
+    scale = 1.0 / (own + load(work.vector, (0, 0)))
+    for i in range(SPAN):
+        for j in range(i + 1):
+            row, column = ((i + 1, j + 1) if i < ORDER else (j + 1, 0)) if j < ORDER else (0, 0)
+            real, imaginary = get_pair(link.moments, row * (row + 1) // 2 + column)
+            real = (real + load(work.vector, (row - column, 0))) * scale
+            imaginary *= scale * (-1.0 if i == ORDER else 1.0)
+            for n in range(j):
+                (a, b), (c, d) = get_pair(work.square[i], n), get_pair(work.square[j], n)
+                real, imaginary = real - (a * c + b * d), imaginary - (b * c - a * d)
+            if j < i:
+                pivot = load(work.square, (j, j, 0, 0))
+                put_pair(work.square[i], j, real * pivot, imaginary * pivot)
+            else:
+                store(work.square, (i, i, 0, 0), 1.0 / root(most(real, 0.0) + 1e-9))
+
+
+@leaf
+def fit(link: Record, entries: float, turned: Lanes, work: Record) -> None:
+    """Solve the normal equations for the link's taps and their residual."""
+    _factorise(link, entries, turned, work)
+    residual = filled(1.0)
+    for i in range(ORDER - 1, -1, -1):
+        real, imaginary = get_pair(work.square[ORDER], i)
+        residual, imaginary = residual - (real * real + imaginary * imaginary), 0.0 - imaginary
+        for n in range(i + 1, ORDER):
+            (a, b), (c, d) = get_pair(work.square[n], i), get_pair(link.taps, n)
+            real, imaginary = real - (a * c + b * d), imaginary - (a * d - b * c)
+        pivot = load(work.square, (i, i, 0, 0))
+        put_pair(link.taps, i, real * pivot, imaginary * pivot)
+    put(link.residual, most(residual, 0.0))
