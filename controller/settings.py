@@ -31,6 +31,7 @@ class Settings:
         hysteresis: Charge a switch its cost, keep a reserve and honour `min_dwell_s`.
         users_per_rrh: For `threshold`, the load that one active RRH is meant to carry.
         min_active_rrhs: For `threshold`, the RRHs that stay on under any load.
+        service_target: The share that `auto` aims to serve, in the long run, of what `all-on` would.
     """
 
     method: str = "auto"
@@ -46,6 +47,7 @@ class Settings:
     hysteresis: bool = True
     users_per_rrh: float = 1.0
     min_active_rrhs: int = 2
+    service_target: float = 0.99
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -59,6 +61,7 @@ class Settings:
             ("seed", self.seed >= 0, "0 or more"),
             ("period_s", 0 <= self.period_s < math.inf, "0 or more"),
             ("outage_target", 0 < self.outage_target < 0.5, "in (0, 0.5)"),
+            ("service_target", 0.5 <= self.service_target < 1, "at least 0.5 and below 1"),
             ("min_dwell_s", 0 <= self.min_dwell_s < math.inf, "0 or more"),
             ("users_per_rrh", 0 < self.users_per_rrh < math.inf, "above 0"),
             ("min_active_rrhs", self.min_active_rrhs >= 0, "0 or more"),

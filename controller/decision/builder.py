@@ -10,7 +10,7 @@ from controller.decision.problem import Problem
 from controller.decision.serving import ServingSets
 from controller.solver.budget import Budget, step_work
 from controller.solver.choose import choose, is_crowd
-from controller.solver.downlink import Downlink, Fronthaul
+from controller.solver.downlink import NO_FADING, Downlink, Fronthaul
 from controller.solver.interface import Needs
 from protocol.messages import MAX_SINR_DB, Bools, Complexes, Floats, Ints, ReportedRrhs, ReportedUsers
 
@@ -68,9 +68,13 @@ class Builder:
         """Whether the groups are large, and on one subband."""
         return self.subbands == 1 and is_crowd(self.group)
 
-    def downlink(self, channel: Complexes, error: Floats, target: Floats) -> Downlink:
+    def downlink(
+        self, channel: Complexes, error: Floats, target: Floats, fading: Floats = NO_FADING
+    ) -> Downlink:
         """Return the downlink on a `channel` (F, K, N) and an `error` (K, L) that are over the noise."""
-        return Downlink(channel, error, self.owner, self.group, self.groups, target, self.limit, self.cap)
+        return Downlink(
+            channel, error, self.owner, self.group, self.groups, target, self.limit, self.cap, fading
+        )
 
     def problem(
         self,

@@ -10,7 +10,7 @@ import numpy as np
 from controller.decision.serving import ServingSets
 from controller.solver.budget import Budget
 from controller.solver.choose import choose
-from controller.solver.downlink import Downlink, Fronthaul
+from controller.solver.downlink import FADING_GAIN, Downlink, Fronthaul
 from controller.solver.interface import Request, Solution, Solver, WarmStart
 from controller.solver.verify import is_valid
 from protocol.messages import Bools, Complexes, Floats, Ints
@@ -98,7 +98,10 @@ class Problem:
 
     @cached_property
     def _gains_by_subband(self) -> Floats:
-        return self.by_rrh(self.downlink.channel)
+        downlink, gains = self.downlink, self.by_rrh(self.downlink.channel)
+        if len(downlink.fading):
+            gains += FADING_GAIN * downlink.fading[:, None] * downlink.error * np.bincount(downlink.owner)
+        return gains
 
     def by_rrh(self, array: Complexes) -> Floats:
         """Sum |entry|² over each RRH's antennas, on the last axis of a channel or of beams."""

@@ -67,7 +67,7 @@ def dearest(problem: Problem, served: Bools, failure: Solution | None) -> Ints:
     return (-burdens(problem, served, failure)).argsort(kind="stable")
 
 
-def _excess(problem: Problem, served: Bools, failure: Solution | None) -> int:
+def excess(problem: Problem, served: Bools, failure: Solution | None) -> int:
     """Return how many users to turn away: more where the failure missed by far, or the budget is spent."""
     budget, count = problem.budget, int(np.count_nonzero(served))
     share = 2 if budget.work > budget.hard_limit / 2 else 4
@@ -100,4 +100,4 @@ def repair(
         elif not refine and failure and failure.status == Status.NO_BEAMS:
             refine = True  # the users may well fit, although randomisation has found them no beams
         else:
-            served = flipped(served, *dearest(problem, served, failure)[: _excess(problem, served, failure)])
+            served = flipped(served, *dearest(problem, served, failure)[: excess(problem, served, failure)])

@@ -38,7 +38,7 @@ class ServingSets:
     former: Bools | None = None
     held: bool = False
     work: float = 0.0
-    _chosen: dict[bytes, Bools] = field(default_factory=dict)
+    _chosen: dict[bytes, Bools] = field(default_factory=dict, init=False)
 
     def links(self, on: Bools, served: Bools) -> Bools:
         """Return the serving sets for these RRHs and users. A group that finds no room has an empty one."""

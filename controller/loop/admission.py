@@ -12,14 +12,18 @@ from controller.loop.planning.planner import Proposal
 from controller.loop.service import Service
 from controller.loop.snapshot import Snapshot
 from controller.solver.interface import Solution
-from protocol.messages import Bools
+from protocol.messages import Bools, UserId
+
+_OUTRANKS = 1.0 + 10 * tuning.INCUMBENCY
 
 
 class Admission:
     """Tries thinner margins, then turns users away, and lets those who wait back in by turns."""
 
     def __init__(self) -> None:
-        self._next, self._batch = 0, 1  # where in the queue the retries resume, and how many users each takes
+        self._batch = 1  # how many users a retry takes
+        self._sinr: list[float] = []  # what each user could get alone, over its target
+        self._failed_at: dict[UserId, float] = {}  # that figure when each waiting user last failed to fit
         self._credit = tuning.FIRST_CREDIT  # reports that may yet go out with thin margins
 
     def keep(self, plan: Plan) -> Plan:
@@ -56,8 +60,7 @@ class Admission:
             proposed = news.admitted(snapshot.users.ids)
             if problem.priority.dot(proposed) > plan.admitted_priority * (1 + 1e-12):
                 plan = serve(problem, on, proposed, plan.start)[0] or plan
-        # On a forecast, the next report is soon enough to retry those who have only just been dropped.
-        return self._retry(problem, plan) if tracked or snapshot.exact else plan
+        return self._retry(snapshot.users.ids, problem, plan, last.asked & ~plan.served)
 
     def _with_thin_margins(self, snapshot: Snapshot, problem: Problem) -> Plan | None:
         """Return a plan that serves everyone with a part of their margins, and pay for trying."""
@@ -67,11 +70,23 @@ class Admission:
         self._credit -= 1 if plan else tuning.FAILED_THINNING_CREDIT
         return plan
 
-    def _retry(self, problem: Problem, plan: Plan) -> Plan:
+    def _queue(self, ids: list[UserId], problem: Problem, plan: Plan, dropped: Bools) -> list[int]:
+        """Return the waiting users, first those whose channel has gained most since they last failed."""
+        downlink = problem.downlink
+        noise = 1.0 / downlink.limit + (downlink.error if len(downlink.error) else 0.0)
+        self._sinr = ((problem.gains / noise) @ plan.on / downlink.target + 1e-100).tolist()
+        waiting, before = np.flatnonzero(~plan.served).tolist(), self._failed_at
+        self._failed_at = {
+            ids[k]: self._sinr[k] if dropped[k] else tuning.GRUDGE * before.get(ids[k], 0.0) for k in waiting
+        }
+        gain = {k: self._sinr[k] / (self._failed_at[ids[k]] + 1e-200) for k in waiting}
+        # On a forecast, a report that had to drop somebody has no room for a user who is as it was.
+        least = tuning.FRESH_GAIN if dropped.any() and problem.solver.needs.forecast else 0.0
+        return sorted((k for k in waiting if gain[k] > least), key=lambda k: -gain[k])
+
+    def _retry(self, ids: list[UserId], problem: Problem, plan: Plan, dropped: Bools) -> Plan:
         """Let waiting users in by turns: more at a time while they fit, and fewer when they do not."""
-        queue, attempts = np.flatnonzero(~plan.served).tolist(), tuning.RETRIES
-        first = self._next % max(len(queue), 1)
-        queue = queue[first:] + queue[:first]
+        queue, attempts = self._queue(ids, problem, plan, dropped), tuning.RETRIES
         # One attempt is made however late it is, or a loop that is always late would lose users for good.
         first_attempt = problem.budget.work < problem.budget.most_work
         while queue and attempts and (first_attempt or not problem.budget.spent):
@@ -79,7 +94,7 @@ class Admission:
             batch = queue[: self._batch]
             found, _ = serve(problem, plan.on, flipped(plan.served, *batch), plan.start)
             if found or len(batch) == 1:
-                queue, self._next = queue[len(batch) :], self._next + (found is None)
+                queue, self._failed_at[ids[batch[0]]] = queue[len(batch) :], self._sinr[batch[0]]
             plan, attempts = found or plan, attempts - (found is None)
             self._batch = len(batch) + 1 + len(batch) // 2 if found and queue else math.ceil(len(batch) / 2)
         return plan
@@ -90,7 +105,14 @@ def _shed(problem: Problem, last: Service, failure: Solution | None) -> Plan:
     kept = last.served if last.served.any() else last.asked & problem.reachable()
     if (kept == last.asked).all():
         kept = flipped(kept, dearest(problem, kept, failure)[0])
-    return repair(problem, problem.available, kept, start=last.start)
+    plan = repair(problem, problem.available, kept, start=last.start)
+    # Those of low priority go first, even for somebody who turns out not to fit at all. Then they come back.
+    dropped = kept & ~plan.served
+    vain = dropped & (problem.priority > _OUTRANKS * problem.priority.min(where=dropped, initial=math.inf))
+    if not vain.any() or problem.budget.spent:
+        return plan
+    without = repair(problem, problem.available, kept & ~vain, start=last.start)
+    return without if without.beats(plan) else plan
 
 
 def borrow(

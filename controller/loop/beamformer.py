@@ -8,6 +8,7 @@ from controller.decision.problem import Plan, Problem
 from controller.decision.recovery import serve
 from controller.loop import tuning
 from controller.loop.admission import Admission, borrow
+from controller.loop.margin import Margin
 from controller.loop.pacing import Deadline
 from controller.loop.planning.planner import Proposal
 from controller.loop.planning.plans import Plans
@@ -17,7 +18,7 @@ from controller.loop.switching import Switches
 from controller.solver.budget import Budget, step_work
 from controller.solver.downlink import Downlink
 from controller.solver.interface import Accuracy, Request, Solution
-from protocol.messages import Bools, Floats
+from protocol.messages import Bools
 
 
 class Beamformer:
@@ -29,13 +30,13 @@ class Beamformer:
         self._steady: tuple[Builder, Problem] | None = None  # the last problem, if it left nothing to decide
 
     def form(
-        self, snapshot: Snapshot, margin_db: Floats, switches: Switches, plans: Plans, deadline: Deadline
+        self, snapshot: Snapshot, margin: Margin, switches: Switches, plans: Plans, deadline: Deadline
     ) -> tuple[Plan, Service]:
         """Return beams from the live RRHs and from those on standby that are needed, and how they serve."""
         last, changed = snapshot.last, switches.changed or plans.proposal is not self._proposal
         proposal = self._proposal = plans.proposal
         budget = Budget(tuning.REPORT_WORK, deadline.clock, deadline.search_ends_s, 2 * tuning.REPORT_WORK)
-        downlink, failure = snapshot.downlink(snapshot.forecast.error, margin_db), None
+        downlink, failure = snapshot.downlink(snapshot.forecast.error, margin), None
 
         # The usual report only asks the last one's solver again. Posing it anew adds 5% to a round trip.
         if self._steady and self._steady[0] is snapshot.builder and not (switches.changed or snapshot.exact):

@@ -6,6 +6,7 @@ import numpy as np
 
 from controller.decision.builder import EXACT
 from controller.decision.problem import Plan
+from controller.loop.margin import Margin
 from controller.loop.pacing import Deadline
 from controller.loop.snapshot import Snapshot
 from controller.loop.switching import Switches
@@ -14,12 +15,13 @@ from protocol.errors import RunError
 from protocol.messages import Command, Complexes
 
 
-def verified(snapshot: Snapshot, plan: Plan, beams: Complexes) -> Complexes:
+def verified(snapshot: Snapshot, plan: Plan, beams: Complexes, margin: Margin) -> Complexes:
     """Return the beams at the wire's precision, once they hold on the forecast channel with no margin."""
-    builder = snapshot.builder
+    builder, forecast = snapshot.builder, snapshot.forecast
     if snapshot.report.form == "complex64":
         beams = beams.astype(np.complex64).astype(complex)
-    promised = builder.downlink(snapshot.forecast.channel, EXACT, builder.target)
+    error = forecast.error if len(margin.fading) and forecast.error is not None else EXACT
+    promised = builder.downlink(forecast.channel, error, builder.target, margin.fading)
     if not is_valid(promised, builder.fronthaul, plan.on, plan.served, beams):
         raise RunError("the beams failed verification: the channel's gains span more than can be resolved")
     return beams

@@ -7,6 +7,7 @@ from controller.loop.forecast.forecaster import Forecaster
 from controller.loop.headroom import add_headroom
 from controller.loop.margin import Margins
 from controller.loop.pacing import Deadline, Pacing
+from controller.loop.planning.caution import outage_target
 from controller.loop.planning.plans import Plans
 from controller.loop.planning.policies import Policy
 from controller.loop.service import Service
@@ -49,12 +50,14 @@ class ControlLoop:
         snapshot = Snapshot(report, forecast, self._users, builder, margins, self._service, self._settings)
         plans.update(snapshot)
         switches = self._switchboard.switch(report, plans.wanted, plans.lasting)
-        margin_db = snapshot.margins_db(forecast.error, switches.live)
-        plan, self._service = self._beamformer.form(snapshot, margin_db, switches, plans, self._deadline)
+        margin = snapshot.margin(forecast.error, switches.live)
+        plan, self._service = self._beamformer.form(snapshot, margin, switches, plans, self._deadline)
         beams, transmit_w, headroom_db = add_headroom(snapshot, plan)
-        margins.note(margin_db, headroom_db, plan.served)
+        margins.note(margin, headroom_db, plan.served)
         self._snapshot = snapshot
-        return command(snapshot, switches, plan, verified(snapshot, plan, beams), transmit_w, self._deadline)
+        return command(
+            snapshot, switches, plan, verified(snapshot, plan, beams, margin), transmit_w, self._deadline
+        )
 
     def replan(self) -> None:
         """Plan at the next report, due or not: a policy that is steered from outside has changed its mind."""
@@ -75,7 +78,7 @@ class ControlLoop:
         if not self._started:
             check_flat(settings.method, settings.backend, subbands)
             self._forecaster = Forecaster(rrhs.antennas, subbands, settings.prediction)
-            self._margins = Margins(settings.outage_target, subbands)
+            self._margins = Margins(outage_target(settings), subbands)
             self._switchboard = Switchboard(rrhs, settings)
             self._started = True
         if rows is not None:

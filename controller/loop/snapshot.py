@@ -6,7 +6,7 @@ from controller.decision.builder import EXACT, Builder
 from controller.decision.problem import Problem
 from controller.loop import tuning
 from controller.loop.forecast.forecaster import Forecast
-from controller.loop.margin import Margins
+from controller.loop.margin import Margin, Margins
 from controller.loop.service import Service
 from controller.loop.user_table import UserTable
 from controller.settings import Settings
@@ -79,21 +79,25 @@ class Snapshot:
             and not builder.is_crowd
         )
 
-    def margins_db(self, error: Floats | None, on: Bools) -> Floats:
-        """Return the margins for the RRHs `on`, (K,). An exact channel has none until somebody measures."""
+    def margin(self, error: Floats | None, on: Bools) -> Margin:
+        """Return the margins for the RRHs `on`. An exact channel has none until somebody measures."""
         power, users = self.forecast.power, self.report.users
         if self._margins and error is not None and power is not None:
             return self._margins.for_error(error, power, on)
         if self._margins and not np.isnan(users.measured_sinr_db).all():
             return self._margins.for_error(EXACT, EXACT, on)
-        return np.zeros(len(users.id))
+        return Margin(np.zeros(len(users.id)))
 
-    def downlink(self, error: Floats | None, margin_db: Floats) -> Downlink:
+    @property
+    def unsettled(self) -> float:
+        """How far the margins still are from their level, from 1 to 0."""
+        return self._margins.unsettled if self._margins else 0.0
+
+    def downlink(self, error: Floats | None, margin: Margin) -> Downlink:
         """Return the channel and the constraints, with this `error` and these margins."""
         builder, allowed = self.builder, error if self._margins and error is not None else EXACT
-        downlink = builder.downlink(
-            self.forecast.channel, allowed, raised(builder.target, margin_db, builder.cap)
-        )
+        target = raised(builder.target, margin.db, builder.cap)
+        downlink = builder.downlink(self.forecast.channel, allowed, target, margin.fading)
         return self._fit_for_rounding(downlink) if self.report.form == "complex64" else downlink
 
     def _fit_for_rounding(self, downlink: Downlink) -> Downlink:

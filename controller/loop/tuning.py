@@ -25,6 +25,8 @@ INCUMBENCY = 1e-4  # an admitted user outranks an equal newcomer by this share, 
 RETRIES = (
     2  # failed attempts on each report to let waiting users in; more lets them in sooner, and costs time
 )
+GRUDGE = 0.97  # of a failed attempt is remembered at the next report; less takes the waiting more evenly
+FRESH_GAIN = 1.5  # a user whose channel has gained this much since is retried even while others are dropped
 # A fade or a newcomer may be met with thin margins before anyone is refused. That trades refusals for outage,
 # and misses raise everyone's margin, so it takes a report's credit, which reports with room to spare earn.
 THINNING = 0.45  # the share of each margin, in dB, that is given up
@@ -50,14 +52,42 @@ URGENCY = 6  # times as much, while the search is far from settled
 PATIENCE = 5  # failed moves in one plan
 # More samples of the fading show rarer fades. Subbands average those out, and a large network has no time.
 SAMPLES, SAMPLES_OVER_SUBBANDS, SAMPLES_IF_LARGE = 8, 4, 3
+SIZE_RAMP = 25.0, 75.0  # between these works of a Newton step, samples give way to a reserve by degrees
 
 # A plan's reserve and prices. More of either refuses fewer users, and keeps more RRHs on. They were tuned on
 # seeds 0 to 4 of `day`, and 0 and 1 of `district`, for the least power at equal service.
 RESERVE_DB = 1.5  # on a plan for the present channel, where a sleeper cannot help at once
 LARGE_RESERVE_DB = 1.0  # makes up for a large network's few samples
 USUAL_MARGIN_DB, MARGIN_RESERVE_SHARE = 2.5, 0.5  # margins above the usual move far from plan to plan
-REFUSAL_PRICE = 17.0  # of refusing a user all the time, in the power of a mean RRH
-BEARABLE_REFUSALS = 0.01  # of user time; as the measured share passes it, the price rises
-PRICE_STEEPNESS, MOST_PRICE_RISE = 300.0, 30.0
-REFUSALS_MEMORY_S = 2.0  # longer steadies that price, and slows it
+# Where the margins are above a walker's, they prove a few dB short, and early plans would sleep too much.
+WALKERS_MARGIN_DB, UNSETTLED_RESERVE_DB = 2.0, 4.0
+LEAST_FORESEEN = 0.01  # of a link's mean power is taken to be in its forecast
 MOST_FADING_LOSS = 0.01  # of the users: with more refused in some samples than in others, nothing sleeps
+
+# Users who may come and go within a wake. A longer memory is steadier, and follows the load later.
+TRAFFIC_MEMORY_S, LEAST_TRAFFIC_S = 8.0, 0.5
+LEAST_ARRIVALS = 0.01  # expected batches; fewer are not worth a sample's time
+MOST_VISITORS = 64  # in one sample
+MOST_LEAVING = 0.5  # of the users: however slow a wake is, those who are there must be served meanwhile
+
+# Switching, in multiples of `wake_cost_s`. A longer stay wakes RRHs more readily; lingering keeps them on.
+STAY_IN_WAKES, LINGERING = 4.0, 1.0
+LONGEST_WAKE_COST_S = 3600.0
+
+# The feedback that holds `service_target`.
+REFUSAL_PRICE = 17.0  # of refusing a user all the time, in the power of a mean RRH, at a caution of 0
+CAUTION_BY_TARGET = (
+    0.9  # where the caution starts, for each factor of e by which the allowed loss is below 1%
+)
+CAUTION_DB = 1.0  # of reserve for each unit above 0
+LEAST_CAUTION, MOST_CAUTION = -3.0, 4.0
+CAUTION_S = (
+    8.0  # with no loss it falls by 1 in this time. Sooner holds a short run's target, and costs power.
+)
+CAUTION_MEMORY_S = 30.0  # of the mean number of users, which scales it
+OUTAGE_BY_TARGET = 2.0  # above the default target, `outage_target` is at most this times the allowed loss
+MISS_SHARE = 0.25  # of a report's interval is lost to sleep, where the measured SINR is below target
+AVOIDABLE_KEPT, AVOIDABLE_USERS = (
+    0.8,
+    0.3,
+)  # at each plan; and the refusals taken as avoidable without a trial

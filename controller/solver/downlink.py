@@ -8,12 +8,21 @@ import numpy as np
 from controller.solver.linalg.jit import brief
 from protocol.messages import Bools, Complexes, Floats, Ints
 
+# Rayleigh fading carries as much as a steady signal of 0.56 of its mean power, and less beside a steady one.
+FADING_GAIN = 0.5
+NO_FADING: Floats = np.zeros(0)
+
 
 class Downlink(NamedTuple):
     """L RRHs with N antennas in all, and K users in M groups, on F subbands. A flat channel is F = 1.
 
     Channels are divided by each user's noise amplitude, so that every noise is 1. Arrays must be writable and
     C-contiguous, or numba compiles anew for them.
+
+    What reaches a user of its own stream through the channel's error is no interference: its receiver has
+    pilots of its own. But that part fades, so it counts as noise unless subbands average the fading out. Then
+    a share φ of it counts as signal instead, discounted by `FADING_GAIN`. With φ = 1 and no channel, a user
+    is served from its mean gains alone.
     """
 
     channel: Complexes  # (F, K, N), y = H x
@@ -24,6 +33,7 @@ class Downlink(NamedTuple):
     target: Floats  # (K,), linear effective SINR
     limit: Floats  # (L,), watts
     cap: Floats  # (K,), the most SINR that counts on a subband; infinite where F = 1
+    fading: Floats = NO_FADING  # (K,), φ, or empty where it is 0 for all
 
     def mean_antennas(self, on: Bools) -> float:
         """Return how many antennas the RRHs `on` would have, if all RRHs had as many."""

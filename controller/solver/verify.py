@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from controller.solver.downlink import Downlink, Fronthaul
+from controller.solver.downlink import FADING_GAIN, Downlink, Fronthaul
 from controller.solver.linalg.jit import entry, kernel
 from protocol.messages import Bools, Complexes, Floats
 
@@ -21,6 +21,20 @@ def _antennas_used(beams: Complexes) -> Bools:
             for a in range(beams.shape[2]):
                 used[m, a] |= beams[f, m, a] != 0
     return used
+
+
+@kernel
+def _add_error(downlink: Downlink, beams: Complexes, signal: Floats, interference: Floats) -> None:
+    """Add what each user receives through its channel's error, on average."""
+    for f in range(len(beams)):
+        for m in range(beams.shape[1]):
+            for a in range(beams.shape[2]):
+                watts = beams[f, m, a].real ** 2 + beams[f, m, a].imag ** 2
+                for k in range(len(downlink.group) if watts else 0):
+                    received = watts * downlink.error[k, downlink.owner[a]]
+                    share = downlink.fading[k] if downlink.group[k] == m else 0.0
+                    signal[f, k] += FADING_GAIN * share * received
+                    interference[f, k] += (1.0 - share) * received
 
 
 @kernel
@@ -46,6 +60,8 @@ def _effective_sinr(downlink: Downlink, on: Bools, beams: Complexes, used: Bools
                     signal[f, k] = received[0, k] ** 2 + received[1, k] ** 2
                 else:
                     interference[f, k] += received[0, k] ** 2 + received[1, k] ** 2
+    if len(downlink.fading):
+        _add_error(downlink, beams, signal, interference)
     for k in range(users):
         for f in range(subbands):
             sinr = signal[f, k] / (1.0 + interference[f, k])
@@ -81,7 +97,7 @@ def is_valid(
 ) -> bool:
     """Return whether `beams` (F, M, N) use only RRHs `on`, and meet every target, power limit and capacity.
 
-    The channel is taken as exact.
+    The channel is taken as exact, unless some user is served from its statistics.
     """
     if fronthaul:
         firsts = downlink.owner.searchsorted(np.arange(len(on)))

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from controller.loop.forecast.forecaster import Forecaster
-from controller.loop.margin import Margins
+from controller.loop.margin import Margin, Margins
 from tests.controller.cases import gaussian
 from tests.controller.reports import report
 
@@ -27,7 +27,7 @@ def forecaster_for(prediction, subbands=1):
 
 def margins_db(margins, error):
     users = len(error)
-    return margins.for_error(np.reshape(error, (users, 1)), np.ones((users, 1)), np.ones(1, bool))
+    return margins.for_error(np.reshape(error, (users, 1)), np.ones((users, 1)), np.ones(1, bool)).db
 
 
 def errors(channel_at, prediction, sent=lambda step: True, noise=0.0):
@@ -102,7 +102,7 @@ def test_margins_settle_at_the_outage_target(target):
     for _ in range(4000):
         margin_db = margins_db(margins, np.zeros(4))
         measured_db = 3.0 + margin_db + rng.normal(0, [0.5, 1, 2, 3])
-        margins.note(margin_db, 0.0, np.ones(4, bool))
+        margins.note(Margin(margin_db), 0.0, np.ones(4, bool))
         margins.steer(report(0, np.ones((4, 1)), measured_sinr_db=measured_db).users)
         misses.append(measured_db < 3.0)
     np.testing.assert_allclose(np.mean(misses[1500:], axis=0), target, rtol=0.25)
@@ -188,7 +188,7 @@ def test_one_bad_report_moves_a_newcomers_margin_as_far_among_200_users_as_among
     for users in (2, 200):
         margins = Margins(0.02)
         margins.follow(np.full(users, -1))
-        margins.note(np.ones(users), 0.0, np.ones(users, bool))
+        margins.note(Margin(np.ones(users)), 0.0, np.ones(users, bool))
         margins.steer(report(0, np.ones((users, 1)), measured_sinr_db=-10.0).users)
         margins.follow(np.full(1, -1))
         newcomers_db.append(margins_db(margins, [0.0])[0])

@@ -12,9 +12,9 @@ from protocol.messages import Complexes, Floats, Ints
 
 _MATURE, _REFIT = 3.0 * ORDER, 4  # after so many even samples a link is fitted again at every so many
 _NOISE_GAIN = 2.0  # a forecast's error, over the estimation error that causes it
-# Over a span T, fading strays from its mean by (ωT)² / 24 of its power. About half of that is a phase that a
+# Over a span T, fading strays from its mean by (ωT)² / 24 of its power. A little of that is a phase that a
 # user's strong links share, which does no harm.
-_SWING = 0.5 / 24
+_SWING = 0.8 / 24
 _USUAL_STEP = 0.05
 
 
@@ -44,6 +44,7 @@ def _welcome(block: Block, csi: Csi, usual: Record) -> None:
     """Start newcomers at the usual speed, and unturned."""
     known = get(block.user.doppler)
     put(block.user.doppler, below(0.0, known, known, usual.doppler))
+    put(block.user.flattery, below(0.0, known, get(block.user.flattery), 1.0))
     for f in range(len(block.turn)):
         real, imaginary = get_pair(block.turn, f)
         put_pair(block.turn, f, below(0.0, known, real, 1.0), imaginary)
@@ -84,9 +85,7 @@ def _learn(block: Block, room: Room, csi: Csi, sounded: Lanes, usual: Record) ->
         if due or (int(link.run[0]) + rrh) % _REFIT == 0:
             wiener.factorise(link, get(block.user.doppler), room.work)
             if summed(get(link.step_s)):
-                taps.fit(
-                    link, float(room.edges[rrh + 1] - room.edges[rrh]), get(block.user.turned), room.work
-                )
+                taps.fit(link, float(room.edges[rrh + 1] - room.edges[rrh]), block.user, room.work)
 
 
 @leaf
@@ -158,10 +157,15 @@ def _scatter(block: Block, room: Room, csi: Csi, usual: Record, out: Outcome) ->
     for seat in range(WIDTH):
         row, amplitude = block.rows[seat], lane(root(scale), seat)
         if row >= 0:
-            out.doppler[row] = block.user.doppler[seat]
+            never_changed = block.user.changes[seat] < 1.5 < block.user.samples[seat]
+            out.doppler[row] = 0.0 if never_changed else block.user.doppler[seat]
             for f in range(subbands):
                 # A coherent user gets its own phase back. The others keep the one that their last beams had.
-                back = 1.0 + 0j if block.user.turned[seat] else complex(block.turn[f, 0, seat], -block.turn[f, 1, seat])
+                back = (
+                    1.0 + 0j
+                    if block.user.turned[seat]
+                    else complex(block.turn[f, 0, seat], -block.turn[f, 1, seat])
+                )
                 back *= amplitude
                 for a in range(csi.channel.shape[2]):
                     entry = room.expected[a * subbands + f]

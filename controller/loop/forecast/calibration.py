@@ -1,8 +1,9 @@
 """Keeps the claimed errors honest, by how far each sample falls from what was expected of it.
 
 A link's surprise is its error over the claimed one. Where the forecast came from Jakes' correlation, surprise
-steers the noise η. Where it came from taps, whose residual flatters them while they have few samples, it steers
-a factor on that residual. A user's links move together, which is quick, and each also moves slowly by itself.
+steers the noise η. Where it came from taps, whose residual flatters them while they have few samples, it
+steers a factor on that residual. A user's links move together, which is quick, and each also moves slowly by
+itself.
 """
 
 from controller.loop.forecast.state import Block, Room, get, get_pair, put
@@ -11,7 +12,9 @@ from controller.solver.linalg.lanes import Lanes, below, filled, least, most, su
 
 _USER_STEP, _MOST_USER_SURPRISE = 0.1, 50.0  # larger steps follow a change sooner, and are noisier
 _LINK_STEP, _MOST_LINK_SURPRISE = 0.04, 6.0
-_MOST_FLATTERY = 8.0
+_LEAST_FLATTERY, _MOST_FLATTERY = 0.7, 4.0
+# A claim goes by a link's recent power, which itself fades, so even a true one is passed on average.
+_TOLERATED = 1.5
 
 
 @leaf
@@ -46,5 +49,5 @@ def calibrate(block: Block, room: Room) -> None:
     factor = 1.0 + step * (modelled - modelled_weight) / (modelled_weight + 0.5)
     for link in block.links:
         put(link.noise, below(0.0, get(link.step_s), get(link.noise), least(get(link.noise) * factor, 1.0)))
-    factor = 1.0 + _USER_STEP * (learnt - learnt_weight) / (learnt_weight + 0.5)
-    put(user.flattery, least(most(get(user.flattery) * factor, 1.0), _MOST_FLATTERY))
+    factor = 1.0 + _USER_STEP * (learnt / _TOLERATED - learnt_weight) / (learnt_weight + 0.5)
+    put(user.flattery, least(most(get(user.flattery) * factor, _LEAST_FLATTERY), _MOST_FLATTERY))

@@ -75,11 +75,12 @@ def learn(block: Block, room: Room, rrh: int) -> Lanes:
 
 
 @leaf
-def _factorise(link: Record, entries: float, turned: Lanes, work: Record) -> None:
+def _factorise(link: Record, entries: float, user: Record, work: Record) -> None:
     """Factor the link's moments plus the model's, with the newest sample last and the diagonal inverted."""
     own = load(link.moments, (0, 0, 0))
-    model = most(get(link.recent_power), 1e-290) * (_MODEL_SAMPLES * entries)
-    store(work.vector, (0, 0), model * (1.0 + get(link.noise)) + own * turned * _DAMPING)
+    doubt = most(get(user.flattery), 1.0)  # taps that flatter themselves have been fitted to noise
+    model = most(get(link.recent_power), 1e-290) * (_MODEL_SAMPLES * entries) * doubt * doubt
+    store(work.vector, (0, 0), model * (1.0 + get(link.noise)) + own * get(user.turned) * _DAMPING)
     for lag in range(1, SPAN):
         store(
             work.vector,
@@ -104,9 +105,9 @@ def _factorise(link: Record, entries: float, turned: Lanes, work: Record) -> Non
 
 
 @leaf
-def fit(link: Record, entries: float, turned: Lanes, work: Record) -> None:
+def fit(link: Record, entries: float, user: Record, work: Record) -> None:
     """Solve the normal equations for the link's taps and their residual."""
-    _factorise(link, entries, turned, work)
+    _factorise(link, entries, user, work)
     residual = filled(1.0)
     for i in range(ORDER - 1, -1, -1):
         real, imaginary = get_pair(work.square[ORDER], i)

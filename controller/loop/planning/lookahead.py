@@ -1,40 +1,28 @@
-"""Chooses RRHs for the time that they will stay on, and not for one instant's fading.
+"""Chooses RRHs for the time that they will stay on, and not for one instant's fading and users.
 
 Where a sleeper needs longer to wake than the fading lasts, a plan made for the present channel is luck. So a
-set of RRHs is tried on several channels that may come. Its cost is its power, plus a price for each user that
-it would refuse. Every plan carries the last one's search a few moves on.
+set of RRHs is tried on several `futures`. Its cost is its power, plus a price for each user that it would
+refuse. Every plan carries the last one's search a few moves on.
 """
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from controller.decision.problem import Problem, flipped
-from controller.decision.recovery import dearest, serve
+from controller.decision.problem import Plan, Problem, flipped
+from controller.decision.recovery import dearest, excess, serve
 from controller.loop import tuning
-from controller.loop.snapshot import raised
-from controller.loop.user_table import former_rows
-from controller.solver.interface import Accuracy, WarmStart
-from controller.solver.rows import carry
-from protocol.messages import Bools, Complexes, Floats, UserId
+from controller.loop.planning.arrivals import Profiles
+from controller.loop.planning.futures import Expectation, Futures, Sample
+from controller.solver.downlink import FADING_GAIN
+from controller.solver.interface import WarmStart
+from protocol.messages import Bools, Floats, UserId
 
 _MOST_REMEMBERED = 20  # failed moves; after that many, the fading has moved on
 _SWAPPED = 6  # the likeliest sleepers, and the likeliest RRHs to sleep, that are paired into swaps
 _RANKINGS = 8
-
-
-class FadingStatistics(NamedTuple):
-    """What is known of the channel to come."""
-
-    gains: Floats  # (K, L), the mean |h|² of each link's forecast, over the noise
-    persistence: float  # how well the fading then correlates with the present
-    refusals: float  # the recent share of user time that was refused
-    reserve_db: float  # on the targets
-    on: Bools  # (L,), the RRHs to start from
-    large: bool
 
 
 class Trial(NamedTuple):
@@ -43,60 +31,62 @@ class Trial(NamedTuple):
     on: Bools
     cost: float
     refused: float  # users, as the mean over the samples
-    fading_loss: float  # and how far that is above the best sample's
+    refusals: list[float]  # on each sample, of the users who are there now
     starts: list[WarmStart | None]
-    prices: Floats  # (K,), what each user adds to the cost
+    prices: Floats  # what each of `Futures.users` adds to the cost, where it is there
 
 
 class Lookahead:
-    """One network's samples of the fading, and its search over them."""
+    """One network's search over its futures.
+
+    Attributes:
+        avoidable: The share of the chosen RRHs' refusals that would be served with every RRH on.
+        resting: How many plans are to go without a search, while the RRHs and the users stay.
+    """
 
     def __init__(self, seed: int) -> None:
-        self._rng, self._users = np.random.default_rng(seed), list[UserId]()
-        self._fading: Complexes = np.zeros(0, complex)  # (K, samples, F, N), of unit mean power
-        self._starts: list[WarmStart | None] = []
+        self._futures, self._users = Futures(seed), list[UserId]()
         self._failed: set[bytes] = set()
         self._plans, self._stride = 0, 1  # how many RRHs the next move puts to sleep
-        self.resting, self._rested_on = (
-            0,
-            np.zeros(0, bool),
-        )  # plans to go without a search, while these RRHs stay on
+        self._refused = self._refused_anyway = 0.0  # running sums
+        self._rested_on = np.zeros(0, bool)
+        self.avoidable, self.resting = 1.0, 0
 
-    def choose(self, problem: Problem, users: list[UserId], statistics: FadingStatistics) -> Bools:
+    def choose(self, problem: Problem, users: list[UserId], expected: Expectation) -> Bools:
         """Return the RRHs to want."""
-        on = statistics.on & problem.available
+        on, budget = expected.on & problem.available, problem.budget
         if self.resting and users == self._users and (on == self._rested_on).all():
             self.resting -= 1
             return on
-        samples = self._samples(problem, users, statistics)
+        if users != self._users:
+            self._users, self._failed = users, set()
+        samples = self._futures.draw(problem, users, expected)
         full_power = float(problem.weight.dot(problem.downlink.limit)) / len(on)
-        price = tuning.REFUSAL_PRICE * max(float(problem.static.mean()), full_power)
-        price *= min(
-            1 + tuning.PRICE_STEEPNESS * max(statistics.refusals - tuning.BEARABLE_REFUSALS, 0.0),
-            tuning.MOST_PRICE_RISE,
+        price = (
+            tuning.REFUSAL_PRICE * max(float(problem.static.mean()), full_power) * math.exp(expected.caution)
         )
         if not self._plans:
             self._stride = max(1, int(on.sum()) // 3)
-        work = max(
-            tuning.SEARCH_WORK, tuning.SEARCH_ROUNDS * problem.iteration_work(on, problem.priority > 0)
-        )
-        with problem.budget.at_most(tuning.URGENCY * work):
-            best = _try(samples, on, self._starts, price, math.inf)
+        work = max(tuning.SEARCH_WORK, tuning.SEARCH_ROUNDS * problem.iteration_work(on, problem.everyone()))
+        with budget.at_most(tuning.URGENCY * work):
+            best = self._try(samples, on, self._futures.starts, price, math.inf)
         assert best
-        with problem.budget.at_most(work * (tuning.URGENCY if self._stride > 2 or not self._plans else 1)):
-            best = self._search(samples, statistics.gains, best, price)
-        self._plans, self._starts[: len(samples)] = self._plans + 1, best.starts
-        overloaded = (
-            best.refused > tuning.OVERLOADED_SHARE * len(users)
-            and statistics.refusals > tuning.BEARABLE_REFUSALS
-        )
+        with budget.at_most(work * (tuning.URGENCY if self._stride > 2 or not self._plans else 1)):
+            best = self._search(samples, best, price, tuning.MOST_FADING_LOSS * math.exp(-expected.caution))
+        with budget.at_most(work):
+            self._compare_with_all_on(samples, best, price)
+        self._plans, self._futures.starts[: len(samples)] = self._plans + 1, best.starts
+        overloaded = np.mean(best.refusals) > tuning.OVERLOADED_SHARE * len(users)
         self.resting = tuning.RESTING_PLANS if overloaded and (best.on == problem.available).all() else 0
         self._rested_on = on
         return best.on
 
-    def _search(self, samples: list[Problem], gains: Floats, best: Trial, price: float) -> Trial:
-        problem, patience = samples[0], tuning.PATIENCE
-        moves = _moves(problem, gains, best, price, self._stride)
+    def _search(self, samples: list[Sample], best: Trial, price: float, most_loss: float) -> Trial:
+        problem, users, patience = samples[0].problem, self._futures.users, tuning.PATIENCE
+        presence = sum(np.bincount(each.rows, each.chance, len(users.target)) for each in samples) / len(
+            samples
+        )
+        moves = _moves(problem, users, np.asarray(presence), best, price, self._stride)
         while patience and not problem.budget.spent:
             on = next((on for on in moves if on.tobytes() not in self._failed), None)
             if on is None or len(self._failed) > _MOST_REMEMBERED:
@@ -104,11 +94,11 @@ class Lookahead:
                 break
             # Where the fading already turns users away, a few samples cannot show that a sleep is harmless.
             slept = int(best.on.sum() - on.sum())
-            if slept > 0 and best.fading_loss > tuning.MOST_FADING_LOSS * len(best.prices):
+            if slept > 0 and np.mean(best.refusals) - min(best.refusals) > most_loss * len(self._users):
                 continue
             if problem.static.dot(on) >= best.cost or (on == best.on).all():
                 continue
-            found = _try(samples, on, best.starts, price, best.cost)
+            found = self._try(samples, on, best.starts, price, best.cost)
             if found:
                 best, self._failed = found, {best.on.tobytes()}
             else:
@@ -117,85 +107,81 @@ class Lookahead:
             if slept > 0:
                 self._stride = max(1, min(2 * slept, int(best.on.sum()) // 4) if found else slept // 2)
             if found or slept > 1:
-                moves = _moves(problem, gains, best, price, self._stride)
+                moves = _moves(problem, users, np.asarray(presence), best, price, self._stride)
         return best
 
-    def _samples(self, problem: Problem, users: list[UserId], statistics: FadingStatistics) -> list[Problem]:
-        """Return the problem on each sample. Each starts as Rayleigh fading, and in turn is measured.
+    def _compare_with_all_on(self, samples: list[Sample], best: Trial, price: float) -> None:
+        """Bring `avoidable` up to date, from the next sample in turn on which somebody is refused."""
+        short = [at for at, refused in enumerate(best.refusals) if refused]
+        self._refused *= tuning.AVOIDABLE_KEPT
+        self._refused_anyway *= tuning.AVOIDABLE_KEPT
+        if short:
+            at, everything = short[self._plans % len(short)], samples[0].problem.available
+            refused = best.refusals[at]
+            if (best.on != everything).any():
+                all_on = self._try([samples[at]], everything, [best.starts[at]], price, math.inf)
+                refused = min(all_on.refusals[0], refused) if all_on else refused
+            self._refused += best.refusals[at] * len(short) / len(samples)
+            self._refused_anyway += refused * len(short) / len(samples)
+        self.avoidable = 1.0 - self._refused_anyway / (self._refused + tuning.AVOIDABLE_USERS)
 
-        The measured ones know what Rayleigh fading does not, such as two users in one line of sight.
-        """
-        downlink = problem.downlink
-        subbands, _, antennas = downlink.channel.shape
-        if not self._plans:
-            count = tuning.SAMPLES if subbands == 1 else tuning.SAMPLES_OVER_SUBBANDS
-            self._fading, self._starts = np.zeros((0, count, subbands, antennas), complex), [None] * count
-        if users != self._users:
-            rows, self._users, self._failed = former_rows(self._users, users), users, set()
-            self._fading = carry(self._fading, rows)
-            shape = (np.count_nonzero(rows < 0), len(self._starts), subbands, 2 * antennas)
-            self._fading[rows < 0] = self._rng.standard_normal(shape).view(complex) * math.sqrt(0.5)
-            self._starts = [start.follow(rows) if start else None for start in self._starts]
-        fading = self._fading[:, : tuning.SAMPLES_IF_LARGE] if statistics.large else self._fading
-        reserve_db = statistics.reserve_db + tuning.LARGE_RESERVE_DB * statistics.large
-        target = raised(downlink.target, np.full(len(users), reserve_db), downlink.cap)
-        amplitude = np.sqrt(statistics.gains)[:, downlink.owner]
-        now = (downlink.channel / np.maximum(amplitude, 1e-150)).transpose(1, 0, 2)
-        np.copyto(fading[:, self._plans % fading.shape[1]], now, where=statistics.on[downlink.owner])
-        kept = statistics.persistence
-        channels = kept * downlink.channel + math.sqrt(1 - kept**2) * amplitude * fading.transpose(1, 2, 0, 3)
-        screening = problem.with_targets(target).needing(accuracy=Accuracy.SCREEN)
-        return [
-            replace(screening, downlink=screening.downlink._replace(channel=np.ascontiguousarray(channel)))
-            for channel in channels
-        ]
-
-
-def _try(
-    samples: list[Problem], on: Bools, starts: list[WarmStart | None], price: float, below: float
-) -> Trial | None:
-    """Return the trial of the RRHs `on`, or None as soon as its cost is not `below` that figure."""
-    first = samples[0]
-    share = first.priority / first.priority.mean() / len(samples)
-    cost, refusals, learnt = float(first.static.dot(on)), list[float](), list[WarmStart | None]()
-    prices = np.zeros(len(share))
-    for sample, start in zip(samples, starts, strict=False):
-        served, count = np.ones(len(share), bool), 1.0
-        refusals.append(0.0)
-        while cost < below:
-            plan, failure = serve(sample, on, served, start)
-            if plan:
-                break
-            # Where many must go, they go ever more at a time.
-            left = int(np.count_nonzero(served))
-            count = 1 + left // 4 if first.budget.spent else count
-            worst = dearest(sample, served, failure)[: min(int(count), left)]
-            served, lost, count = flipped(served, *worst), share[worst].sum(), 1.2 * count
-            cost, refusals[-1] = cost + price * lost, refusals[-1] + lost
-        else:
-            return None
-        cost += sample.weight.dot(plan.radiated) / len(samples)
-        prices += np.where(served, sample.prices(plan.start).mean(0), price) / len(samples)
-        learnt.append(plan.start)
-    refused, fading_loss = sum(refusals), sum(refusals) - min(refusals) * len(samples)
-    return Trial(on, cost, refused, fading_loss, learnt, prices) if cost < below else None
+    def _try(
+        self, samples: list[Sample], on: Bools, starts: list[WarmStart | None], price: float, below: float
+    ) -> Trial | None:
+        """Return the trial of the RRHs `on`, or None as soon as its cost is not `below` that figure."""
+        present, share = len(self._users), 1 / len(samples)
+        cost, refused = float(samples[0].problem.static.dot(on)), 0.0
+        refusals, learnt, prices = [], [], np.zeros(len(self._futures.users.target))
+        for (problem, chance, rows), start in zip(samples, starts, strict=False):
+            plan = _admit(problem, chance, present, on, start, (below - cost) / (price * share))
+            if plan is None:
+                return None
+            own, lost = problem.prices(plan.start).mean(0) * plan.served, chance * ~plan.served
+            transmit = problem.weight.dot(plan.radiated) * (own.dot(chance) + 1e-300) / (own.sum() + 1e-300)
+            cost, refused = cost + share * (transmit + price * lost.sum()), refused + share * lost.sum()
+            prices[rows] += np.where(lost, price, own) * np.where(rows < present, share, 1.0)
+            refusals.append(float(lost[:present].sum()))
+            learnt.append(plan.start)
+        return Trial(on, cost, refused, refusals, learnt, prices) if cost < below else None
 
 
-def _moves(problem: Problem, gains: Floats, trial: Trial, price: float, stride: int) -> Iterator[Bools]:
+def _admit(
+    problem: Problem, chance: Floats, present: int, on: Bools, start: WarmStart | None, most_lost: float
+) -> Plan | None:
+    """Turn users away until the rest fit, visitors first. Give up once `most_lost` would be lost."""
+    served, count = chance > 0, 1.0
+    while chance.dot(~served) < most_lost:
+        plan, failure = serve(problem, on, served, start)
+        if plan:
+            return plan
+        order = dearest(problem, served, failure)[: np.count_nonzero(served)]
+        order = order[order >= present] if served[present:].any() else order
+        start = failure.start if failure and problem.solver.is_local else start
+        count = max(count, excess(problem, served, failure))  # where many must go, ever more at a time
+        served, count = flipped(served, *order[: int(count)]), 1.2 * count
+    return None
+
+
+def _moves(
+    problem: Problem, users: Profiles, presence: Floats, trial: Trial, price: float, stride: int
+) -> Iterator[Bools]:
     """Yield sets to try: wakes enough for the refused, `stride` sleeps, then single moves and swaps.
 
     They are ranked with no solve. A user's price tells the gain that it has left once the others are nulled.
     It loses that as it loses RRHs, and a new RRH adds a little of its own gain.
     """
+    gains = users.gains + FADING_GAIN * users.fading[:, None] * users.error
     on, gains = trial.on, gains * np.bincount(problem.downlink.owner)
-    need = problem.downlink.target * problem.weight.mean()
-    effective = need / np.maximum(trial.prices, 1e-3 * trial.prices.mean() + 1e-100)
+    need = users.target * problem.weight.mean()
+    effective = need / np.maximum(
+        trial.prices, 1e-3 * trial.prices.dot(presence) / max(presence.sum(), 1) + 1e-100
+    )
     amplitudes = np.sqrt(gains) * on
     shares = amplitudes / np.maximum(amplitudes.sum(1, keepdims=True), 1e-300)
 
     def ranked(sets: Bools) -> Bools:
         then = effective * (sets @ shares.T) ** 3 + 0.05 * (sets & ~on) @ gains.T
-        estimate = np.minimum(need / np.maximum(then, 1e-100), price).sum(1) + sets @ problem.static
+        estimate = np.minimum(need / np.maximum(then, 1e-100), price) @ presence + sets @ problem.static
         return sets[np.argsort(estimate, kind="stable")]
 
     def flips(start: Bools, which: Bools) -> Bools:

@@ -8,7 +8,8 @@ from controller.decision.methods.admission_search import readmit
 from controller.decision.model import Network, Users
 from controller.decision.problem import Plan, Problem, Warm
 from controller.loop import tuning
-from controller.loop.planning.lookahead import FadingStatistics, Lookahead
+from controller.loop.planning.futures import Expectation
+from controller.loop.planning.lookahead import Lookahead
 from controller.loop.planning.policies import Policy, ask, load_policy
 from controller.loop.user_table import former_rows
 from controller.settings import Settings
@@ -26,7 +27,7 @@ class Task(NamedTuple):
     exact: bool  # the channel is known, and every RRH wakes at once: the plan's own beams can go on air
     reserve: bool  # a sleeper cannot help at once
     view: tuple[Network, Users, Complexes] | None  # what a policy is shown
-    statistics: FadingStatistics | None = None  # given where the plan is to be made for the fading to come
+    expected: Expectation | None = None  # given where the plan is to be made for the time to come
 
 
 class Proposal(NamedTuple):
@@ -37,6 +38,7 @@ class Proposal(NamedTuple):
     plan: Plan
     warm: Warm
     budget: Budget  # what it has spent
+    avoidable: float  # the share of its refusals that are for want of sleeping RRHs
 
     def admitted(self, users: list[UserId]) -> Bools:
         """Return which of `users` it admits, or has not seen."""
@@ -63,19 +65,19 @@ class Planner:
         if self.policy and task.view:
             problem.available = problem.available & ask(self.policy, *task.view)
             wanted, plan = problem.available, run(on_these_rrhs, problem)
-        elif task.statistics:
-            wanted, plan = self._for_the_fading(task, task.statistics)
+        elif task.expected:
+            wanted, plan = self._for_the_future(task, task.expected)
         else:
             wanted, plan = self._by_method(task)
         plan = polish(problem, plan) if task.exact else plan
-        return Proposal(task.users, wanted, plan, problem.warm, problem.budget)
+        return Proposal(task.users, wanted, plan, problem.warm, problem.budget, self._lookahead.avoidable)
 
-    def _for_the_fading(self, task: Task, statistics: FadingStatistics) -> tuple[Bools, Plan]:
+    def _for_the_future(self, task: Task, expected: Expectation) -> tuple[Bools, Plan]:
         """Choose the RRHs for the channels to come, and the users for the present one."""
         problem = task.problem
         if not self._settings.warm_start:
             self._lookahead = Lookahead(self._settings.seed)
-        problem.available = self._lookahead.choose(problem, task.users, statistics)
+        problem.available = self._lookahead.choose(problem, task.users, expected)
         admit = _as_before if self._lookahead.resting else on_these_rrhs
         with problem.budget.at_most(tuning.ADMISSION_WORK):
             return problem.available, run(admit, problem.needing(accuracy=Accuracy.SCREEN))

@@ -9,13 +9,15 @@ from controller.loop import tuning
 from controller.loop.forecast.state import ORDER
 from controller.loop.pacing import Pacing
 from controller.loop.planning import tasks
+from controller.loop.planning.arrivals import Arrivals
+from controller.loop.planning.caution import Caution
 from controller.loop.planning.planner import Planner, Proposal, Task
 from controller.loop.planning.policies import Policy
 from controller.loop.snapshot import Snapshot
-from controller.loop.switching import ASLEEP, FAILED
+from controller.loop.switching import ASLEEP, FAILED, wake_cost_s
 from controller.loop.user_table import former_rows
 from controller.settings import METHODS, Settings
-from protocol.messages import Bools
+from protocol.messages import Bools, Floats, ReportedRrhs
 
 _LEARNING = ORDER + 2  # reports, until the forecast knows its own error
 
@@ -39,41 +41,52 @@ class Plans:
         self._planner = None if pacing else Planner(settings, policy)
         self._pending: Future[Proposal | None] | None = None
         self._time_s = self._asked_s = -math.inf
-        self._reports, self._started_s, self._refusals = 0, 0.0, 0.0
+        self._reports, self._started_s = 0, 0.0
+        self._caution, self._arrivals = Caution(settings.service_target), Arrivals()
+        self._needed_s: Floats = np.zeros(0)  # when a plan last wanted each RRH
         self._states, self._lost, self._may_wait = list[int](), False, True
         self.proposal: Proposal | None = None
         self.wanted: Bools = np.zeros(0, bool)
-        self.fresh = self.lasting = False
+        self.fresh = self.lasting = self._advancing = False
 
     def update(self, snapshot: Snapshot) -> None:
         """Bring the plan up to date for a report."""
         report, last, self.fresh = snapshot.report, snapshot.last, False
         elapsed_s, self._time_s = report.time_s - self._time_s, report.time_s
-        self._reports += 1
+        self._reports, self._advancing = self._reports + 1, elapsed_s > 0
         if self._reports == 1:
             self.wanted, self._started_s = report.rrhs.state != ASLEEP, report.time_s
-        refused = np.count_nonzero(~last.asked) / max(len(last.asked), 1) if last.short else 0.0
-        self._refusals += (refused - self._refusals) * min(elapsed_s / tuning.REFUSALS_MEMORY_S, 1.0)
+            self._needed_s = np.where(self.wanted, report.time_s, -math.inf)
+        if self.lasting:
+            self._caution.observe(snapshot, elapsed_s)
 
         if self._pending and self._pending.done():
             finished, self._pending = self._pending, None
-            self._adopt(finished.result())
+            self._adopt(finished.result(), report.rrhs)
         if last.short and (
             self._lost or (self._pending and report.time_s - self._asked_s > tuning.OVERDUE_S)
         ):
             self.wanted = report.rrhs.state != FAILED
         # Reports whose time stands still are each a new problem.
-        if not self._pending and (elapsed_s <= 0 or self._is_due(snapshot)):
-            self._ask(snapshot, looks_ahead=self._looks_ahead and elapsed_s > 0)
+        if not self._pending and (not self._advancing or self._is_due(snapshot)):
+            self._ask(snapshot)
 
     def expire(self) -> None:
         """Make the next plan due."""
         self._asked_s, self._may_wait = -math.inf, False
 
-    def _adopt(self, proposal: Proposal | None) -> None:
+    def _adopt(self, proposal: Proposal | None, rrhs: ReportedRrhs) -> None:
+        """Take a plan. An RRH sleeps only once it has gone unwanted for as long as its wake would cost."""
         self._lost = proposal is None
         if proposal:
             self.proposal, self.wanted = proposal, proposal.wanted
+            self._caution.avoidable = proposal.avoidable
+            if self.by_need and self._settings.hysteresis:
+                self._needed_s = np.where(proposal.wanted, self._time_s, self._needed_s)
+                unwanted_s = self._time_s - self._needed_s + self._settings.period_s
+                self.wanted = (
+                    self.wanted | (unwanted_s < tuning.LINGERING * wake_cost_s(rrhs)) & self._advancing
+                )
 
     def _is_due(self, snapshot: Snapshot) -> bool:
         """Whether the period is up, or something has happened that a new plan could help with."""
@@ -94,24 +107,27 @@ class Plans:
         # While help is on its way, or the network is full anyway, a shortage is no news.
         return last.borrowed or (last.short and not last.waking and bool(proposal.plan.served.all()))
 
-    def _ask(self, snapshot: Snapshot, looks_ahead: bool) -> None:
+    def _ask(self, snapshot: Snapshot) -> None:
         settings, rrhs = self._settings, snapshot.report.rrhs
-        slow, statistics = bool(np.count_nonzero(rrhs.wake_time_s)), None
-        if looks_ahead and slow:
-            start = self.wanted if settings.warm_start else rrhs.state != FAILED
-            statistics = tasks.statistics(snapshot, settings, self._refusals, start)
+        slow, expected = bool(np.count_nonzero(rrhs.wake_time_s)), None
         # Sleep that is slow to undo waits until the forecast has seen how fast the channel changes.
         learning = self._reports <= _LEARNING and self._time_s - self._started_s < settings.period_s
-        self.lasting = statistics is not None
-        if statistics and learning and self._may_wait and (rrhs.state != ASLEEP).all():
+        self.lasting = self._looks_ahead and self._advancing and slow and not snapshot.exact
+        if self.lasting and learning and self._may_wait and (rrhs.state != ASLEEP).all():
             return
         problem = tasks.problem_to_plan(snapshot, settings, self.proposal)
+        if self.lasting:
+            on = self.proposal.wanted if self.proposal else self.wanted
+            on = on if settings.warm_start else problem.available
+            expected = tasks.expectation(
+                snapshot, problem, self._arrivals, self._caution.level, on, settings.period_s
+            )
         view = None if self.by_need else tasks.policy_view(snapshot, problem.available)
         exact = snapshot.exact and not slow
-        task = Task(snapshot.users.ids, problem, exact, settings.hysteresis and slow, view, statistics)
+        task = Task(snapshot.users.ids, problem, exact, settings.hysteresis and slow, view, expected)
         self._asked_s, self._may_wait = self._time_s, False
         if self._submit:
             self._pending = self._submit(task)
         elif self._planner:
-            self._adopt(self._planner.propose(task))
+            self._adopt(self._planner.propose(task), rrhs)
             self.fresh = exact

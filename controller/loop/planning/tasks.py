@@ -6,7 +6,8 @@ from controller.decision.methods import RELAXING
 from controller.decision.model import Network, Users
 from controller.decision.problem import Problem, Warm
 from controller.loop import tuning
-from controller.loop.planning.lookahead import FadingStatistics
+from controller.loop.planning.arrivals import Arrivals, Profiles
+from controller.loop.planning.futures import Expectation
 from controller.loop.planning.planner import Proposal
 from controller.loop.snapshot import Snapshot
 from controller.loop.switching import FAILED, planning_cost
@@ -25,7 +26,7 @@ def problem_to_plan(snapshot: Snapshot, settings: Settings, before: Proposal | N
     working, needs_bound = rrhs.state != FAILED, as_in_paper or settings.method in RELAXING
     hard_limit = tuning.PLAN_HARD_LIMIT_EXACT if snapshot.exact else tuning.PLAN_HARD_LIMIT
     budget = Budget(tuning.PLAN_WORK, hard_limit=hard_limit)
-    downlink = snapshot.downlink(error, snapshot.margins_db(error, working))
+    downlink = snapshot.downlink(error, snapshot.margin(error, working))
     problem = snapshot.problem(downlink, working, budget, Accuracy.SEARCH, needs_bound)
     problem.static = planning_cost(rrhs, settings)
     if problem.solver.has_bound:
@@ -52,17 +53,25 @@ def _carried(before: Proposal, rows: Ints) -> Warm:
     )
 
 
-def statistics(snapshot: Snapshot, settings: Settings, refusals: float, on: Bools) -> FadingStatistics | None:
-    """Return what is known of the channel for the time that a plan holds, or None where it is exact."""
+def expectation(
+    snapshot: Snapshot, problem: Problem, arrivals: Arrivals, caution: float, on: Bools, period_s: float
+) -> Expectation:
+    """Return what is known of the channel and the users for the time that a plan holds."""
     forecast, report = snapshot.forecast, snapshot.report
-    if forecast.mean_power is None or forecast.settled_error is None:
-        return None
-    persistence = forecast.persistence(settings.period_s + float(report.rrhs.wake_time_s.mean()))
+    assert forecast.mean_power is not None and forecast.settled_error is not None
+    wake_s = float(report.rrhs.wake_time_s.mean())
     # A forecast lacks the power that is in its error.
-    foreseen = np.maximum(forecast.mean_power - forecast.settled_error, 0.1 * forecast.mean_power)
-    margin_db = float(snapshot.margins_db(forecast.settled_error, on).mean())
+    least = tuning.LEAST_FORESEEN * forecast.mean_power
+    now = Profiles.of(problem, np.maximum(forecast.mean_power - forecast.settled_error, least))
+    ids, group = snapshot.users.ids, snapshot.builder.group
+    turnover = arrivals.expect(ids, group, now, report.time_s, wake_s + 2 * report.apply_delay_s)
+    margin_db = float(snapshot.margin(forecast.settled_error, on).db.mean())
     reserve_db = tuning.MARGIN_RESERVE_SHARE * max(margin_db - tuning.USUAL_MARGIN_DB, 0.0)
-    return FadingStatistics(foreseen, persistence, refusals, reserve_db, on, snapshot.large)
+    unusual = min(max(margin_db - tuning.WALKERS_MARGIN_DB, 0.0), 1.0)
+    reserve_db += tuning.UNSETTLED_RESERVE_DB * unusual * snapshot.unsettled
+    reserve_db += tuning.CAUTION_DB * max(caution, 0.0)
+    size = float(np.interp(snapshot.builder.step_work, tuning.SIZE_RAMP, (0.0, 1.0)))
+    return Expectation(turnover, forecast.persistence(period_s + wake_s), reserve_db, caution, on, size)
 
 
 def policy_view(snapshot: Snapshot, working: Bools) -> tuple[Network, Users, Complexes]:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from controller.solver.downlink import Downlink
+from controller.solver.downlink import FADING_GAIN, Downlink
 from controller.solver.linalg.jit import inline, leaf
 from controller.solver.linalg.lanes import WIDTH, below, filled, load, store, summed
-from controller.solver.waterfill import inverse, levels, nulling
+from controller.solver.waterfill import fading, inverse, levels, nulling
 from controller.solver.waterfill.workspace import (
     Air,
     ByUser,
@@ -44,21 +44,23 @@ def _expect_noise(
 
 
 @leaf
-def _state_matrix(owner: Ints, error: Floats, prices: Prices, group: Group, f: int, matrix: Matrix) -> None:
-    """Write the terms of the group's A on one subband. `error` is (L, K)."""
-    antennas, diagonal = group.antennas, 0.0
+def _state_matrix(owner: Ints, by_user: ByUser, prices: Prices, group: Group, f: int, matrix: Matrix) -> None:
+    """Write the terms of the group's A on one subband."""
+    antennas, error, outside, diagonal = group.antennas, by_user.error, matrix.outside, 0.0
+    for k in range(0, len(outside), WIDTH):
+        store(outside, (k,), load(prices.interference, (f, k)))
+    for k in group.members:
+        outside[k] *= 1.0 - by_user.fading[k]
     for j in range(len(antennas)):
         rrh = owner[antennas[j]]
         if j == 0 or rrh != owner[antennas[j - 1]]:
             error_cost = filled(0.0)
             for k in range(0, error.shape[1], WIDTH):
-                error_cost += load(prices.interference, (f, k)) * load(error, (rrh, k))
+                error_cost += load(outside, (k,)) * load(error, (rrh, k))
             diagonal = prices.power[rrh] + summed(error_cost)
         matrix.diagonal[j] = diagonal
-    for k in range(0, len(matrix.outside), WIDTH):
-        store(matrix.outside, (k,), load(prices.interference, (f, k)))
-    for i in range(len(group.members)):
-        matrix.outside[group.members[i]] = 0.0
+    for k in group.members:
+        outside[k] = 0.0
 
 
 @inline
@@ -80,7 +82,7 @@ def _find_directions(downlink: Downlink, space: Workspace, group: Group, first_g
     for f in range(len(downlink.channel)):
         channel = downlink.channel[f]
         if first_group or not space.groups.shared:
-            _state_matrix(downlink.owner, space.by_user.error, space.prices, group, f, space.matrix)
+            _state_matrix(downlink.owner, space.by_user, space.prices, group, f, space.matrix)
         if space.groups.shared:
             if first_group:
                 inverse.build(space.inverse, f, channel, antennas, space.matrix)
@@ -91,8 +93,13 @@ def _find_directions(downlink: Downlink, space: Workspace, group: Group, first_g
                 directions.gains[i, f] = inverse.inner(own, i, i, len(antennas))[0]
         else:
             nulling.factorise(space.cholesky, channel, space.by_user.gain[f], antennas, space.matrix)
-            for i in range(len(members)):
-                directions.gains[i, f] = nulling.apply(space.cholesky, channel[members[i]], antennas, own[i])
+            for i, k in enumerate(members):
+                row = channel[k]
+                if space.by_user.fading[k] > 0.0:
+                    beam, cost = space.air.beams[group.row], space.matrix.diagonal
+                    fading.linearise(downlink, k, f, group, beam, cost, directions.rows)
+                    row = directions.rows[1]
+                directions.gains[i, f] = nulling.apply(space.cholesky, row, antennas, own[i])
         for i in range(len(members)):
             _keep(own[i], len(antennas), f, directions.pairs[i])
 
@@ -122,7 +129,8 @@ def _transmit(by_user: ByUser, owner: Ints, group: Group, air: Air) -> None:
     """Write what every user receives of the group's beam, and what each RRH spends on it.
 
     This is the signal model. A member's signal is |hᴴw|². What any user receives through the channel's
-    error, Σ_l e_l p_l, disturbs it, and so does |hᴴw|² if it is no member.
+    error, Σ_l e_l p_l, disturbs it, and so does |hᴴw|² if it is no member. A member takes the share φ of the
+    first as signal instead.
     """
     m, antennas, beam, subbands = group.row, group.antennas, air.beams[group.row], len(air.signal)
     for rrh in range(air.spent.shape[1]):
@@ -142,8 +150,13 @@ def _transmit(by_user: ByUser, owner: Ints, group: Group, air: Air) -> None:
                 error_power += load(by_user.error, (owner[at], k)) * (x * x + y * y)
             received, offset = real * real + imaginary * imaginary, load(by_user.group, (k,)) - float(m)
             apart = offset * offset  # zero for a member, and at least 1 for anyone else
-            store(air.interference, (f, m, k), below(apart, 0.5, error_power, received + error_power))
-            store(air.signal, (f, k), below(apart, 0.5, received, load(air.signal, (f, k))))
+            faded = error_power * load(by_user.fading, (k,))
+            store(air.interference, (f, m, k), below(apart, 0.5, error_power - faded, received + error_power))
+            store(
+                air.signal,
+                (f, k),
+                below(apart, 0.5, received + FADING_GAIN * faded, load(air.signal, (f, k))),
+            )
 
 
 @leaf

@@ -8,6 +8,9 @@ p_lf the power that RRH l radiates on f, user k of group m has
     minimise   Σ_l ω_l p_l,   with p_l the mean of p_lf over the subbands
     subject to mean_f ln(1 + min(SINR_kf, cap_k)) ≥ ln(1 + γ_k),   and p_l ≤ P_l
 
+A user with a share φ (see `Downlink`) takes that much of its own group's part of the last sum out of I, and
+into its signal. `fading` says how.
+
 Let user k put a price λ_kf on its I_kf, and RRH l a price c_l = ω_l + μ_l on its power. The Lagrangian then
 falls apart by group: a beam w costs the network wᴴ A w, where, over the antennas of its serving set,
 
@@ -39,7 +42,7 @@ from controller.solver.linalg.jit import entry, leaf
 from controller.solver.linalg.lanes import WIDTH, load, store, zeros
 from controller.solver.status import Status
 from controller.solver.waterfill.group_update import update_groups
-from controller.solver.waterfill.start import FillingStart, recall, remember
+from controller.solver.waterfill.start import COLD, FillingStart, recall, remember
 from controller.solver.waterfill.stopping import (
     Round,
     Stopping,
@@ -188,7 +191,7 @@ def fill_plainly(fields: Any, weight: Floats, served: Bools, links: Bools, start
     recall(FillingStart(*start), downlink.group, served, weight, space)
     learnt = zeros((4, subbands, users)), zeros((users,)), zeros((rrhs,))
     beams, radiated = np.zeros((subbands, downlink.groups, antennas), np.complex128), zeros((rrhs,))
-    best = Best(beams, radiated, FillingStart(*learnt))
+    best = Best(beams, radiated, FillingStart(learnt[0], learnt[1], learnt[2], beams))
     status, cost, rounds = _iterate(downlink, weight, served, Stopping(*stopping), space, best)
     return status.value, cost, rounds, beams, radiated, learnt
 
@@ -203,4 +206,12 @@ def fill(
     status, cost, rounds, beams, radiated, learnt = fill_plainly(
         tuple(downlink), weight, served, links, tuple(start), tuple(stopping)
     )
-    return _STATUSES[status], cost, rounds, beams, radiated, FillingStart(*learnt)
+    by_user = beams.take(downlink.group, axis=1) if len(downlink.fading) else COLD.beams
+    return (
+        _STATUSES[status],
+        cost,
+        rounds,
+        beams,
+        radiated,
+        FillingStart(learnt[0], learnt[1], learnt[2], by_user),
+    )

@@ -34,6 +34,7 @@ def round_work(downlink: Downlink, on: Bools, served: Bools, links: Bools | None
         widths = links @ antennas
         width, square = float(widths.sum()) / groups, float(widths @ widths) / groups
         shared = widths.min() == on.dot(antennas)
+    shared = shared and not len(downlink.fading)
     updates = 2 * users if shared else 0.4 * groups * min(users, 1.5 * width + 8)
     microseconds = (
         0.3 * users + 4e-4 * updates * (square + 100) * (1 + square / 7e4) + 1e-3 * users * groups * width

@@ -7,10 +7,11 @@ import numpy as np
 from controller.solver.downlink import Downlink
 from controller.solver.linalg.jit import leaf
 from controller.solver.rows import carry
-from controller.solver.waterfill.workspace import Workspace
-from protocol.messages import Bools, Floats, Ints
+from controller.solver.waterfill.workspace import Workspace, group_of
+from protocol.messages import Bools, Complexes, Floats, Ints
 
 PRICE, NOISE, REAL, IMAGINARY = range(4)  # as in `workspace.Users`, but that the price is the one in force
+_BLIND_REUSE = 3  # a user whose channel is unknown cannot be nulled, and starts on one subband in so many
 _TAKEN = 1e3  # the interference that a new user expects on a subband that is not its own
 
 
@@ -20,9 +21,12 @@ class FillingStart(NamedTuple):
     by_subband: Floats  # (4, F, K), by the names above
     level: Floats  # (K,), ν
     surcharge: Floats  # (L,), c − ω
+    beams: Complexes  # (F, K, N), those of each user's group; empty unless some user has a φ
 
     def follow(self, rows: Ints) -> "FillingStart":
-        return FillingStart(carry(self.by_subband, rows, axis=2), carry(self.level, rows), self.surcharge)
+        by_subband, level = carry(self.by_subband, rows, axis=2), carry(self.level, rows)
+        beams = carry(self.beams, rows, axis=1) if len(self.beams) else self.beams
+        return FillingStart(by_subband, level, self.surcharge, beams)
 
     def prices(self, downlink: Downlink) -> Floats:
         prices: Floats = self.by_subband[PRICE]
@@ -32,7 +36,20 @@ class FillingStart(NamedTuple):
         """The surcharges are too rough to rule a set of RRHs out."""
 
 
-COLD = FillingStart(np.zeros((4, 0, 0)), np.zeros(0), np.zeros(0))
+COLD = FillingStart(np.zeros((4, 0, 0)), np.zeros(0), np.zeros(0), np.zeros((0, 0, 0), complex))
+
+
+@leaf
+def _recall_beams(start: FillingStart, space: Workspace) -> None:
+    """Give each group the beam that its members last had, which is where `fading` starts from."""
+    for m in range(len(space.air.beams)):
+        group, beam = group_of(space.groups, m), space.air.beams[m]
+        for j, a in enumerate(group.antennas):
+            for f in range(len(space.air.signal)):
+                entry = 0j
+                for k in group.members:
+                    entry = start.beams[f, k, a] if len(start.beams) and entry == 0j else entry
+                beam[0, j, f], beam[1, j, f] = entry.real, entry.imag
 
 
 @leaf
@@ -44,9 +61,12 @@ def recall(start: FillingStart, group: Ints, served: Bools, weight: Floats, spac
     users, prices, before, warm = space.users, space.prices, start.by_subband, len(start.level) > 0
     subbands = len(prices.interference)
     reuse = min(-(-space.groups.on_air // space.groups.widest), subbands)
+    if not space.groups.shared:
+        _recall_beams(start, space)
     for k in range(len(served)):
         for f in range(users.noise.shape[1]):
-            users.noise[k, f] = _TAKEN if (f + group[k]) % reuse else 1.0
+            period = min(_BLIND_REUSE, subbands) if space.by_user.fading[k] > 0.5 else reuse
+            users.noise[k, f] = _TAKEN if (f + group[k]) % period else 1.0
         if warm and served[k] and before[NOISE, 0, k] > 0.0:
             users.level[k] = start.level[k]
             for f in range(subbands):

@@ -11,7 +11,7 @@ from controller.solver.downlink import Downlink
 from controller.solver.linalg.jit import inline, kernel, leaf
 from controller.solver.linalg.lanes import WIDTH, empty, padded, zeros
 from controller.solver.power import PowerControl, new_power_control
-from protocol.messages import Bools, Floats, Ints
+from protocol.messages import Bools, Complexes, Floats, Ints
 
 
 class Group(NamedTuple):
@@ -33,7 +33,7 @@ class Groups(NamedTuple):
     on_air: int  # the groups with a member
     largest: int  # size
     widest: int  # width
-    shared: bool  # all have one serving set
+    shared: bool  # all have one serving set, and no φ: then they differ in A only by their own members
 
 
 class ByUser(NamedTuple):
@@ -44,6 +44,7 @@ class ByUser(NamedTuple):
     error: Floats  # (L, K)
     group: Floats  # (K,)
     cap: Floats  # (K,)
+    fading: Floats  # (K,)
 
 
 class Prices(NamedTuple):
@@ -95,6 +96,7 @@ class Directions(NamedTuple):
 
     pairs: Floats  # (size, 4, n, F), each member's h and A⁻¹ h
     gains: Floats  # (size, F), q = hᴴ A⁻¹ h
+    rows: Complexes  # (2, N), room for `fading`
 
 
 class Vessel(NamedTuple):
@@ -156,6 +158,7 @@ def _list_groups(downlink: Downlink, served: Bools, links: Bools) -> Groups:
             m = downlink.group[k]
             members[m, sizes[m]] = k
             sizes[m] += 1
+            shared = shared and not (len(downlink.fading) and downlink.fading[k] > 0.0)
     for m in range(count):
         if sizes[m]:
             row = min(m, len(links) - 1)
@@ -174,6 +177,7 @@ def _transpose(downlink: Downlink, transmits: Bools, by_user: ByUser) -> None:
     subbands, users, antennas = downlink.channel.shape
     for k in range(users):
         by_user.group[k], by_user.cap[k] = downlink.group[k], downlink.cap[k]
+        by_user.fading[k] = downlink.fading[k] if len(downlink.fading) else 0.0
         for rrh in range(len(transmits) if len(downlink.error) else 0):
             by_user.error[rrh, k] = downlink.error[k, rrh]
     for f in range(subbands):
@@ -201,6 +205,7 @@ def new_workspace(downlink: Downlink, served: Bools, links: Bools) -> Workspace:
         error=zeros((rrhs, k)),
         group=zeros((k,)),
         cap=zeros((k,)),
+        fading=zeros((k,)),
     )
     _transpose(downlink, groups.transmits, by_user)
     inverse = Inverse(
@@ -225,7 +230,7 @@ def new_workspace(downlink: Downlink, served: Bools, links: Bools) -> Workspace:
         Matrix(empty((n,)), empty((k,))),
         inverse,
         Cholesky(empty((2, apart * n, n)), empty((n,)), empty((k,)), empty((apart * users, 2, n))),
-        Directions(zeros((size, 4, width, f)), zeros((size, f))),
+        Directions(zeros((size, 4, width, f)), zeros((size, f)), np.empty((2, antennas), np.complex128)),
         Vessel(vessel[0], vessel[1], vessel[2], vessel[3], vessel[4]),
         air,
         Rates(rates[0], rates[1], rates[2]),

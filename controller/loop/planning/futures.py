@@ -1,0 +1,154 @@
+"""Samples of the network as it may be once a sleeper has woken: other fading, and other users."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.decision.problem import Problem
+from controller.loop import tuning
+from controller.loop.planning.arrivals import Profiles, Turnover
+from controller.loop.snapshot import raised
+from controller.loop.user_table import former_rows
+from controller.solver.downlink import NO_FADING, Fronthaul
+from controller.solver.interface import Accuracy, WarmStart
+from controller.solver.rows import carry
+from protocol.messages import Bools, Complexes, Floats, Ints, UserId
+
+
+class Expectation(NamedTuple):
+    """What is known of the time that a plan holds for."""
+
+    turnover: Turnover
+    persistence: float  # how well the fading then correlates with the present
+    reserve_db: float  # on the targets
+    caution: float  # the level of `Caution`
+    on: Bools  # (L,), the RRHs to start from
+    size: float  # from 0, where there is time for every sample, to 1, where there is for the fewest
+
+
+class Sample(NamedTuple):
+    """One future. Its users are the K who are there now, and then its visitors."""
+
+    problem: Problem
+    chance: Floats  # that each of them is there
+    rows: Ints  # of each, among the `Futures.users`
+
+
+class _Visitors(NamedTuple):
+    """Users who may arrive, each like somebody who has been seen."""
+
+    profiles: Profiles
+    channel: Complexes  # (F, V, N)
+    batch: Ints  # (V,), in 0..B-1
+    joins: Floats  # (B,), negative for a new group, and else a draw that picks one
+    chance: float
+
+
+class Futures:
+    """One network's samples. Each plan renews one of them, so that the cost of a set of RRHs moves slowly.
+
+    The fading starts as Rayleigh draws, and is replaced by measured channels. Those know what Rayleigh fading
+    does not, such as two users in one line of sight.
+
+    Attributes:
+        users: Those who are there, and then every sample's visitors.
+        starts: Each sample's warm start.
+    """
+
+    users: Profiles
+
+    def __init__(self, seed: int) -> None:
+        self._rng, self._ids, self._draws = np.random.default_rng(seed), list[UserId](), 0
+        self._fading: Complexes = np.zeros(0, complex)  # (K, samples, F, N), of unit mean power
+        self._luck: Floats = np.zeros(0)  # (K, samples): the users with the least have left
+        self._visitors: list[_Visitors] = []
+        self.starts: list[WarmStart | None] = []
+
+    def draw(self, problem: Problem, ids: list[UserId], expected: Expectation) -> list[Sample]:
+        """Return the samples for a plan."""
+        downlink, turnover = problem.downlink, expected.turnover
+        if not self._draws:
+            count = tuning.SAMPLES if len(downlink.channel) == 1 else tuning.SAMPLES_OVER_SUBBANDS
+            self._fading = np.zeros((0, count, len(downlink.channel), len(downlink.owner)), complex)
+            self._luck, self.starts = np.zeros((0, count)), [None] * count
+            self._visitors = [self._invite(problem, turnover) for _ in range(count)]
+        count = len(self.starts) - round(expected.size * (len(self.starts) - tuning.SAMPLES_IF_LARGE))
+        renewed, self._draws = self._draws % count, self._draws + 1
+        self._follow(ids, renewed, self._invite(problem, turnover))
+
+        present = turnover.known.take(np.arange(len(ids)))
+        amplitude, kept = np.sqrt(present.gains)[:, downlink.owner], expected.persistence
+        now = (downlink.channel / np.maximum(amplitude, 1e-150)).transpose(1, 0, 2)
+        np.copyto(self._fading[:, renewed], now, where=expected.on[downlink.owner])
+        fading = self._fading[:, :count].transpose(1, 2, 0, 3)
+        channels = kept * downlink.channel + math.sqrt(1 - kept**2) * amplitude * fading
+
+        self.users = present.joined(*(visitors.profiles for visitors in self._visitors[:count]))
+        screening, first, samples = problem.needing(accuracy=Accuracy.SCREEN), len(ids), []
+        for at, visitors in enumerate(self._visitors[:count]):
+            rows = np.append(np.arange(len(ids)), np.arange(first, first := first + len(visitors.batch)))
+            stay = self._luck[:, at] >= min(turnover.leaving, tuning.MOST_LEAVING)
+            chance = np.append(stay, np.full(len(visitors.batch), visitors.chance))
+            # The reserve is a mean. Were it the same in all, a user who never fits it would seem lost anyway.
+            reserve_db = expected.reserve_db * (2 * at + 1) / count + tuning.LARGE_RESERVE_DB * expected.size
+            users = self.users.take(rows)
+            users = users._replace(target=raised(users.target, np.full(len(rows), reserve_db), users.cap))
+            samples.append(Sample(_with(screening, channels[at], visitors, users), chance, rows))
+        return samples
+
+    def _follow(self, ids: list[UserId], renewed: int, visitors: _Visitors) -> None:
+        """Carry the draws and the starts to the present users, and give one sample new visitors."""
+        known, changed, rows = len(self._ids), ids != self._ids, former_rows(self._ids, ids)
+        if changed:
+            self._ids, self._fading, self._luck = ids, carry(self._fading, rows), carry(self._luck, rows)
+            self._fading[rows < 0] = self._rayleigh(self._fading[rows < 0].shape)
+            self._luck[rows < 0] = self._rng.random(self._luck[rows < 0].shape)
+        self._visitors[renewed] = visitors
+        for at, start in enumerate(self.starts):
+            if start and (changed or at == renewed):
+                count = len(self._visitors[at].batch)
+                theirs = np.full(count, -1) if at == renewed else known + np.arange(count)
+                self.starts[at] = start.follow(np.append(rows, theirs))
+
+    def _invite(self, problem: Problem, turnover: Turnover) -> _Visitors:
+        """Draw whole batches, each with the chance that makes their number the expected one."""
+        seen, owner = len(turnover.known.target), problem.downlink.owner
+        count = math.ceil(turnover.arriving) if seen and turnover.arriving > tuning.LEAST_ARRIVALS else 0
+        batches = [turnover.batches[at] for at in self._rng.integers(len(turnover.batches) or 1, size=count)]
+        batch = np.repeat(np.arange(count), [each.size for each in batches])[: tuning.MOST_VISITORS]
+        joins = np.array([self._rng.random() if each.joins else -1.0 for each in batches])
+        profiles = turnover.known.take(self._rng.choice(seen, len(batch), replace=len(batch) > seen))
+        fading = self._rayleigh((len(problem.downlink.channel), len(batch), len(owner)))
+        channel = np.sqrt(profiles.gains)[:, owner] * fading
+        return _Visitors(profiles, channel, batch, joins, turnover.arriving / max(count, 1))
+
+    def _rayleigh(self, shape: tuple[int, ...]) -> Complexes:
+        return self._rng.standard_normal((*shape[:-1], 2 * shape[-1])).view(complex) * math.sqrt(0.5)
+
+
+def _with(problem: Problem, channel: Complexes, visitors: _Visitors, users: Profiles) -> Problem:
+    """Return the problem on another channel, for its users and the visitors.
+
+    All have one priority: that orders admission, and must not make anyone cheap to refuse.
+    """
+    downlink, sets = problem.downlink, problem.sets
+    is_new = (visitors.joins < 0) | (not downlink.groups)
+    groups = np.where(is_new, downlink.groups + is_new.cumsum() - 1, visitors.joins * downlink.groups)
+    group = np.append(downlink.group, groups[visitors.batch].astype(np.int64))
+    downlink = downlink._replace(
+        channel=np.ascontiguousarray(np.concatenate([channel, visitors.channel], axis=1)),
+        error=users.error if len(downlink.error) or users.fading.any() else downlink.error,
+        group=group,
+        groups=int(group.max(initial=-1)) + 1,
+        target=users.target,
+        cap=users.cap,
+        fading=users.fading if users.fading.any() else NO_FADING,
+    )
+    if sets and len(visitors.batch):
+        fronthaul = Fronthaul(users.rate, sets.fronthaul.capacity) if sets.fronthaul else None
+        gains = (users.gains + users.error) * sets.antennas
+        former = None if sets.former is None else np.pad(sets.former, ((0, len(visitors.batch)), (0, 0)))
+        sets = replace(sets, gains=gains, group=group, fronthaul=fronthaul, former=former)
+    return replace(problem, downlink=downlink, priority=np.ones(len(group)), sets=sets)
