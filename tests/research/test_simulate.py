@@ -55,7 +55,7 @@ def test_the_series_go_into_pandas_and_add_up_to_the_metrics(run):
     frame = pd.DataFrame(run.series)
     assert len(frame) == 60 and frame.time_s.iloc[-1] == pytest.approx(0.295)
     assert frame.power_w @ frame.duration_s == pytest.approx(run.metrics["energy_j"], rel=0.01)
-    assert frame.rrh_states[59].count("A") == frame.active_rrhs[59] < 12
+    assert sum(map(frame.rrh_states[59].count, "AW")) == frame.active_rrhs[59] < 12
 
 
 def test_a_run_shows_itself_and_writes_only_its_report(tmp_path, monkeypatch):
