@@ -10,7 +10,7 @@ from controller.solver.interface import Solution, WarmStart
 from controller.solver.status import Status
 from protocol.messages import Bools, Floats, Ints
 
-_DROPPED_PER_VIOLATION = 4.0  # fewer take more solves, and more turn away users who would have fitted
+_DROPPED_PER_VIOLATION = 2.0  # fewer take more solves, and more turn away users who would have fitted
 
 
 def serve(

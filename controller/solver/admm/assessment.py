@@ -18,7 +18,7 @@ class Assessment(NamedTuple):
 
     cost: float  # after power control; infinite where the beams cannot serve everyone within the limits
     gap: float  # relative, between the cost before it and Σ λ γ − Σ μ P; zero at a stationary point
-    violation: float  # before it: the summed squares of the relative misses, in amplitude
+    violation: float  # the users' relative misses in amplitude, squared and summed, once scaled to the limits
 
 
 class ExactBeams(NamedTuple):
@@ -42,22 +42,33 @@ def new_exact_beams(downlink: Downlink) -> ExactBeams:
 
 
 @leaf
-def _add_up(rrhs: Rrhs, downlink: Downlink, radiated: Floats) -> None:
+def _add_up(rrhs: Rrhs, downlink: Downlink, radiated: Floats) -> float:
+    """Write what each beam radiates from each RRH, and return the highest share of a limit."""
     for m in range(len(radiated)):
         for rrh in range(radiated.shape[1]):
             radiated[m, rrh] = 0.0
         for a in range(len(downlink.owner)):
             radiated[m, downlink.owner[a]] += rrhs.beams[m, 0, a] ** 2 + rrhs.beams[m, 1, a] ** 2
+    load = 0.0
+    for rrh in range(radiated.shape[1]):
+        total = 0.0
+        for m in range(len(radiated)):
+            total += radiated[m, rrh]
+        load = max(load, total / downlink.limit[rrh])
+    return load
 
 
 @leaf
-def _state_conditions(users: Users, downlink: Downlink, radiated: Floats, control: PowerControl) -> float:
-    """Write each user's condition on the groups' scales, and return the users' part of the violation."""
+def _state_conditions(
+    users: Users, downlink: Downlink, radiated: Floats, load: float, control: PowerControl
+) -> float:
+    """Write each user's condition on the groups' scales, and return the violation."""
     violation, received = 0.0, users.received
     for k in range(len(downlink.target)):
         own = downlink.group[k]
         signal = received[own, 0, k] ** 2 + received[own, 1, k] ** 2
-        asked = control.need[k] = downlink.target[k] / max(signal, 1e-200)
+        control.need[k] = downlink.target[k] / max(signal, 1e-200)
+        asked = control.need[k] * load
         for m in range(len(radiated)):
             interference = 0.0 if m == own else received[m, 0, k] ** 2 + received[m, 1, k] ** 2
             for rrh in range(len(users.error)):
@@ -72,8 +83,8 @@ def _state_conditions(users: Users, downlink: Downlink, radiated: Floats, contro
 def assess(users: Users, rrhs: Rrhs, downlink: Downlink, weight: Floats, exact: ExactBeams) -> Assessment:
     """Assess the present beams. `exact` is left holding the scale that makes each group's beam exact."""
     scale, count = exact.control.scale, len(downlink.target)
-    _add_up(rrhs, downlink, exact.radiated)
-    violation = _state_conditions(users, downlink, exact.radiated, exact.control)
+    load = _add_up(rrhs, downlink, exact.radiated)
+    violation = _state_conditions(users, downlink, exact.radiated, load, exact.control)
     for m in range(len(scale)):
         scale[m] = 1.0
     fits = least_scales(exact.control, downlink.group, exact.everyone)
@@ -87,8 +98,6 @@ def assess(users: Users, rrhs: Rrhs, downlink: Downlink, weight: Floats, exact: 
         fits = fits and after <= downlink.limit[rrh]
         cost, cost_before = cost + weight[rrh] * after, cost_before + weight[rrh] * before
         estimate -= rrhs.surcharge[rrh] * rrhs.aim[rrh]
-        overload = max(math.sqrt(before / downlink.limit[rrh]) - 1.0, 0.0)
-        violation += overload**2 * count / len(weight)  # it harms all the users whom the RRH serves
     return Assessment(cost if fits else math.inf, abs(estimate / cost_before - 1.0), violation)
 
 

@@ -12,8 +12,9 @@ from protocol.messages import Floats
 
 # λ / ρ of the users that bind. Past a half, a step throws a user's signal through zero, into another phase.
 _PULL = 0.35
-_LEAST_RRH_PENALTY = 0.02  # of the users' penalties, as an antenna sees them. More slows every step.
+_LEAST_RRH_PENALTY = 0.07  # of the users' penalties, as an antenna sees them. More slows every step.
 _NEAR = 0.25  # of its limit: an RRH that radiates less gets less penalty still
+_GRIP = 2.0  # σ / μ of an RRH at its limit. With less, overloads swing from one RRH to another.
 _MOST_WORTH = 1e4  # the prices of users who do not fit grow without end: stop at so many times full power
 _COLD_LEVEL = 10.0  # times the antennas for each user. A level that is too high wastes less than a low one.
 _MOST_FALL = 0.2  # of the level in one round
@@ -72,7 +73,7 @@ def _penalise_rrhs(rrhs: Rrhs, users: Users, system: LeastSquares, downlink: Dow
             seen += linked * users.penalty[k] * (by_antenna[a, 0, k] ** 2 + by_antenna[a, 1, k] ** 2)
         nearness = min(max(rrhs.radiated[owner[a]] / (_NEAR * rrhs.aim[owner[a]]), 1e-3), 1.0)
         least = _PULL * _LEAST_RRH_PENALTY * seen * nearness
-        rrhs.penalty[owner[a]] = max(rrhs.penalty[owner[a]], rrhs.surcharge[owner[a]] + least)
+        rrhs.penalty[owner[a]] = max(rrhs.penalty[owner[a]], _GRIP * rrhs.surcharge[owner[a]] + least)
     for a in range(len(owner)):
         factor = rrhs.surcharge[owner[a]] / rrhs.penalty[owner[a]]
         for m in range(len(rrhs.beams)):

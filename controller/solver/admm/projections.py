@@ -4,7 +4,7 @@ import math
 
 from controller.solver.admm.workspace import Rrhs, Users
 from controller.solver.linalg.jit import inline, leaf
-from controller.solver.linalg.lanes import WIDTH, Lanes, below, filled, fused, load, most, root, store
+from controller.solver.linalg.lanes import WIDTH, Lanes, below, filled, fused, least, load, most, root, store
 from protocol.messages import Ints
 
 _TINY = 1e-100  # keeps the padding, whose targets are zero, from dividing by zero
@@ -12,7 +12,7 @@ _NUDGE = 1e-30  # gives a phase to a signal that is exactly zero
 
 
 @inline
-def _pull(signal: Lanes, interference: Lanes, noise: Lanes, target: Lanes, give: Lanes) -> Lanes:
+def _pull(signal: Lanes, interference: Lanes, noise: Lanes, target: Lanes, give: Lanes, last: Lanes) -> Lanes:
     """Return π in [0, 1), the projection's multiplier. `signal` is an amplitude, and the others are powers.
 
     The nearest point divides the signal by 1 − π, and the interference's amplitudes by 1 + π g, where the
@@ -20,17 +20,18 @@ def _pull(signal: Lanes, interference: Lanes, noise: Lanes, target: Lanes, give:
 
         (1 − π) √(γ (interference / (1 + π g)² + noise)) = signal,
 
-    whose left side is convex. The first guess is exact with no noise or no interference, and one Newton step
-    follows.
+    whose left side is convex. The `guess` is the root where there is no noise or no interference. One Newton
+    step, from there or from the `last` step's π, is enough: it becomes exact as the steps settle.
     """
     disturbance = interference + noise + _TINY
     needed = root(target * disturbance) + _TINY
-    pull = most((needed - signal) / (needed + signal * give * interference / disturbance), 0.0)
+    guess = most((needed - signal) / (needed + signal * give * interference / disturbance), 0.0)
+    pull = most(least(last, 1.0), guess)
     shrink = 1.0 / (1.0 + pull * give)
     left = interference * shrink * shrink
     needed = root(target * (left + noise)) + _TINY
     slope = needed + (1.0 - pull) * target * give * left * shrink / needed
-    return most(pull + ((1.0 - pull) * needed - signal) / slope, 0.0)
+    return most(pull + ((1.0 - pull) * needed - signal) / slope, guess)
 
 
 @leaf
@@ -52,7 +53,8 @@ def project_on_targets(users: Users) -> None:
         amplitude = root(signal) + _TINY
         stiffness = load(users.stiffness, (k,))
         give = target / stiffness
-        pull = _pull(amplitude, interference, noise, target, give)
+        last = load(users.multiplier, (k,)) / (penalty + _TINY)
+        pull = _pull(amplitude, interference, noise, target, give, last)
         shrink = 1.0 / (1.0 + pull * give)
         grow = most(root(target * (interference * shrink * shrink + noise)) / amplitude, 1.0)
         store(users.multiplier, (k,), pull * penalty)
@@ -92,9 +94,9 @@ def project_on_limits(rrhs: Rrhs, owner: Ints) -> None:
 
 @leaf
 def add_channel_error(users: Users, rrhs: Rrhs) -> None:
-    """Bring each user's noise up to date with what the RRHs radiate."""
+    """Bring each user's noise up to date with what the RRHs radiate, or may."""
     for k in range(0, len(users.noise) - WIDTH, WIDTH):
         noise = filled(1.0)
         for rrh in range(len(users.error)):
-            noise = fused(load(users.error, (rrh, k)), rrhs.radiated[rrh], noise)
+            noise = fused(load(users.error, (rrh, k)), min(rrhs.radiated[rrh], rrhs.aim[rrh]), noise)
         store(users.noise, (k,), noise)

@@ -7,7 +7,7 @@ from controller.solver.admm.assessment import Assessment
 from controller.solver.linalg.jit import leaf
 from controller.solver.status import Status
 
-_HEADWAY = 0.85  # a round that leaves more than this share of the least violation has stalled
+_HEADWAY = 0.9  # a round that leaves more than this share of the least violation has stalled
 _NEARLY = 0.1  # beams whose cost is this near its estimate seldom get twice that share cheaper
 
 

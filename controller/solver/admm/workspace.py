@@ -123,6 +123,7 @@ def new_rrhs(downlink: Downlink, start: Iterate, spare: float) -> Rrhs:
     for m in range(groups):
         for a in range(antennas):
             rrhs.beams[m, 0, a], rrhs.beams[m, 1, a] = start.beams[m, a].real, start.beams[m, a].imag
+            rrhs.radiated[downlink.owner[a]] += rrhs.beams[m, 0, a] ** 2 + rrhs.beams[m, 1, a] ** 2
     return rrhs
 
 
