@@ -17,7 +17,6 @@ from controller.decision.recovery import repair, serve
 from controller.settings import BACKENDS, METHODS
 from controller.solver import precompile
 from controller.solver.budget import Budget
-from controller.solver.choose import is_crowd
 from controller.solver.interface import TIGHT, Accuracy, Needs
 from protocol.errors import InputError, RunError
 from protocol.messages import Bools
@@ -60,7 +59,7 @@ def _as_if_flat(method: Method, problem: Problem, plan: Plan) -> Plan:
     ):
         return plan
     one = replace(problem, downlink=downlink._replace(channel=downlink.channel[:1]), history=[])
-    flat = method(one.needing(bound=not is_crowd(downlink.group), accuracy=Accuracy.FINAL))
+    flat = method(one.needing(forecast=False, accuracy=Accuracy.FINAL))
     return flat._replace(beams=flat.beams.repeat(subbands, 0), start=plan.start) if flat.beats(plan) else plan
 
 

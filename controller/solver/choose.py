@@ -11,11 +11,14 @@ from controller.solver.downlink import Downlink
 from controller.solver.interface import Needs, Solver
 from protocol.messages import Ints
 
+_MOST_GROUPS = 24  # for ADMM, whose steps cost as much for a group of one as for a crowd
+_LARGEST_RELAXED = 64  # users in a group: a Newton step grows with the cube of that
+
 
 def is_crowd(group: Ints) -> bool:
-    """Whether the typical user's group is so large that the relaxation is both slow and loose."""
+    """Whether the groups are few, and a typical user's is so large that the relaxation is slow and loose."""
     sizes = np.bincount(group)
-    return bool(sizes.dot(sizes) >= LARGE_GROUP * len(group) > 0)
+    return bool(sizes.dot(sizes) >= LARGE_GROUP * len(group) > 0) and len(sizes) <= _MOST_GROUPS
 
 
 def _is_relaxable(downlink: Downlink, needs: Needs) -> bool:
@@ -27,13 +30,20 @@ def _suits_reference(downlink: Downlink, needs: Needs) -> bool:
     return needs.backend == "scs" and _is_relaxable(downlink, needs)
 
 
+def _has_group_of(downlink: Downlink, size: int) -> bool:
+    """Whether some group is so large. Few users need no counting, which would be 5% of their solve."""
+    return len(downlink.group) - downlink.groups + 1 >= size and np.bincount(downlink.group).max() >= size
+
+
 def _suits_admm(downlink: Downlink, needs: Needs) -> bool:
-    return len(downlink.channel) == 1 and not needs.bound and is_crowd(downlink.group)
+    flat = len(downlink.channel) == 1
+    return flat and not needs.bound and _has_group_of(downlink, LARGE_GROUP) and is_crowd(downlink.group)
 
 
 def _suits_relaxation(downlink: Downlink, needs: Needs) -> bool:
     """On a forecast, water-filling does as well as the relaxation, and sooner."""
-    return (needs.bound or not needs.forecast) and _is_relaxable(downlink, needs)
+    worthwhile = not needs.forecast and not _has_group_of(downlink, _LARGEST_RELAXED + 1)
+    return (needs.bound or worthwhile) and _is_relaxable(downlink, needs)
 
 
 # The first solver whose condition holds is chosen. Each is imported only then, as cvxpy takes a second.

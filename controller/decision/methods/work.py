@@ -13,7 +13,7 @@ _PAPER_FACTOR = 8  # the paper's algorithms seldom need half of so many searches
 def search_work(problem: Problem) -> float:
     """Return what `auto` may spend."""
     solver = problem.solver
-    cold_solve = solver.cold_iterations * problem.iteration_work(problem.available, problem.reachable())
+    cold_solve = solver.cold_iterations * problem.iteration_work(problem.available, problem.everyone())
     if solver.is_local:
         return min(_LOCAL_WORK + _LOCAL_SOLVES * cold_solve, _MOST_LOCAL_WORK)
     return max(_SMALL_WORK if solver.has_bound else _SMALL_WORK_UNBOUNDED, _SOLVES * cold_solve)
