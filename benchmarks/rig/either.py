@@ -64,6 +64,22 @@ def cold(path: str, sinr_db: float, noise_w: float) -> dict:
     return dict(zip(("time_s", "power_w", "admitted"), zip(*rows, strict=True), strict=True))
 
 
+def crowd(path: str, groups: int, sinr_db: float, options: dict) -> dict:
+    """Cold decisions, in CPU time, on a file's channels with their users in equal groups."""
+    data, rows = np.load(path), []
+    channels = data["h"].reshape(-1, *data["h"].shape[-2:])
+    count, noise_w = channels.shape[1], options.pop("noise_w", 1.0)
+    network = greenran.Network(data["antennas"], options.pop("max_power_w", 1.0))
+    users = greenran.Users(np.arange(count) * groups // count, sinr_db, noise_w)
+    greenran.Controller()
+    for channel in channels:
+        started = time.process_time()
+        decision = greenran.solve(network, users, channel, **options)
+        figures = decision.network_power_w, decision.transmit_power_w, int(decision.admitted.sum())
+        rows.append((time.process_time() - started, *figures))
+    return dict(zip(("time_s", "power_w", "transmit_w", "admitted"), zip(*rows, strict=True), strict=True))
+
+
 if __name__ == "__main__":
     name, *arguments = json.loads(sys.argv[1])
     print(json.dumps(globals()[name](*arguments)))

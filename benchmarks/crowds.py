@@ -1,0 +1,153 @@
+"""Large multicast groups, beside the last release. Name parts to run only those: `crowds sixty loop`."""
+
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.rig import plain_admm
+from benchmarks.rig.cases import data_path, load
+from benchmarks.rig.release import ROOT, joined, measure
+from benchmarks.rig.targets import Targets
+from simulator.scenario import load_scenario
+from simulator.simulation import Simulation
+from simulator.site import Site
+
+STADIUM = str(ROOT / "simulator" / "scenarios" / "stadium.toml")
+STADIUM_NOISE = {"noise_w": 6.36e-13}
+HELD_OFF = ([0, 3, 8, 11], [1, 2, 5, 6, 9, 10], [0, 1, 3, 4, 6, 7, 8, 9, 11], list(range(1, 12)))
+SEEDS, DURATION_S = range(10), 5.0
+
+Figures = dict[str, np.ndarray]
+
+
+def both(path: Path, groups: int, sinr_db: float, options: dict) -> tuple[Figures, Figures]:
+    """The release's decisions on a file, and this tree's."""
+    return tuple(
+        measure(released, "crowd", str(path), groups, sinr_db, options) for released in (True, False)
+    )
+
+
+def compared(old: Figures, new: Figures, power: str) -> str:
+    return "; the release ".join(
+        f"{run[power].mean():.2f} W in {run['time_s'].mean():.2f} s" for run in (new, old)
+    )
+
+
+def saved(path: Path, channels: np.ndarray, antennas: list[int]) -> Path:
+    np.savez(path, h=channels, antennas=antennas)
+    return path
+
+
+def stadium_channel(users: int, seed: int) -> np.ndarray:
+    """The first report's channel, for so many users of the `stadium` scenario."""
+    scenario = load_scenario(STADIUM, {"traffic.resident_groups": [0] * users})
+    return next(iter(Simulation(scenario, seed).reports())).channel
+
+
+def sixty(targets: Targets, folder: Path) -> None:
+    for groups, best_w in enumerate(load("crowds/sixty.npz")["best_known_w"], 1):
+        old, new = both(data_path("crowds/sixty.npz"), groups, 0.0, {})
+        print(
+            f"60 users in {groups} groups: {compared(old, new, 'power_w')}; best known {best_w.mean():.2f} W"
+        )
+        targets.at_least("  fewest admitted", new["admitted"].min(), 60)
+        targets.at_most("  power over the best known, mean", new["power_w"].mean() / best_w.mean(), 1.05)
+        targets.at_most("  and on the worst draw", (new["power_w"] / best_w).max(), 1.4)
+        targets.at_most("  time over the release's", new["time_s"].sum() / old["time_s"].sum(), 2)
+
+
+def beams(targets: Targets, folder: Path) -> None:
+    rng = np.random.default_rng(0)
+    channels = rng.standard_normal((3, 150, 200)).view(complex) / np.sqrt(2)
+    path = saved(folder / "fifty.npz", channels, [4] * 25)
+    for limit_w in (1.0, 1000.0):
+        old, new = both(path, 3, 10.0, {"method": "all-on", "max_power_w": limit_w})
+        print(f"3 × 50 users, 100 antennas, {limit_w:g} W an RRH: {compared(old, new, 'transmit_w')}")
+        targets.at_least("  fewest admitted", new["admitted"].min(), 150)
+        targets.at_most("  time over the release's", new["time_s"].sum() / old["time_s"].sum(), 0.1)
+        targets.at_most(
+            "  transmit power over it, worst", (new["transmit_w"] / old["transmit_w"]).max(), 1.02
+        )
+    started = time.process_time()
+    plain_w = [4 * plain_admm.radiated_w(channel, np.arange(150) // 50, 10.0, rng) for channel in channels]
+    plain_s = (time.process_time() - started) / len(channels)
+    print(f"  plain ADMM in NumPy, no limits, ten starts: {np.mean(plain_w):.2f} W in {plain_s:.2f} s")
+
+
+def stadium(targets: Targets, folder: Path) -> None:
+    old, new = both(data_path("crowds/stadium.npz"), 3, 4.0, STADIUM_NOISE)
+    print(f"stadium.npz: {compared(old, new, 'power_w')}")
+    targets.at_least("  admitted", new["admitted"][0], 120)
+    targets.at_most("  power, W", new["power_w"][0], 50.5)
+    targets.at_most("  time over the release's", new["time_s"][0] / old["time_s"][0], 0.2)
+
+
+def overload(targets: Targets, folder: Path) -> None:
+    cases = {
+        f"stadium.npz with {len(off)} RRHs off": (
+            data_path("crowds/stadium.npz"),
+            3,
+            {"power_on": [rrh not in off for rrh in range(12)]},
+        )
+        for off in HELD_OFF
+    }
+    cases["256 users in four groups"] = saved(folder / "256.npz", stadium_channel(256, 0), [4] * 12), 4, {}
+    for name, (path, groups, options) in cases.items():
+        asked = str(path), groups, 4.0
+        old = measure(True, "crowd", *asked, STADIUM_NOISE | options | {"time_limit_s": 5})
+        print(f"{name}: the release admits {old['admitted'][0]} with a limit of 5 s")
+        for method in ("auto", "reweighted", "all-on"):
+            new = measure(False, "crowd", *asked, STADIUM_NOISE | options | {"method": method})
+            targets.at_least(f"  {method}: admitted", new["admitted"][0], old["admitted"][0])
+            targets.at_most("    seconds", new["time_s"][0], 10)
+
+
+def reweighted(targets: Targets, folder: Path) -> None:
+    path, fitting, refusing = str(data_path("crowds/sixty.npz")), 0, 0
+    for groups in (1, 2, 3):
+        all_on, sparse = (
+            measure(False, "crowd", path, groups, 4.0, {"method": m}) for m in ("all-on", "reweighted")
+        )
+        fits = all_on["admitted"] == 60
+        fitting, refusing = fitting + fits.sum(), refusing + (sparse["admitted"][fits] < 60).sum()
+    targets.at_most(
+        f"of {fitting} cases at 4 dB that all-on serves whole, reweighted refuses users in", refusing, 0
+    )
+
+
+def loop(targets: Targets, folder: Path) -> None:
+    floor_w = Site.of(load_scenario(STADIUM)).sleep_power_w.sum()
+    old, new = (
+        joined(
+            [measure(released, "closed_loop", STADIUM, {"duration_s": DURATION_S}, seed) for seed in SEEDS]
+        )
+        for released in (True, False)
+    )
+    for name, runs in (("the release", old), ("this tree", new)):
+        print(
+            f"stadium in closed loop, {name}: {runs['mean_power_w'].mean():.1f} W, "
+            f"served {runs['served_share'].mean():.2%}, median step {1e3 * np.median(runs['step_s']):.2f} ms"
+        )
+    above_w = [runs["mean_power_w"].mean() - floor_w for runs in (old, new)]
+    targets.at_most("  power above the sleep floor, over the release's", above_w[1] / above_w[0], 0.8)
+    targets.at_least(
+        "  service over the release's, points", 100 * (new["served_share"] - old["served_share"]).mean(), 0
+    )
+
+
+def main() -> int:
+    parts = {part.__name__: part for part in (sixty, beams, stadium, overload, reweighted, loop)}
+    if unknown := set(sys.argv[1:]) - set(parts):
+        sys.exit(f"no part is named {unknown.pop()}; there are {', '.join(parts)}")
+    targets = Targets()
+    with tempfile.TemporaryDirectory() as folder:
+        for name in sys.argv[1:] or parts:
+            parts[name](targets, Path(folder))
+    return targets.exit_code
+
+
+if __name__ == "__main__":
+    sys.exit(main())

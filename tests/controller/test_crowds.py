@@ -1,0 +1,111 @@
+"""Decisions for large groups. `benchmarks.crowds` runs such cases in full, beside the last release."""
+
+import numpy as np
+import pytest
+
+from controller.decision.checks import pose
+from controller.decision.decide import run
+from controller.decision.methods import load_method
+from controller.decision.methods.work import most_work
+from controller.solver.admm.solver import Admm
+from controller.solver.waterfill.solver import WaterFilling
+from greenran import Network, Users, solve
+from tests.controller.cases import assert_sound, gaussian, selective
+
+METHODS = "auto", "reweighted", "all-on"
+
+
+def equal_groups(count, groups, sinr_db, noise_w=1.0, **options):
+    return Users(np.arange(count) * groups // count, sinr_db, noise_w, **options)
+
+
+def decide(network, users, channel, *method, **options):
+    decision = solve(network, users, channel, *method, **options)
+    assert_sound(network, users, channel, decision)
+    return decision
+
+
+@pytest.mark.parametrize("groups", [1, 2, 3])
+def test_sixty_users_cost_about_the_least_known(outside_data, groups):
+    data = np.load(outside_data / "crowds" / "sixty.npz")
+    decisions = [decide(Network(data["antennas"]), equal_groups(60, groups, 0.0), h) for h in data["h"][:2]]
+    assert all(decision.admitted.all() for decision in decisions)
+    assert sum(d.network_power_w for d in decisions) <= 1.05 * data["best_known_w"][groups - 1, :2].sum()
+
+
+def test_three_groups_of_fifty_cost_no_more_than_by_repeated_relaxations():
+    channel = np.random.default_rng(0).standard_normal((150, 200)).view(complex) / np.sqrt(2)
+    decision = decide(Network([4] * 25, 1e3), equal_groups(150, 3, 10.0), channel, "all-on")
+    assert decision.admitted.all()
+    assert decision.transmit_power_w <= 1.02 * 81.07  # as cc877d3 found
+
+
+def test_a_stadium_lets_three_rrhs_sleep_and_is_still_mostly_served_with_four_held_off(outside_data):
+    data = np.load(outside_data / "crowds" / "stadium.npz")
+    case = Network(data["antennas"]), Users(data["group"], 4.0, 6.36e-13), data["h"]
+    decision = decide(*case)
+    assert decision.admitted.all()
+    assert decision.network_power_w <= 50.5
+    assert decide(*case, power_on=~np.isin(np.arange(12), [0, 3, 8, 11])).admitted.sum() >= 110
+
+
+@pytest.mark.parametrize(("size", "seed"), [(20, 0), (20, 1), (7, 2), (7, 3)])
+def test_reweighted_admits_everyone_where_all_on_does(size, seed):
+    rrhs = 8 if size == 20 else 4
+    case = (
+        Network([2] * rrhs, 100.0),
+        equal_groups(3 * size, 3, 2.0),
+        gaussian(np.random.default_rng(seed), 3 * size, 2 * rrhs),
+    )
+    assert decide(*case, "all-on").admitted.all()
+    assert decide(*case, "reweighted").admitted.all()
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_an_overloaded_crowd_is_decided_within_its_work(method):
+    problem = pose(
+        Network([2] * 4), equal_groups(256, 4, 4.0), 10 * gaussian(np.random.default_rng(0), 256, 8)
+    )
+    problem.budget.most_work = bound = most_work(problem)
+    plan = run(load_method(method), problem)
+    assert problem.budget.work <= 1.2 * bound
+    assert plan.served.sum() >= 64  # one whole group needs no nulls
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_no_time_at_all_still_serves_a_crowd_that_fits(method):
+    case = Network([2] * 12), equal_groups(60, 3, 0.0), 2 * gaussian(np.random.default_rng(1), 60, 24)
+    assert decide(*case, method, time_limit_s=0).admitted.all()
+
+
+def test_priority_decides_who_of_a_crowd_is_served():
+    priority = np.where(np.arange(36) % 9 == 0, 100.0, 1.0)
+    users = equal_groups(36, 3, 6.0, priority=priority)
+    admitted = decide(Network([2] * 3), users, 10 * gaussian(np.random.default_rng(2), 36, 6)).admitted
+    assert admitted[priority > 1].all()
+    assert 8 < admitted.sum() < 36
+
+
+def test_exact_keeps_a_true_bound_for_a_crowd():
+    case = Network([2] * 4), equal_groups(24, 2, 0.0), 3 * gaussian(np.random.default_rng(3), 24, 8)
+    exact, searched = decide(*case, "exact"), [decide(*case, seed=seed).network_power_w for seed in range(2)]
+    assert exact.lower_bound_w <= min(exact.network_power_w, *searched)
+    assert exact.network_power_w <= 1.001 * searched[0]
+    assert exact.optimal == (exact.lower_bound_w >= 0.999 * exact.network_power_w)
+
+
+def test_a_crowd_keeps_to_thin_fronthaul():
+    network = Network([4] * 8, fronthaul_bps=45e6, bandwidth_hz=20e6)  # two streams of 20 Mb/s
+    decision = decide(network, equal_groups(36, 3, 0.0), 3 * gaussian(np.random.default_rng(4), 36, 32))
+    assert decision.admitted.all()
+    assert (abs(decision.beams).reshape(3, 8, 4).sum(2) > 0).sum(0).max() == 2
+
+
+def test_only_few_large_groups_on_a_flat_channel_go_to_admm():
+    def solver(group, subbands=1):
+        channel = selective(np.ones((len(group), 4)), subbands, 0)
+        return type(pose(Network([4]), Users(group, 0.0, 1.0), channel).solver)
+
+    assert solver([0] * 8) is solver([0] * 30 + [1, 2, 3]) is Admm
+    assert solver([0] * 7).has_bound
+    assert solver([0] * 8, subbands=2) is solver([0] * 200 + list(range(1, 50))) is WaterFilling
