@@ -74,7 +74,7 @@ class Replay:
     def notes(self) -> list[str]:
         """What makes a check of this trace weaker than it may seem, and what differs all the same."""
         notes = [self.cut] if self.cut else []
-        if self.limits is CLOSE:
+        if self.exact or self.limits is CLOSE:
             return notes
         if self.revision != REVISION:
             maker = f"revision {self.revision} of the controller"
@@ -135,8 +135,8 @@ def replay_trace(
             replay.recorded.add(record.answer)
             replay.replayed.add(answer)
             planned = replayer.networks.has_planned(report.network_id)
-            if judge and (fault := judge.one(record, report, answer, planned)):
-                replay.failure = f"{_place(record, replay.reports)}: {fault}"
+            if judge and (failure := judge.one(record, report, answer, planned)):
+                replay.failure = failure
                 return replay
             if progress and replay.reports % 100 == 0:
                 progress(f"{replay.reports} reports replayed")
@@ -155,24 +155,28 @@ class _Judge:
     ) -> None:
         self._replay, self._comparison = replay, Comparison()
         self._rounding = Rounding(path, settings, replay.other_arithmetic)
+        self._difference: str | None = None  # the first, in a check that began as exact
         # Changed settings are held against a replay under the recorded ones, which is just as open-loop.
         wanted = replay.changed and not replay.exact and _can_run(recorded, settings, progress)
         self._reference = Replayer(recorded, foreign=replay.revision != REVISION) if wanted else None
 
     def one(self, record: Record, report: Report, answer: Command | Refusal, planned: bool) -> str | None:
-        """What is wrong with the answer to this record, if anything. `report` is as the replay got it."""
+        """Where and how the trace fails, if this record shows it. `report` is as the replay got it."""
         replay, fault = self._replay, _find_invalid(record, report, answer)
         reference = self._reference.decide(record)[1] if self._reference else record.answer
         self._comparison.add(report, reference, answer, planned)
-        if not replay.exact:
-            return fault
-        if not (difference := find_difference(record.answer, answer)):
-            self._rounding.agree(record.answer, answer)
-        elif fault or not self._rounding.explains(answer):
-            return difference
-        else:
-            replay.parted = _place(record, replay.reports)
-        return fault
+        if replay.parted and not self._rounding.still_explains(record.answer, answer):
+            place, replay.parted = replay.parted, None
+            return f"{place}: {self._difference}"
+        if replay.exact:
+            self._difference = find_difference(record.answer, answer)
+            if not self._difference:
+                self._rounding.agree(record.answer, answer)
+            elif fault or not self._rounding.explains(answer):
+                fault = self._difference
+            else:
+                replay.parted = _place(record, replay.reports)
+        return fault and f"{_place(record, replay.reports)}: {fault}"
 
     def totals(self) -> str | None:
         if self._replay.exact:

@@ -50,6 +50,11 @@ def tied(rounding=0.0, delay=0):
     return step
 
 
+def hidden_tie(tipped):
+    """From report 110 it wakes an RRH if `tipped`, for a reason that no nudge of the reports would find."""
+    return lambda _, report: command(report, [1, tipped and report.seq >= 110, 0])
+
+
 @pytest.fixture
 def replay(tmp_path, monkeypatch):
     """Records one controller, with the command for `tampered` altered, and checks another against it."""
@@ -98,3 +103,13 @@ def test_a_tampered_command_fails_on_any_cpu_however_sensitive_the_controller(re
 def test_a_controller_that_has_changed_fails(replay, made_with, rate):
     with pytest.raises(AssertionError, match="does not replay: record"):
         replay(chaotic(rate=rate), chaotic(), made_with)
+
+
+def test_a_late_and_lasting_difference_on_another_cpu_has_the_benefit_of_the_doubt(replay):
+    with pytest.warns(UserWarning, match="decisions part at record 111 "):
+        replay(hidden_tie(True), hidden_tie(False), ELSEWHERE)
+
+
+def test_the_same_decisions_on_another_cpu_pass_without_a_word(replay, recwarn):
+    replay(tied(), tied(), ELSEWHERE)
+    assert not recwarn
