@@ -12,14 +12,9 @@ from controller.solver.budget import Budget, step_work
 from controller.solver.choose import choose, is_crowd
 from controller.solver.downlink import NO_FADING, Downlink, Fronthaul
 from controller.solver.interface import Needs
-from protocol.messages import MAX_SINR_DB, Bools, Complexes, Floats, Ints, ReportedRrhs, ReportedUsers
+from protocol.messages import MAX_SINR_DB, Bools, Complexes, Floats, ReportedRrhs, ReportedUsers
 
 EXACT: Floats = np.zeros((0, 0))  # the error of a channel that has none
-
-
-def ranks(group: Ints) -> Ints:
-    """Return each group id's place among the distinct ids, which is its row of the beams."""
-    return np.array(sorted(set(group.tolist())), np.int64).searchsorted(group)
 
 
 class Builder:
@@ -43,9 +38,11 @@ class Builder:
     ) -> None:
         self.rrhs, self.priority, self.target, self.subbands = rrhs, users.priority, target, subbands
         self.owner, self.weight = np.arange(len(rrhs.antennas)).repeat(rrhs.antennas), 1.0 / rrhs.efficiency
-        self.group, self.groups = ranks(users.group), len(set(users.group.tolist()))
+        ids = np.array(sorted(set(users.group.tolist())), np.int64)
+        self.group, self.groups = ids.searchsorted(users.group), len(ids)
         cap_db = MAX_SINR_DB if users.max_sinr_db is None else users.max_sinr_db
-        self.cap = np.full(len(target), 10.0 ** (0.1 * cap_db) if subbands > 1 else np.inf)
+        self.cap = np.empty(len(target))
+        self.cap[:] = 10.0 ** (0.1 * cap_db) if subbands > 1 else np.inf
         self.limit, self.fronthaul = rrhs.max_power_w.copy(), None  # a caller may change its own later
         if rrhs.fronthaul_bps is not None and bandwidth_hz:
             fronthaul = Fronthaul(np.log1p(target) * (bandwidth_hz / np.log(2)), rrhs.fronthaul_bps.copy())

@@ -10,6 +10,7 @@ from controller.solver.admm.solver import Admm
 from controller.solver.budget import Budget
 from controller.solver.downlink import Downlink
 from controller.solver.interface import TIGHT, Accuracy, Factors, Needs, Request, Solution, Solver
+from controller.solver.linalg.jit import entry
 from controller.solver.relaxation import rank_one
 from controller.solver.relaxation.core import solve_subproblem
 from controller.solver.relaxation.dual import Subproblem
@@ -26,6 +27,7 @@ from controller.solver.waterfill.rounds import fill
 from controller.solver.waterfill.solver import round_work
 from controller.solver.waterfill.start import COLD, NOISE, PRICE
 from controller.solver.waterfill.stopping import Stopping
+from protocol.messages import Floats
 
 GAP, _FORECAST_GAP = 1e-4, 1e-2
 _ROOMY = 2  # with so many antennas a user, two rounds of water-filling come near the optimum
@@ -146,8 +148,17 @@ def _guess(downlink: Downlink, request: Request, budget: Budget) -> DualStart:
     """Return a start from a brief water-filling. It halves the steps, and tells which limits bind."""
     *_, radiated, filled = fill(downlink, request.weight, request.served, request.on[None], COLD, _GUESSING)
     budget.work += _GUESSING.most_rounds * round_work(downlink, request.on, request.served, None)
-    users = len(request.served)
-    table = np.zeros((3, users + len(radiated)))
-    table[MULTIPLIER] = np.concatenate([filled.by_subband[PRICE, 0] / downlink.target, filled.surcharge])
-    table[LEVEL] = np.concatenate([filled.by_subband[NOISE, 0] * downlink.target, radiated])
-    return DualStart(table, users)
+    table = _as_table(filled.by_subband, filled.surcharge, downlink.target, radiated)
+    return DualStart(table, len(request.served))
+
+
+@entry
+def _as_table(by_subband: Floats, surcharge: Floats, target: Floats, radiated: Floats) -> Floats:
+    """In NumPy this would be 5% of a cold solve."""
+    users, table = len(target), np.zeros((3, len(target) + len(radiated)))
+    for k in range(users):
+        table[MULTIPLIER, k] = by_subband[PRICE, 0, k] / target[k]
+        table[LEVEL, k] = by_subband[NOISE, 0, k] * target[k]
+    for rrh in range(len(radiated)):
+        table[MULTIPLIER, users + rrh], table[LEVEL, users + rrh] = surcharge[rrh], radiated[rrh]
+    return table
