@@ -70,7 +70,7 @@ def _keep(pair: Floats, n: int, f: int, by_subband: Floats) -> None:
             by_subband[part, j, np.uintp(f)] = pair[part, j]
 
 
-@leaf
+@inline
 def _find_directions(downlink: Downlink, space: Workspace, group: Group, first_group: bool) -> None:
     """Write the members' A⁻¹ h and q. The first group builds a shared A⁻¹, without its own prices."""
     directions, own, members, antennas = (
@@ -159,7 +159,7 @@ def _transmit(by_user: ByUser, owner: Ints, group: Group, air: Air) -> None:
             )
 
 
-@leaf
+@inline
 def update_groups(downlink: Downlink, space: Workspace, gap: float, first_round: bool) -> float:
     """Give every group new beams and prices. Return the dual estimate of the beams' cost, Σ λ / F."""
     users, prices, subbands = space.users, space.prices, len(downlink.channel)

@@ -38,7 +38,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from controller.solver.downlink import Downlink
-from controller.solver.linalg.jit import entry, leaf
+from controller.solver.linalg.jit import entry, inline, leaf
 from controller.solver.linalg.lanes import WIDTH, load, store, zeros
 from controller.solver.status import Status
 from controller.solver.waterfill.group_update import update_groups
@@ -77,7 +77,7 @@ def _add_up(air: Air, scale: Floats, scaled: bool) -> None:
             air.radiated[rrh] += air.spent[m, rrh] * (scale[m] if scaled else 1.0)
 
 
-@leaf
+@inline
 def _assess(space: Workspace, weight: Floats, limit: Floats, exact: bool, estimate: float) -> Round:
     _add_up(space.air, space.control.scale, exact)
     cost = priced_cost = power_budget = peak_load = 0.0
@@ -128,7 +128,7 @@ def _carry_over(interference: Floats, scale: Floats) -> bool:
     return True
 
 
-@leaf
+@inline
 def _update_prices(space: Workspace, weight: Floats, limit: Floats, now: Round, gap: float) -> None:
     air, prices, scale = space.air, space.prices, space.control.scale
     # Near infeasibility the prices creep, so move them toward what the beams cost, within the power budget.
@@ -144,7 +144,7 @@ def _update_prices(space: Workspace, weight: Floats, limit: Floats, now: Round, 
         prices.power[rrh] = max(prices.power[rrh] * math.sqrt(min(max(share, 0.25), 4.0)), weight[rrh])
 
 
-@leaf
+@inline
 def _iterate(
     downlink: Downlink, weight: Floats, served: Bools, stopping: Stopping, space: Workspace, best: Best
 ) -> tuple[Status, float, int]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.solver.downlink import Downlink
-from controller.solver.linalg.jit import leaf
+from controller.solver.linalg.jit import inline, leaf
 from controller.solver.rows import carry
 from controller.solver.waterfill.workspace import Workspace, group_of
 from protocol.messages import Bools, Complexes, Floats, Ints
@@ -52,7 +52,7 @@ def _recall_beams(start: FillingStart, space: Workspace) -> None:
                 beam[0, j, f], beam[1, j, f] = entry.real, entry.imag
 
 
-@leaf
+@inline
 def recall(start: FillingStart, group: Ints, served: Bools, weight: Floats, space: Workspace) -> None:
     """Start each served user where it left off, and a new one on only its group's share of the subbands.
 
@@ -79,7 +79,7 @@ def recall(start: FillingStart, group: Ints, served: Bools, weight: Floats, spac
         )
 
 
-@leaf
+@inline
 def remember(space: Workspace, served: Bools, weight: Floats, start: FillingStart) -> None:
     """Overwrite `start` with the workspace's present state."""
     users, prices, after = space.users, space.prices, start.by_subband

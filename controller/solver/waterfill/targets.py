@@ -3,7 +3,7 @@
 import math
 
 from controller.solver.downlink import Downlink
-from controller.solver.linalg.jit import leaf
+from controller.solver.linalg.jit import inline, leaf
 from controller.solver.linalg.lanes import WIDTH, below, filled, lane, least, load, store
 from controller.solver.power import PowerControl, least_scales
 from controller.solver.waterfill.workspace import Air, Rates, Workspace
@@ -71,7 +71,7 @@ def _aim(downlink: Downlink, served: Bools, control: PowerControl, rates: Rates,
             store(control.coupling, (m, k), load(control.coupling, (m, k)) * factors)
 
 
-@leaf
+@inline
 def meet_targets(downlink: Downlink, served: Bools, space: Workspace, slack: float) -> bool:
     """Write `space.control.scale`, and return whether it serves everyone, with about `slack` to spare.
 
