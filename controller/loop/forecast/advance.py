@@ -1,13 +1,25 @@
 """One report through the forecast, a block of users at a time."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from controller.loop.forecast import doppler, phase, samples, taps, wiener
 from controller.loop.forecast.calibration import calibrate
-from controller.loop.forecast.samples import Csi
+from controller.loop.forecast.samples import ACTIVE, Csi
 from controller.loop.forecast.state import ORDER, Block, Record, Room, get, get_pair, put, put_pair
 from controller.solver.linalg.jit import brief, leaf
-from controller.solver.linalg.lanes import WIDTH, Lanes, below, filled, lane, least, load, most, root, summed
+from controller.solver.linalg.lanes import (
+    WIDTH,
+    Lanes,
+    below,
+    filled,
+    lane,
+    least,
+    load,
+    most,
+    root,
+    store,
+    summed,
+)
 from protocol.messages import Complexes, Floats, Ints
 
 _MATURE, _REFIT = 3.0 * ORDER, 4  # after so many even samples a link is fitted again at every so many
@@ -112,7 +124,7 @@ def _foresee(block: Block, room: Room, csi: Csi, prediction: bool) -> None:
     for rrh, link in enumerate(block.links):
         ahead_s = (csi.time_s - load(link.time_s, (0, 0))) + csi.delay_s
         ahead_s = below(get(link.arrival_s), csi.time_s + csi.delay_s, ahead_s, 0.0) * (1.0 - get(link.still))
-        predicted = below(0.0, ahead_s, 1.0 * (prediction and csi.active[rrh]), 0.0)
+        predicted = below(0.0, ahead_s, 1.0 * (prediction and csi.state[rrh] == ACTIVE), 0.0)
         share = wiener.predict(block, room, rrh, ahead_s) if summed(predicted) else filled(0.0)
         if summed(predicted) < WIDTH:
             held = wiener.hold(block, room, rrh, ahead_s, 1.0 - predicted)
@@ -151,9 +163,10 @@ def _scatter(block: Block, room: Room, csi: Csi, usual: Record, out: Outcome) ->
         settled = least(share * mean + _NOISE_GAIN * stated, most(mean, stated))
         settled = below(float(ORDER), get(link.run), error, settled)
         for row, figure in enumerate((error, settled, get(link.recent_power), mean)):
+            store(work.vector, (1, 0), figure * scale)
             for seat in range(WIDTH):
                 if block.rows[seat] >= 0:
-                    out.figures[row, block.rows[seat], rrh] = lane(figure * scale, seat)
+                    out.figures[row, block.rows[seat], rrh] = work.vector[1, seat]
     for seat in range(WIDTH):
         row, amplitude = block.rows[seat], lane(root(scale), seat)
         if row >= 0:
@@ -173,8 +186,12 @@ def _scatter(block: Block, room: Room, csi: Csi, usual: Record, out: Outcome) ->
 
 
 @brief
-def advance(memory: Memory, scratch: Room, csi: Csi, prediction: bool, out: Outcome) -> None:
-    """Take in a report's CSI, and write the forecast for its delay. `scratch.work` is an array of one."""
+def advance(kept: Any, spare: Any, reported: Any, prediction: bool, outcome: Any) -> None:
+    """Take in a report's CSI, and write the forecast for its delay. `scratch.work` is an array of one.
+
+    The named tuples come as plain ones, which numba takes in a third of the time.
+    """
+    memory, scratch, csi, out = Memory(*kept), Room(*spare), Csi(*reported), Outcome(*outcome)
     room = Room(scratch.edges, scratch.work[0], scratch.arrival, scratch.expected, scratch.match)
     usual = memory.usual[0]
     for b in range(len(memory.rows)):

@@ -13,11 +13,10 @@ from controller.loop.forecast.seating import Seating, zeros
 from controller.loop.forecast.state import LINK, SPAN, USER, USUAL, WORK, Room
 from controller.solver.downlink import divide_by_noise
 from controller.solver.linalg.lanes import WIDTH
-from protocol.messages import Complexes, Floats, Ints, Report, RrhState, by_subband
+from protocol.messages import Complexes, Floats, Ints, Report, by_subband
 
 _NO_ERROR: Floats = np.zeros((0, 0))
 _NO_AGES: Floats = np.zeros(0)
-_ACTIVE = RrhState.ACTIVE.value
 _FIRST_ERROR = 0.01  # of a link's power, as a walker's, until some link has a full history
 
 
@@ -76,14 +75,14 @@ class Forecaster:
             users.noise_w,
             _NO_AGES if users.csi_age_s is None else users.csi_age_s,
             rrhs.csi_age_s,
-            rrhs.state == _ACTIVE,
+            rrhs.state,
             float(report.time_s),
             float(report.apply_delay_s),
             float(elapsed_s),
         )
-        count = len(users.id)
-        out = Outcome(np.empty_like(channel), np.empty((4, count, len(rrhs.state))), np.empty(count))
-        advance(self._memory, self._room, csi, self._prediction, out)
+        count, links = len(users.id), len(rrhs.state)
+        out = Outcome(np.empty(channel.shape, complex), np.empty((4, count, links)), np.empty(count))
+        advance(tuple(self._memory), tuple(self._room), tuple(csi), self._prediction, tuple(out))
         figures = out.figures
         return Forecast(out.channel, figures[0], figures[1], figures[2], figures[3], out.doppler)
 

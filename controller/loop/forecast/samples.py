@@ -5,8 +5,9 @@ from typing import NamedTuple
 from controller.loop.forecast.state import SPAN, Block, Record, Room, get, get_pair, put, put_pair
 from controller.solver.linalg.jit import leaf
 from controller.solver.linalg.lanes import Lanes, below, filled, least, load, most, store, summed
-from protocol.messages import Bools, Complexes, Floats
+from protocol.messages import Complexes, Floats, Ints, RrhState
 
+ACTIVE = RrhState.ACTIVE.value
 _ROUNDING = 1e-6  # of a power: single precision and a new phase change it by less
 _SAME_TIME_S = 1e-7
 _LONGEST_REPEAT_S = 0.1  # a noisy estimate that stands still for longer is taken to be a still channel
@@ -25,7 +26,7 @@ class Csi(NamedTuple):
     noise_w: Floats  # (K,)
     user_age_s: Floats  # (K,), or empty
     rrh_age_s: Floats  # (L,)
-    active: Bools  # (L,)
+    state: Ints  # (L,)
     time_s: float
     delay_s: float
     elapsed_s: float  # since the last report
@@ -88,7 +89,7 @@ def receive(csi: Csi, block: Block, room: Room, rrh_sampled_s: Floats) -> Lanes:
             store(link.count, (i, 0), load(link.count, (i, 0)) * (1.0 - forget))
         fresh = below(0.0, get(link.arrival_power) + known, fresh, 0.0)
         put(link.fresh, fresh)
-        put(link.run, (get(link.run) * (1.0 - forget) + fresh) * (1.0 * csi.active[rrh]))
+        put(link.run, (get(link.run) * (1.0 - forget) + fresh) * (1.0 * (csi.state[rrh] == ACTIVE)))
         sounded = most(sounded, fresh)
     put(user.changes, get(user.changes) + changed)
     put(user.samples, get(user.samples) + sounded)
