@@ -36,9 +36,9 @@ def round_work(downlink: Downlink, on: Bools, served: Bools, links: Bools | None
         shared = widths.min() == on.dot(antennas)
     shared = shared and not len(downlink.fading)
     updates = 2 * users if shared else 0.4 * groups * min(users, 1.5 * width + 8)
-    microseconds = (
-        0.3 * users + 4e-4 * updates * (square + 100) * (1 + square / 7e4) + 1e-3 * users * groups * width
-    )
+    # Hundreds of antennas overflow the processor's cache, unless there is only one A⁻¹ to keep.
+    spill = 1.0 if shared and len(downlink.channel) == 1 else 1 + square / 7e4
+    microseconds = 0.3 * users + 4e-4 * updates * (square + 100) * spill + 1e-3 * users * groups * width
     return (2.0 + len(downlink.channel) * microseconds) / 40
 
 
