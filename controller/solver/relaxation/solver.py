@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -105,23 +106,33 @@ class InteriorPoint(Relaxation):
     def solve(self, downlink: Downlink, request: Request, budget: Budget) -> Solution:
         if request.softness is not None or request.cutoff < math.inf or len(downlink.error):
             return super().solve(downlink, request, budget)
-        on, served, start = request.on, request.served, request.start
-        users = int(np.count_nonzero(served))
-        if not isinstance(start, DualStart):
-            roomy = downlink.mean_antennas(on) >= _ROOMY * users
-            start = _guess(downlink, request, budget) if roomy else None
-        if start and users <= rank_one.MOST_COLUMNS:
-            steps, bound, cost, table, beams, radiated = rank_one.settle(
-                downlink, request.weight, on, served, start.table, request.gap or self.gap
-            )
-            work = _SHORT_CUT_SHARE * self.iteration_work(downlink, on, served, None)
-            if cost < math.inf:
-                budget.charge(steps, work)
-                return Solution(
-                    Status.SOLVED, cost, radiated, beams[None], DualStart(table, len(served)), steps, bound
-                )
-            budget.work += steps * work
+        users, start = int(np.count_nonzero(request.served)), request.start
+        starts: Iterable[DualStart] = ()
+        if isinstance(start, DualStart):
+            starts = [start]
+        elif downlink.mean_antennas(request.on) >= _ROOMY * users:
+            starts = _guesses(downlink, request, budget)
+        for start in starts:
+            if users > rank_one.MOST_COLUMNS:
+                break
+            if solution := self._short_cut(downlink, request, start, budget):
+                return solution
         return super().solve(downlink, request._replace(start=start), budget)
+
+    def _short_cut(
+        self, downlink: Downlink, request: Request, start: DualStart, budget: Budget
+    ) -> Solution | None:
+        steps, bound, cost, table, beams, radiated = rank_one.settle(
+            downlink, request.weight, request.on, request.served, start.table, request.gap or self.gap
+        )
+        work = _SHORT_CUT_SHARE * self.iteration_work(downlink, request.on, request.served, None)
+        if cost == math.inf:
+            budget.work += steps * work
+            return None
+        budget.charge(steps, work)
+        return Solution(
+            Status.SOLVED, cost, radiated, beams[None], DualStart(table, start.users), steps, bound
+        )
 
     def relax(
         self, downlink: Downlink, asked: Subproblem, start: DualStart | None, budget: Budget
@@ -144,12 +155,20 @@ class InteriorPoint(Relaxation):
         )
 
 
-def _guess(downlink: Downlink, request: Request, budget: Budget) -> DualStart:
-    """Return a start from a brief water-filling. It halves the steps, and tells which limits bind."""
-    *_, radiated, filled = fill(downlink, request.weight, request.served, request.on[None], COLD, _GUESSING)
-    budget.work += _GUESSING.most_rounds * round_work(downlink, request.on, request.served, None)
-    table = _as_table(filled.by_subband, filled.surcharge, downlink.target, radiated)
-    return DualStart(table, len(request.served))
+def _guesses(downlink: Downlink, request: Request, budget: Budget) -> Iterator[DualStart]:
+    """Yield a start from a brief water-filling, which halves the steps and tells which limits bind.
+
+    Where limits bind, the short cut may fail from it. A second start then comes from a few more rounds.
+    """
+    on, served, filled = request.on, request.served, COLD
+    for _ in range(2):
+        _, _, rounds, _, radiated, filled = fill(
+            downlink, request.weight, served, on[None], filled, _GUESSING
+        )
+        budget.work += rounds * round_work(downlink, on, served, None)
+        yield DualStart(
+            _as_table(filled.by_subband, filled.surcharge, downlink.target, radiated), len(served)
+        )
 
 
 @entry
