@@ -36,7 +36,7 @@ class Beamformer:
         last, changed = snapshot.last, switches.changed or plans.proposal is not self._proposal
         proposal = self._proposal = plans.proposal
         budget = Budget(tuning.REPORT_WORK, deadline.clock, deadline.search_ends_s, 2 * tuning.REPORT_WORK)
-        downlink, failure = snapshot.downlink(snapshot.forecast.error, margin), None
+        downlink, failure = snapshot.downlink(margin), None
 
         # The usual report only asks the last one's solver again. Posing it anew adds 5% to a round trip.
         if self._steady and self._steady[0] is snapshot.builder and not (switches.changed or snapshot.exact):

@@ -17,11 +17,11 @@ from protocol.messages import Command, Complexes
 
 def verified(snapshot: Snapshot, plan: Plan, beams: Complexes, margin: Margin) -> Complexes:
     """Return the beams at the wire's precision, once they hold on the forecast channel with no margin."""
-    builder, forecast = snapshot.builder, snapshot.forecast
+    builder = snapshot.builder
     if snapshot.report.form == "complex64":
         beams = beams.astype(np.complex64).astype(complex)
-    error = forecast.error if len(margin.fading) and forecast.error is not None else EXACT
-    promised = builder.downlink(forecast.channel, error, builder.target, margin.fading)
+    error = margin.error if len(margin.fading) else EXACT
+    promised = builder.downlink(snapshot.forecast.channel, error, builder.target, margin.fading)
     if not is_valid(promised, builder.fronthaul, plan.on, plan.served, beams):
         raise RunError("the beams failed verification: the channel's gains span more than can be resolved")
     return beams

@@ -78,7 +78,7 @@ class ControlLoop:
         if not self._started:
             check_flat(settings.method, settings.backend, subbands)
             self._forecaster = Forecaster(rrhs.antennas, subbands, settings.prediction)
-            self._margins = Margins(outage_target(settings), subbands)
+            self._margins = Margins(outage_target(settings), rrhs.antennas, subbands)
             self._switchboard = Switchboard(rrhs, settings)
             self._started = True
         if rows is not None:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from controller.decision.builder import EXACT
 from controller.solver.downlink import NO_FADING
 from controller.solver.linalg.jit import brief, entry
 from controller.solver.rows import carry
@@ -16,13 +17,17 @@ from protocol.messages import Bools, Floats, Ints, ReportedUsers
 _STEP_DB = 0.3
 _FIRST_GEAR, _SETTLING_REPORTS = 1.5, 100  # steps start larger by so many times, which fades over so many
 _MOST_DB = 10.0
+# A small error is handed to the solver as larger than it is. What spoils a deep null is the error's tail,
+# and allowing for that costs less than a margin, which also multiplies the noise.
+_EMPHASIS, _SMALL_ERROR = 3.0, 0.02
 # The solver counts the error as noise, so a large error pays for much of its own margin. This makes the
-# expected margin level off, at 3.4 dB on a flat channel.
-_SATURATION = 8.0
+# expected margin level off, at 2.4 dB on a flat channel.
+_SATURATION = 20.0
 # Between these shares of error, what it carries of a user's own stream turns from noise into signal. Lower
 # ones gain walkers little, and their groups could no longer share one solve. With too few subbands to average
 # its fading out, a part of it stays noise, and so a user with no CSI at all cannot be served.
-_STATISTICAL_FROM, _STATISTICAL_AT, _ENOUGH_SUBBANDS = 0.08, 0.2, 4
+_STATISTICAL_FROM, _STATISTICAL_AT, _ENOUGH_SUBBANDS = 0.15, 0.3, 4
+_FEW_ANTENNAS = 6  # with so few on, an error counts double: there is little array gain to outgrow it
 _FLAT_FADING = 0.8
 _FADING_DB = 1.5  # the margin that such a signal needs on top
 # A user must clear its target by this share of the headroom. At 0, margins sink until the headroom is used up
@@ -34,7 +39,8 @@ class Margin(NamedTuple):
     """How the solver is to allow for each user's channel error."""
 
     db: Floats  # (K,), on the target
-    fading: Floats = NO_FADING  # the downlink's φ
+    error: Floats = EXACT  # (K, L), for the downlink
+    fading: Floats = NO_FADING  # its φ
 
 
 class _Sent(NamedTuple):
@@ -58,8 +64,8 @@ class Margins:
         unsettled: Falls from 1 toward 0 as the corrections find their level.
     """
 
-    def __init__(self, outage_target: float, subbands: int = 1) -> None:
-        self._outage_target, self.unsettled = outage_target, 1.0
+    def __init__(self, outage_target: float, antennas: Ints, subbands: int = 1) -> None:
+        self._outage_target, self._antennas, self.unsettled = outage_target, antennas, 1.0
         # The subbands' errors partly cancel in the effective SINR, though a group has only some of them.
         self._deviations = -NormalDist().inv_cdf(outage_target) / subbands**0.25
         self._own_db, self._shared_db = np.zeros(0), np.zeros(2)
@@ -82,8 +88,10 @@ class Margins:
     def for_error(self, error: Floats, power: Floats, on: Bools) -> Margin:
         """Return the margins for the RRHs `on`. `error` and `power` are (K, L), or empty."""
         figures, corrections = (self._deviations, self._most_fading), (self._own_db, self._shared_db)
-        margin_db, fading, any_fading = _margins(error, power, on, figures, corrections)
-        return Margin(margin_db, fading if any_fading else NO_FADING)
+        margin_db, allowed, fading, any_fading = _margins(
+            error, power, self._antennas * on, figures, corrections
+        )
+        return Margin(margin_db, allowed, fading if any_fading else NO_FADING)
 
     def note(self, used: Margin, headroom_db: float, served: Bools) -> None:
         """Note the margins and the headroom of the command that goes out, and whom it admits."""
@@ -117,21 +125,31 @@ def _steer(
 
 @entry
 def _margins(
-    error: Floats, power: Floats, on: Bools, figures: tuple[float, float], corrections: tuple[Floats, Floats]
-) -> tuple[Floats, Floats, bool]:
-    """An error of a share x of the power gives the amplitude a standard deviation of √(x / 2) of itself."""
+    error: Floats,
+    power: Floats,
+    antennas: Ints,
+    figures: tuple[float, float],
+    corrections: tuple[Floats, Floats],
+) -> tuple[Floats, Floats, Floats, bool]:
+    """An error of a share x of the power gives the amplitude a standard deviation of √(x / 2) of itself.
+
+    `antennas` (L,) is 0 for an RRH that is not on.
+    """
     (deviations, most_fading), (own_db, shared_db), any_fading = figures, corrections, False
     margin_db, fading = np.empty(len(own_db)), np.empty(len(own_db))
+    allowed, exposure = np.empty(error.shape), 1.0 + _FEW_ANTENNAS / max(antennas.sum(), 1)
     for k in range(len(own_db)):
         wrong, whole = 0.0, 1e-300
-        for rrh in range(len(on) if len(error) else 0):
+        for rrh in range(len(antennas) if len(error) else 0):
+            share = error[k, rrh] / (power[k, rrh] + 1e-300)
+            allowed[k, rrh] = error[k, rrh] * (1.0 + _EMPHASIS / (1.0 + (share / _SMALL_ERROR) ** 2))
             # Beams avoid the links that are mostly error, so those count for little.
-            weight = (max(1.0 - error[k, rrh] / (power[k, rrh] + 1e-300), 0.0) ** 2 + 1e-3) * on[rrh]
+            weight = (max(1.0 - share, 0.0) ** 2 + 1e-3) * antennas[rrh]
             wrong, whole = wrong + weight * error[k, rrh], whole + weight * power[k, rrh]
-        ramp = (wrong / whole - _STATISTICAL_FROM) / (_STATISTICAL_AT - _STATISTICAL_FROM)
+        ramp = (wrong / whole * exposure - _STATISTICAL_FROM) / (_STATISTICAL_AT - _STATISTICAL_FROM)
         fading[k], any_fading = most_fading * min(max(ramp, 0.0), 1.0), any_fading or most_fading * ramp > 0.0
         spread = math.sqrt(0.5 * wrong / (whole + _SATURATION * wrong))
         expected_db = 20.0 * math.log10(1.0 + deviations * spread) + fading[k] * _FADING_DB
         correction_db = own_db[k] + (1.0 - fading[k]) * shared_db[0] + fading[k] * shared_db[1]
         margin_db[k] = min(max(expected_db + correction_db, 0.0), _MOST_DB)
-    return margin_db, fading, any_fading
+    return margin_db, allowed, fading, any_fading

@@ -93,11 +93,11 @@ class Snapshot:
         """How far the margins still are from their level, from 1 to 0."""
         return self._margins.unsettled if self._margins else 0.0
 
-    def downlink(self, error: Floats | None, margin: Margin) -> Downlink:
-        """Return the channel and the constraints, with this `error` and these margins."""
-        builder, allowed = self.builder, error if self._margins and error is not None else EXACT
+    def downlink(self, margin: Margin) -> Downlink:
+        """Return the channel and the constraints, with these margins."""
+        builder = self.builder
         target = raised(builder.target, margin.db, builder.cap)
-        downlink = builder.downlink(self.forecast.channel, allowed, target, margin.fading)
+        downlink = builder.downlink(self.forecast.channel, margin.error, target, margin.fading)
         return self._fit_for_rounding(downlink) if self.report.form == "complex64" else downlink
 
     def _fit_for_rounding(self, downlink: Downlink) -> Downlink:

@@ -49,6 +49,7 @@ PLAN_HARD_LIMIT, PLAN_HARD_LIMIT_EXACT = 1.6 * PLAN_WORK, 2.5 * PLAN_WORK
 ADMISSION_WORK = 100  # beside a search for RRHs
 SEARCH_WORK, SEARCH_ROUNDS = 600, 25  # of that search: whichever is more
 URGENCY = 6  # times as much, while the search is far from settled
+COST_KEPT_BY_WAKING = 0.6  # of the transmit power, at least; more gives a wake up sooner
 PATIENCE = 5  # failed moves in one plan
 # More samples of the fading show rarer fades. Subbands average those out, and a large network has no time.
 SAMPLES, SAMPLES_OVER_SUBBANDS, SAMPLES_IF_LARGE = 8, 4, 3
@@ -58,7 +59,7 @@ SIZE_RAMP = 25.0, 75.0  # between these works of a Newton step, samples give way
 # seeds 0 to 4 of `day`, and 0 and 1 of `district`, for the least power at equal service.
 RESERVE_DB = 1.5  # on a plan for the present channel, where a sleeper cannot help at once
 LARGE_RESERVE_DB = 1.0  # makes up for a large network's few samples
-USUAL_MARGIN_DB, MARGIN_RESERVE_SHARE = 2.5, 0.5  # margins above the usual move far from plan to plan
+USUAL_MARGIN_DB, MARGIN_RESERVE_SHARE = 2.5, 0.25  # margins above the usual move far from plan to plan
 # Where the margins are above a walker's, they prove a few dB short, and early plans would sleep too much.
 WALKERS_MARGIN_DB, UNSETTLED_RESERVE_DB = 2.0, 4.0
 LEAST_FORESEEN = 0.01  # of a link's mean power is taken to be in its forecast
@@ -75,7 +76,7 @@ STAY_IN_WAKES, LINGERING = 4.0, 1.0
 LONGEST_WAKE_COST_S = 3600.0
 
 # The feedback that holds `service_target`.
-REFUSAL_PRICE = 17.0  # of refusing a user all the time, in the power of a mean RRH, at a caution of 0
+REFUSAL_PRICE = 11.0  # of refusing a user all the time, in the power of a mean RRH, at a caution of 0
 CAUTION_BY_TARGET = (
     0.9  # where the caution starts, for each factor of e by which the allowed loss is below 1%
 )

@@ -90,14 +90,14 @@ def test_old_csi_is_trusted_less_now_but_not_for_planning():
 
 
 def test_the_least_outage_target_gives_the_most_margin():
-    margins = Margins(1e-300)
+    margins = Margins(1e-300, np.ones(1, np.int64))
     margins.follow(np.full(1, -1))
     assert margins_db(margins, [0.1]).tolist() == [10.0]
 
 
 @pytest.mark.parametrize("target", [0.02, 0.1])
 def test_margins_settle_at_the_outage_target(target):
-    margins, rng, misses = Margins(target), np.random.default_rng(0), []
+    margins, rng, misses = Margins(target, np.ones(1, np.int64)), np.random.default_rng(0), []
     margins.follow(np.full(4, -1))
     for _ in range(4000):
         margin_db = margins_db(margins, np.zeros(4))
@@ -177,7 +177,7 @@ def test_the_clocks_origin_changes_no_forecast():
 
 
 def test_the_margin_rises_smoothly_with_the_error():
-    margins, shares = Margins(0.02), np.linspace(0.01, 1.0, 100)
+    margins, shares = Margins(0.02, np.ones(1, np.int64)), np.linspace(0.01, 1.0, 100)
     margins.follow(np.full(len(shares), -1))
     steps_db = np.diff(margins_db(margins, shares))
     assert (steps_db > 0).all() and steps_db.max() < 0.5
@@ -186,7 +186,7 @@ def test_the_margin_rises_smoothly_with_the_error():
 def test_one_bad_report_moves_a_newcomers_margin_as_far_among_200_users_as_among_2():
     newcomers_db = []
     for users in (2, 200):
-        margins = Margins(0.02)
+        margins = Margins(0.02, np.ones(1, np.int64))
         margins.follow(np.full(users, -1))
         margins.note(Margin(np.ones(users)), 0.0, np.ones(users, bool))
         margins.steer(report(0, np.ones((users, 1)), measured_sinr_db=-10.0).users)

@@ -11,7 +11,7 @@ from controller.loop import tuning
 from controller.loop.planning.arrivals import Profiles, Turnover
 from controller.loop.snapshot import raised
 from controller.loop.user_table import former_rows
-from controller.solver.downlink import NO_FADING, Fronthaul
+from controller.solver.downlink import NO_FADING, Downlink, Fronthaul
 from controller.solver.interface import Accuracy, WarmStart
 from controller.solver.rows import carry
 from protocol.messages import Bools, Complexes, Floats, Ints, UserId
@@ -41,9 +41,9 @@ class _Visitors(NamedTuple):
 
     profiles: Profiles
     channel: Complexes  # (F, V, N)
-    batch: Ints  # (V,), in 0..B-1
-    joins: Floats  # (B,), negative for a new group, and else a draw that picks one
-    chance: float
+    batch: list[int]  # (V,), in 0..B-1
+    joins: list[float]  # (B,), negative for a new group, and else a draw that picks one
+    chance: Floats  # (V,)
 
 
 class Futures:
@@ -87,15 +87,13 @@ class Futures:
 
         self.users = present.joined(*(visitors.profiles for visitors in self._visitors[:count]))
         screening, first, samples = problem.needing(accuracy=Accuracy.SCREEN), len(ids), []
+        own_rows, stays = np.arange(first), self._luck >= min(turnover.leaving, tuning.MOST_LEAVING)
         for at, visitors in enumerate(self._visitors[:count]):
-            rows = np.append(np.arange(len(ids)), np.arange(first, first := first + len(visitors.batch)))
-            stay = self._luck[:, at] >= min(turnover.leaving, tuning.MOST_LEAVING)
-            chance = np.append(stay, np.full(len(visitors.batch), visitors.chance))
+            rows = np.concatenate([own_rows, np.arange(first, first := first + len(visitors.batch))])
             # The reserve is a mean. Were it the same in all, a user who never fits it would seem lost anyway.
             reserve_db = expected.reserve_db * (2 * at + 1) / count + tuning.LARGE_RESERVE_DB * expected.size
-            users = self.users.take(rows)
-            users = users._replace(target=raised(users.target, np.full(len(rows), reserve_db), users.cap))
-            samples.append(Sample(_with(screening, channels[at], visitors, users), chance, rows))
+            future = _with(screening, channels[at], visitors, self.users.take(rows), reserve_db)
+            samples.append(Sample(future, np.concatenate([stays[:, at], visitors.chance]), rows))
         return samples
 
     def _follow(self, ids: list[UserId], renewed: int, visitors: _Visitors) -> None:
@@ -117,34 +115,43 @@ class Futures:
         seen, owner = len(turnover.known.target), problem.downlink.owner
         count = math.ceil(turnover.arriving) if seen and turnover.arriving > tuning.LEAST_ARRIVALS else 0
         batches = [turnover.batches[at] for at in self._rng.integers(len(turnover.batches) or 1, size=count)]
-        batch = np.repeat(np.arange(count), [each.size for each in batches])[: tuning.MOST_VISITORS]
-        joins = np.array([self._rng.random() if each.joins else -1.0 for each in batches])
-        profiles = turnover.known.take(self._rng.choice(seen, len(batch), replace=len(batch) > seen))
+        batch = [at for at, each in enumerate(batches) for _ in range(each.size)][: tuning.MOST_VISITORS]
+        joins = [self._rng.random() if each.joins else -1.0 for each in batches[: len(set(batch))]]
+        profiles = turnover.known.take(self._rng.integers(seen or 1, size=len(batch)))
         fading = self._rayleigh((len(problem.downlink.channel), len(batch), len(owner)))
         channel = np.sqrt(profiles.gains)[:, owner] * fading
-        return _Visitors(profiles, channel, batch, joins, turnover.arriving / max(count, 1))
+        return _Visitors(
+            profiles, channel, batch, joins, np.full(len(batch), turnover.arriving / max(count, 1))
+        )
 
     def _rayleigh(self, shape: tuple[int, ...]) -> Complexes:
         return self._rng.standard_normal((*shape[:-1], 2 * shape[-1])).view(complex) * math.sqrt(0.5)
 
 
-def _with(problem: Problem, channel: Complexes, visitors: _Visitors, users: Profiles) -> Problem:
+def _with(
+    problem: Problem, channel: Complexes, visitors: _Visitors, users: Profiles, reserve_db: float
+) -> Problem:
     """Return the problem on another channel, for its users and the visitors.
 
     All have one priority: that orders admission, and must not make anyone cheap to refuse.
     """
-    downlink, sets = problem.downlink, problem.sets
-    is_new = (visitors.joins < 0) | (not downlink.groups)
-    groups = np.where(is_new, downlink.groups + is_new.cumsum() - 1, visitors.joins * downlink.groups)
-    group = np.append(downlink.group, groups[visitors.batch].astype(np.int64))
-    downlink = downlink._replace(
-        channel=np.ascontiguousarray(np.concatenate([channel, visitors.channel], axis=1)),
-        error=users.error if len(downlink.error) or users.fading.any() else downlink.error,
-        group=group,
-        groups=int(group.max(initial=-1)) + 1,
-        target=users.target,
-        cap=users.cap,
-        fading=users.fading if users.fading.any() else NO_FADING,
+    downlink, sets, any_fading = problem.downlink, problem.sets, bool(np.count_nonzero(users.fading))
+    groups, rows = downlink.groups, []
+    for joins in visitors.joins:
+        is_new = joins < 0 or not downlink.groups
+        rows.append(groups if is_new else int(joins * downlink.groups))
+        groups += is_new
+    group = np.array([*downlink.group.tolist(), *(rows[batch] for batch in visitors.batch)], np.int64)
+    downlink = Downlink(
+        np.ascontiguousarray(np.concatenate([channel, visitors.channel], axis=1)),
+        users.error if len(downlink.error) or any_fading else downlink.error,
+        downlink.owner,
+        group,
+        groups,
+        raised(users.target, np.full(len(group), reserve_db), users.cap),
+        downlink.limit,
+        users.cap,
+        users.fading if any_fading else NO_FADING,
     )
     if sets and len(visitors.batch):
         fronthaul = Fronthaul(users.rate, sets.fronthaul.capacity) if sets.fronthaul else None

@@ -23,6 +23,7 @@ from protocol.messages import Bools, Floats, UserId
 _MOST_REMEMBERED = 20  # failed moves; after that many, the fading has moved on
 _SWAPPED = 6  # the likeliest sleepers, and the likeliest RRHs to sleep, that are paired into swaps
 _RANKINGS = 8
+_HARDLY_LOST = 0.05  # users: a sample that costs less than this many refusals has about none
 
 
 class Trial(NamedTuple):
@@ -30,10 +31,8 @@ class Trial(NamedTuple):
 
     on: Bools
     cost: float
-    refused: float  # users, as the mean over the samples
-    refusals: list[float]  # on each sample, of the users who are there now
-    starts: list[WarmStart | None]
-    prices: Floats  # what each of `Futures.users` adds to the cost, where it is there
+    plans: list[Plan]  # one for each sample
+    costs: list[float]  # each one's part of the cost, besides the static power
 
 
 class Lookahead:
@@ -69,87 +68,109 @@ class Lookahead:
             self._stride = max(1, int(on.sum()) // 3)
         work = max(tuning.SEARCH_WORK, tuning.SEARCH_ROUNDS * problem.iteration_work(on, problem.everyone()))
         with budget.at_most(tuning.URGENCY * work):
-            best = self._try(samples, on, self._futures.starts, price, math.inf)
-        assert best
+            best = self._first_trial(samples, on, price)
         with budget.at_most(work * (tuning.URGENCY if self._stride > 2 or not self._plans else 1)):
             best = self._search(samples, best, price, tuning.MOST_FADING_LOSS * math.exp(-expected.caution))
+        refusals = self._refusals(samples, best)
         with budget.at_most(work):
-            self._compare_with_all_on(samples, best, price)
-        self._plans, self._futures.starts[: len(samples)] = self._plans + 1, best.starts
-        overloaded = np.mean(best.refusals) > tuning.OVERLOADED_SHARE * len(users)
+            self._compare_with_all_on(samples, best, refusals)
+        self._plans, self._futures.starts[: len(samples)] = (
+            self._plans + 1,
+            [plan.start for plan in best.plans],
+        )
+        overloaded = sum(refusals) > tuning.OVERLOADED_SHARE * len(users) * len(samples)
         self.resting = tuning.RESTING_PLANS if overloaded and (best.on == problem.available).all() else 0
         self._rested_on = on
         return best.on
 
     def _search(self, samples: list[Sample], best: Trial, price: float, most_loss: float) -> Trial:
         problem, users, patience = samples[0].problem, self._futures.users, tuning.PATIENCE
-        presence = sum(np.bincount(each.rows, each.chance, len(users.target)) for each in samples) / len(
-            samples
-        )
-        moves = _moves(problem, users, np.asarray(presence), best, price, self._stride)
+        moves, refusals = _moves(samples, users, best, price, self._stride), self._refusals(samples, best)
         while patience and not problem.budget.spent:
             on = next((on for on in moves if on.tobytes() not in self._failed), None)
             if on is None or len(self._failed) > _MOST_REMEMBERED:
                 self._failed.clear()
                 break
             # Where the fading already turns users away, a few samples cannot show that a sleep is harmless.
-            slept = int(best.on.sum() - on.sum())
-            if slept > 0 and np.mean(best.refusals) - min(best.refusals) > most_loss * len(self._users):
+            slept = int(np.count_nonzero(best.on)) - int(np.count_nonzero(on))
+            if slept > 0 and sum(refusals) / len(samples) - min(refusals) > most_loss * len(self._users):
                 continue
             if problem.static.dot(on) >= best.cost or (on == best.on).all():
                 continue
-            found = self._try(samples, on, best.starts, price, best.cost)
+            found = self._challenge(samples, on, best, price)
             if found:
-                best, self._failed = found, {best.on.tobytes()}
+                best, self._failed, refusals = found, {best.on.tobytes()}, self._refusals(samples, found)
             else:
                 self._failed.add(on.tobytes())
                 patience -= 1
             if slept > 0:
                 self._stride = max(1, min(2 * slept, int(best.on.sum()) // 4) if found else slept // 2)
             if found or slept > 1:
-                moves = _moves(problem, users, np.asarray(presence), best, price, self._stride)
+                moves = _moves(samples, users, best, price, self._stride)
         return best
 
-    def _compare_with_all_on(self, samples: list[Sample], best: Trial, price: float) -> None:
+    def _refusals(self, samples: list[Sample], trial: Trial) -> list[int]:
+        """Return how many of the users who are there now are refused on each sample."""
+        return [self._refused_on(sample, plan) for sample, plan in zip(samples, trial.plans, strict=True)]
+
+    def _refused_on(self, sample: Sample, plan: Plan) -> int:
+        return int(np.count_nonzero((sample.chance > plan.served)[: len(self._users)]))
+
+    def _compare_with_all_on(self, samples: list[Sample], best: Trial, refusals: list[int]) -> None:
         """Bring `avoidable` up to date, from the next sample in turn on which somebody is refused."""
-        short = [at for at, refused in enumerate(best.refusals) if refused]
+        short = [at for at, refused in enumerate(refusals) if refused]
         self._refused *= tuning.AVOIDABLE_KEPT
         self._refused_anyway *= tuning.AVOIDABLE_KEPT
         if short:
             at, everything = short[self._plans % len(short)], samples[0].problem.available
-            refused = best.refusals[at]
+            plan = best.plans[at]
             if (best.on != everything).any():
-                all_on = self._try([samples[at]], everything, [best.starts[at]], price, math.inf)
-                refused = min(all_on.refusals[0], refused) if all_on else refused
-            self._refused += best.refusals[at] * len(short) / len(samples)
-            self._refused_anyway += refused * len(short) / len(samples)
+                plan = _admit(samples[at], len(self._users), everything, plan.start, math.inf) or plan
+            self._refused += refusals[at] * len(short) / len(samples)
+            self._refused_anyway += (
+                min(self._refused_on(samples[at], plan), refusals[at]) * len(short) / len(samples)
+            )
         self.avoidable = 1.0 - self._refused_anyway / (self._refused + tuning.AVOIDABLE_USERS)
 
-    def _try(
-        self, samples: list[Sample], on: Bools, starts: list[WarmStart | None], price: float, below: float
-    ) -> Trial | None:
-        """Return the trial of the RRHs `on`, or None as soon as its cost is not `below` that figure."""
-        present, share = len(self._users), 1 / len(samples)
-        cost, refused = float(samples[0].problem.static.dot(on)), 0.0
-        refusals, learnt, prices = [], [], np.zeros(len(self._futures.users.target))
-        for (problem, chance, rows), start in zip(samples, starts, strict=False):
-            plan = _admit(problem, chance, present, on, start, (below - cost) / (price * share))
+    def _first_trial(self, samples: list[Sample], on: Bools, price: float) -> Trial:
+        plans = [
+            _admit(sample, len(self._users), on, start, math.inf) or sample.problem.idle(on)
+            for sample, start in zip(samples, self._futures.starts, strict=False)
+        ]
+        costs = [
+            _cost(sample, plan, price) / len(samples) for sample, plan in zip(samples, plans, strict=True)
+        ]
+        return Trial(on, float(samples[0].problem.static.dot(on)) + sum(costs), plans, costs)
+
+    def _challenge(self, samples: list[Sample], on: Bools, best: Trial, price: float) -> Trial | None:
+        """Return the trial of the RRHs `on`, or None as soon as it seems not to beat the `best`.
+
+        The dearest samples come first, as those decide. The others will cost no less than they do now, unless
+        an RRH is woken.
+        """
+        cost, plans, costs = float(samples[0].problem.static.dot(on)), list(best.plans), list(best.costs)
+        to_come, kept = sum(costs), tuning.COST_KEPT_BY_WAKING if np.count_nonzero(on > best.on) else 1.0
+        for at in sorted(range(len(samples)), key=best.costs.__getitem__, reverse=True):
+            to_come -= best.costs[at]
+            # Waking may end every refusal, so only a sample that has none is counted on.
+            hoped = kept if kept == 1.0 or best.costs[at] * len(samples) < _HARDLY_LOST * price else 0.0
+            room = (best.cost - cost - hoped * to_come) * len(samples)
+            plan = _admit(samples[at], len(self._users), on, best.plans[at].start, room / price)
             if plan is None:
                 return None
-            own, lost = problem.prices(plan.start).mean(0) * plan.served, chance * ~plan.served
-            transmit = problem.weight.dot(plan.radiated) * (own.dot(chance) + 1e-300) / (own.sum() + 1e-300)
-            cost, refused = cost + share * (transmit + price * lost.sum()), refused + share * lost.sum()
-            prices[rows] += np.where(lost, price, own) * np.where(rows < present, share, 1.0)
-            refusals.append(float(lost[:present].sum()))
-            learnt.append(plan.start)
-        return Trial(on, cost, refused, refusals, learnt, prices) if cost < below else None
+            plans[at], costs[at] = plan, _cost(samples[at], plan, price) / len(samples)
+            cost += costs[at]
+        return Trial(on, cost, plans, costs) if cost < best.cost else None
 
 
-def _admit(
-    problem: Problem, chance: Floats, present: int, on: Bools, start: WarmStart | None, most_lost: float
-) -> Plan | None:
+def _cost(sample: Sample, plan: Plan, price: float) -> float:
+    """Return the transmit power, plus the price of the users who may be refused."""
+    return float(sample.problem.weight.dot(plan.radiated) + price * sample.chance.dot(~plan.served))
+
+
+def _admit(sample: Sample, present: int, on: Bools, start: WarmStart | None, most_lost: float) -> Plan | None:
     """Turn users away until the rest fit, visitors first. Give up once `most_lost` would be lost."""
-    served, count = chance > 0, 1.0
+    (problem, chance, _), served, count = sample, sample.chance > 0, 1.0
     while chance.dot(~served) < most_lost:
         plan, failure = serve(problem, on, served, start)
         if plan:
@@ -162,20 +183,35 @@ def _admit(
     return None
 
 
+def _prices(samples: list[Sample], users: int, trial: Trial, price: float) -> tuple[Floats, Floats, float]:
+    """Return what each user costs where it is there, how often it is there, and the mean refusals."""
+    rows = np.concatenate([sample.rows for sample in samples])
+    chance = np.concatenate([sample.chance for sample in samples])
+    served = np.concatenate([plan.served for plan in trial.plans])
+    own = np.concatenate(
+        [sample.problem.prices(plan.start).mean(0) for sample, plan in zip(samples, trial.plans, strict=True)]
+    )
+    presence = np.bincount(rows, chance, users)
+    prices = np.bincount(rows, np.where(served, own, price) * chance, users) / np.maximum(presence, 1e-9)
+    return prices, presence / len(samples), float(chance.dot(~served)) / len(samples)
+
+
 def _moves(
-    problem: Problem, users: Profiles, presence: Floats, trial: Trial, price: float, stride: int
+    samples: list[Sample], users: Profiles, trial: Trial, price: float, stride: int
 ) -> Iterator[Bools]:
     """Yield sets to try: wakes enough for the refused, `stride` sleeps, then single moves and swaps.
 
     They are ranked with no solve. A user's price tells the gain that it has left once the others are nulled.
     It loses that as it loses RRHs, and a new RRH adds a little of its own gain.
     """
+    problem, (prices, presence, refused) = (
+        samples[0].problem,
+        _prices(samples, len(users.target), trial, price),
+    )
     gains = users.gains + FADING_GAIN * users.fading[:, None] * users.error
     on, gains = trial.on, gains * np.bincount(problem.downlink.owner)
     need = users.target * problem.weight.mean()
-    effective = need / np.maximum(
-        trial.prices, 1e-3 * trial.prices.dot(presence) / max(presence.sum(), 1) + 1e-100
-    )
+    effective = need / np.maximum(prices, 1e-3 * prices.dot(presence) / max(presence.sum(), 1) + 1e-100)
     amplitudes = np.sqrt(gains) * on
     shares = amplitudes / np.maximum(amplitudes.sum(1, keepdims=True), 1e-300)
 
@@ -196,7 +232,7 @@ def _moves(
         return moved
 
     # One wake may change nothing where three would, so there are three sizes of wake.
-    sleepers, count = problem.available & ~on, math.ceil(trial.refused / 2)
+    sleepers, count = problem.available & ~on, math.ceil(refused / 2)
     if count:
         yield flip_best(on, sleepers, count)
         yield flip_best(on, sleepers, 3 * count)

@@ -26,7 +26,7 @@ def problem_to_plan(snapshot: Snapshot, settings: Settings, before: Proposal | N
     working, needs_bound = rrhs.state != FAILED, as_in_paper or settings.method in RELAXING
     hard_limit = tuning.PLAN_HARD_LIMIT_EXACT if snapshot.exact else tuning.PLAN_HARD_LIMIT
     budget = Budget(tuning.PLAN_WORK, hard_limit=hard_limit)
-    downlink = snapshot.downlink(error, snapshot.margin(error, working))
+    downlink = snapshot.downlink(snapshot.margin(error, working))
     problem = snapshot.problem(downlink, working, budget, Accuracy.SEARCH, needs_bound)
     problem.static = planning_cost(rrhs, settings)
     if problem.solver.has_bound:
