@@ -11,6 +11,7 @@ NO_SERVICE = "Nobody was served, so there is no saving to state"
 _COVERAGE = "coverage, as the unserved users' channels are too weak against their noise"
 
 _WELL_BELOW = 0.03  # of offered user time under all-on's; sleep costs under one point on `day`
+_ON_TARGET = 0.015  # of offered user time under what `service_target` asks for
 _POOR = 0.9  # a share served that needs explaining whatever all-on does
 _MANY_MISSED = 0.1  # of commands
 _STALE = 0.08  # of `Symptoms.ageing`; walkers on `day` have 0.02
@@ -97,7 +98,7 @@ def _cause(service: Service, all_on_served: float, control: Control) -> str:
 def _sleep_cause(service: Service, all_on_served: float, control: Control) -> str:
     """Why RRHs were not on when they were needed."""
     symptoms = service.symptoms
-    if not is_well_below(service.served, control.service_target * all_on_served):
+    if service.served >= control.service_target * all_on_served - _ON_TARGET:
         return "service_target asks for no more"
     if symptoms.waking > _OFTEN or (control.wakes_by_need and symptoms.sleeping_deeply > 0.5):
         return "slow wakes, as users arrive or move sooner than a sleeping RRH can be ready for them"

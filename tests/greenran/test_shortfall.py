@@ -100,3 +100,8 @@ def test_a_page_finds_the_cause_from_reports_and_commands_alone():
 def test_service_that_is_as_low_as_was_asked_for_is_no_fault(served, cause):
     control = Control.of({"method": "auto", "service_target": 0.8}, realtime=False)
     assert cause in shortfall(Service(served, served, 0.0, 0.0, Symptoms(sleeping=1.0)), 0.99, control)
+
+
+def test_a_target_that_was_missed_is_not_the_cause():
+    control = Control.of({"method": "auto", "service_target": 0.99}, realtime=False)
+    assert "too few RRHs" in shortfall(Service(0.955, 0.955, 0.0, 0.0), 0.99, control)
