@@ -53,7 +53,8 @@ def draw(study: Study, findings: Findings, name: str) -> Figure:
     rows = math.ceil(len(panels) / columns)
     figure = Figure(figsize=(0.7 + 3.6 * columns, 0.7 + 2.7 * rows), layout="constrained")
     for index, panel in enumerate(panels):
-        axes = figure.add_subplot(rows, columns, index + 1, sharey=figure.axes[0] if index else None)
+        first = figure.axes[0] if index and name != TRADE_OFF else None  # that one fits each panel's means
+        axes = figure.add_subplot(rows, columns, index + 1, sharey=first)
         axes.set_title(textwrap.fill(panel_title(study, panel), 50), fontsize=9)
         axes.grid(axis="both" if name == TRADE_OFF else "y", color=PALE)
         axes.set_axisbelow(True)
@@ -91,20 +92,29 @@ def _draw_metric(
 
 
 def _draw_trade_off(study: Study, findings: Findings, axes: Axes, panel: Panel) -> None:
-    key, labels = _first_key(study), []
+    key, labels, means = _first_key(study), [], []
     for method in study.methods:
         served, served_error = _estimates(study, findings, "served_share", method, panel)
         power, power_error = _estimates(study, findings, "mean_power_w", method, panel)
         style = _style(study, method)
         style.update(capsize=0, linestyle="-" if key.numeric else "", ecolor=(style["color"], 0.3))
         axes.errorbar(served, power, power_error, served_error, **style)
+        means.append([served, power])
         if len(set(power.tolist())) > 1:  # else the key makes no difference to this method
             points = zip(key.values, served.tolist(), power.tolist(), strict=True)
             labels += [(key.quantity(value), (x, y), style["color"]) for value, x, y in points]
-    axes.margins(0.15)
+    served, power = np.concatenate(means, axis=1)
+    axes.set(xlim=_around(served, axes.get_xlim()), ylim=_around(power, axes.get_ylim()))
     axes.set(xlabel=METRICS["served_share"].label(), ylabel=METRICS["mean_power_w"].label())
     axes.set_xlim(right=min(axes.get_xlim()[1], 100 + 0.03 * np.ptp(axes.get_xlim())))
     _label_points(axes, labels)
+
+
+def _around(means: Floats, whole: tuple[float, float]) -> tuple[float, float]:
+    """Limits that fit the means. Long bars run off the plot, where they would otherwise flatten the curve."""
+    means = means[np.isfinite(means)]
+    room = 0.4 * float(np.ptp(means)) if len(means) else 0.0
+    return (means.min() - room, means.max() + room) if room > 1e-9 else whole
 
 
 def _label_points(axes: Axes, labels: list[tuple[str, tuple[float, float], str]]) -> None:
