@@ -169,8 +169,9 @@ def test_a_run_has_one_blas_thread_whatever_its_caller_has():
         return first_three(*view)
 
     with threadpool_limits(2):
+        before = threads()  # SCS, if it is loaded, has a BLAS that cannot take a second thread
         greenran.simulate(keys={"duration_s": 0.01}, method=policy)
-        assert (during, threads()) == ({1}, {2})
+        assert 2 in before and (during, threads()) == ({1}, before)
 
 
 def test_a_policy_from_a_notebook_cell_reaches_a_studys_workers(monkeypatch):
