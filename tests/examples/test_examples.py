@@ -124,6 +124,13 @@ def test_a_capture_is_reported_without_foresight_and_judged_on_the_next_packet(s
     assert output.startswith("admitted_share=1.0000 served_share=0.4000 ")
 
 
+@pytest.mark.parametrize(("radio", "sinr_db"), [("intel", "10"), ("atheros", "4")])
+def test_a_real_radios_capture_is_served(server, outside_data, radio, sinr_db):
+    capture = outside_data / f"measured/wifi_{radio}.npz"
+    output = run(*PLAYER, capture, "--sinr-db", sinr_db, "--connect", server.endpoint, check=True).stdout
+    assert float(dict(pair.split("=") for pair in output.split())["served_share"]) >= 0.95
+
+
 @pytest.mark.parametrize("subbands", [(), (3,)])
 def test_the_policy_keeps_each_users_two_strongest_rrhs(monkeypatch, subbands):
     monkeypatch.syspath_prepend(EXAMPLES)
