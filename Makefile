@@ -11,7 +11,7 @@ demo: .venv/.runtime
 
 # The solver compiles once here, rather than once in each test process.
 test: .venv/.dev
-	$(BIN)/python -c "from controller.settings import Settings; from controller.loop.warm_up import warm_up; warm_up(Settings(), print)"
+	$(BIN)/python -c "from controller.settings import Settings; from controller.loop.warm_up import warm_up; warm_up(Settings(), print, timed=True)"
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 $(ARGS)
 
 lint: .venv/.dev

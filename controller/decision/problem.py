@@ -125,9 +125,8 @@ class Problem:
         """
         prices = start.prices(self.downlink) if start else None
         if prices is None:
-            return self.downlink.target[None] / np.maximum(
-                self.gains @ (self.available / self.weight), 1e-100
-            )
+            gains = self.gains @ (self.available / self.weight)
+            prices = self.downlink.target[None] / np.maximum(gains, 1e-100)
         return prices
 
     def links(self, on: Bools, served: Bools) -> Bools | None:
@@ -152,9 +151,8 @@ class Problem:
         **more: Any,
     ) -> Solution:
         """Have the solver answer one `Request`, of which `more` are the other fields."""
-        request = Request(
-            on, served, self.weight if weight is None else weight, self.links(on, served), start, **more
-        )
+        weight = self.weight if weight is None else weight
+        request = Request(on, served, weight, self.links(on, served), start, **more)
         return self.solver.solve(self.downlink, request, self.budget)
 
     def holds(self, on: Bools, served: Bools, beams: Complexes) -> bool:
@@ -165,9 +163,8 @@ class Problem:
         """Return the plan that serves nobody."""
         subbands, users, antennas = self.downlink.channel.shape
         beams = np.zeros((subbands, self.downlink.groups, antennas), complex)
-        return Plan(
-            on, np.zeros(users, bool), beams, np.zeros(len(on)), 0.0, float(self.static.dot(on)), None
-        )
+        cost = float(self.static.dot(on))
+        return Plan(on, np.zeros(users, bool), beams, np.zeros(len(on)), 0.0, cost, None)
 
     def record(self, step: str, plan: Plan) -> Plan:
         """Add a plan to the history, and return it."""

@@ -23,6 +23,7 @@ def add_headroom(snapshot: Snapshot, plan: Plan) -> tuple[Complexes, float, floa
 def _scale(
     beams: Complexes, radiated: Floats, cost: float, weight: Floats, limit: Floats, most: float
 ) -> tuple[Complexes, float, float]:
+    """In NumPy this would add 5% to a round trip."""
     transmit_w = load = 0.0
     for rrh in range(len(limit)):
         transmit_w, load = transmit_w + weight[rrh] * radiated[rrh], max(load, radiated[rrh] / limit[rrh])

@@ -63,13 +63,8 @@ class Snapshot:
         last: Service,
         settings: Settings,
     ) -> None:
-        self.report, self.forecast, self.users, self.builder, self.last = (
-            report,
-            forecast,
-            users,
-            builder,
-            last,
-        )
+        self.report, self.forecast, self.users = report, forecast, users
+        self.builder, self.last = builder, last
         self._margins, self._settings = margins if settings.margin else None, settings
         self.exact = forecast.error is None
         self.has_margins = settings.margin and not self.exact

@@ -75,11 +75,8 @@ def _switch(
     dwell_s: float,
 ) -> tuple[Bools, Bools, Bools, bool, bool]:
     """Return the fields of `Switches`, and bring `wanted_s` up to date."""
-    (state, wake_time_s, wake_energy_j, age_s), (was_on, was_live, wanted_s), count = (
-        rrhs,
-        before,
-        len(wanted),
-    )
+    state, wake_time_s, wake_energy_j, age_s = rrhs
+    (was_on, was_live, wanted_s), count = before, len(wanted)
     on, live, ready = np.empty(count, np.bool_), np.empty(count, np.bool_), np.empty(count, np.bool_)
     standby, awaited, waking, changed = np.empty(count, np.bool_), False, False, False
     for rrh in range(count):

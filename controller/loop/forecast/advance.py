@@ -189,7 +189,7 @@ def _scatter(block: Block, room: Room, csi: Csi, usual: Record, out: Outcome) ->
 def advance(kept: Any, spare: Any, reported: Any, prediction: bool, outcome: Any) -> None:
     """Take in a report's CSI, and write the forecast for its delay. `scratch.work` is an array of one.
 
-    The named tuples come as plain ones, which numba takes in a third of the time.
+    The named tuples come as plain ones, which numba takes in half the time.
     """
     memory, scratch, csi, out = Memory(*kept), Room(*spare), Csi(*reported), Outcome(*outcome)
     room = Room(scratch.edges, scratch.work[0], scratch.arrival, scratch.expected, scratch.match)

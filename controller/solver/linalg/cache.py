@@ -27,9 +27,8 @@ _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
 def _writable_folder() -> Path | None:
-    for home in filter(
-        None, [os.environ.get("NUMBA_CACHE_DIR"), os.environ.get("XDG_CACHE_HOME"), "~/.cache"]
-    ):
+    homes = os.environ.get("NUMBA_CACHE_DIR"), os.environ.get("XDG_CACHE_HOME"), "~/.cache"
+    for home in filter(None, homes):
         with contextlib.suppress(OSError, RuntimeError):
             folder = Path(home).expanduser() / "greenran" / "kernels"
             folder.mkdir(parents=True, exist_ok=True)

@@ -28,14 +28,13 @@ class _CalleeLibrary(JITCodeLibrary):
     """A kernel's LLVM code, left as it is until an entry links it in.
 
     numba would optimise it and make machine code of it, and do both again in each caller up to the entry.
-    That takes a third of a first run.
+    With that and the garbage collector, compiling takes half as long again.
     """
 
     @property
     def codegen(self) -> Any:
-        return SimpleNamespace(
-            set_env=lambda name, environment: None
-        )  # there is no machine code to set it in
+        """There is no machine code to set the function's environment in."""
+        return SimpleNamespace(set_env=lambda name, environment: None)
 
     def get_pointer_to_function(self, name: str) -> int:
         self._ensure_finalized()
@@ -59,9 +58,8 @@ class _CalleeCompiler(Compiler):
 
 def _callee(function: Function, **options: bool) -> Function:
     options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(
-        Function, numba.njit(function, error_model="numpy", pipeline_class=_CalleeCompiler, **options)
-    )
+    dispatcher = numba.njit(function, error_model="numpy", pipeline_class=_CalleeCompiler, **options)
+    return cast(Function, dispatcher)
 
 
 def kernel(function: Function) -> Function:
