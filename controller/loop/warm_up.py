@@ -9,7 +9,7 @@ from controller.loop.control import ControlLoop
 from controller.loop.planning.planner import Planner
 from controller.settings import Settings
 from controller.solver import precompile
-from protocol.messages import Report, ReportedRrhs, ReportedUsers
+from protocol.messages import Report, ReportedRrhs, ReportedUsers, RrhState
 
 _NEVER_RELAX_A_FORECAST = ("auto", "all-on", "threshold")
 
@@ -41,13 +41,14 @@ def warm_up(
     if announce and compiling:
         announce("Compiling the solver. This takes up to a minute, once; after that it is cached.")
     precompile.start(*names)
-    _step_once()
+    _step_once(RrhState.FAILED)  # this needs no solver, so it does not wait for the other processes
     for name in reversed(names):  # the other processes work from the front
         precompile.run_example(name)
+    _step_once(RrhState.ACTIVE)
 
 
-def _step_once() -> None:
+def _step_once(state: RrhState) -> None:
     one, whole = np.ones(1), np.ones(1, np.int64)
-    rrhs = ReportedRrhs(whole, one, one, one, 0 * whole, one, one, 0 * one)
+    rrhs = ReportedRrhs(whole, one, one, one, state * whole, one, one, 0 * one)
     users = ReportedUsers([0], whole, one, one, one, one)
     ControlLoop(Settings()).step(Report("", 0, 0.0, rrhs, users, np.full((1, 1), 9 + 0j), apply_delay_s=1e-3))
