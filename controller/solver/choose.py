@@ -12,6 +12,7 @@ from controller.solver.interface import Needs, Solver
 from protocol.messages import Ints
 
 _MOST_GROUPS = 24  # for ADMM, whose steps cost as much for a group of one as for a crowd
+_MOST_FADING = 0.05  # for ADMM, as the mean of the users' φ
 _LARGEST_RELAXED = 64  # users in a group: a Newton step grows with the cube of that
 
 
@@ -36,8 +37,10 @@ def _has_group_of(downlink: Downlink, size: int) -> bool:
 
 
 def _suits_admm(downlink: Downlink, needs: Needs) -> bool:
-    flat = len(downlink.channel) == 1
-    return flat and not needs.bound and _has_group_of(downlink, LARGE_GROUP) and is_crowd(downlink.group)
+    """ADMM counts all channel error as noise, so it leaves users who cannot be predicted to water-filling."""
+    if needs.bound or len(downlink.channel) > 1 or not _has_group_of(downlink, LARGE_GROUP):
+        return False
+    return is_crowd(downlink.group) and downlink.fading.sum() <= _MOST_FADING * len(downlink.group)
 
 
 def _suits_relaxation(downlink: Downlink, needs: Needs) -> bool:
