@@ -178,8 +178,8 @@ def _admit(sample: Sample, present: int, on: Bools, start: WarmStart | None, mos
         order = dearest(problem, served, failure)[: np.count_nonzero(served)]
         order = order[order >= present] if served[present:].any() else order
         start = failure.start if failure and problem.solver.is_local else start
-        count = max(count, excess(problem, served, failure))  # where many must go, ever more at a time
-        served, count = flipped(served, *order[: int(count)]), 1.2 * count
+        dropped = max(int(count), excess(problem, served, failure))  # where many must go, ever more at a time
+        served, count = flipped(served, *order[:dropped]), 1.2 * count
     return None
 
 
