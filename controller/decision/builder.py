@@ -8,6 +8,7 @@ import numpy as np
 from controller.decision.model import Network, Users
 from controller.decision.problem import Problem
 from controller.decision.serving import ServingSets
+from controller.settings import LARGE_GROUP
 from controller.solver.budget import Budget, step_work
 from controller.solver.choose import choose, is_crowd
 from controller.solver.downlink import NO_FADING, Downlink, Fronthaul
@@ -64,6 +65,13 @@ class Builder:
     def is_crowd(self) -> bool:
         """Whether the groups are large, and on one subband."""
         return self.subbands == 1 and is_crowd(self.group)
+
+    @cached_property
+    def crowding(self) -> float:
+        """0 up to where the groups become a crowd, rising to 1 where a typical user's is twice that size."""
+        return (
+            min(np.bincount(self.group)[self.group].mean() / LARGE_GROUP - 1, 1.0) if self.is_crowd else 0.0
+        )
 
     def downlink(
         self, channel: Complexes, error: Floats, target: Floats, fading: Floats = NO_FADING

@@ -62,6 +62,8 @@ LARGE_RESERVE_DB = 1.0  # makes up for a large network's few samples
 USUAL_MARGIN_DB, MARGIN_RESERVE_SHARE = 2.5, 0.25  # margins above the usual move far from plan to plan
 # Where the margins are above a walker's, they prove a few dB short, and early plans would sleep too much.
 WALKERS_MARGIN_DB, UNSETTLED_RESERVE_DB = 2.0, 4.0
+# A crowd's margins settle within a few reports. In place of both, its first plans allow for this margin.
+CROWD_FIRST_MARGIN_DB = 3.0
 LEAST_FORESEEN = 0.01  # of a link's mean power is taken to be in its forecast
 MOST_FADING_LOSS = 0.01  # of the users: with more refused in some samples than in others, nothing sleeps
 

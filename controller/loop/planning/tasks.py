@@ -69,6 +69,8 @@ def expectation(
     reserve_db = tuning.MARGIN_RESERVE_SHARE * max(margin_db - tuning.USUAL_MARGIN_DB, 0.0)
     unusual = min(max(margin_db - tuning.WALKERS_MARGIN_DB, 0.0), 1.0)
     reserve_db += tuning.UNSETTLED_RESERVE_DB * unusual * snapshot.unsettled
+    for_crowd_db = max(tuning.CROWD_FIRST_MARGIN_DB * snapshot.unsettled - margin_db, 0.0)
+    reserve_db += snapshot.builder.crowding * (for_crowd_db - reserve_db)
     reserve_db += tuning.CAUTION_DB * max(caution, 0.0)
     size = float(np.interp(snapshot.builder.step_work, tuning.SIZE_RAMP, (0.0, 1.0)))
     return Expectation(turnover, forecast.persistence(period_s + wake_s), reserve_db, caution, on, size)
