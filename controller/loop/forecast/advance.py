@@ -87,14 +87,13 @@ def _learn(block: Block, room: Room, csi: Csi, sounded: Lanes, usual: Record) ->
         if summed(get(link.fresh)):
             samples.keep(block, room, rrh, csi.delay_s)
     doppler.measure(block, room, sounded, usual)
+    doppler.correct(block, csi.excess_db, usual)
     for rrh, link in enumerate(block.links):
         if not summed(get(link.fresh)):
             continue
-        due = summed(taps.learn(block, room, rrh)) > 0.0
-        for seat in range(WIDTH):
-            run = link.run[seat]
-            due = due or (link.fresh[seat] > 0.0 and run < _MATURE)
-        if due or (int(link.run[0]) + rrh) % _REFIT == 0:
+        put(link.visits, get(link.visits) + 1.0)
+        young = summed(below(get(link.run), _MATURE, get(link.fresh), 0.0))
+        if summed(taps.learn(block, room, rrh)) or young or (int(link.visits[0]) + rrh) % _REFIT == 0:
             wiener.factorise(link, get(block.user.doppler), room.work)
             if summed(get(link.step_s)):
                 taps.fit(link, float(room.edges[rrh + 1] - room.edges[rrh]), block.user, room.work)
@@ -116,7 +115,7 @@ def _average_over(block: Block, room: Room, rrh: int, span_s: Lanes) -> Lanes:
 
 @leaf
 def _foresee(block: Block, room: Room, csi: Csi, prediction: bool) -> None:
-    """Write each link's `expected` channel on air, and its `expected_error` as a power.
+    """Write each link's `expected` channel on air, and its error.
 
     A sleeper's last sample is held: it is of no use for a beam, but a plan needs to see a channel there.
     """
@@ -133,7 +132,12 @@ def _foresee(block: Block, room: Room, csi: Csi, prediction: bool) -> None:
         error = least(share, 1.0) * get(link.recent_power) - get(link.stated_error) * predicted
         if summed(predicted):
             error += _average_over(block, room, rrh, predicted * on_air_s)
-        put(link.expected_error, most(error, get(link.stated_error)))
+        error = most(error, get(link.stated_error))
+        put(
+            link.worst_error,
+            most(error, below(0.5, get(link.fresh), get(link.on_air_error), get(link.worst_error))),
+        )
+        put(link.on_air_error, error)
 
 
 @leaf
@@ -143,7 +147,7 @@ def _settled_share(block: Block, delay_s: float, usual: Record) -> Lanes:
     for link in block.links:
         power, stated = get(link.recent_power), get(link.stated_error)
         clear = below(float(ORDER), get(link.run), 1.0 / (power + 10.0 * stated + 1e-290), 0.0)
-        total += clear * most(get(link.expected_error) - _NOISE_GAIN * stated, 0.0)
+        total += clear * most(get(link.worst_error) - _NOISE_GAIN * stated, 0.0)
         weight += clear * power
     share = below(0.1, weight, total / weight, usual.error)
     usual.error += _USUAL_STEP * (summed(share) / WIDTH - usual.error)
@@ -159,9 +163,9 @@ def _scatter(block: Block, room: Room, csi: Csi, usual: Record, out: Outcome) ->
         work.vector[0, seat] = 1.0 / csi.noise_w[block.rows[seat if block.rows[seat] >= 0 else 0]]
     scale = load(work.vector, (0, 0))
     for rrh, link in enumerate(block.links):
-        error, mean, stated = get(link.expected_error), get(link.mean_power), get(link.stated_error)
+        error, mean, stated = get(link.on_air_error), get(link.mean_power), get(link.stated_error)
         settled = least(share * mean + _NOISE_GAIN * stated, most(mean, stated))
-        settled = below(float(ORDER), get(link.run), error, settled)
+        settled = below(float(ORDER), get(link.run), get(link.worst_error), settled)
         for row, figure in enumerate((error, settled, get(link.recent_power), mean)):
             store(work.vector, (1, 0), figure * scale)
             for seat in range(WIDTH):
@@ -207,6 +211,8 @@ def advance(kept: Any, spare: Any, reported: Any, prediction: bool, outcome: Any
         sounded = samples.receive(csi, block, room, memory.rrh_sampled_s)
         if summed(sounded):
             _learn(block, room, csi, sounded, usual)
+        else:
+            doppler.correct(block, csi.excess_db, usual)
         _foresee(block, room, csi, prediction)
         _scatter(block, room, csi, usual, out)
     for rrh in range(len(csi.rrh_age_s)):

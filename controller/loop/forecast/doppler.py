@@ -2,6 +2,9 @@
 
 Two samples τ apart differ by D = 1 − J0(ωτ) of their power, plus what noise adds at any τ. Each user keeps
 running sums of the misfit of that formula for a range of ω, and takes the best. No two τ need be alike.
+
+Samples that are too far apart show only that ω is at least so much: a car sounded every 20 ms looks like a
+runner. What the user then measures on air tells the two apart.
 """
 
 import math
@@ -11,6 +14,7 @@ import numpy as np
 from controller.loop.forecast.state import DOPPLERS, SPAN, Block, Record, Room, get, get_pair
 from controller.solver.linalg.jit import inline, leaf
 from controller.solver.linalg.lanes import WIDTH, Lanes, below, filled, lane, least, load, store, summed
+from protocol.messages import Floats
 
 WALKING = 2 * math.pi * 10.0  # rad/s: 3 km/h at 3.5 GHz, which is assumed until there are samples
 _CANDIDATES = 2.0 * 1.17 ** np.arange(DOPPLERS)  # rad/s
@@ -23,6 +27,12 @@ _NOISE_SHARE = 0.9  # of a misfit that noise would explain. The rest breaks a ti
 _RESOLVED = 3.9  # ω times the gap between samples: faster fading than this looks no different
 _MOST_NOISE = 0.2  # of the power: more is put down to motion
 _CONFORMITY, _USUAL_STEP = 0.03, 0.02  # a tie goes to the speed that is usual, which follows at this pace
+
+# From these radians between samples, a user may be faster than they show, and a newcomer is taken to be as
+# much faster as is usual. A miss makes it faster and any other measurement slower, to rest at so many.
+_MAYBE_FASTER, _LIKELY_FASTER = 1.45, 1.7
+_FASTER, _MOST_FASTER, _MISSES = 2.0, 10.0, 0.01
+_SLOWER = _FASTER ** (-_MISSES / (1 - _MISSES))
 
 _TABLE_STEP, _TABLE_END, _TAPER = 1 / 32, 64.0, 20.0
 
@@ -124,6 +134,26 @@ def measure(block: Block, room: Room, sounded: Lanes, usual: Record) -> None:
                     user.squared_misfit[at, seat] = kept * user.squared_misfit[at, seat] + misfit**2 / lag
     for seat in range(WIDTH):
         if due[seat] and lane(gaps_s, seat) > 0.0:
-            user.doppler[seat] = _best(user, seat, usual.doppler, lane(gaps_s, seat))
+            shown = _best(user, seat, usual.doppler, lane(gaps_s, seat))
+            user.shown_doppler[seat], user.radians[seat] = shown, shown * lane(gaps_s, seat)
             usual.measured += 1.0
-            usual.doppler *= (user.doppler[seat] / usual.doppler) ** max(1.0 / usual.measured, _USUAL_STEP)
+            usual.doppler *= (shown / usual.doppler) ** max(1.0 / usual.measured, _USUAL_STEP)
+
+
+@leaf
+def correct(block: Block, excess_db: Floats, usual: Record) -> None:
+    """Set each user's speed from what its samples show, and from its SINR over its target, (K,) or empty."""
+    user = block.user
+    for seat, row in enumerate(block.rows):
+        faster, radians = user.faster[seat], user.radians[seat]
+        if row >= 0 and len(excess_db) and radians > _MAYBE_FASTER:
+            if not faster:
+                faster = usual.faster if radians > _LIKELY_FASTER else 1.0
+            if not math.isnan(excess_db[row]):
+                faster = min(max(faster * (_FASTER if excess_db[row] < 0.0 else _SLOWER), 1.0), _MOST_FASTER)
+                usual.faster += _USUAL_STEP * (faster - usual.faster) * (radians > _LIKELY_FASTER)
+        elif faster:
+            faster = max(faster * _SLOWER, 1.0)
+        user.faster[seat] = faster
+        if user.shown_doppler[seat]:
+            user.doppler[seat] = user.shown_doppler[seat] * max(faster, 1.0)

@@ -16,7 +16,7 @@ from controller.solver.linalg.lanes import WIDTH
 from protocol.messages import Complexes, Floats, Ints, Report, by_subband
 
 _NO_ERROR: Floats = np.zeros((0, 0))
-_NO_AGES: Floats = np.zeros(0)
+_NONE: Floats = np.zeros(0)
 _FIRST_ERROR = 0.01  # of a link's power, as a walker's, until some link has a full history
 
 
@@ -28,7 +28,9 @@ class Forecast(NamedTuple):
 
     channel: Complexes
     error: Floats | None = None
-    settled_error: Floats | None = None  # as it would be once every RRH had been awake for a while
+    settled_error: Floats | None = (
+        None  # at its worst between soundings, once every RRH has been awake a while
+    )
     power: Floats | None = None  # each link's recent mean |h|²
     mean_power: Floats | None = None  # and its mean over the fading
     doppler: Floats | None = None  # (K,), each user's largest shift, in rad/s
@@ -45,12 +47,14 @@ class Forecaster:
         edges, rrhs = subbands * np.append(0, np.cumsum(antennas)), len(antennas)
         sample, turn = (edges[-1], 2, WIDTH), (subbands, 2, WIDTH)
         self._prediction, self._time_s = prediction, -math.inf
+        # A user who is found to be faster can be served from its statistics only over subbands.
+        self._corrects_speed = subbands > 1
         self._seating = Seating(
             zeros((), USER), zeros((rrhs,), LINK), zeros((SPAN, *sample)), zeros(sample), zeros(turn)
         )
         self._room = Room(edges, zeros((1,), WORK), zeros(sample), zeros(sample), zeros(turn))
         self._shared = (
-            np.array([(WALKING, 0.0, FIRST_JUMPINESS, 0.0, _FIRST_ERROR)], USUAL),
+            np.array([(WALKING, 0.0, 1.0, FIRST_JUMPINESS, 0.0, _FIRST_ERROR)], USUAL),
             np.full(rrhs, -math.inf),
         )
         self.follow(np.zeros(0, np.int64))
@@ -73,7 +77,8 @@ class Forecaster:
             channel,
             _NO_ERROR if report.channel_error is None else report.channel_error,
             users.noise_w,
-            _NO_AGES if users.csi_age_s is None else users.csi_age_s,
+            _NONE if users.csi_age_s is None else users.csi_age_s,
+            users.measured_sinr_db - users.sinr_db if self._corrects_speed else _NONE,
             rrhs.csi_age_s,
             rrhs.state,
             float(report.time_s),

@@ -25,6 +25,7 @@ class Csi(NamedTuple):
     error: Floats  # (K, L), or no rows
     noise_w: Floats  # (K,)
     user_age_s: Floats  # (K,), or empty
+    excess_db: Floats  # (K,), each user's measured SINR over its target; or empty
     rrh_age_s: Floats  # (L,)
     state: Ints  # (L,)
     time_s: float

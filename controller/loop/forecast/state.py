@@ -45,6 +45,9 @@ LINK = _fields(
     residual=(),  # the share of the next sample's power that the taps miss
     arrival_s=(),  # the sample time of what the present report holds
     arrival_power=(),  # its mean |h|²
+    on_air_error=(),  # of the last forecast, as a power
+    worst_error=(),  # and of the last one before the newest sample, or of any since
+    visits=(),  # how many reports have had a new sample for any of the block's users
     fresh=(),  # 1 where that is a new sample
     expected_error=(),  # of the forecast for that time, as a share of the power
 )
@@ -54,6 +57,9 @@ USER = _fields(
     changes=(),  # and how many of those differed from the one before
     sampled_s=(),  # when the newest was measured
     doppler=(),  # the largest shift, in rad/s
+    shown_doppler=(),  # as its samples show it
+    radians=(),  # that, times the gap between them
+    faster=(),  # the one over the other; 0 until it has been in doubt
     flattery=(),  # the true error of its links' taps, over their residual
     lag_weight=(),  # running sums that rate each speed: see `doppler`
     misfit=(DOPPLERS,),
@@ -69,7 +75,10 @@ WORK = _fields(weights=(ORDER, 2), vector=(SPAN,), square=(SPAN, SPAN, 2))
 
 # What users have in common, and a newcomer starts from. These are plain numbers.
 USUAL = np.dtype(
-    (np.record, [(name, float) for name in ("doppler", "measured", "jumpiness", "agreement", "error")])
+    (
+        np.record,
+        [(name, float) for name in ("doppler", "measured", "faster", "jumpiness", "agreement", "error")],
+    )
 )
 
 

@@ -34,6 +34,7 @@ class Sample(NamedTuple):
     problem: Problem
     chance: Floats  # that each of them is there
     rows: Ints  # of each, among the `Futures.users`
+    reserve_db: float  # on their targets
 
 
 class _Visitors(NamedTuple):
@@ -93,7 +94,7 @@ class Futures:
             # The reserve is a mean. Were it the same in all, a user who never fits it would seem lost anyway.
             reserve_db = expected.reserve_db * (2 * at + 1) / count + tuning.LARGE_RESERVE_DB * expected.size
             future = _with(screening, channels[at], visitors, self.users.take(rows), reserve_db)
-            samples.append(Sample(future, np.concatenate([stays[:, at], visitors.chance]), rows))
+            samples.append(Sample(future, np.concatenate([stays[:, at], visitors.chance]), rows, reserve_db))
         return samples
 
     def _follow(self, ids: list[UserId], renewed: int, visitors: _Visitors) -> None:

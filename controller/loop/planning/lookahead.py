@@ -23,6 +23,7 @@ from protocol.messages import Bools, Floats, UserId
 _MOST_REMEMBERED = 20  # failed moves; after that many, the fading has moved on
 _SWAPPED = 6  # the likeliest sleepers, and the likeliest RRHs to sleep, that are paired into swaps
 _RANKINGS = 8
+_LIFELIKE_DB = 0.7  # with more reserve than this above the least, a sample refuses users who would be served
 _HARDLY_LOST = 0.05  # users: a sample that costs less than this many refusals has about none
 
 
@@ -118,7 +119,9 @@ class Lookahead:
 
     def _compare_with_all_on(self, samples: list[Sample], best: Trial, refusals: list[int]) -> None:
         """Bring `avoidable` up to date, from the next sample in turn on which somebody is refused."""
-        short = [at for at, refused in enumerate(refusals) if refused]
+        most_db = samples[0].reserve_db + _LIFELIKE_DB
+        lifelike = [at for at, sample in enumerate(samples) if sample.reserve_db <= most_db]
+        short = [at for at in lifelike if refusals[at]]
         self._refused *= tuning.AVOIDABLE_KEPT
         self._refused_anyway *= tuning.AVOIDABLE_KEPT
         if short:
@@ -126,9 +129,9 @@ class Lookahead:
             plan = best.plans[at]
             if (best.on != everything).any():
                 plan = _admit(samples[at], len(self._users), everything, plan.start, math.inf) or plan
-            self._refused += refusals[at] * len(short) / len(samples)
+            self._refused += refusals[at] * len(short) / len(lifelike)
             self._refused_anyway += (
-                min(self._refused_on(samples[at], plan), refusals[at]) * len(short) / len(samples)
+                min(self._refused_on(samples[at], plan), refusals[at]) * len(short) / len(lifelike)
             )
         self.avoidable = 1.0 - self._refused_anyway / (self._refused + tuning.AVOIDABLE_USERS)
 
@@ -170,7 +173,7 @@ def _cost(sample: Sample, plan: Plan, price: float) -> float:
 
 def _admit(sample: Sample, present: int, on: Bools, start: WarmStart | None, most_lost: float) -> Plan | None:
     """Turn users away until the rest fit, visitors first. Give up once `most_lost` would be lost."""
-    (problem, chance, _), served, count = sample, sample.chance > 0, 1.0
+    problem, chance, served, count = sample.problem, sample.chance, sample.chance > 0, 1.0
     while chance.dot(~served) < most_lost:
         plan, failure = serve(problem, on, served, start)
         if plan:
