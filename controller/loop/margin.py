@@ -85,9 +85,13 @@ class Margins:
         step_db = _STEP_DB * (1.0 + _FIRST_GEAR * self.unsettled)
         _steer(excess_db, tuple(self._sent), (step_db, self._outage_target), self._own_db, self._shared_db)
 
-    def for_error(self, error: Floats, power: Floats, on: Bools) -> Margin:
-        """Return the margins for the RRHs `on`. `error` and `power` are (K, L), or empty."""
-        figures, corrections = (self._deviations, self._most_fading), (self._own_db, self._shared_db)
+    def for_error(self, error: Floats, power: Floats, on: Bools, statistics: bool = True) -> Margin:
+        """Return the margins for the RRHs `on`. `error` and `power` are (K, L), or empty.
+
+        Without `statistics`, nobody is served from those.
+        """
+        figures = self._deviations, self._most_fading * statistics
+        corrections = self._own_db, self._shared_db
         margin_db, allowed, fading, any_fading = _margins(
             error, power, self._antennas * on, figures, corrections
         )

@@ -78,7 +78,7 @@ class Snapshot:
         """Return the margins for the RRHs `on`. An exact channel has none until somebody measures."""
         power, users = self.forecast.power, self.report.users
         if self._margins and error is not None and power is not None:
-            return self._margins.for_error(error, power, on)
+            return self._margins.for_error(error, power, on, self.forecast.aged)
         if self._margins and not np.isnan(users.measured_sinr_db).all():
             return self._margins.for_error(EXACT, EXACT, on)
         return Margin(np.zeros(len(users.id)))

@@ -22,9 +22,8 @@ MOST_SHARED, MOST_SHARED_EXACT = 120, 224
 
 # Admission.
 INCUMBENCY = 1e-4  # an admitted user outranks an equal newcomer by this share, so that none takes turns
-RETRIES = (
-    2  # failed attempts on each report to let waiting users in; more lets them in sooner, and costs time
-)
+# Failed attempts on each report to let waiting users in; more lets them in sooner, and costs time.
+RETRIES = 2
 GRUDGE = 0.97  # of a failed attempt is remembered at the next report; less takes the waiting more evenly
 FRESH_GAIN = 1.5  # a user whose channel has gained this much since is retried even while others are dropped
 # A fade or a newcomer may be met with thin margins before anyone is refused. That trades refusals for outage,
@@ -55,8 +54,8 @@ PATIENCE = 5  # failed moves in one plan
 SAMPLES, SAMPLES_OVER_SUBBANDS, SAMPLES_IF_LARGE = 8, 4, 3
 SIZE_RAMP = 25.0, 75.0  # between these works of a Newton step, samples give way to a reserve by degrees
 
-# A plan's reserve and prices. More of either refuses fewer users, and keeps more RRHs on. They were tuned on
-# seeds 0 to 4 of `day`, and 0 and 1 of `district`, for the least power at equal service.
+# A plan's reserve. More of it refuses fewer users, and keeps more RRHs on. They were tuned for
+# the least power at equal service, on `day` and on the tuning half of `benchmarks.networks`.
 RESERVE_DB = 1.5  # on a plan for the present channel, where a sleeper cannot help at once
 LARGE_RESERVE_DB = 1.0  # makes up for a large network's few samples
 USUAL_MARGIN_DB, MARGIN_RESERVE_SHARE = 2.5, 0.25  # margins above the usual move far from plan to plan
@@ -79,18 +78,15 @@ LONGEST_WAKE_COST_S = 3600.0
 
 # The feedback that holds `service_target`.
 REFUSAL_PRICE = 11.0  # of refusing a user all the time, in the power of a mean RRH, at a caution of 0
-CAUTION_BY_TARGET = (
-    0.9  # where the caution starts, for each factor of e by which the allowed loss is below 1%
-)
+# Where the caution starts, for each factor of e by which the allowed loss is below 1%.
+CAUTION_BY_TARGET = 0.9
 CAUTION_DB = 1.0  # of reserve for each unit above 0
 LEAST_CAUTION, MOST_CAUTION = -3.0, 4.0
-CAUTION_S = (
-    8.0  # with no loss it falls by 1 in this time. Sooner holds a short run's target, and costs power.
-)
+# With no loss the caution falls by 1 in this time. Less suits short runs, and costs power.
+CAUTION_S = 8.0
 CAUTION_MEMORY_S = 30.0  # of the mean number of users, which scales it
 OUTAGE_BY_TARGET = 2.0  # above the default target, `outage_target` is at most this times the allowed loss
 MISS_SHARE = 0.25  # of a report's interval is lost to sleep, where the measured SINR is below target
-AVOIDABLE_KEPT, AVOIDABLE_USERS = (
-    0.8,
-    0.3,
-)  # at each plan; and the refusals taken as avoidable without a trial
+# Which refusals waking would avoid is known from trials. More of the first is steadier, and follows later.
+AVOIDABLE_KEPT = 0.8  # of the trials, at each plan
+AVOIDABLE_USERS = 0.3  # are taken as avoidable before any trial

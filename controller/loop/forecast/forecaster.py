@@ -34,6 +34,7 @@ class Forecast(NamedTuple):
     power: Floats | None = None  # each link's recent mean |h|²
     mean_power: Floats | None = None  # and its mean over the fading
     doppler: Floats | None = None  # (K,), each user's largest shift, in rad/s
+    aged: bool = False  # else the channel is the reported one, and the protocol promises the targets on it
 
     def persistence(self, time_s: float) -> float:
         """Return about how well the typical user's fading correlates with itself over `time_s`."""
@@ -67,11 +68,9 @@ class Forecaster:
 
     def update(self, report: Report) -> Forecast:
         """Take in a report and return the forecast for its `apply_delay_s`."""
-        channel, rrhs, users = by_subband(report.channel), report.rrhs, report.users
-        if _is_exact(report) or not channel.size:
-            channel = channel.copy()
-            divide_by_noise(channel, users.noise_w)
-            return Forecast(channel)
+        channel, rrhs, users, aged = by_subband(report.channel), report.rrhs, report.users, _is_aged(report)
+        if not channel.size or (report.channel_error is None and not aged):
+            return Forecast(_as_reported(report))
         elapsed_s, self._time_s = report.time_s - self._time_s, report.time_s
         csi = Csi(
             channel,
@@ -88,13 +87,17 @@ class Forecaster:
         count, links = len(users.id), len(rrhs.state)
         out = Outcome(np.empty(channel.shape, complex), np.empty((4, count, links)), np.empty(count))
         advance(tuple(self._memory), tuple(self._room), tuple(csi), self._prediction, tuple(out))
-        figures = out.figures
-        return Forecast(out.channel, figures[0], figures[1], figures[2], figures[3], out.doppler)
+        channel, figures = out.channel if aged else _as_reported(report), out.figures
+        return Forecast(channel, figures[0], figures[1], figures[2], figures[3], out.doppler, aged)
 
 
-def _is_exact(report: Report) -> bool:
-    if report.apply_delay_s or report.channel_error is not None:
-        return False
-    return not any(
-        ages is not None and ages.any() for ages in (report.rrhs.csi_age_s, report.users.csi_age_s)
-    )
+def _is_aged(report: Report) -> bool:
+    """Whether the channel on air is a later one than the report's."""
+    ages = report.rrhs.csi_age_s, report.users.csi_age_s
+    return bool(report.apply_delay_s) or any(each is not None and each.any() for each in ages)
+
+
+def _as_reported(report: Report) -> Complexes:
+    channel = by_subband(report.channel).copy()
+    divide_by_noise(channel, report.users.noise_w)
+    return channel

@@ -84,6 +84,7 @@ def receive(csi: Csi, block: Block, room: Room, rrh_sampled_s: Floats) -> Lanes:
             _has_changed(link),
             below(0.5 * csi.elapsed_s, gap_s, 1.0 - repeat if has_sounded else filled(0.0), 0.0),
         )
+        fresh = fresh if csi.elapsed_s > 0.0 else filled(1.0)  # where time stands still, each report is new
         # A sample that is no later than the last, or that follows silence, starts the history afresh.
         forget = below(0.0, known, below(_SAME_TIME_S, gap_s, 0.0, fresh), 1.0)
         for i in range(SPAN if summed(forget) else 0):
