@@ -12,14 +12,14 @@ from controller.decision.methods.reweighted import (
     sparsity_weights,
     switch_off,
 )
-from controller.decision.methods.sleep_search import FAR, NEAR, WIDE, descend, shed
+from controller.decision.methods.sleep_search import FAR, NEAR, SWAPS, WIDE, descend, shed
 from controller.decision.methods.work import search_work
 from controller.decision.problem import Plan, Problem
 from controller.decision.recovery import repair, serve
 from protocol.messages import Bools
 
 _MANY = 16
-_ADMISSION_SHARE, _RESUMED_SHARE, _BEAMS_SHARE = 0.7, 0.15, 0.15  # of the work
+_ADMISSION_SHARE, _RESUMED_SHARE, _SWAPS_SHARE, _BEAMS_SHARE = 0.7, 0.15, 0.25, 0.1  # of the work
 _BLIND_SHARE = 0.2
 _WARM_PATIENCE, _COLD_PATIENCE, _BLIND_PATIENCE = 3, 20, 100
 # Among many RRHs, one swap saves little. More patience, with no trifle, saves about 0.1% in twice the time.
@@ -49,11 +49,12 @@ def _admit(problem: Problem, served: Bools, allowance: float) -> Plan:
 
 
 def _search_crowd(problem: Problem, allowance: float) -> Plan:
-    """Admit, switch RRHs off, and spend what is left on the beams."""
-    with problem.budget.at_most((1 - _BEAMS_SHARE) * allowance):
-        with problem.budget.at_most(_ADMISSION_SHARE * allowance):
-            plan = admit_crowd(problem, problem.reachable())
+    """Admit, and switch RRHs off. Failed sleeps can use up any budget, so swaps and beams have their own."""
+    with problem.budget.at_most((1 - _SWAPS_SHARE - _BEAMS_SHARE) * allowance):
+        plan = admit_crowd(problem, problem.reachable())
         plan = search_rrhs(problem, plan, (shed, _thin_out)) if plan.admitted_priority else plan
+    with problem.budget.at_most(_SWAPS_SHARE * allowance):
+        plan = descend(problem, plan, _COLD_PATIENCE, (SWAPS,))
     return cheapen(problem, plan)
 
 

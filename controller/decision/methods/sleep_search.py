@@ -11,6 +11,7 @@ from protocol.messages import Bools, Floats, Ints
 # A move switches some RRHs off and wakes some others.
 Moves = tuple[tuple[int, int], ...]
 NEAR: Moves = ((1, 0), (0, 1), (1, 1))
+SWAPS: Moves = ((1, 1),)
 WIDE: Moves = ((2, 1),)
 FAR: Moves = ((3, 2), (2, 2))
 _OFFERED = 10
@@ -88,8 +89,12 @@ def _promising(problem: Problem, plan: Plan, moves: Moves) -> Bools:
     # 1 / transmit power is concave, so its tangent gives a bound too, and a closer one.
     gained = (sets.astype(float) - plan.on) @ saving
     estimate = transmit**2 / np.maximum(transmit + gained, 1e-3 * transmit) - sets @ rent
-    estimate = sets @ problem.static + np.maximum(estimate, transmit_floors(problem, plan.served, sets))
-    return sets[np.argsort(estimate, kind="stable")[: np.count_nonzero(estimate < plan.cost)]]
+    static, floors = sets @ problem.static, transmit_floors(problem, plan.served, sets)
+    estimate = static + np.maximum(estimate, floors)
+    # About a local optimum the tangent only ranks the sets: other phases may be far cheaper.
+    bound = static + floors if problem.solver.is_local else estimate
+    order = np.argsort(estimate, kind="stable")
+    return sets[order[bound[order] < plan.cost]]
 
 
 def shed(problem: Problem, plan: Plan) -> Plan:

@@ -6,7 +6,7 @@ from controller.decision.problem import Problem
 # With no bounds to prune by it needs more.
 _SOLVES, _SMALL_WORK, _SMALL_WORK_UNBOUNDED = 25, 1500, 2500
 # Where each solve depends on its start, it takes both. Five times as much saves about 1% of a crowd's power.
-_LOCAL_SOLVES, _LOCAL_WORK, _MOST_LOCAL_WORK = 40, 3500, 75_000
+_LOCAL_SOLVES, _LOCAL_WORK, _MOST_LOCAL_WORK = 80, 3000, 75_000
 _PAPER_FACTOR = 8  # the paper's algorithms seldom need half of so many searches
 
 
