@@ -50,6 +50,7 @@ SEARCH_WORK, SEARCH_ROUNDS = 600, 25  # of that search: whichever is more
 URGENCY = 6  # times as much, while the search is far from settled
 COST_KEPT_BY_WAKING = 0.6  # of the transmit power, at least; more gives a wake up sooner
 PATIENCE = 5  # failed moves in one plan
+CROWD_SEARCH_WORK, CROWD_PATIENCE = 1500, 10  # few sets of RRHs suit a crowd, so it pays to try more
 # More samples of the fading show rarer fades. Subbands average those out, and a large network has no time.
 SAMPLES, SAMPLES_OVER_SUBBANDS, SAMPLES_IF_LARGE = 8, 4, 3
 SIZE_RAMP = 25.0, 75.0  # between these works of a Newton step, samples give way to a reserve by degrees

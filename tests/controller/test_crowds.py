@@ -9,7 +9,7 @@ from controller.decision.methods import load_method
 from controller.decision.methods.work import most_work
 from controller.solver.admm.solver import Admm
 from controller.solver.waterfill.solver import WaterFilling
-from greenran import Network, Users, solve
+from greenran import Network, Users, simulate, solve
 from tests.controller.cases import assert_sound, gaussian, selective
 
 METHODS = "auto", "reweighted", "all-on"
@@ -109,3 +109,16 @@ def test_only_few_large_groups_on_a_flat_channel_go_to_admm():
     assert solver([0] * 8) is solver([0] * 30 + [1, 2, 3]) is Admm
     assert solver([0] * 7).has_bound
     assert solver([0] * 8, subbands=2) is solver([0] * 200 + list(range(1, 50))) is WaterFilling
+
+
+def test_the_loop_serves_a_stadium_from_few_rrhs():
+    metrics = simulate("stadium", 0, {"duration_s": 0.8}).metrics
+    assert metrics["served_share"] > 0.99
+    assert metrics["mean_active_rrhs"] < 9  # cc877d3 keeps 10 on
+
+
+def test_the_loop_keeps_every_rrh_on_for_a_crowd_that_overloads_them():
+    keys = {"duration_s": 0.25, "traffic.resident_groups": [user // 64 for user in range(256)]}
+    metrics = simulate("stadium", 1, keys).metrics
+    assert metrics["mean_active_rrhs"] > 11.5
+    assert metrics["served_share"] > 0.35

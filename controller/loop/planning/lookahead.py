@@ -67,7 +67,8 @@ class Lookahead:
         )
         if not self._plans:
             self._stride = max(1, int(on.sum()) // 3)
-        work = max(tuning.SEARCH_WORK, tuning.SEARCH_ROUNDS * problem.iteration_work(on, problem.everyone()))
+        least = tuning.CROWD_SEARCH_WORK if problem.solver.is_local else tuning.SEARCH_WORK
+        work = max(least, tuning.SEARCH_ROUNDS * problem.iteration_work(on, problem.everyone()))
         with budget.at_most(tuning.URGENCY * work):
             best = self._first_trial(samples, on, price)
         with budget.at_most(work * (tuning.URGENCY if self._stride > 2 or not self._plans else 1)):
@@ -85,7 +86,8 @@ class Lookahead:
         return best.on
 
     def _search(self, samples: list[Sample], best: Trial, price: float, most_loss: float) -> Trial:
-        problem, users, patience = samples[0].problem, self._futures.users, tuning.PATIENCE
+        problem, users = samples[0].problem, self._futures.users
+        patience = tuning.CROWD_PATIENCE if problem.solver.is_local else tuning.PATIENCE
         moves, refusals = _moves(samples, users, best, price, self._stride), self._refusals(samples, best)
         while patience and not problem.budget.spent:
             on = next((on for on in moves if on.tobytes() not in self._failed), None)

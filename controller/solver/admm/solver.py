@@ -15,14 +15,14 @@ from controller.solver.interface import TIGHT, Accuracy, Needs, Request, Solutio
 from controller.solver.status import Status
 from protocol.messages import Bools, Complexes, Floats
 
-# Each accuracy's steps, and its limits. `negligible` is here a share of one RRH's full power.
+# A sample of a plan that fails by bad luck wakes an RRH, so SCREEN is the most patient.
 _SETTINGS = {
-    Accuracy.SCREEN: (Schedule(15, 0.01), Stopping(0.1, 0.1, math.inf, 24, 6, hasty=True)),
-    Accuracy.TRACK: (Schedule(15, 0.01), Stopping(0.1, 0.1, math.inf, 24, 6, hasty=True)),
-    Accuracy.SEARCH: (Schedule(20, 0.005), Stopping(0.01, 0.01, math.inf, 40, 4, hasty=False)),
-    Accuracy.FINAL: (Schedule(20, 0.001), Stopping(TIGHT, 0.0, math.inf, 60, 6, hasty=False)),
+    Accuracy.SCREEN: (Schedule(15, 0.004), Stopping(0.1, math.inf, most_rounds=45, patience=12, hasty=True)),
+    Accuracy.TRACK: (Schedule(15, 0.005), Stopping(0.1, math.inf, most_rounds=30, patience=8, hasty=True)),
+    Accuracy.SEARCH: (Schedule(20, 0.005), Stopping(0.01, math.inf, most_rounds=40, patience=4, hasty=False)),
+    Accuracy.FINAL: (Schedule(20, 0.001), Stopping(TIGHT, math.inf, most_rounds=60, patience=6, hasty=False)),
 }
-_HOT_ROUNDS = 10  # forty find optima that are about 1% cheaper.
+_HOT_ROUNDS = 10  # forty find optima that are about 1% cheaper
 _ROUNDS_WHEN_SPENT = 12
 _HOPELESS = 0.02  # of the users: no other start makes up for a violation above this
 
@@ -89,16 +89,8 @@ class Admm(Solver):
         work = round_work(users, antennas, downlink.groups, len(part.links), self._schedule.steps)
         allowed = max(_ROUNDS_WHEN_SPENT, (budget.most_work - budget.work) / work)
         rounds = min(usual.most_rounds + hot_rounds, allowed, (budget.hard_limit - budget.work) / work)
-        precise = request.gap is not None or request.starts > 1
-        full_power = 0.0 if precise else request.weight.dot(downlink.limit) / len(downlink.limit)
-        stopping = Stopping(
-            max(request.gap or 0.0, usual.gap),
-            usual.negligible * full_power,
-            request.cutoff,
-            max(int(rounds), 1),
-            usual.patience,
-            usual.hasty,
-        )
+        gap = max(request.gap or 0.0, usual.gap)
+        stopping = usual._replace(gap=gap, cutoff=float(request.cutoff), most_rounds=max(int(rounds), 1))
         schedule = self._schedule._replace(hot_rounds=hot_rounds)
         descent = descend(downlink, request.weight, part.links, first, schedule, stopping)
         budget.charge(descent.progress.rounds, work)

@@ -15,7 +15,6 @@ class Stopping(NamedTuple):
     """The limits of one descent."""
 
     gap: float  # relative, on the cost
-    negligible: float  # beams that cost less than this are good enough
     cutoff: float
     most_rounds: int
     patience: int  # rounds that may stall in a row
@@ -55,7 +54,7 @@ def verdict(progress: Progress, now: Assessment, stopping: Stopping) -> Status:
         stationary = now.gap <= stopping.gap * progress.rounds
     else:
         stationary = now.gap <= 3.0 * stopping.gap and abs(progress.fall) <= stopping.gap * now.cost
-    if now.cost < math.inf and (stationary or now.cost <= stopping.negligible):
+    if now.cost < math.inf and stationary:
         return Status.SOLVED
     if now.gap < _NEARLY and stopping.cutoff * (1.0 + 2.0 * _NEARLY) < progress.cost < math.inf:
         return Status.CUT_OFF
