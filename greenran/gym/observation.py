@@ -14,7 +14,7 @@ def observation_size(rrhs: int) -> int:
 
 
 def observe(report: Report, unserved_share: float) -> NDArray[np.float32]:
-    """Five runs of L values, then four for the network; docs/studies.md lists them.
+    """Five runs of L values, then four for the network; docs/agents.md lists them.
 
     A user's headroom is its SNR over its target, if it had the RRHs' full power to itself.
     """
