@@ -4,7 +4,7 @@ TORCH ?= torch==2.13.0
 BIN := .venv/bin
 SIONNA := examples/sionna/.venv
 
-.PHONY: demo test lint bench-env ns3 sionna
+.PHONY: demo test lint docs bench-env ns3 sionna
 
 demo: .venv/.runtime
 	$(BIN)/python run_demo.py $(ARGS)
@@ -19,6 +19,10 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/.docs
+	$(BIN)/mkdocs build --strict
+	@echo "Open build/site/index.html"
 
 bench-env: .venv/.bench
 
@@ -49,7 +53,7 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --editable .
 	@touch $@
 
-.venv/.dev .venv/.bench: .venv/.%: pyproject.toml | $(BIN)/python
+.venv/.dev .venv/.docs .venv/.bench: .venv/.%: pyproject.toml | $(BIN)/python
 	@echo "Installing greenran and its $* libraries into .venv"
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
 	@touch $@ .venv/.runtime

@@ -22,7 +22,8 @@ class SleepEnv(gymnasium.Env[NDArray[np.float32], NDArray[np.int8]]):
     """An episode is one run of a scenario, and a step is one `period_s` of it.
 
     Args:
-        scenario, keys: As for `greenran.simulate`.
+        scenario: A shipped scenario's name, a TOML file, or a file of channels.
+        keys: Scenario keys and controller settings, as for `greenran.simulate`.
         unserved_cost_w: The joules that a second of one user's lost service weighs in the reward. At the
             default, a point of service on `day` weighs about as much as one RRH.
         render_mode: Only None. It draws nothing.
