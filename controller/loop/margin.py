@@ -62,12 +62,14 @@ class Margins:
 
     Attributes:
         unsettled: Falls from 1 toward 0 as the corrections find their level.
+        missed: How many users have measured less than their target in the last report.
     """
 
     def __init__(self, outage_target: float, antennas: Ints, subbands: int = 1) -> None:
         self._outage_target, self._antennas, self.unsettled = outage_target, antennas, 1.0
         # The subbands' errors partly cancel in the effective SINR, though a group has only some of them.
         self._deviations = -NormalDist().inv_cdf(outage_target) / subbands**0.25
+        self.missed = 0
         self._own_db, self._shared_db = np.zeros(0), np.zeros(2)
         self._most_fading = float(np.interp(subbands, (1, _ENOUGH_SUBBANDS), (_FLAT_FADING, 1.0)))
         self._sent = _Sent(np.zeros(0), NO_FADING, np.zeros(0, bool), 0.0)
@@ -81,9 +83,9 @@ class Margins:
 
     def steer(self, users: ReportedUsers) -> None:
         """Correct the margins by the measured SINRs."""
-        excess_db = users.measured_sinr_db - users.sinr_db
         step_db = _STEP_DB * (1.0 + _FIRST_GEAR * self.unsettled)
-        _steer(excess_db, tuple(self._sent), (step_db, self._outage_target), self._own_db, self._shared_db)
+        rule, sinr_db = (step_db, self._outage_target), (users.measured_sinr_db, users.sinr_db)
+        self.missed = _steer(sinr_db, tuple(self._sent), rule, self._own_db, self._shared_db)
 
     def for_error(self, error: Floats, power: Floats, on: Bools, statistics: bool = True) -> Margin:
         """Return the margins for the RRHs `on`. `error` and `power` are (K, L), or empty.
@@ -105,26 +107,29 @@ class Margins:
 
 @brief
 def _steer(
-    excess_db: Floats, fields: Any, rule: tuple[float, float], own_db: Floats, shared_db: Floats
-) -> None:
-    sent, (up_db, outage_target), anyone = _Sent(*fields), rule, len(own_db) == 0
+    sinr_db: tuple[Floats, Floats], fields: Any, rule: tuple[float, float], own_db: Floats, shared_db: Floats
+) -> int:
+    """Move the corrections by the measured and the wanted `sinr_db`. Return how many users fell short."""
+    sent, (up_db, outage_target), anyone, short = _Sent(*fields), rule, len(own_db) == 0, 0
     fade_db = up_db * outage_target
+    for k in range(len(own_db)):
+        anyone, short = anyone or sent.served[k], short + (sinr_db[0][k] < sinr_db[1][k])
     for kind in range(len(shared_db)):
         steps_db = measured = 0.0
         for k in range(len(own_db)):
-            fading, anyone = sent.fading[k] if len(sent.fading) else 0.0, anyone or sent.served[k]
-            share, missed = fading if kind else 1.0 - fading, excess_db[k] < sent.discount_db - 1e-5
+            fading, excess_db = sent.fading[k] if len(sent.fading) else 0.0, sinr_db[0][k] - sinr_db[1][k]
+            share, missed = fading if kind else 1.0 - fading, excess_db < sent.discount_db - 1e-5
             if not sent.served[k]:
                 # A refused user measures nothing, so a correction that shut it out must fade by itself.
                 own_db[k] -= share * min(max(own_db[k], 0.0), fade_db)
-            elif not math.isnan(excess_db[k]):
+            elif not math.isnan(excess_db):
                 # A margin at either end of its range does not wind up beyond it.
                 free = sent.margin_db[k] < _MOST_DB if missed else sent.margin_db[k] > 0.0
                 step_db = share * up_db * (missed - outage_target) * free
                 own_db[k], steps_db, measured = own_db[k] + step_db, steps_db + step_db, measured + share
-        shared_db[kind] += (
-            steps_db / max(measured, 1.0) if anyone else -min(max(shared_db[kind], 0.0), fade_db)
-        )
+        faded_db = min(max(shared_db[kind], 0.0), fade_db)
+        shared_db[kind] += steps_db / max(measured, 1.0) if anyone else -faded_db
+    return short
 
 
 @entry
@@ -141,7 +146,7 @@ def _margins(
     """
     (deviations, most_fading), (own_db, shared_db), any_fading = figures, corrections, False
     margin_db, fading = np.empty(len(own_db)), np.empty(len(own_db))
-    allowed, exposure = np.empty(error.shape), 1.0 + _FEW_ANTENNAS / max(antennas.sum(), 1)
+    allowed, exposure = np.empty(error.shape), 1.0 + _FEW_ANTENNAS / max(antennas.sum(), 3)
     for k in range(len(own_db)):
         wrong, whole = 0.0, 1e-300
         for rrh in range(len(antennas) if len(error) else 0):

@@ -65,7 +65,7 @@ class Snapshot:
     ) -> None:
         self.report, self.forecast, self.users = report, forecast, users
         self.builder, self.last = builder, last
-        self._margins, self._settings = margins if settings.margin else None, settings
+        self._margins, self._settings = margins, settings
         self.exact = forecast.error is None
         self.has_margins = settings.margin and not self.exact
         self.large = (
@@ -77,16 +77,21 @@ class Snapshot:
     def margin(self, error: Floats | None, on: Bools) -> Margin:
         """Return the margins for the RRHs `on`. An exact channel has none until somebody measures."""
         power, users = self.forecast.power, self.report.users
-        if self._margins and error is not None and power is not None:
+        if self.has_margins and error is not None and power is not None:
             return self._margins.for_error(error, power, on, self.forecast.aged)
-        if self._margins and not np.isnan(users.measured_sinr_db).all():
+        if self._settings.margin and not np.isnan(users.measured_sinr_db).all():
             return self._margins.for_error(EXACT, EXACT, on)
         return Margin(np.zeros(len(users.id)))
 
     @property
+    def missed(self) -> int:
+        """How many users have measured less than their target."""
+        return self._margins.missed
+
+    @property
     def unsettled(self) -> float:
         """How far the margins still are from their level, from 1 to 0."""
-        return self._margins.unsettled if self._margins else 0.0
+        return self._margins.unsettled * self._settings.margin
 
     def downlink(self, margin: Margin) -> Downlink:
         """Return the channel and the constraints, with these margins."""

@@ -73,8 +73,15 @@ LEAST_ARRIVALS = 0.01  # expected batches; fewer are not worth a sample's time
 MOST_VISITORS = 64  # in one sample
 MOST_LEAVING = 0.5  # of the users: however slow a wake is, those who are there must be served meanwhile
 
-# Switching, in multiples of `wake_cost_s`. A longer stay wakes RRHs more readily; lingering keeps them on.
-STAY_IN_WAKES, LINGERING = 4.0, 1.0
+# Slow wakes. The first two are multiples of `wake_cost_s`.
+STAY_IN_WAKES = 4.0  # a sleeper's wake is spread over such a stay; a longer one wakes it more readily
+MEMORY_IN_WAKES = 8.0  # of the plans' mean; a longer one switches less, and follows the load later
+PACE_WHEN_SHORT = 2.0  # a plan counts so many times while somebody is refused
+FIRST_WATCH_S = 2.0  # nothing sleeps before this, or before one wake's cost
+PEAK_RESERVE, SLOW_S = 0.6, 1.5  # RRHs on top of that mean, in its square roots, where a wake is this slow
+SPARE_RRHS = 1.0  # more than that stay on; fewer would switch more often
+STEADY_INCUMBENCY = 0.3  # a sleeper must be wanted by this share more of the plans to replace an RRH
+LEAST_DEMAND = 0.02  # an RRH that fewer plans want sleeps, whatever the number
 LONGEST_WAKE_COST_S = 3600.0
 
 # The feedback that holds `service_target`.
@@ -82,9 +89,12 @@ REFUSAL_PRICE = 11.0  # of refusing a user all the time, in the power of a mean 
 # Where the caution starts, for each factor of e by which the allowed loss is below 1%.
 CAUTION_BY_TARGET = 0.9
 CAUTION_DB = 1.0  # of reserve for each unit above 0
-LEAST_CAUTION, MOST_CAUTION = -3.0, 4.0
+# How far it may fall below its start, and rise above it. Credit that is saved up in a quiet hour is spent all
+# at once in the next busy one, so little is allowed.
+CAUTION_FALL, CAUTION_RISE = 1.0, 4.0
 # With no loss the caution falls by 1 in this time. Less suits short runs, and costs power.
-CAUTION_S = 8.0
+CAUTION_S = 3.0
+CAUTION_IN_WAKES = 25.0  # or in this many times the cost of a wake, since one refusal then lasts as long
 CAUTION_MEMORY_S = 30.0  # of the mean number of users, which scales it
 OUTAGE_BY_TARGET = 2.0  # above the default target, `outage_target` is at most this times the allowed loss
 MISS_SHARE = 0.25  # of a report's interval is lost to sleep, where the measured SINR is below target

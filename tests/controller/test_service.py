@@ -18,7 +18,15 @@ from tests.controller.reports import report
 def observe(caution, refused, state=1, users=10):
     asked = np.arange(users) >= refused
     message = report(0, np.ones((users, 2)), state=[0, state])
-    caution.observe(SimpleNamespace(report=message, last=Service(asked, asked, short=refused > 0)), 0.02)
+    caution.observe(
+        SimpleNamespace(
+            report=message,
+            users=SimpleNamespace(ids=message.users.id),
+            missed=0,
+            last=Service(asked, asked, short=refused > 0),
+        ),
+        0.02,
+    )
 
 
 @pytest.mark.parametrize("target", [0.95, 0.99])
@@ -76,9 +84,9 @@ def powered(channel_at, seconds, wake_time_s, **fields):
     return np.array([command.power_on for command in commands]), commands[-1].admitted
 
 
-def test_an_rrh_lingers_for_as_long_as_its_wake_costs():
+def test_a_slow_rrh_sleeps_only_once_the_traffic_has_been_watched():
     on, _ = powered(lambda time_s: ([0], [[30, 0]]), 3.0, wake_time_s=2.0)
-    assert on[:, 1].sum() / 50 == pytest.approx(2.0 * tuning.LINGERING, abs=0.15) and on[:, 0].all()
+    assert on[:, 1].sum() / 50 == pytest.approx(min(1.9, tuning.FIRST_WATCH_S), abs=0.15) and on[:, 0].all()
 
 
 @pytest.mark.parametrize(("wake_time_s", "kept"), [(0.001, False), (0.4, True)])
@@ -88,7 +96,7 @@ def test_a_slow_sleeper_is_kept_for_users_who_keep_coming_near_it(wake_time_s, k
         return ([0, 1 + int(visit)], [[30, 0], [0, 30]]) if within_s < 0.3 else ([0], [[30, 0]])
 
     on, _ = powered(channel_at, 9.0, wake_time_s)
-    assert (on[225:, 1].mean() > 0.7) == kept  # its users and its lingering alone come to 0.47
+    assert (on[225:, 1].mean() > 0.7) == kept  # its users alone would keep it on for a fifth of the time
 
 
 def test_a_user_of_high_priority_makes_no_other_cheap_to_refuse():

@@ -89,5 +89,5 @@ class Arrivals:
         seconds, arrived, user_s, departures = self._sums.tolist()
         sessions = wake_s * departures / user_s if user_s else 0.0  # the wake, in mean stays
         staying = -math.expm1(-sessions) / sessions if sessions else 1.0  # of those who arrive within it
-        arriving = arrived / max(seconds, wake_s, tuning.LEAST_TRAFFIC_S) * wake_s * staying
+        arriving = arrived / max(seconds, tuning.LEAST_TRAFFIC_S) * wake_s * staying
         return Turnover(now.joined(departed), list(self._batches), arriving, 1.0 - staying)

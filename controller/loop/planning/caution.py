@@ -9,6 +9,8 @@ from controller.loop.snapshot import Snapshot
 from controller.loop.switching import ASLEEP, WAKING
 from controller.settings import Settings
 
+_LEAST_ALLOWED = 1e-4  # a stricter target starts where this one does
+
 
 class Caution:
     """Integrates the user time that was lost beyond what the target allows.
@@ -19,36 +21,35 @@ class Caution:
     Attributes:
         level: Plans price a refusal at e to this power times the usual, and hold more in reserve above 0.
         avoidable: The share of the refusals that the last plan puts down to sleep.
+        wake_cost_s: That of a mean RRH.
     """
 
     def __init__(self, service_target: float) -> None:
         self._allowed = 1.0 - service_target
-        self.level = _within_range(tuning.CAUTION_BY_TARGET * math.log(0.01 / self._allowed))
-        self.avoidable = 1.0
+        self.level = tuning.CAUTION_BY_TARGET * math.log(0.01 / max(self._allowed, _LEAST_ALLOWED))
+        self._least, self._most = self.level - tuning.CAUTION_FALL, max(self.level, 0.0) + tuning.CAUTION_RISE
+        self.avoidable, self.wake_cost_s = 1.0, 0.0
         self._user_s = self._seconds = 0.0  # each fading with time
 
     def observe(self, snapshot: Snapshot, elapsed_s: float) -> None:
         """Take in how the last command, which was in force for `elapsed_s`, has served its users."""
-        users, last, state = snapshot.report.users, snapshot.last, snapshot.report.rrhs.state
-        if not 0 < elapsed_s < math.inf or not users.id:
+        users, last = len(snapshot.users.ids), snapshot.last
+        if not (users and 0 < elapsed_s < math.inf):
             return
         elapsed_s = min(elapsed_s, tuning.CAUTION_MEMORY_S / 10)  # a silence says little
         kept = 1.0 - elapsed_s / tuning.CAUTION_MEMORY_S
         self._user_s, self._seconds = (
-            kept * self._user_s + elapsed_s * len(users.id),
+            kept * self._user_s + elapsed_s * users,
             kept * self._seconds + elapsed_s,
         )
-        refused = np.count_nonzero(~last.asked) if last.short else 0
-        missed = np.count_nonzero(users.measured_sinr_db < users.sinr_db)
-        lost = float(self.avoidable * (refused + tuning.MISS_SHARE * missed))
-        if lost and not ((state == ASLEEP) | (state == WAKING)).any():
+        refused = int(np.count_nonzero(~last.asked)) if last.short else 0
+        lost = self.avoidable * (refused + tuning.MISS_SHARE * snapshot.missed)
+        if lost and {ASLEEP, WAKING}.isdisjoint(snapshot.report.rrhs.state.tolist()):
             lost = 0.0
-        excess_s = (lost / self._allowed - (len(users.id) - (1 - self.avoidable) * refused)) * elapsed_s
-        self.level = _within_range(self.level + excess_s * self._seconds / (self._user_s * tuning.CAUTION_S))
-
-
-def _within_range(level: float) -> float:
-    return min(max(level, tuning.LEAST_CAUTION), tuning.MOST_CAUTION)
+        excess_s = (lost / self._allowed - (users - (1 - self.avoidable) * refused)) * elapsed_s
+        response_s = max(tuning.CAUTION_S, tuning.CAUTION_IN_WAKES * self.wake_cost_s)
+        level = self.level + excess_s * self._seconds / (self._user_s * response_s)
+        self.level = min(max(level, self._least), self._most)
 
 
 def outage_target(settings: Settings) -> float:

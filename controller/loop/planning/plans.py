@@ -13,11 +13,12 @@ from controller.loop.planning.arrivals import Arrivals
 from controller.loop.planning.caution import Caution
 from controller.loop.planning.planner import Planner, Proposal, Task
 from controller.loop.planning.policies import Policy
+from controller.loop.planning.steadiness import Steadiness
 from controller.loop.snapshot import Snapshot
 from controller.loop.switching import ASLEEP, FAILED, wake_cost_s
 from controller.loop.user_table import former_rows
 from controller.settings import METHODS, Settings
-from protocol.messages import Bools, Floats, ReportedRrhs
+from protocol.messages import Bools
 
 _LEARNING = ORDER + 2  # reports, until the forecast knows its own error
 
@@ -43,7 +44,7 @@ class Plans:
         self._time_s = self._asked_s = -math.inf
         self._reports, self._started_s = 0, 0.0
         self._caution, self._arrivals = Caution(settings.service_target), Arrivals()
-        self._needed_s: Floats = np.zeros(0)  # when a plan last wanted each RRH
+        self._steadiness = Steadiness()
         self._states, self._lost, self._may_wait = list[int](), False, True
         self.proposal: Proposal | None = None
         self.wanted: Bools = np.zeros(0, bool)
@@ -56,13 +57,12 @@ class Plans:
         self._reports, self._advancing = self._reports + 1, elapsed_s > 0
         if self._reports == 1:
             self.wanted, self._started_s = report.rrhs.state != ASLEEP, report.time_s
-            self._needed_s = np.where(self.wanted, report.time_s, -math.inf)
         if self.lasting:
             self._caution.observe(snapshot, elapsed_s)
 
         if self._pending and self._pending.done():
             finished, self._pending = self._pending, None
-            self._adopt(finished.result(), report.rrhs)
+            self._adopt(finished.result(), snapshot)
         if last.short and (
             self._lost or (self._pending and report.time_s - self._asked_s > tuning.OVERDUE_S)
         ):
@@ -75,18 +75,18 @@ class Plans:
         """Make the next plan due."""
         self._asked_s, self._may_wait = -math.inf, False
 
-    def _adopt(self, proposal: Proposal | None, rrhs: ReportedRrhs) -> None:
-        """Take a plan. An RRH sleeps only once it has gone unwanted for as long as its wake would cost."""
-        self._lost = proposal is None
-        if proposal:
-            self.proposal, self.wanted = proposal, proposal.wanted
-            self._caution.avoidable = proposal.avoidable
-            if self.by_need and self._settings.hysteresis:
-                self._needed_s = np.where(proposal.wanted, self._time_s, self._needed_s)
-                unwanted_s = self._time_s - self._needed_s + self._settings.period_s
-                self.wanted = (
-                    self.wanted | (unwanted_s < tuning.LINGERING * wake_cost_s(rrhs)) & self._advancing
-                )
+    def _adopt(self, proposal: Proposal | None, snapshot: Snapshot) -> None:
+        self._lost, settings = proposal is None, self._settings
+        if not proposal:
+            return
+        self.proposal, self._caution.avoidable, wanted = proposal, proposal.avoidable, proposal.wanted
+        if self.by_need and settings.hysteresis:
+            rrhs = snapshot.report.rrhs
+            cost_s = self._caution.wake_cost_s = float(wake_cost_s(rrhs).mean())
+            powered = self.wanted & (rrhs.state != FAILED)
+            short = snapshot.last.short and proposal.avoidable > 0.5
+            wanted = self._steadiness.follow(wanted, powered, self._time_s, cost_s - settings.period_s, short)
+        self.wanted = wanted
 
     def _is_due(self, snapshot: Snapshot) -> bool:
         """Whether the period is up, or something has happened that a new plan could help with."""
@@ -129,5 +129,5 @@ class Plans:
         if self._submit:
             self._pending = self._submit(task)
         elif self._planner:
-            self._adopt(self._planner.propose(task), rrhs)
+            self._adopt(self._planner.propose(task), snapshot)
             self.fresh = exact
