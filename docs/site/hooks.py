@@ -24,11 +24,8 @@ _MATH_FENCE = re.compile(r"^```math\n(.*?)^```", re.MULTILINE | re.DOTALL)
 _MARKED_MATH = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
 
 # What the public functions return, and the environment: `greenran.__all__` has no name for these.
-_UNNAMED = (
-    "greenran.run.simulate.Run",
-    "greenran.studies.study.Findings",
-    "greenran.gym.environment.SleepEnv",
-)
+_RESULTS = ("greenran.run.simulate.Run", "greenran.studies.study.Findings")
+_ENVIRONMENT = "greenran.gym.environment.SleepEnv"
 
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:
@@ -51,8 +48,7 @@ def on_page_markdown(markdown: str, page: Page, **_: Any) -> str:
         return markdown
     markdown = _LINK.sub(lambda link: _site_path(_target(page.file, link[0])), markdown)
     if page.file.src_uri == "reference.md":
-        names = [*(f"greenran.{name}" for name in greenran.__all__), *_UNNAMED]
-        markdown += "\n## Docstrings\n" + "".join(f"\n::: {name}\n" for name in names)
+        markdown += _docstrings()
     return _MATH_FENCE.sub(r"$$\n\1$$", markdown)
 
 
@@ -63,6 +59,13 @@ def on_page_content(content: str, **_: Any) -> str:
         return convert(html.unescape(found[2]), display="block" if found[1] == "div" else "inline")
 
     return _MARKED_MATH.sub(mathml, content)
+
+
+def _docstrings() -> str:
+    """Return mkdocstrings' directives for every public name. Users never build a result themselves."""
+    public = [f"::: greenran.{name}" for name in greenran.__all__]
+    results = [f"::: {name}\n    options:\n      merge_init_into_class: false" for name in _RESULTS]
+    return "\n\n".join(["\n## Docstrings", *public, *results, f"::: {_ENVIRONMENT}\n"])
 
 
 def _target(page: File, link: str) -> str:
