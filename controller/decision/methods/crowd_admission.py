@@ -9,7 +9,7 @@ from protocol.messages import Bools, Floats
 
 # Each step ends after so many failures in a row. More admit about 1% more users, in twice the time.
 _RETURN_PATIENCE, _CLOSING_PATIENCE, _EXCHANGE_PATIENCE, _REFILL_PATIENCE = 8, 2, 8, 3
-_FRESH_STARTS = 3
+_RESTART_PATIENCE = 10
 
 
 def _received(problem: Problem, plan: Plan) -> tuple[Floats, Floats]:
@@ -54,19 +54,7 @@ def _close_groups(problem: Problem, plan: Plan, candidates: Bools) -> Plan:
         if problem.priority.dot(candidates) <= best.admitted_priority:
             break
         plan = _fit(problem, candidates, plan.start)
-        best, failures = (problem.record("admit", plan), 0) if plan.beats(best) else (best, failures + 1)
-    return best
-
-
-def _start_afresh(problem: Problem, best: Plan, candidates: Bools) -> Plan:
-    """Fit the users of the open groups again, from other beams. Once those all fit, try everyone."""
-    group = problem.downlink.group
-    for _ in range(_FRESH_STARTS):
-        if problem.budget.spent or not (candidates & ~best.served).any():
-            break
-        watching = candidates & (np.bincount(group, best.served)[group] > 0)
-        plan = _fit(problem, watching if (watching & ~best.served).any() else candidates, None)
-        best = problem.record("admit", plan) if plan.beats(best) else best
+        best, failures = (plan, 0) if plan.beats(best) else (best, failures + 1)
     return best
 
 
@@ -81,13 +69,27 @@ def _exchange(problem: Problem, plan: Plan, candidates: Bools) -> Plan:
         untried[leaver] = False
         lighter, _ = serve(problem, plan.on, flipped(plan.served, leaver), plan.start)
         found = widen(problem, lighter, flipped(candidates, leaver), _REFILL_PATIENCE) if lighter else plan
-        plan, failures = (problem.record("admit", found), 0) if found.beats(plan) else (plan, failures + 1)
+        plan, failures = (found, 0) if found.beats(plan) else (plan, failures + 1)
     return plan
+
+
+def _search(problem: Problem, first: Bools, candidates: Bools, start: WarmStart | None) -> Plan:
+    """Fit the users `first`, and improve on that with any of the `candidates`."""
+    return _exchange(problem, _close_groups(problem, _fit(problem, first, start), first), candidates)
 
 
 def admit_crowd(problem: Problem, candidates: Bools) -> Plan:
-    """Serve as much of the `candidates`' priority as can be found, with every available RRH on."""
-    plan = problem.record("admit", _fit(problem, candidates, problem.warm.start))
-    for improve in (_close_groups, _start_afresh, _exchange):
-        plan = improve(problem, plan, candidates)
-    return plan
+    """Serve as much of the `candidates`' priority as can be found, with every available RRH on.
+
+    Who fits depends on the first beams, so it starts again from others: by turns with everyone, and with the
+    groups that are on air.
+    """
+    group, failures = problem.downlink.group, 0
+    best = problem.record("admit", _search(problem, candidates, candidates, problem.warm.start))
+    while failures < _RESTART_PATIENCE and (candidates & ~best.served).any() and not problem.budget.spent:
+        watching = candidates & (np.bincount(group, best.served)[group] > 0)
+        narrow = failures % 2 and (watching & ~best.served).any()
+        plan = _search(problem, watching if narrow else candidates, candidates, None)
+        failures = 0 if plan.admitted_priority > best.admitted_priority else failures + 1
+        best = problem.record("admit", plan) if plan.beats(best) else best
+    return best
