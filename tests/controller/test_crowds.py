@@ -122,3 +122,9 @@ def test_the_loop_keeps_every_rrh_on_for_a_crowd_that_overloads_them():
     metrics = simulate("stadium", 1, keys).metrics
     assert metrics["mean_active_rrhs"] > 11.5
     assert metrics["served_share"] > 0.35
+
+
+def test_one_rrh_of_a_stadium_serves_more_than_a_whole_group(outside_data):
+    data = np.load(outside_data / "crowds" / "stadium.npz")
+    case = Network(data["antennas"]), Users(data["group"], 4.0, 6.36e-13), data["h"]
+    assert decide(*case, power_on=np.arange(12) == 1).admitted.sum() >= 52  # as cc877d3 found in 5 s

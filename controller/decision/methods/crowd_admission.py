@@ -1,5 +1,7 @@
 """Local search over the users of large groups. Too many to try one by one, they move in batches."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from controller.decision.problem import Plan, Problem, flipped
@@ -9,7 +11,9 @@ from protocol.messages import Bools, Floats
 
 # Each step ends after so many failures in a row. More admit about 1% more users, in twice the time.
 _RETURN_PATIENCE, _CLOSING_PATIENCE, _EXCHANGE_PATIENCE, _REFILL_PATIENCE = 8, 2, 8, 3
-_RESTART_PATIENCE = 10
+_RESTART_PATIENCE = 20
+_MOST_FAVOUR = 1000.0  # of one group's priority over another's, in a restart
+_PROMISING = 0.9  # of the best priority so far: a restart that reaches less is not improved on
 
 
 def _received(problem: Problem, plan: Plan) -> tuple[Floats, Floats]:
@@ -73,23 +77,30 @@ def _exchange(problem: Problem, plan: Plan, candidates: Bools) -> Plan:
     return plan
 
 
-def _search(problem: Problem, first: Bools, candidates: Bools, start: WarmStart | None) -> Plan:
-    """Fit the users `first`, and improve on that with any of the `candidates`."""
-    return _exchange(problem, _close_groups(problem, _fit(problem, first, start), first), candidates)
+def _favouring(problem: Problem, candidates: Bools, rng: np.random.Generator) -> Plan:
+    """Fit the `candidates` from new beams, turning the users of some groups away sooner than others'."""
+    favour = _MOST_FAVOUR ** rng.random(problem.downlink.groups)
+    partial = replace(problem, priority=problem.priority * favour[problem.downlink.group])
+    plan = repair(partial, problem.available, candidates)
+    return widen(
+        problem, plan._replace(admitted_priority=float(problem.priority.dot(plan.served))), candidates
+    )
 
 
 def admit_crowd(problem: Problem, candidates: Bools) -> Plan:
     """Serve as much of the `candidates`' priority as can be found, with every available RRH on.
 
-    Who fits depends on the first beams, so it starts again from others: by turns with everyone, and with the
-    groups that are on air.
+    Who fits depends on the first beams, and on which groups give way. So it starts again with other ones.
     """
-    group, failures = problem.downlink.group, 0
-    best = problem.record("admit", _search(problem, candidates, candidates, problem.warm.start))
+    best = _close_groups(problem, _fit(problem, candidates, problem.warm.start), candidates)
+    best, failures = problem.record("admit", _exchange(problem, best, candidates)), 0
+    if not (candidates & ~best.served).any():
+        return best
+    rng = np.random.default_rng(problem.solver.needs.seed)
     while failures < _RESTART_PATIENCE and (candidates & ~best.served).any() and not problem.budget.spent:
-        watching = candidates & (np.bincount(group, best.served)[group] > 0)
-        narrow = failures % 2 and (watching & ~best.served).any()
-        plan = _search(problem, watching if narrow else candidates, candidates, None)
+        plan = _close_groups(problem, _favouring(problem, candidates, rng), candidates)
+        if plan.admitted_priority > _PROMISING * best.admitted_priority:
+            plan = _exchange(problem, plan, candidates)
         failures = 0 if plan.admitted_priority > best.admitted_priority else failures + 1
         best = problem.record("admit", plan) if plan.beats(best) else best
     return best
