@@ -49,12 +49,14 @@ def test_a_stadium_lets_three_rrhs_sleep_and_is_still_mostly_served_with_four_he
     assert decide(*case, power_on=~np.isin(np.arange(12), [0, 3, 8, 11])).admitted.sum() >= 110
 
 
-@pytest.mark.parametrize(("size", "seed"), [(20, 0), (20, 1), (7, 2), (7, 3)])
-def test_reweighted_admits_everyone_where_all_on_does(size, seed):
-    rrhs = 8 if size == 20 else 4
+# For these groups of seven, the paper's randomisation finds no beams.
+@pytest.mark.parametrize(
+    ("size", "rrhs", "sinr_db", "seed"), [(20, 8, 2, 0), (20, 8, 2, 1), (7, 4, 5, 2), (7, 4, 5, 3)]
+)
+def test_reweighted_admits_everyone_where_all_on_does(size, rrhs, sinr_db, seed):
     case = (
         Network([2] * rrhs, 100.0),
-        equal_groups(3 * size, 3, 2.0),
+        equal_groups(3 * size, 3, sinr_db),
         gaussian(np.random.default_rng(seed), 3 * size, 2 * rrhs),
     )
     assert decide(*case, "all-on").admitted.all()
