@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from controller.loop.forecast import doppler, phase, samples, taps, wiener
 from controller.loop.forecast.calibration import calibrate
 from controller.loop.forecast.samples import ACTIVE, Csi
@@ -18,11 +20,13 @@ from controller.solver.linalg.lanes import (
     most,
     root,
     store,
+    store,
     summed,
 )
 from protocol.messages import Complexes, Floats, Ints
 
-_MATURE, _REFIT = 3.0 * ORDER, 4  # after so many even samples a link is fitted again at every so many
+# After so many samples a link's taps move slowly. They then learn from every so many, and are fitted again.
+_MATURE, _RELEARN, _REFIT = 3.0 * ORDER, 2, 4
 _NOISE_GAIN = 2.0  # a forecast's error, over the estimation error that causes it
 # Over a span T, fading strays from its mean by (ωT)² / 24 of its power. A little of that is a phase that a
 # user's strong links share, which does no harm.
@@ -78,6 +82,23 @@ def _expect(block: Block, room: Room) -> None:
 
 
 @leaf
+def _refit(block: Block, room: Room, rrh: int) -> None:
+    """Bring a link's predictor up to date: at once where it is young or its spacing has changed, else in turn."""
+    link, doppler = block.links[rrh], get(block.user.doppler)
+    put(link.visits, get(link.visits) + 1.0)
+    turn, respaced = int(link.visits[0]) + rrh, summed(taps.time_samples(link, doppler))
+    young, even = summed(below(get(link.run), _MATURE, get(link.fresh), 0.0)), summed(get(link.step_s))
+    # Users who are sounded in turn must not always miss theirs, so only a block that is sounded as one skips.
+    skips = not young and summed(get(link.fresh)) == summed(below(0.0, get(link.newest_power), 1.0, 0.0))
+    if even and not (skips and turn % _RELEARN):
+        taps.learn(block, room, rrh, 1.0 * _RELEARN if skips else 1.0)
+    if respaced or young or turn % _REFIT == 0:
+        wiener.factorise(link, doppler, room.work)
+        if even:
+            taps.fit(link, float(room.edges[rrh + 1] - room.edges[rrh]), block.user, room.work)
+
+
+@leaf
 def _learn(block: Block, room: Room, csi: Csi, sounded: Lanes, usual: Record) -> None:
     """Take the fresh samples in, and bring each predictor up to date."""
     _expect(block, room)
@@ -89,14 +110,8 @@ def _learn(block: Block, room: Room, csi: Csi, sounded: Lanes, usual: Record) ->
     doppler.measure(block, room, sounded, usual)
     doppler.correct(block, csi.excess_db, usual)
     for rrh, link in enumerate(block.links):
-        if not summed(get(link.fresh)):
-            continue
-        put(link.visits, get(link.visits) + 1.0)
-        young = summed(below(get(link.run), _MATURE, get(link.fresh), 0.0))
-        if summed(taps.learn(block, room, rrh)) or young or (int(link.visits[0]) + rrh) % _REFIT == 0:
-            wiener.factorise(link, get(block.user.doppler), room.work)
-            if summed(get(link.step_s)):
-                taps.fit(link, float(room.edges[rrh + 1] - room.edges[rrh]), block.user, room.work)
+        if summed(get(link.fresh)):
+            _refit(block, room, rrh)
 
 
 @leaf
@@ -166,11 +181,11 @@ def _scatter(block: Block, room: Room, csi: Csi, usual: Record, out: Outcome) ->
         error, mean, stated = get(link.on_air_error), get(link.mean_power), get(link.stated_error)
         settled = least(share * mean + _NOISE_GAIN * stated, most(mean, stated))
         settled = below(float(ORDER), get(link.run), get(link.worst_error), settled)
-        for row, figure in enumerate((error, settled, get(link.recent_power), mean)):
-            store(work.vector, (1, 0), figure * scale)
-            for seat in range(WIDTH):
-                if block.rows[seat] >= 0:
-                    out.figures[row, block.rows[seat], rrh] = work.vector[1, seat]
+        for at, figure in enumerate((error, settled, get(link.recent_power), mean)):
+            store(work.vector, (1 + at, 0), figure * scale)
+        for seat in range(WIDTH):
+            for at in range(4 if block.rows[seat] >= 0 else 0):
+                out.figures[at, np.uintp(block.rows[seat]), rrh] = work.vector[1 + at, seat]
     for seat in range(WIDTH):
         row, amplitude = block.rows[seat], lane(root(scale), seat)
         if row >= 0:

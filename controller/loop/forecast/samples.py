@@ -89,6 +89,7 @@ def receive(csi: Csi, block: Block, room: Room, rrh_sampled_s: Floats) -> Lanes:
         forget = below(0.0, known, below(_SAME_TIME_S, gap_s, 0.0, fresh), 1.0)
         for i in range(SPAN if summed(forget) else 0):
             store(link.count, (i, 0), load(link.count, (i, 0)) * (1.0 - forget))
+            store(link.time_s, (i, 0), below(0.5, forget, get(link.arrival_s), load(link.time_s, (i, 0))))
         fresh = below(0.0, get(link.arrival_power) + known, fresh, 0.0)
         put(link.fresh, fresh)
         put(link.run, (get(link.run) * (1.0 - forget) + fresh) * (1.0 * (csi.state[rrh] == ACTIVE)))

@@ -24,32 +24,32 @@ def _fields(**shapes: tuple[int, ...]) -> np.dtype[Any]:
     return np.dtype((np.record, [(name, float, (*shape, WIDTH)) for name, shape in shapes.items()]))
 
 
+# What every report reads comes first, so that a sleeper's link takes few cache lines.
 LINK = _fields(
-    time_s=(SPAN,),  # of each sample, the newest first
-    count=(SPAN,),  # the soundings that each is the mean of; 0 where there is none yet
+    arrival_s=(),  # the sample time of what the present report holds
+    arrival_power=(),  # its mean |h|²
+    stated_error=(),  # the report's `channel_error`
+    fresh=(),  # 1 where that is a new sample
+    expected_error=(),  # of the forecast for that time, as a share of the power
+    on_air_error=(),  # of the last forecast, as a power
+    worst_error=(),  # and of the last one before the newest sample, or of any since
     run=(),  # the samples since the RRH was last not active
     still=(),  # 1 where the newest is just the one before
+    visits=(),  # how many reports have had a new sample for any of the block's users
     newest_power=(),  # mean |h|² of the newest
     recent_power=(),  # and of those in about one fade
     mean_power=(),  # and over the fading
     evidence=(),  # how many independent fades are behind that
-    stated_error=(),  # the report's `channel_error`
     noise=(),  # the share of a sample's power that no other sample foretells
+    time_s=(SPAN,),  # of each sample, the newest first
+    count=(SPAN,),  # the soundings that each is the mean of; 0 where there is none yet
     doppler=(),  # the user's, in rad/s, when `factor` was made
     factor=(ORDER, ORDER),  # the Cholesky factor of the samples' correlation, with its diagonal inverted
     step_s=(),  # between the samples where they are even, and else 0
     learnt_step_s=(),  # that of the samples behind `moments`
-    products=(PAIRS, 2),  # Σ conj(x_i) x_j over the entries, for the samples i ≥ j
-    moments=(PAIRS, 2),  # their running sums
-    taps=(ORDER, 2),
     residual=(),  # the share of the next sample's power that the taps miss
-    arrival_s=(),  # the sample time of what the present report holds
-    arrival_power=(),  # its mean |h|²
-    on_air_error=(),  # of the last forecast, as a power
-    worst_error=(),  # and of the last one before the newest sample, or of any since
-    visits=(),  # how many reports have had a new sample for any of the block's users
-    fresh=(),  # 1 where that is a new sample
-    expected_error=(),  # of the forecast for that time, as a share of the power
+    taps=(ORDER, 2),
+    moments=(PAIRS, 2),  # running sums of conj(x_i) x_j over the entries, for the samples i ≥ j
 )
 
 USER = _fields(

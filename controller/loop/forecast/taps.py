@@ -18,7 +18,7 @@ from controller.loop.forecast.state import (
     put_pair,
 )
 from controller.solver.linalg.jit import leaf
-from controller.solver.linalg.lanes import Lanes, below, filled, least, load, most, root, store, summed
+from controller.solver.linalg.lanes import Lanes, below, filled, fused, least, load, most, root, store, summed
 
 _KEPT = 0.995  # of the moments, at each sample
 _MODEL_SAMPLES = 3.0  # what Jakes' correlation counts for beside a link's own samples
@@ -46,32 +46,35 @@ def _even_step_s(link: Record, doppler: Lanes) -> Lanes:
 
 
 @leaf
-def learn(block: Block, room: Room, rrh: int) -> Lanes:
-    """Add the newest samples to the link's moments. Return 1 where their spacing is not as it was."""
-    link, history, fresh = block.links[rrh], block.history, get(block.links[rrh].fresh)
-    for i in range(SPAN - 1, -1, -1):
-        # Each pair is one sample older than it was, so only those with the newest are worked out.
-        first = i * (i + 1) // 2
-        for j in range(1, i + 1):
-            (a, b), (c, d) = get_pair(link.products, first + j), get_pair(link.products, first + j - i - 1)
-            put_pair(link.products, first + j, below(0.5, fresh, c, a), below(0.5, fresh, d, b))
-        real = imaginary = filled(0.0)
-        for e in range(room.edges[rrh], room.edges[rrh + 1]):
-            (p, q), (x, y) = get_pair(history[i], e), get_pair(history[0], e)
-            real, imaginary = real + (p * x + q * y), imaginary + (p * y - q * x)
-        put_pair(link.products, first, real, imaginary)
-
-    before_s, learnt_s = get(link.step_s), get(link.learnt_step_s)
-    step_s = below(0.5, fresh, _even_step_s(link, get(block.user.doppler)), before_s)
-    even = below(0.0, step_s, fresh, 0.0)
-    same_rate = below(most(step_s - learnt_s, learnt_s - step_s), _NEW_RATE * step_s, 1.0, 0.0)
-    kept = below(0.5, even, same_rate * _KEPT, 1.0)
-    for at in range(PAIRS if summed(even) else 0):
-        (a, b), (c, d) = get_pair(link.moments, at), get_pair(link.products, at)
-        put_pair(link.moments, at, a * kept + c * even, b * kept + d * even)
+def time_samples(link: Record, doppler: Lanes) -> Lanes:
+    """Bring the link's step up to date. Return 1 where its samples are not spaced as they were."""
+    fresh, before_s, learnt_s = get(link.fresh), get(link.step_s), get(link.learnt_step_s)
+    step_s = below(0.5, fresh, _even_step_s(link, doppler), before_s)
+    new_rate = below(_NEW_RATE * step_s, most(step_s - learnt_s, learnt_s - step_s), fresh, 0.0)
+    new_rate = below(0.0, step_s, new_rate, 0.0)
+    for at in range(PAIRS if summed(new_rate) else 0):
+        real, imaginary = get_pair(link.moments, at)
+        put_pair(link.moments, at, real * (1.0 - new_rate), imaginary * (1.0 - new_rate))
     put(link.step_s, step_s)
-    put(link.learnt_step_s, below(0.0, kept, learnt_s, step_s))
-    return fresh - below(0.0, before_s, even * same_rate, 0.0)
+    put(link.learnt_step_s, below(0.5, new_rate, step_s, learnt_s))
+    return below(0.0, before_s * step_s, new_rate, fresh)
+
+
+@leaf
+def learn(block: Block, room: Room, rrh: int, weight: float) -> None:
+    """Add the products of the link's samples to its moments, where they are even, as `weight` samples."""
+    link, history, at = block.links[rrh], block.history, 0
+    counts = below(0.0, get(link.step_s), get(link.fresh) * weight, 0.0)
+    kept = 1.0 - counts * (1.0 - _KEPT)
+    for i in range(SPAN):
+        for j in range(i + 1):
+            real = imaginary = filled(0.0)
+            for e in range(room.edges[rrh], room.edges[rrh + 1]):
+                (p, q), (x, y) = get_pair(history[i], e), get_pair(history[j], e)
+                real, imaginary = fused(p, x, fused(q, y, real)), fused(p, y, imaginary) - q * x
+            a, b = get_pair(link.moments, at)
+            put_pair(link.moments, at, a * kept + real * counts, b * kept + imaginary * counts)
+            at += 1
 
 
 @leaf

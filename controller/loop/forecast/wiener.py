@@ -103,5 +103,5 @@ def hold(block: Block, room: Room, rrh: int, ahead_s: Lanes, where: Lanes) -> La
         (a, b), (c, d) = get_pair(block.history[0], e), get_pair(room.expected, e)
         put_pair(room.expected, e, below(0.5, where, a, c), below(0.5, where, b, d))
     angle = get(block.user.doppler) * ahead_s
-    moved = below(angle, 2.0, 2.0 - 2.0 * correlation(angle, room.work), 1.0)
+    moved = below(angle, 2.0, 2.0 - 2.0 * correlation(least(angle, 2.0), room.work), 1.0)
     return moved + get(block.links[rrh].noise)

@@ -10,14 +10,17 @@ No kernel uses fastmath: with it, fresh and cached code round differently, and r
 """
 
 import gc
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.boxing import box_array
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.pythonapi import _boxers
 
 from controller.solver.linalg import cache
 
@@ -74,6 +77,34 @@ def inline(function: Function) -> Function:
     return _callee(function, _nrt=False, forceinline=True)
 
 
+def _box_array(kind: Any, value: Any, boxing: Any) -> Any:
+    """Hand an array to Python as numba does, but without unpickling its class on every call.
+
+    A report's kernels return a dozen arrays, so that saves over 5% of a round trip.
+    """
+    constants = boxing.env_manager
+    boxing.pyapi.unserialize = lambda pickled: constants.read_const(constants.add_const(kind.box_type))
+    try:
+        return box_array(kind, value, boxing)
+    finally:
+        del boxing.pyapi.unserialize
+
+
+@contextmanager
+def _compiling() -> Iterator[None]:
+    """Set numba up for this package's kernels, and leave it as it was for anybody else's."""
+    with global_compiler_lock:
+        collecting, boxer = gc.isenabled(), _boxers.functions[numba.types.Array]
+        gc.disable()  # it would walk the compiler's millions of objects again and again
+        _boxers.functions[numba.types.Array] = _box_array
+        try:
+            yield
+        finally:
+            _boxers.functions[numba.types.Array] = boxer
+            if collecting:
+                gc.enable()
+
+
 def _cached(function: Function, **options: bool) -> Function:
     options |= {"no_cfunc_wrapper": True}
     dispatcher = numba.njit(function, error_model="numpy", **options)
@@ -82,14 +113,8 @@ def _cached(function: Function, **options: bool) -> Function:
     machine_code, load_or_compile = cache.MachineCode(function, cache.FOLDER), dispatcher.compile
 
     def compile_once(signature: object) -> Any:
-        collecting = gc.isenabled()
-        gc.disable()  # it would walk the compiler's millions of objects again and again
-        try:
-            with global_compiler_lock, machine_code.locked():
-                return load_or_compile(signature)
-        finally:
-            if collecting:
-                gc.enable()
+        with _compiling(), machine_code.locked():
+            return load_or_compile(signature)
 
     dispatcher._cache, dispatcher.compile = machine_code, compile_once
     return cast(Function, dispatcher)
