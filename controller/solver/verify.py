@@ -26,15 +26,19 @@ def _antennas_used(beams: Complexes) -> Bools:
 @kernel
 def _add_error(downlink: Downlink, beams: Complexes, signal: Floats, interference: Floats) -> None:
     """Add what each user receives through its channel's error, on average."""
+    groups, rrhs = beams.shape[1], len(downlink.limit)
     for f in range(len(beams)):
-        for m in range(beams.shape[1]):
+        radiated = np.zeros((groups + 1, rrhs))  # for each group, and then for all
+        for m in range(groups):
             for a in range(beams.shape[2]):
                 watts = beams[f, m, a].real ** 2 + beams[f, m, a].imag ** 2
-                for k in range(len(downlink.group) if watts else 0):
-                    received = watts * downlink.error[k, downlink.owner[a]]
-                    share = downlink.fading[k] if downlink.group[k] == m else 0.0
-                    signal[f, k] += FADING_GAIN * share * received
-                    interference[f, k] += (1.0 - share) * received
+                radiated[m, downlink.owner[a]] += watts
+                radiated[groups, downlink.owner[a]] += watts
+        for k, m in enumerate(downlink.group):
+            for rrh in range(rrhs):
+                faded = downlink.fading[k] * radiated[m, rrh]
+                signal[f, k] += downlink.error[k, rrh] * FADING_GAIN * faded
+                interference[f, k] += downlink.error[k, rrh] * (radiated[groups, rrh] - faded)
 
 
 @kernel

@@ -20,12 +20,12 @@ from controller.solver.linalg.lanes import (
     most,
     root,
     store,
-    store,
     summed,
 )
 from protocol.messages import Complexes, Floats, Ints
 
-# After so many samples a link's taps move slowly. They then learn from every so many, and are fitted again.
+# After so many samples a link's taps move slowly. They then learn from every so many, and are fitted at
+# every so many. Jakes' model moves more slowly still.
 _MATURE, _RELEARN, _REFIT = 3.0 * ORDER, 2, 4
 _NOISE_GAIN = 2.0  # a forecast's error, over the estimation error that causes it
 # Over a span T, fading strays from its mean by (ωT)² / 24 of its power. A little of that is a phase that a
@@ -83,7 +83,7 @@ def _expect(block: Block, room: Room) -> None:
 
 @leaf
 def _refit(block: Block, room: Room, rrh: int) -> None:
-    """Bring a link's predictor up to date: at once where it is young or its spacing has changed, else in turn."""
+    """Bring a link's predictor up to date: at once where its spacing has changed, and else in turn."""
     link, doppler = block.links[rrh], get(block.user.doppler)
     put(link.visits, get(link.visits) + 1.0)
     turn, respaced = int(link.visits[0]) + rrh, summed(taps.time_samples(link, doppler))
@@ -92,10 +92,11 @@ def _refit(block: Block, room: Room, rrh: int) -> None:
     skips = not young and summed(get(link.fresh)) == summed(below(0.0, get(link.newest_power), 1.0, 0.0))
     if even and not (skips and turn % _RELEARN):
         taps.learn(block, room, rrh, 1.0 * _RELEARN if skips else 1.0)
-    if respaced or young or turn % _REFIT == 0:
+    faster = summed(below(1.3 * get(link.doppler), doppler, 1.0, 0.0))
+    if respaced or faster or turn % (_REFIT if young else _REFIT**2) == 0:
         wiener.factorise(link, doppler, room.work)
-        if even:
-            taps.fit(link, float(room.edges[rrh + 1] - room.edges[rrh]), block.user, room.work)
+    if even and (respaced or turn % (_RELEARN if young else _REFIT) == 0):
+        taps.fit(link, float(room.edges[rrh + 1] - room.edges[rrh]), block.user, room.work)
 
 
 @leaf

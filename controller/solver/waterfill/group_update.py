@@ -10,7 +10,6 @@ from controller.solver.waterfill.workspace import (
     Air,
     ByUser,
     Group,
-    Matrix,
     Prices,
     Users,
     Workspace,
@@ -44,13 +43,14 @@ def _expect_noise(
 
 
 @leaf
-def _state_matrix(owner: Ints, by_user: ByUser, prices: Prices, group: Group, f: int, matrix: Matrix) -> None:
-    """Write the terms of the group's A on one subband."""
+def _state_matrix(owner: Ints, space: Workspace, group: Group, f: int, own: float) -> None:
+    """Write the terms of A on one subband. It is the group's `own` if that is 1, and for all if it is 0."""
+    by_user, prices, matrix = space.by_user, space.prices, space.matrix
     antennas, error, outside, diagonal = group.antennas, by_user.error, matrix.outside, 0.0
     for k in range(0, len(outside), WIDTH):
         store(outside, (k,), load(prices.interference, (f, k)))
     for k in group.members:
-        outside[k] *= 1.0 - by_user.fading[k]
+        outside[k] *= 1.0 - own * by_user.fading[k]
     for j in range(len(antennas)):
         rrh = owner[antennas[j]]
         if j == 0 or rrh != owner[antennas[j - 1]]:
@@ -71,37 +71,44 @@ def _keep(pair: Floats, n: int, f: int, by_subband: Floats) -> None:
 
 
 @inline
+def _solve_shared(downlink: Downlink, space: Workspace, group: Group, f: int, first_group: bool) -> None:
+    """Find the members' pairs in the shared A⁻¹. The first group builds it, without its own prices."""
+    members, channel = group.members, downlink.channel[f]
+    if first_group:
+        _state_matrix(downlink.owner, space, group, f, 0.0)
+        inverse.build(space.inverse, f, channel, group.antennas, space.matrix)
+    for i in range(len(members)):
+        space.inverse.prices[f, i] = 0.0 if first_group else space.prices.interference[f, members[i]]
+    inverse.find_pairs(space.inverse, f, channel, group)
+    for i in range(len(members)):
+        space.directions.gains[i, f] = inverse.inner(space.inverse.own_pairs, i, i, len(group.antennas))[0]
+
+
+@inline
+def _solve_apart(downlink: Downlink, space: Workspace, group: Group, f: int) -> None:
+    """Find them in an A of the group's own."""
+    channel, directions, own = downlink.channel[f], space.directions, space.inverse.own_pairs
+    _state_matrix(downlink.owner, space, group, f, 1.0)
+    nulling.factorise(space.cholesky, channel, space.by_user.gain[f], group.antennas, space.matrix)
+    for i, k in enumerate(group.members):
+        row = channel[k]
+        if space.by_user.fading[k] > 0.0:
+            beam = space.air.beams[group.row]
+            fading.linearise(downlink, k, f, group, beam, space.matrix.diagonal, directions.rows)
+            row = directions.rows[1]
+        directions.gains[i, f] = nulling.apply(space.cholesky, row, group.antennas, own[i])
+
+
+@inline
 def _find_directions(downlink: Downlink, space: Workspace, group: Group, first_group: bool) -> None:
-    """Write the members' A⁻¹ h and q. The first group builds a shared A⁻¹, without its own prices."""
-    directions, own, members, antennas = (
-        space.directions,
-        space.inverse.own_pairs,
-        group.members,
-        group.antennas,
-    )
+    """Write the members' A⁻¹ h and q. A shared A⁻¹ must learn of every group, even one that has its own."""
     for f in range(len(downlink.channel)):
-        channel = downlink.channel[f]
-        if first_group or not space.groups.shared:
-            _state_matrix(downlink.owner, space.by_user, space.prices, group, f, space.matrix)
         if space.groups.shared:
-            if first_group:
-                inverse.build(space.inverse, f, channel, antennas, space.matrix)
-            for i in range(len(members)):
-                space.inverse.prices[f, i] = 0.0 if first_group else space.prices.interference[f, members[i]]
-            inverse.find_pairs(space.inverse, f, channel, group)
-            for i in range(len(members)):
-                directions.gains[i, f] = inverse.inner(own, i, i, len(antennas))[0]
-        else:
-            nulling.factorise(space.cholesky, channel, space.by_user.gain[f], antennas, space.matrix)
-            for i, k in enumerate(members):
-                row = channel[k]
-                if space.by_user.fading[k] > 0.0:
-                    beam, cost = space.air.beams[group.row], space.matrix.diagonal
-                    fading.linearise(downlink, k, f, group, beam, cost, directions.rows)
-                    row = directions.rows[1]
-                directions.gains[i, f] = nulling.apply(space.cholesky, row, antennas, own[i])
-        for i in range(len(members)):
-            _keep(own[i], len(antennas), f, directions.pairs[i])
+            _solve_shared(downlink, space, group, f, first_group)
+        if space.groups.fades[group.row] or not space.groups.shared:
+            _solve_apart(downlink, space, group, f)
+        for i in range(len(group.members)):
+            _keep(space.inverse.own_pairs[i], len(group.antennas), f, space.directions.pairs[i])
 
 
 @leaf

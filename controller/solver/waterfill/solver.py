@@ -34,8 +34,9 @@ def round_work(downlink: Downlink, on: Bools, served: Bools, links: Bools | None
         widths = links @ antennas
         width, square = float(widths.sum()) / groups, float(widths @ widths) / groups
         shared = widths.min() == on.dot(antennas)
-    shared = shared and not len(downlink.fading)
-    updates = 2 * users if shared else 0.4 * groups * min(users, 1.5 * width + 8)
+    fading = min(int(np.count_nonzero(downlink.fading)), groups) if len(downlink.fading) else 0
+    shared = shared and 2 * fading <= groups
+    updates = 2 * users * shared + 0.4 * (fading if shared else groups) * min(users, 1.5 * width + 8)
     # Hundreds of antennas overflow the processor's cache, unless there is only one A⁻¹ to keep.
     spill = 1.0 if shared and len(downlink.channel) == 1 else 1 + square / 7e4
     microseconds = 0.3 * users + 4e-4 * updates * (square + 100) * spill + 1e-3 * users * groups * width

@@ -61,7 +61,7 @@ def recall(start: FillingStart, group: Ints, served: Bools, weight: Floats, spac
     users, prices, before, warm = space.users, space.prices, start.by_subband, len(start.level) > 0
     subbands = len(prices.interference)
     reuse = min(-(-space.groups.on_air // space.groups.widest), subbands)
-    if not space.groups.shared:
+    if len(space.by_user.gain):
         _recall_beams(start, space)
     for k in range(len(served)):
         for f in range(users.noise.shape[1]):

@@ -33,14 +33,15 @@ class Groups(NamedTuple):
     on_air: int  # the groups with a member
     largest: int  # size
     widest: int  # width
-    shared: bool  # all have one serving set, and no φ: then they differ in A only by their own members
+    shared: bool  # one A⁻¹ is kept for all: they have one serving set, and most have no member with a φ
+    fades: Bools  # (M,), the group has such a member, and so an A of its own
 
 
 class ByUser(NamedTuple):
     """The downlink with its users last, so that they move as lanes."""
 
     channel: Floats  # (F, 2, N, K), real and imaginary
-    gain: Floats  # (F, N, K), |h|²; no subbands where the serving set is shared
+    gain: Floats  # (F, N, K), |h|²; no subbands where no group has an A of its own
     error: Floats  # (L, K)
     group: Floats  # (K,)
     cap: Floats  # (K,)
@@ -153,12 +154,13 @@ def _list_groups(downlink: Downlink, served: Bools, links: Bools) -> Groups:
     members, sizes = np.empty((count, len(served)), np.int64), np.zeros(count, np.int64)
     antennas, widths = np.empty((count, len(owner)), np.int64), np.zeros(count, np.int64)
     transmits, on_air, largest, widest, shared, first = np.zeros(links.shape[1], np.bool_), 0, 1, 1, True, -1
+    fades = np.zeros(count, np.bool_)
     for k in range(len(served)):
         if served[k]:
             m = downlink.group[k]
             members[m, sizes[m]] = k
             sizes[m] += 1
-            shared = shared and not (len(downlink.fading) and downlink.fading[k] > 0.0)
+            fades[m] |= len(downlink.fading) > 0 and downlink.fading[k] > 0.0
     for m in range(count):
         if sizes[m]:
             row = min(m, len(links) - 1)
@@ -169,7 +171,8 @@ def _list_groups(downlink: Downlink, served: Bools, links: Bools) -> Groups:
                     widths[m] += 1
                 shared = shared and links[row, owner[a]] == links[first, owner[a]]
             on_air, largest, widest = on_air + 1, max(largest, sizes[m]), max(widest, widths[m])
-    return Groups(members, sizes, antennas, widths, transmits, on_air, largest, widest, shared)
+    shared = shared and 2 * fades.sum() <= on_air
+    return Groups(members, sizes, antennas, widths, transmits, on_air, largest, widest, shared, fades)
 
 
 @leaf
@@ -198,7 +201,8 @@ def new_workspace(downlink: Downlink, served: Bools, links: Bools) -> Workspace:
     # A⁻¹ is walked across its rows. Were they a power of two long, they would all evict each other from the
     # cache, and 512 antennas would take eight times as long. So a row is an odd number of cache lines.
     f, k, n = padded(subbands), padded(users), padded(width) | WIDTH
-    shared, apart = int(groups.shared), int(not groups.shared)  # only one of the two ways gets any room
+    # A way of solving that no group uses gets no room.
+    shared, apart = int(groups.shared), int(not groups.shared or groups.fades.any())
     by_user = ByUser(
         channel=empty((subbands, 2, antennas, k)),
         gain=empty((apart * subbands, antennas, k)),
