@@ -93,11 +93,15 @@ def longest(targets: Targets) -> None:
         for aged, sinr_db in ((False, 4.0), (True, 4.0), (False, 20.0)):
             user = {"sinr_db": sinr_db, "noise_w": 1.0}
             report = {
-                "network_id": "", "seq": 0, "time_s": 0.0, "bandwidth_hz": 1.0,
+                "network_id": "",
+                "seq": 0,
+                "time_s": 0.0,
+                "bandwidth_hz": 1.0,
                 "rrhs": [rrh | ({"wake_time_s": 0.05} if aged else {})] * rrhs,
                 "users": [user | {"id": k, "group": k // members} for k in range(users)],
-                "channel": 3 * fading(rng, subbands, users, rrhs * antennas), "apply_delay_s": 0.001 * aged,
-            }  # fmt: skip
+                "channel": 3 * fading(rng, subbands, users, rrhs * antennas),
+                "apply_delay_s": 0.001 * aged,
+            }
             controller, took_s = Controller(), 0.0
             for seq in range(2):
                 started = time.perf_counter()

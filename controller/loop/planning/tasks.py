@@ -80,9 +80,13 @@ def policy_view(snapshot: Snapshot, working: Bools) -> tuple[Network, Users, Com
     """Return the report as a policy is shown it."""
     report, rrhs, users = snapshot.report, snapshot.report.rrhs, snapshot.report.users
     network = Network(
-        rrhs.antennas, rrhs.max_power_w, rrhs.efficiency, rrhs.static_power_w,
-        fronthaul_bps=rrhs.fronthaul_bps, bandwidth_hz=report.bandwidth_hz,
-    )  # fmt: skip
+        rrhs.antennas,
+        rrhs.max_power_w,
+        rrhs.efficiency,
+        rrhs.static_power_w,
+        fronthaul_bps=rrhs.fronthaul_bps,
+        bandwidth_hz=report.bandwidth_hz,
+    )
     cap_db = MAX_SINR_DB if users.max_sinr_db is None else users.max_sinr_db
     audience = Users(users.group, users.sinr_db, users.noise_w, users.priority, max_sinr_db=cap_db)
     channel = report.channel
