@@ -1,4 +1,4 @@
-"""Energy and service on `day` and on the Milan load, beside baselines, the first release and the limit.
+"""Energy and service on `day` and on the Milan load, beside baselines, the last release and the limit.
 
 `auto`'s defaults were tuned on seeds 0 to 4. The baselines are tuned here on seeds 0 to 2: the threshold
 policy over its own settings and the dwell, the one setting that was tuned for `auto`. The figures are

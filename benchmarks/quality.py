@@ -80,13 +80,12 @@ def city(targets: Targets) -> None:
     data = load("city/munich.npz")
     cases = city_cases(data)
     solves = undecided = 0
-    costs = {}
     for method, most in (("reweighted", None), ("auto", 3), ("exact", 0.5)):
         problems = [pose(*case) for case in cases]
         plans = [run(load_method(method), problem) for problem in problems]
         solves += sum(problem.budget.solves for problem in problems)
         undecided += sum(problem.budget.undecided for problem in problems)
-        costs[method] = network_w = np.array([plan.cost for plan in plans])
+        network_w = np.array([plan.cost for plan in plans])
         print(
             f"{method}, city: {network_w[::5].mean():.2f} W on the reference case, "
             f"{network_w.mean():.2f} W on all snapshots"

@@ -71,19 +71,21 @@ def main() -> int:
     rivals = {"QICS": (with_qics, REPEATS), "SCS": (with_scs, REPEATS)}
     with_qics(pose(*paper[0]))  # it compiles on first use
     print("The paper's channels, 6 draws at 5 targets:")
-    ms = measure(paper[:30], rivals)
+    paper_s = measure(paper[:30], rivals)
     print("The first draw's 5 targets, with Clarabel:")
-    few = measure(paper[:5], {"Clarabel": (with_clarabel, 1)})
+    first_draw_s = measure(paper[:5], {"Clarabel": (with_clarabel, 1)})
     print("The city's reference case:")
-    town = measure(city[::5], {"QICS": rivals["QICS"]})
+    city_s = measure(city[::5], {"QICS": rivals["QICS"]})
 
-    print(f"Clarabel over cold all-on: {few['Clarabel'] / few['all-on']:.0f}")
-    targets.at_least("QICS over cold all-on", ms["QICS"] / ms["all-on"], 200)
-    targets.at_least("SCS over cold all-on", ms["SCS"] / ms["all-on"], 400)
-    targets.at_least("cold all-on over a warm update after a 1% change", ms["all-on"] / ms["warm 1%"], 3)
-    targets.at_most("auto over QICS, paper", ms["auto"] / ms["QICS"], 1 / 3)
-    targets.at_most("auto over QICS, city", town["auto"] / town["QICS"], 1)
-    targets.at_most("exact over SCS, paper", ms["exact"] / ms["SCS"], 1)
+    print(f"Clarabel over cold all-on: {first_draw_s['Clarabel'] / first_draw_s['all-on']:.0f}")
+    targets.at_least("QICS over cold all-on", paper_s["QICS"] / paper_s["all-on"], 200)
+    targets.at_least("SCS over cold all-on", paper_s["SCS"] / paper_s["all-on"], 400)
+    targets.at_least(
+        "cold all-on over a warm update after a 1% change", paper_s["all-on"] / paper_s["warm 1%"], 3
+    )
+    targets.at_most("auto over QICS, paper", paper_s["auto"] / paper_s["QICS"], 1 / 3)
+    targets.at_most("auto over QICS, city", city_s["auto"] / city_s["QICS"], 1)
+    targets.at_most("exact over SCS, paper", paper_s["exact"] / paper_s["SCS"], 1)
     return targets.exit_code
 
 

@@ -57,8 +57,8 @@ class ZeroForcing:
             amplitude = 10 ** ((sinr_db[served] + self.margin_db) / 20)
             beams = precoder * (amplitude / np.einsum("fkn,fnk->fk", rows, precoder).real)[:, None] @ member
             beams /= math.sqrt(max(1, ((abs(beams) ** 2).sum(2).mean(0) @ owns / limit_w).max()))
-            heard = abs(rows @ beams) ** 2
-            sinr = (heard * member).sum(2) / ((heard * ~member).sum(2) + 1)
+            received = abs(rows @ beams) ** 2
+            sinr = (received * member).sum(2) / ((received * ~member).sum(2) + 1)
             if (np.expm1(np.log1p(sinr).mean(0)) >= 10 ** (sinr_db[served] / 10)).all():
                 break
             served = np.delete(served, (abs(precoder) ** 2).sum((0, 1)).argmax())

@@ -40,7 +40,7 @@ class Pilots:
         They show the channel at `sampled_s`, which is now except between the packets of a capture.
         """
         if self._random_phase:
-            estimate *= self._turns(*estimate.shape[:2])[:, :, None]
+            estimate *= self._phase_factors(*estimate.shape[:2])[:, :, None]
         if self._period_s is None:
             self.sent_s = np.full(len(error), sampled_s)
             return
@@ -54,7 +54,7 @@ class Pilots:
         due_s = self._due_s + self._period_s * (self._due_s <= now_s + _ROUNDING_S)
         self._due_s = np.append(due_s, now_s + self._period_s * self._offsets.random(len(error) - len(due_s)))
 
-    def _turns(self, subbands: int, users: int) -> Complexes:
+    def _phase_factors(self, subbands: int, users: int) -> Complexes:
         """Unit factors (F, K). A timing offset is a slope of phase over the subbands; any slope may occur."""
         phase, slope = self._phases.uniform(-np.pi, np.pi, (2, users))
         return np.exp(1j * (phase + slope * np.arange(subbands)[:, None]))

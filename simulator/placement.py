@@ -99,9 +99,9 @@ def _projected_m(degrees: Floats) -> Floats:
     longitude, latitude = np.radians(degrees).T
     longitude = (longitude - longitude[0] + np.pi) % (2 * np.pi) - np.pi  # a network may straddle 180°
     middle = np.median(latitude)
-    flattening = 1 - _ECCENTRICITY_SQUARED * np.sin(middle) ** 2
-    across_m = _EQUATOR_M / np.sqrt(flattening)
-    along_m = across_m * (1 - _ECCENTRICITY_SQUARED) / flattening
+    w_squared = 1 - _ECCENTRICITY_SQUARED * np.sin(middle) ** 2  # geodesy's W²
+    across_m = _EQUATOR_M / np.sqrt(w_squared)
+    along_m = across_m * (1 - _ECCENTRICITY_SQUARED) / w_squared
     east_m = across_m * np.cos(latitude) * (longitude - np.median(longitude))
     return np.column_stack([east_m, along_m * (latitude - middle)])
 

@@ -1,1 +1,1 @@
-"""What the wire's benchmarks and tests share: a server process, sample reports and mutations."""
+"""What benchmarks and tests share: cases, baselines, releases, runs, a server process and sample reports."""

@@ -8,15 +8,15 @@ import numpy as np
 STARTS, MOST_APPROXIMATIONS, STEPS, SETTLED = 10, 300, 5, 1e-4
 
 
-def project(heard: np.ndarray, own: np.ndarray, anchor: np.ndarray, target: float) -> np.ndarray:
-    """The nearest point to each row of `heard`, (K, M), that meets the target linearised at `anchor`."""
-    interference, power = (abs(heard) ** 2 * ~own).sum(1), abs(anchor) ** 2
-    rest, price = target + power - 2 * (anchor.conj() * heard[own]).real, np.zeros(len(heard))
+def project(received: np.ndarray, own: np.ndarray, anchor: np.ndarray, target: float) -> np.ndarray:
+    """The nearest point to each row of `received`, (K, M), that meets the target linearised at `anchor`."""
+    interference, power = (abs(received) ** 2 * ~own).sum(1), abs(anchor) ** 2
+    rest, price = target + power - 2 * (anchor.conj() * received[own]).real, np.zeros(len(received))
     for _ in range(6):
         shrink = 1 / (1 + price * target)
         excess = target * interference * shrink**2 + rest - 2 * price * power
         price = np.maximum(price + excess / (2 * target**2 * interference * shrink**3 + 2 * power), 0)
-    return np.where(own, heard + (price * anchor)[:, None], heard / (1 + price * target)[:, None])
+    return np.where(own, received + (price * anchor)[:, None], received / (1 + price * target)[:, None])
 
 
 def exact_power(channel: np.ndarray, own: np.ndarray, beams: np.ndarray, target: float) -> float:
@@ -35,16 +35,16 @@ def radiated_w(channel: np.ndarray, group: np.ndarray, target: float, rng: np.ra
     least = np.inf
     for _ in range(STARTS):
         beams = fit @ (own * np.sqrt(target) * np.exp(2j * np.pi * rng.random(own.shape)))
-        heard, dual, before = channel @ beams, np.zeros(own.shape, complex), np.inf
+        received, dual, before = channel @ beams, np.zeros(own.shape, complex), np.inf
         for _ in range(MOST_APPROXIMATIONS):
-            anchor = heard[own]
+            anchor = received[own]
             for _ in range(STEPS):
-                copy = project(heard - dual, own, anchor, target)
+                copy = project(received - dual, own, anchor, target)
                 beams = fit @ (copy + dual)
-                heard = channel @ beams
-                dual += copy - heard
+                received = channel @ beams
+                dual += copy - received
             power = (abs(beams) ** 2).sum()
-            if abs(before - power) < SETTLED * power and abs(copy - heard).max() < 1e-2:
+            if abs(before - power) < SETTLED * power and abs(copy - received).max() < 1e-2:
                 break
             before = power
         least = min(least, exact_power(channel, own, beams, target))

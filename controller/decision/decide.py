@@ -21,7 +21,7 @@ from controller.solver.interface import TIGHT, Accuracy, Needs
 from protocol.errors import InputError, RunError
 from protocol.messages import Bools
 
-_POLISH_WORK = 200
+_POLISH_WORK = 200  # the least that `polish` may spend; more brings larger networks to full accuracy
 _SPARSE = ("reweighted", "linf")  # with no RRHs to choose among, these are `all-on`
 
 

@@ -14,7 +14,7 @@ from controller.loop.snapshot import Snapshot
 from controller.solver.interface import Solution
 from protocol.messages import Bools, UserId
 
-_OUTRANKS = 1.0 + 10 * tuning.INCUMBENCY
+_OUTRANKS = 1.0 + 10 * tuning.INCUMBENCY  # a ratio of priorities that incumbency alone cannot explain
 
 
 class Admission:
@@ -22,7 +22,7 @@ class Admission:
 
     def __init__(self) -> None:
         self._batch = 1  # how many users a retry takes
-        self._sinr: list[float] = []  # what each user could get alone, over its target
+        self._lone_sinr: list[float] = []  # what each user could get alone, over its target
         self._failed_at: dict[UserId, float] = {}  # that figure when each waiting user last failed to fit
         self._credit = tuning.FIRST_CREDIT  # reports that may yet go out with thin margins
 
@@ -37,11 +37,11 @@ class Admission:
         problem: Problem,
         tracked: Plan | None,
         failure: Solution | None,
-        news: Proposal | None,
+        proposal: Proposal | None,
     ) -> Plan:
         """Serve as many as can be found in time.
 
-        `tracked` serves the users asked for, unless `failure` says why not. `news` is a plan not yet tried.
+        `tracked` serves the users asked for, unless `failure` says why not. `proposal` is not yet tried.
         """
         last, on, budget = snapshot.last, problem.available, problem.budget
         if tracked and not last.short:
@@ -56,8 +56,8 @@ class Admission:
             allowed = tuning.REPORT_ROUNDS * problem.iteration_work(on, last.asked)
             budget.most_work = min(budget.most_work, budget.work + allowed)
         plan = tracked or _shed(problem, last, failure)
-        if news and not budget.late:
-            proposed = news.admitted(snapshot.users.ids)
+        if proposal and not budget.late:
+            proposed = proposal.admitted(snapshot.users.ids)
             if problem.priority.dot(proposed) > plan.admitted_priority * (1 + 1e-12):
                 plan = serve(problem, on, proposed, plan.start)[0] or plan
         return self._retry(snapshot.users.ids, problem, plan, last.asked & ~plan.served)
@@ -74,12 +74,13 @@ class Admission:
         """Return the waiting users, first those whose channel has gained most since they last failed."""
         downlink = problem.downlink
         noise = 1.0 / downlink.limit + (downlink.error if len(downlink.error) else 0.0)
-        self._sinr = ((problem.gains / noise) @ plan.on / downlink.target + 1e-100).tolist()
+        self._lone_sinr = ((problem.gains / noise) @ plan.on / downlink.target + 1e-100).tolist()
         waiting, before = np.flatnonzero(~plan.served).tolist(), self._failed_at
         self._failed_at = {
-            ids[k]: self._sinr[k] if dropped[k] else tuning.GRUDGE * before.get(ids[k], 0.0) for k in waiting
+            ids[k]: self._lone_sinr[k] if dropped[k] else tuning.GRUDGE * before.get(ids[k], 0.0)
+            for k in waiting
         }
-        gain = {k: self._sinr[k] / (self._failed_at[ids[k]] + 1e-200) for k in waiting}
+        gain = {k: self._lone_sinr[k] / (self._failed_at[ids[k]] + 1e-200) for k in waiting}
         # On a forecast, a report that had to drop somebody has no room for a user who is as it was.
         least = tuning.FRESH_GAIN if dropped.any() and problem.solver.needs.forecast else 0.0
         return sorted((k for k in waiting if gain[k] > least), key=lambda k: -gain[k])
@@ -94,7 +95,7 @@ class Admission:
             batch = queue[: self._batch]
             found, _ = serve(problem, plan.on, flipped(plan.served, *batch), plan.start)
             if found or len(batch) == 1:
-                queue, self._failed_at[ids[batch[0]]] = queue[len(batch) :], self._sinr[batch[0]]
+                queue, self._failed_at[ids[batch[0]]] = queue[len(batch) :], self._lone_sinr[batch[0]]
             plan, attempts = found or plan, attempts - (found is None)
             self._batch = len(batch) + 1 + len(batch) // 2 if found and queue else math.ceil(len(batch) / 2)
         return plan
@@ -106,12 +107,15 @@ def _shed(problem: Problem, last: Service, failure: Solution | None) -> Plan:
     if (kept == last.asked).all():
         kept = flipped(kept, dearest(problem, kept, failure)[0])
     plan = repair(problem, problem.available, kept, start=last.start)
-    # Those of low priority go first, even for somebody who turns out not to fit at all. Then they come back.
+    # Users of low priority are dropped first, even for somebody who turns out not to fit at all. So it tries
+    # again without that user.
     dropped = kept & ~plan.served
-    vain = dropped & (problem.priority > _OUTRANKS * problem.priority.min(where=dropped, initial=math.inf))
-    if not vain.any() or problem.budget.spent:
+    outranking = dropped & (
+        problem.priority > _OUTRANKS * problem.priority.min(where=dropped, initial=math.inf)
+    )
+    if not outranking.any() or problem.budget.spent:
         return plan
-    without = repair(problem, problem.available, kept & ~vain, start=last.start)
+    without = repair(problem, problem.available, kept & ~outranking, start=last.start)
     return without if without.beats(plan) else plan
 
 
@@ -122,12 +126,14 @@ def borrow(
     if not standby.any() or problem.budget.late or problem.budget.exhausted:
         return plan
     wider = replace(problem, available=problem.available | standby, budget=replace(problem.budget, work=0.0))
-    hoped = wider.reachable() & (plan.served | (proposal.admitted(snapshot.users.ids) if proposal else True))
-    if not (hoped & ~plan.served).any():
+    candidates = wider.reachable() & (
+        plan.served | (proposal.admitted(snapshot.users.ids) if proposal else True)
+    )
+    if not (candidates & ~plan.served).any():
         return plan
     if wider.sets:
         wider.sets.held = False
-    full = repair(wider, wider.available, hoped)
+    full = repair(wider, wider.available, candidates)
     if full.admitted_priority <= plan.admitted_priority:
         return plan
     order = np.argsort(-full.radiated / np.maximum(problem.static, 1e-100), kind="stable")

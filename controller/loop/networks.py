@@ -18,7 +18,7 @@ class _Network:
     topology: Hashable
     seq: int
     time_s: float
-    heard_s: float
+    answered_s: float
 
 
 class Networks:
@@ -70,7 +70,7 @@ class Networks:
     def expire(self, idle_s: float) -> list[str]:
         """Drop the networks that have been silent for `idle_s` of wall time, and return their ids."""
         oldest_s = time.perf_counter() - idle_s
-        idle = [network_id for network_id, network in self._held.items() if network.heard_s <= oldest_s]
+        idle = [network_id for network_id, network in self._held.items() if network.answered_s <= oldest_s]
         for network_id in idle:
             del self._held[network_id]
         return idle

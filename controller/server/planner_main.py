@@ -1,4 +1,4 @@
-"""The far end of `planning`: a process that turns tasks into proposals, and ends with its server."""
+"""The child process of `planning.PlannerProcess`. It turns tasks into proposals, and ends with its server."""
 
 import contextlib
 import ctypes

@@ -18,7 +18,7 @@ from controller.loop.planning.planner import Proposal, Task
 from controller.server.log import log
 from controller.settings import Settings
 
-_HUNG_S = 10.0  # no plan takes this long: its work is bounded to about a second
+_HUNG_S = 10.0  # no plan takes this long: its work is bounded to a few seconds
 _STARTING_S = 600.0  # it may have to compile
 
 

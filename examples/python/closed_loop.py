@@ -163,7 +163,7 @@ def main():
     parser.add_argument("--pull", default="tcp://127.0.0.1:5557", help="where to bind PULL")
     parser.add_argument("--steps", type=int, default=50, help="commands to apply")
     parser.add_argument("--sound-every", type=int, default=1, help="reports between a user's soundings")
-    parser.add_argument("--timeout", type=float, default=60, help="seconds to wait for one")
+    parser.add_argument("--timeout", type=float, default=60, help="seconds to wait for a command")
     parser.add_argument("--key", help="use CURVE: this simulator's .key_secret file")
     parser.add_argument("--controller-key", help="the controller's .key file")
     options = parser.parse_args()

@@ -15,7 +15,7 @@ from controller.priority import take_only_idle_time
 from controller.stdin import at_end_of_stdin
 from greenran.demo.children import Child
 
-_STARTING_S = 10.0
+_STARTING_S = 10.0  # the longest wait for a process that keeps a core awake to start
 
 
 def quick_endpoint() -> str:

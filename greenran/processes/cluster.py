@@ -19,7 +19,7 @@ NO_WORKER_TIMEOUT_S = 300.0  # long enough for a batch queue to replace a lost w
 
 
 def check_address(scheduler: str) -> None:
-    """Refuse what is not a scheduler's address. Dask takes an empty one as leave to start a cluster."""
+    """Refuse what is not a scheduler's address. Given an empty one, Dask would start a cluster."""
     address = re.fullmatch(r"((tcp|tls)://)?([\w.-]+|\[[\w:.%]+\]):(?P<port>\d{1,5})", scheduler)
     if not address or int(address["port"]) > 65535:
         raise InputError(f"scheduler must be like tcp://HOST:PORT, not {scheduler!r:.80}")
@@ -52,7 +52,7 @@ def run_on_dask(
         indices = {future.key: index for index, future in enumerate(futures)}
         for future in futures:
             future.add_done_callback(finished.put)
-        staffed_at = time.monotonic()
+        worker_seen_s = time.monotonic()
         while indices:
             if client.status != "running":
                 raise RunError(f"lost the Dask scheduler at {address}")
@@ -61,8 +61,8 @@ def run_on_dask(
             except queue.Empty:
                 with suppress(OSError):
                     if client.status == "running" and client.nthreads():
-                        staffed_at = time.monotonic()
-                if time.monotonic() - staffed_at > NO_WORKER_TIMEOUT_S:
+                        worker_seen_s = time.monotonic()
+                if time.monotonic() - worker_seen_s > NO_WORKER_TIMEOUT_S:
                     raise RunError(
                         f"the Dask scheduler at {address} has had no worker for {NO_WORKER_TIMEOUT_S:g} s"
                     ) from None
@@ -76,6 +76,6 @@ def run_on_dask(
                 if future.cancelled() or client.status != "running":
                     raise RunError(f"lost the Dask scheduler at {address}") from None
                 outcome = RunError(f"{type(error).__name__}: {error}")
-            staffed_at = time.monotonic()
+            worker_seen_s = time.monotonic()
             yield indices.pop(future.key), outcome
             future.release()

@@ -25,7 +25,7 @@ class Playback:
         # When each side last switched each RRH on; infinite while it is off.
         self._recorded_s = self._replayed_s = np.where(report.rrhs.state == _ASLEEP, np.inf, -np.inf)
         self._last = report
-        self._turns: dict[UserId, Complexes] = {}  # how far each user's phase has moved, (F,)
+        self._phases: dict[UserId, Complexes] = {}  # how far each user's phase has moved, (F,)
         self._steadiness = 0.0  # the sum of each step's cosine less _STEADY
 
     def continues(self, report: Report) -> bool:
@@ -65,15 +65,15 @@ class Playback:
             by_subband(each.channel)[:, :, active.repeat(last.rrhs.antennas)] for each in (last, report)
         )
         before = dict(zip(last.users.id, then.swapaxes(0, 1), strict=True))
-        turns = np.ones((len(now), len(ids)), complex)
+        phases = np.ones((len(now), len(ids)), complex)
         for row, user in enumerate(ids):
-            turns[:, row] = self._turns.get(user, 1)
+            phases[:, row] = self._phases.get(user, 1)
             if user in before and not np.array_equal(before[user], now[:, row]):
                 step = np.exp(1j * np.angle(np.vecdot(before[user], now[:, row])))
                 self._steadiness += float(step.real.mean()) - _STEADY
-                turns[:, row] *= step if self._steadiness < 0 else 1
-        self._turns = dict(zip(ids, turns.T, strict=True))
-        return turns
+                phases[:, row] *= step if self._steadiness < 0 else 1
+        self._phases = dict(zip(ids, phases.T, strict=True))
+        return phases
 
     def apply(self, report: Report, recorded: Command | Refusal, replayed: Command | Refusal) -> None:
         """Take in both sides' answers to a report."""

@@ -22,7 +22,7 @@ from greenran.replay.replayer import Replayer
 from protocol.messages import Command, Floats, Refusal, Report
 from protocol.trace import TraceReader
 
-# All three are relative.
+# The next three are relative differences.
 _LAST_DIGITS = 1e-12  # of the power, in double precision
 _ONE_ROUNDING = 1e-6  # of the power, where some steps are in single precision
 _NUDGE = 1e-5  # of the reports' values; it must outweigh one rounding

@@ -24,8 +24,8 @@ CLOSE = Limits(0.05, 0.05, by_chance=False)
 # For two settings of this controller on another's trace. Equal ones that plan at other instants differ by up
 # to 12% in power over two seconds of `day`; all-on takes 2.6 times as much or more.
 NO_WORSE = Limits(0.05, 0.15, by_chance=True)
-# Against a controller that decided otherwise. It had the network's response to its commands and a replay has
-# not, so their powers differ by chance, with no bound that would still mean anything.
+# Against a controller that decided otherwise. The network responded to its commands, and does not respond to
+# a replay's. So their powers differ too much by chance for any limit to be useful.
 STILL_SERVES = Limits(0.2, None, by_chance=True)
 
 _START_S = 0.5  # for which one more RRH may be on

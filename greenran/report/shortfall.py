@@ -45,14 +45,16 @@ class Control(NamedTuple):
         return cls(realtime, method in METHODS, settings["service_target"] if aims else 1.0)
 
 
-_UNKNOWN = Control()
+_UNKNOWN_CONTROL = Control()
 
 
 def is_well_below(served: float, all_on_served: float) -> bool:
     return served < all_on_served - _WELL_BELOW
 
 
-def shortfall(service: Service, all_on_served: float = math.nan, control: Control = _UNKNOWN) -> str | None:
+def shortfall(
+    service: Service, all_on_served: float = math.nan, control: Control = _UNKNOWN_CONTROL
+) -> str | None:
     """Two sentences on poor service, or None where it is fair. They hold no figures, so runs share them."""
     if is_well_below(service.served, all_on_served):
         verdict = "Service is well below all-on's, so the two energies do not compare."

@@ -37,7 +37,7 @@ class Baseline:
 class Summary:
     """A summary as the page uses it. A number that it does not give is NaN."""
 
-    duration_s: float  # with `mean_power_w`, how its trace is known
+    duration_s: float  # this and `mean_power_w` show whether a trace is of the same run
     mean_power_w: float
     baseline: Baseline | None
     setup: str  # the scenario, the seed and the main settings
@@ -45,7 +45,7 @@ class Summary:
     start_hour: float  # the time of day at which the run starts
     neighbours_m: list[list[float]]  # the places of the outside sites, if they transmit
     warnings: list[str]
-    notes: list[str]  # the rest of its notes
+    notes: list[str]  # those that are not warnings
 
     @classmethod
     def of(cls, summary: Any) -> "Summary":
@@ -54,14 +54,14 @@ class Summary:
             raise InputError(f"this greenran reads summaries of version {SUMMARY_VERSION} only")
         power_w, warnings = _number(summary, "metrics", "mean_power_w"), _lines(summary, "warnings")
         follows_profile = _at(summary, "scenario_keys", "traffic", "file") is None
-        timed = follows_profile and _number(summary, "time_compression") != 1
+        has_clock = follows_profile and _number(summary, "time_compression") != 1
         return cls(
             duration_s=_number(summary, "metrics", "energy_j") / (power_w or math.nan),
             mean_power_w=power_w,
             baseline=None if _at(summary, "all_on") is None else _baseline(summary["all_on"]),
             setup=_setup(summary),
             answered_in_time=_number(summary, "metrics", "latency_in_time_share"),
-            start_hour=_number(summary, "scenario_keys", "traffic", "start_hour") if timed else math.nan,
+            start_hour=_number(summary, "scenario_keys", "traffic", "start_hour") if has_clock else math.nan,
             neighbours_m=_neighbours_m(summary),
             warnings=warnings,
             notes=[note for note in _lines(summary, "notes") if note not in warnings],
@@ -104,14 +104,14 @@ def _setup(summary: Any) -> str:
         if summary.get(name) is not None
     ]
     keys = _at(summary, "scenario_keys")
-    untrue = {
+    inapplicable = {
         "subbands": _at(keys, "channel", "subbands") == 1,
         "sinr_db": _at(keys, "users", "rate_bps") is not None,
         "speed_kmh": _at(keys, "channel", "model") == "recorded",
         "load": _at(keys, "neighbours", "load") == 0,
     }
     for table, key, factor, wording in _MAIN_KEYS:
-        if math.isfinite(value := _number(keys, table, key)) and not untrue.get(key):
+        if math.isfinite(value := _number(keys, table, key)) and not inapplicable.get(key):
             parts.append(wording.format(f"{value * factor:,g}"))
     if _at(keys, "users", "classes"):
         parts.append("users of several classes")

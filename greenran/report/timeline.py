@@ -110,10 +110,12 @@ class Timeline:
         offered = counts.sum(axis=1)
         served, refused = counts[:, UserState.SERVED], counts[:, UserState.REFUSED]
         means = [self.means(f"{kind}_users") for kind in ("offered", "admitted", "served")]
-        discord = np.abs(np.array([offered, offered - refused, served]) - means).sum(axis=0).round(2)
+        mismatch = np.abs(np.array([offered, offered - refused, served]) - means).sum(axis=0).round(2)
         median = np.median(offered[offered > 0]) if offered.any() else 0
         on = self.means("active_rrhs")
-        keys = np.array([np.abs(on - np.median(on)).round(), np.abs(offered - median), discord, offered == 0])
+        keys = np.array(
+            [np.abs(on - np.median(on)).round(), np.abs(offered - median), mismatch, offered == 0]
+        )
         return stride * int(np.lexsort(keys[:, ::stride])[0])
 
     def state_shares(self) -> Floats:

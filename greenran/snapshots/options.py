@@ -10,7 +10,7 @@ from protocol.limits import MAX_ANTENNAS, MAX_USERS
 from protocol.messages import MAX_SINR_DB, Floats, Ints, sinr_db_for_rate
 from simulator.files.channels import ChannelFile
 
-# The paper's. A value whose default is None is absent unless it is given.
+# The paper's values. One whose default is None is absent unless it is given.
 DEFAULTS = {
     "max_power_w": 1.0,
     "efficiency": 0.25,

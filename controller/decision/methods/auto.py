@@ -18,12 +18,13 @@ from controller.decision.problem import Plan, Problem
 from controller.decision.recovery import repair, serve
 from protocol.messages import Bools
 
-_MANY = 16
+_MANY_RRHS = 16  # with more on, the search favours speed over small savings
 _ADMISSION_SHARE, _RESUMED_SHARE, _SWAPS_SHARE, _BEAMS_SHARE = 0.7, 0.15, 0.25, 0.1  # of the work
-_BLIND_SHARE = 0.2
-_WARM_PATIENCE, _COLD_PATIENCE, _BLIND_PATIENCE = 3, 20, 100
-# Among many RRHs, one swap saves little. More patience, with no trifle, saves about 0.1% in twice the time.
-_MANY_PATIENCE, _TRIFLE = 6, 3e-4
+_LOOSE_BOUND_SHARE = 0.2  # of the cost: with less transmit power than this, the bounds rank sets poorly
+# Sets of RRHs that may fail in a row before the search looks further out. More find cheaper sets, and later.
+_WARM_PATIENCE, _COLD_PATIENCE, _LOOSE_BOUND_PATIENCE = 3, 20, 100
+# Among many RRHs, one swap saves little. Trying more, and taking any saving, gains 0.1% in twice the time.
+_MANY_PATIENCE, _LEAST_SAVING = 6, 3e-4
 
 
 def _thin_out(problem: Problem, full: Plan) -> Plan:
@@ -39,7 +40,7 @@ def _thin_out(problem: Problem, full: Plan) -> Plan:
 
 def _is_many(problem: Problem, plan: Plan) -> bool:
     """Whether so many RRHs are on that, with no bounds to bisect by, they must go many at a time."""
-    return bool(not problem.solver.has_bound and np.count_nonzero(plan.on) > _MANY)
+    return bool(not problem.solver.has_bound and np.count_nonzero(plan.on) > _MANY_RRHS)
 
 
 def _admit(problem: Problem, served: Bools, allowance: float) -> Plan:
@@ -64,10 +65,10 @@ def _search(problem: Problem, allowance: float) -> Plan:
     if plan.admitted_priority and not problem.budget.spent:
         plan = shed(problem, plan) if _is_many(problem, plan) else _thin_out(problem, plan)
         # Where static power dwarfs transmit power, as in a city, the bounds barely tell sets apart.
-        if problem.weight.dot(plan.radiated) < _BLIND_SHARE * plan.cost:
-            plan = descend(problem, plan, _BLIND_PATIENCE, (NEAR, WIDE, FAR))
-        elif np.count_nonzero(plan.on) > _MANY:
-            plan = descend(problem, plan, _MANY_PATIENCE, trifle=_TRIFLE)
+        if problem.weight.dot(plan.radiated) < _LOOSE_BOUND_SHARE * plan.cost:
+            plan = descend(problem, plan, _LOOSE_BOUND_PATIENCE, (NEAR, WIDE, FAR))
+        elif np.count_nonzero(plan.on) > _MANY_RRHS:
+            plan = descend(problem, plan, _MANY_PATIENCE, least_saving=_LEAST_SAVING)
         else:
             plan = descend(problem, plan, _COLD_PATIENCE)
     swapped = ascend(problem, plan)

@@ -80,8 +80,8 @@ def _exchange(problem: Problem, plan: Plan, candidates: Bools) -> Plan:
 def _favouring(problem: Problem, candidates: Bools, rng: np.random.Generator) -> Plan:
     """Fit the `candidates` from new beams, turning the users of some groups away sooner than others'."""
     favour = _MOST_FAVOUR ** rng.random(problem.downlink.groups)
-    partial = replace(problem, priority=problem.priority * favour[problem.downlink.group])
-    plan = repair(partial, problem.available, candidates)
+    biased = replace(problem, priority=problem.priority * favour[problem.downlink.group])
+    plan = repair(biased, problem.available, candidates)
     return widen(
         problem, plan._replace(admitted_priority=float(problem.priority.dot(plan.served))), candidates
     )

@@ -29,7 +29,8 @@ def _best_user_sets(problem: Problem, best: Plan) -> tuple[list[Plan], bool]:
     )
     order = order[problem.reachable()[order]]
     to_come = np.append(np.cumsum(problem.priority[order][::-1])[::-1], 0.0)
-    plans, most_priority, doubted = [], best.admitted_priority, 0.0
+    plans, most_priority = [], best.admitted_priority
+    unproved = 0.0  # the most priority of a set that has neither been served nor been ruled out
     stack = [(0, np.zeros_like(best.served))]
     while stack:
         depth, served = stack.pop()
@@ -37,14 +38,14 @@ def _best_user_sets(problem: Problem, best: Plan) -> tuple[list[Plan], bool]:
         if so_far + to_come[depth] < most_priority * (1 - 1e-12):
             continue
         if problem.budget.spent:
-            doubted = math.inf
+            unproved = math.inf
             break
         if depth == len(order):
             if plan := serve(problem, problem.available, served)[0]:
                 plans.append(plan)
                 most_priority = max(most_priority, so_far)
             else:
-                doubted = max(doubted, so_far)
+                unproved = max(unproved, so_far)
             continue
         stack.append((depth + 1, served))
         wider = flipped(served, order[depth])
@@ -54,7 +55,7 @@ def _best_user_sets(problem: Problem, best: Plan) -> tuple[list[Plan], bool]:
         ):
             stack.append((depth + 1, wider))
     most = [plan for plan in plans if plan.admitted_priority >= most_priority * (1 - 1e-12)]
-    return sorted(most, key=lambda plan: plan.cost), doubted < most_priority * (1 - 1e-12) or not doubted
+    return sorted(most, key=lambda plan: plan.cost), unproved < most_priority * (1 - 1e-12) or not unproved
 
 
 def _best_rrhs(problem: Problem, served: Bools, best: Plan) -> tuple[Plan, float]:

@@ -11,7 +11,7 @@ from controller.solver.interface import Accuracy
 
 _STARTS = 12  # for the beams that go on air. On 150 users, one start costs about 6% more transmit power.
 _PATIENCE = 20  # sets of RRHs that fail in a row
-_SEARCHES, _TRIFLE = 6, 2e-3  # it ends once so many searches in a row have saved less than this share
+_SEARCHES, _LEAST_SAVING = 6, 2e-3  # it ends once so many searches in a row have saved less than this share
 
 
 def cheapen(problem: Problem, plan: Plan) -> Plan:
@@ -35,7 +35,7 @@ def search_rrhs(problem: Problem, full: Plan, openings: Sequence[Callable[[Probl
     for opening in itertools.cycle(openings):
         unrecorded = replace(problem, history=[])  # only the searches that gain belong in the history
         plan = descend(unrecorded, opening(unrecorded, full), _PATIENCE)
-        failures = 0 if plan.cost < best.cost * (1 - _TRIFLE) else failures + 1
+        failures = 0 if plan.cost < best.cost * (1 - _LEAST_SAVING) else failures + 1
         best = problem.record("sleep", plan) if plan.beats(best) else best
         if failures == _SEARCHES or problem.budget.spent:
             break

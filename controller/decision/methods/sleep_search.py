@@ -14,7 +14,7 @@ NEAR: Moves = ((1, 0), (0, 1), (1, 1))
 SWAPS: Moves = ((1, 1),)
 WIDE: Moves = ((2, 1),)
 FAR: Moves = ((3, 2), (2, 2))
-_OFFERED = 10
+_OFFERED = 10  # active RRHs that a move may pick from, and as many sleepers. More take longer to rank.
 
 
 def transmit_floors(problem: Problem, served: Bools, sets: Bools) -> Floats:
@@ -83,12 +83,12 @@ def _promising(problem: Problem, plan: Plan, moves: Moves) -> Bools:
     """
     wanted = _demand(problem, plan)
     surcharge = _surcharges(problem, plan, wanted)
-    price, rent = problem.weight + surcharge, surcharge * problem.downlink.limit
+    price, limit_cost = problem.weight + surcharge, surcharge * problem.downlink.limit
     saving, transmit = np.where(plan.on, price * plan.radiated, wanted / price), price.dot(plan.radiated)
-    sets = _neighbours(plan.on, problem.available, saving + rent - problem.static, moves)
+    sets = _neighbours(plan.on, problem.available, saving + limit_cost - problem.static, moves)
     # 1 / transmit power is concave, so its tangent gives a bound too, and a closer one.
     gained = (sets.astype(float) - plan.on) @ saving
-    estimate = transmit**2 / np.maximum(transmit + gained, 1e-3 * transmit) - sets @ rent
+    estimate = transmit**2 / np.maximum(transmit + gained, 1e-3 * transmit) - sets @ limit_cost
     static, floors = sets @ problem.static, transmit_floors(problem, plan.served, sets)
     estimate = static + np.maximum(estimate, floors)
     # About a local optimum the tangent only ranks the sets: other phases may be far cheaper.
@@ -135,11 +135,15 @@ def _most_spare(problem: Problem, plan: Plan, candidates: Bools, count: int) -> 
 
 
 def descend(
-    problem: Problem, plan: Plan, patience: int, rings: tuple[Moves, ...] = (NEAR, WIDE), trifle: float = 0.0
+    problem: Problem,
+    plan: Plan,
+    patience: int,
+    rings: tuple[Moves, ...] = (NEAR, WIDE),
+    least_saving: float = 0.0,
 ) -> Plan:
     """Move to the first cheaper neighbour; after `patience` failures in a row, look in the next ring out.
 
-    A neighbour that cannot save more than the share `trifle` is not solved to the end.
+    A neighbour that cannot save more than the share `least_saving` is not solved to the end.
     """
     tried, ring = {plan.on.tobytes()}, 0
     while plan.admitted_priority and ring < len(rings) and not problem.budget.spent:
@@ -147,7 +151,7 @@ def descend(
         ring += 1
         for on in itertools.islice(untried, patience):
             tried.add(on.tobytes())
-            found, _ = serve(problem, on, plan.served, plan.start, below=plan.cost * (1 - trifle))
+            found, _ = serve(problem, on, plan.served, plan.start, below=plan.cost * (1 - least_saving))
             if found and found.beats(plan):
                 plan, ring = problem.record("swap", found), 0
             if ring == 0 or problem.budget.spent:

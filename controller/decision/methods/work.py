@@ -2,12 +2,13 @@
 
 from controller.decision.problem import Problem
 
-# A search may take so many cold solves of the whole network, and in a small network a fixed amount of work.
-# With no bounds to prune by it needs more.
+# A search may take the work of so many cold solves of the whole network, or a fixed amount if that is more.
+# The fixed amount is larger for a solver that has no bounds to prune by.
 _SOLVES, _SMALL_WORK, _SMALL_WORK_UNBOUNDED = 25, 1500, 2500
-# Where each solve depends on its start, it takes both. Five times as much saves about 1% of a crowd's power.
+# With a solver that `is_local` it may take the sum of the two, up to a ceiling. Five times as much saves
+# about 1% of a crowd's power.
 _LOCAL_SOLVES, _LOCAL_WORK, _MOST_LOCAL_WORK = 80, 3000, 75_000
-_PAPER_FACTOR = 8  # the paper's algorithms seldom need half of so many searches
+_PAPER_FACTOR = 8  # times the work of a search; the paper's algorithms seldom need half of that
 
 
 def search_work(problem: Problem) -> float:

@@ -21,7 +21,7 @@ class Caution:
     Attributes:
         level: Plans price a refusal at e to this power times the usual, and hold more in reserve above 0.
         avoidable: The share of the refusals that the last plan puts down to sleep.
-        wake_cost_s: That of a mean RRH.
+        wake_cost_s: The mean of the RRHs' `switching.wake_cost_s`. Costlier wakes slow the level down.
     """
 
     def __init__(self, service_target: float) -> None:

@@ -63,7 +63,7 @@ class Futures:
     def __init__(self, seed: int) -> None:
         self._rng, self._ids, self._draws = np.random.default_rng(seed), list[UserId](), 0
         self._fading: Complexes = np.zeros(0, complex)  # (K, samples, F, N), of unit mean power
-        self._luck: Floats = np.zeros(0)  # (K, samples): the users with the least have left
+        self._stay_draws: Floats = np.zeros(0)  # (K, samples), uniform: users with the lowest have left
         self._visitors: list[_Visitors] = []
         self.starts: list[WarmStart | None] = []
 
@@ -73,11 +73,11 @@ class Futures:
         if not self._draws:
             count = tuning.SAMPLES if len(downlink.channel) == 1 else tuning.SAMPLES_OVER_SUBBANDS
             self._fading = np.zeros((0, count, len(downlink.channel), len(downlink.owner)), complex)
-            self._luck, self.starts = np.zeros((0, count)), [None] * count
-            self._visitors = [self._invite(problem, turnover) for _ in range(count)]
+            self._stay_draws, self.starts = np.zeros((0, count)), [None] * count
+            self._visitors = [self._draw_visitors(problem, turnover) for _ in range(count)]
         count = len(self.starts) - round(expected.size * (len(self.starts) - tuning.SAMPLES_IF_LARGE))
         renewed, self._draws = self._draws % count, self._draws + 1
-        self._follow(ids, renewed, self._invite(problem, turnover))
+        self._follow(ids, renewed, self._draw_visitors(problem, turnover))
 
         present = turnover.known.take(np.arange(len(ids)))
         amplitude, kept = np.sqrt(present.gains)[:, downlink.owner], expected.persistence
@@ -88,12 +88,12 @@ class Futures:
 
         self.users = present.joined(*(visitors.profiles for visitors in self._visitors[:count]))
         screening, first, samples = problem.needing(accuracy=Accuracy.SCREEN), len(ids), []
-        own_rows, stays = np.arange(first), self._luck >= min(turnover.leaving, tuning.MOST_LEAVING)
+        own_rows, stays = np.arange(first), self._stay_draws >= min(turnover.leaving, tuning.MOST_LEAVING)
         for at, visitors in enumerate(self._visitors[:count]):
             rows = np.concatenate([own_rows, np.arange(first, first := first + len(visitors.batch))])
             # The reserve is a mean. Were it the same in all, a user who never fits it would seem lost anyway.
             reserve_db = expected.reserve_db * (2 * at + 1) / count + tuning.LARGE_RESERVE_DB * expected.size
-            future = _with(screening, channels[at], visitors, self.users.take(rows), reserve_db)
+            future = _future_problem(screening, channels[at], visitors, self.users.take(rows), reserve_db)
             samples.append(Sample(future, np.concatenate([stays[:, at], visitors.chance]), rows, reserve_db))
         return samples
 
@@ -101,9 +101,10 @@ class Futures:
         """Carry the draws and the starts to the present users, and give one sample new visitors."""
         known, changed, rows = len(self._ids), ids != self._ids, former_rows(self._ids, ids)
         if changed:
-            self._ids, self._fading, self._luck = ids, carry(self._fading, rows), carry(self._luck, rows)
+            self._ids, self._fading = ids, carry(self._fading, rows)
+            self._stay_draws = carry(self._stay_draws, rows)
             self._fading[rows < 0] = self._rayleigh(self._fading[rows < 0].shape)
-            self._luck[rows < 0] = self._rng.random(self._luck[rows < 0].shape)
+            self._stay_draws[rows < 0] = self._rng.random(self._stay_draws[rows < 0].shape)
         self._visitors[renewed] = visitors
         for at, start in enumerate(self.starts):
             if start and (changed or at == renewed):
@@ -111,7 +112,7 @@ class Futures:
                 theirs = np.full(count, -1) if at == renewed else known + np.arange(count)
                 self.starts[at] = start.follow(np.append(rows, theirs))
 
-    def _invite(self, problem: Problem, turnover: Turnover) -> _Visitors:
+    def _draw_visitors(self, problem: Problem, turnover: Turnover) -> _Visitors:
         """Draw whole batches, each with the chance that makes their number the expected one."""
         seen, owner = len(turnover.known.target), problem.downlink.owner
         count = math.ceil(turnover.arriving) if seen and turnover.arriving > tuning.LEAST_ARRIVALS else 0
@@ -129,7 +130,7 @@ class Futures:
         return self._rng.standard_normal((*shape[:-1], 2 * shape[-1])).view(complex) * math.sqrt(0.5)
 
 
-def _with(
+def _future_problem(
     problem: Problem, channel: Complexes, visitors: _Visitors, users: Profiles, reserve_db: float
 ) -> Problem:
     """Return the problem on another channel, for its users and the visitors.

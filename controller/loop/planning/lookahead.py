@@ -22,7 +22,7 @@ from protocol.messages import Bools, Floats, UserId
 
 _MOST_REMEMBERED = 20  # failed moves; after that many, the fading has moved on
 _SWAPPED = 6  # the likeliest sleepers, and the likeliest RRHs to sleep, that are paired into swaps
-_RANKINGS = 8
+_RANKINGS = 8  # the most that one move of many RRHs may take; more choose them better, and more slowly
 _LIFELIKE_DB = 0.7  # with more reserve than this above the least, a sample refuses users who would be served
 _HARDLY_LOST = 0.05  # users: a sample that costs less than this many refusals has about none
 
