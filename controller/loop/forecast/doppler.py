@@ -68,7 +68,7 @@ def _series_term(power: int) -> float:
 
 
 _TABLE = _tabulate()
-# Up to this angle the series does as well, and in all lanes at once. That saves a third of a forecast's time.
+# Up to this angle the series does as well, and in all lanes at once, where the table serves one at a time.
 _NEAR, _SERIES = 9.0, tuple(_series_term(power) for power in reversed(range(20)))
 
 

@@ -16,11 +16,9 @@ from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.boxing import box_array
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
-from numba.core.pythonapi import _boxers
 
 from controller.solver.linalg import cache
 
@@ -77,30 +75,15 @@ def inline(function: Function) -> Function:
     return _callee(function, _nrt=False, forceinline=True)
 
 
-def _box_array(kind: Any, value: Any, boxing: Any) -> Any:
-    """Hand an array to Python as numba does, but without unpickling its class on every call.
-
-    A report's kernels return a dozen arrays, so that saves over 5% of a round trip.
-    """
-    constants = boxing.env_manager
-    boxing.pyapi.unserialize = lambda pickled: constants.read_const(constants.add_const(kind.box_type))
-    try:
-        return box_array(kind, value, boxing)
-    finally:
-        del boxing.pyapi.unserialize
-
-
 @contextmanager
 def _compiling() -> Iterator[None]:
-    """Set numba up for this package's kernels, and leave it as it was for anybody else's."""
+    """Hold the compiler's lock, with the garbage collector paused."""
     with global_compiler_lock:
-        collecting, boxer = gc.isenabled(), _boxers.functions[numba.types.Array]
+        collecting = gc.isenabled()
         gc.disable()  # it would walk the compiler's millions of objects again and again
-        _boxers.functions[numba.types.Array] = _box_array
         try:
             yield
         finally:
-            _boxers.functions[numba.types.Array] = boxer
             if collecting:
                 gc.enable()
 

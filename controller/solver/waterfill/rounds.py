@@ -23,7 +23,8 @@ A round has four steps:
 2. `meet_targets`: later groups have changed the earlier ones' I, so power control scales each group's beams
    until every target holds again. The cheapest beams so far that are within the limits are kept.
 3. The rules of `stopping` compare the beams' cost with its dual estimate, Σ λ / F.
-4. `_update_prices`: all λ are scaled toward that cost, and c rises at each RRH that is near its limit.
+4. `_update_prices`: all λ are scaled toward that cost. c rises at each RRH that is near its limit, and
+   falls back toward ω at the others.
 
 What is known of its convergence. A fixed point meets the problem's first-order conditions. For unicast on an
 exact, flat channel with no limit binding, step 1 is the fixed point of uplink-downlink duality, a standard

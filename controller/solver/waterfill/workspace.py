@@ -117,7 +117,7 @@ class Air(NamedTuple):
     signal: Floats  # (F, K), what each user receives of its own group's
     interference: Floats  # (F, M, K), what disturbs each user of each group's
     spent: Floats  # (M, L), the power that each RRH radiates for each
-    radiated: Floats  # (L,), and for all, as `add_up` last found it
+    radiated: Floats  # (L,), and for all, as `rounds._add_up` last found it
 
 
 class Rates(NamedTuple):
