@@ -91,7 +91,7 @@ CAUTION_BY_TARGET = 0.9
 CAUTION_DB = 1.0  # of reserve for each unit above 0
 # How far it may fall below its start, and rise above it. Credit that is saved up in a quiet hour is spent all
 # at once in the next busy one, so little is allowed.
-CAUTION_FALL, CAUTION_RISE = 1.0, 4.0
+CAUTION_FALL, CAUTION_RISE = 1.25, 4.0
 # With no loss the caution falls by 1 in this time. Less suits short runs, and costs power.
 CAUTION_S = 3.0
 CAUTION_IN_WAKES = 25.0  # or in this many times the cost of a wake, since one refusal then lasts as long

@@ -43,13 +43,21 @@ class Caution:
             kept * self._seconds + elapsed_s,
         )
         refused = int(np.count_nonzero(~last.asked)) if last.short else 0
-        lost = self.avoidable * (refused + tuning.MISS_SHARE * snapshot.missed)
-        if lost and {ASLEEP, WAKING}.isdisjoint(snapshot.report.rrhs.state.tolist()):
-            lost = 0.0
-        excess_s = (lost / self._allowed - (users - (1 - self.avoidable) * refused)) * elapsed_s
+        lost = refused + tuning.MISS_SHARE * snapshot.missed
+        avoidable = self._due_to_sleep(snapshot.report.rrhs.state.tolist()) if lost else 0.0
+        excess_s = (avoidable * lost / self._allowed - (users - (1 - avoidable) * refused)) * elapsed_s
         response_s = max(tuning.CAUTION_S, tuning.CAUTION_IN_WAKES * self.wake_cost_s)
         level = self.level + excess_s * self._seconds / (self._user_s * response_s)
         self.level = min(max(level, self._least), self._most)
+
+    def _due_to_sleep(self, states: list[int]) -> float:
+        """Return the share of a loss that waking every RRH would have avoided.
+
+        A plan's samples are harsher than the real channel: many a user whom they refuse with every RRH on
+        would in fact be served. So that verdict is trusted less, the more RRHs sleep.
+        """
+        asleep = (states.count(ASLEEP) + states.count(WAKING)) / len(states)
+        return self.avoidable + (1.0 - self.avoidable) * asleep if asleep else 0.0
 
 
 def outage_target(settings: Settings) -> float:
