@@ -101,3 +101,6 @@ MISS_SHARE = 0.25  # of a report's interval is lost to sleep, where the measured
 # Which refusals waking would avoid is known from trials. More of the first is steadier, and follows later.
 AVOIDABLE_KEPT = 0.8  # of the trials, at each plan
 AVOIDABLE_USERS = 0.3  # are taken as avoidable before any trial
+# Trials are harsher than the real channel: many whom they refuse with every RRH on would be served. So the
+# odds that a refusal is avoidable count this many times. More holds the target in poor coverage, for power.
+AVOIDABLE_ODDS = 3.0

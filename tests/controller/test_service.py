@@ -49,6 +49,14 @@ def test_refusals_that_no_sleeper_could_help_raise_no_caution():
         assert caution.level < 0
 
 
+def test_refusals_that_trials_seldom_avoid_still_raise_caution():
+    caution = Caution(0.99)
+    caution.avoidable = 0.15  # what trials find under outside interference, where nearly half are avoidable
+    for step in range(100):
+        observe(caution, step % 2)
+    assert caution.level > 0
+
+
 @pytest.mark.parametrize("target", [1, 0.2, 99])
 def test_a_target_that_is_no_share_is_refused(target):
     with pytest.raises(InputError, match=r"service_target must be at least 0\.5 and below 1"):

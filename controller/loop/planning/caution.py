@@ -51,13 +51,10 @@ class Caution:
         self.level = min(max(level, self._least), self._most)
 
     def _due_to_sleep(self, states: list[int]) -> float:
-        """Return the share of a loss that waking every RRH would have avoided.
-
-        A plan's samples are harsher than the real channel: many a user whom they refuse with every RRH on
-        would in fact be served. So that verdict is trusted less, the more RRHs sleep.
-        """
-        asleep = (states.count(ASLEEP) + states.count(WAKING)) / len(states)
-        return self.avoidable + (1.0 - self.avoidable) * asleep if asleep else 0.0
+        """Return the share of a loss that waking every RRH would have avoided."""
+        if {ASLEEP, WAKING}.isdisjoint(states):
+            return 0.0
+        return self.avoidable / (self.avoidable + (1.0 - self.avoidable) / tuning.AVOIDABLE_ODDS)
 
 
 def outage_target(settings: Settings) -> float:
