@@ -185,7 +185,11 @@ def test_no_process_is_left_behind(victim):
     assert demo.returncode == {"Ctrl-C": 130, "controller": 1}.get(victim, -9)
     assert errors == ("greenran: the controller was killed by signal 9\n" if victim == "controller" else "")
     with TraceReader("out/trace.msgpack") as trace:
-        assert next(iter(trace))[0].seq == 0
+        if victim == "real time":  # only the newest report is answered, so even the first may be skipped
+            seqs = [report.seq for report, _ in trace]
+            assert seqs and seqs == sorted(set(seqs))
+        else:
+            assert next(iter(trace))[0].seq == 0
 
 
 @pytest.mark.parametrize(
