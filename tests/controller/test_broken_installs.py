@@ -16,9 +16,8 @@ KERNEL = (
 )
 SOLVE = "import greenran as g; g.solve(g.Network([1]), g.Users([0], 0, 1), [[9]], {})"
 ENDLESS = """
-import signal, cvxpy as cp, numpy as np
+import cvxpy as cp, numpy as np
 from controller.solver.relaxation import reference
-signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts out ignoring it
 reference._MOST_ITERATIONS = 10**9
 x, a = cp.Variable((60, 60), PSD=True), np.random.default_rng(0).normal(size=(60, 60))
 problem = cp.Problem(cp.Minimize(cp.sum(cp.abs(x - a))))
