@@ -38,10 +38,10 @@ def site_keys(file: SiteFile, area: Area, given: dict[str, Any], warnings: list[
     return {"area": {"width_m": size_m[0], "depth_m": size_m[1]}, "rrhs": given | rrhs}
 
 
-def position_doubts(scenario: Scenario) -> list[str]:
+def position_warnings(scenario: Scenario) -> list[str]:
     """Warnings about positions, in a model that has a geometry. What cannot be meant raises InputError."""
     model, area, traffic = scenario.channel.model, scenario.area, scenario.traffic
-    size_m, doubts = np.array([area.width_m, area.depth_m]), []
+    size_m, warnings = np.array([area.width_m, area.depth_m]), []
     rrh_m = np.reshape(scenario.rrhs.positions_m or [], (-1, 2))
     if _degrees_within(rrh_m, _SURELY_DEGREES):
         raise InputError(
@@ -49,10 +49,10 @@ def position_doubts(scenario: Scenario) -> list[str]:
             "give metres, or a table of latitudes and longitudes as rrhs.sites"
         )
     if _degrees_within(rrh_m, _PERHAPS_DEGREES):
-        doubts.append(f"All RRHs lie within {_PERHAPS_DEGREES:g} m. Are their positions in degrees?")
+        warnings.append(f"All RRHs lie within {_PERHAPS_DEGREES:g} m. Are their positions in degrees?")
     where = f"outside the area of {area.width_m:g} by {area.depth_m:g} m"
     if len(outside := np.flatnonzero(~_inside(rrh_m, size_m))):
-        doubts.append(
+        warnings.append(
             f"{len(outside)} of the {len(rrh_m)} RRHs lie {where}, to which the users keep. "
             f"The first is RRH {outside[0]}, at {rrh_m[outside[0]].tolist()}."
         )
@@ -61,10 +61,10 @@ def position_doubts(scenario: Scenario) -> list[str]:
         ("crowds", [crowd.position_m for crowd in traffic.crowds]),
     ):
         if not _inside(np.reshape(points, (-1, 2)), size_m).all():
-            doubts.append(f"A point of traffic.{key} lies {where}, so its users are mirrored back into it.")
+            warnings.append(f"A point of traffic.{key} lies {where}, so its users are mirrored back into it.")
     if np.hypot(*size_m) > (reach_m := ENVIRONMENTS[model].range_m[1]):
-        doubts.append(f"The {model} model holds up to {reach_m:g} m, and is extrapolated across this area.")
-    return doubts
+        warnings.append(f"The {model} model holds up to {reach_m:g} m, and is extrapolated across this area.")
+    return warnings
 
 
 def _inside(position_m: Floats, size_m: Floats) -> Bools:

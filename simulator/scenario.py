@@ -16,15 +16,15 @@ from protocol.errors import InputError
 from simulator.channel import paper, recorded, tr38901
 from simulator.channel.environments import ENVIRONMENTS
 from simulator.demand import Demands
-from simulator.doubts import fronthaul_doubts, snr_doubts
 from simulator.files.arrays import holds_arrays
 from simulator.files.text import read_text
 from simulator.limits import check_limits
 from simulator.load import Load
 from simulator.neighbours import ring_m
-from simulator.placement import position_doubts, site_keys
+from simulator.placement import position_warnings, site_keys
 from simulator.schema import VERSION, Area, Channel, Scenario, SiteFile, Table
 from simulator.site import Site
+from simulator.warnings import fronthaul_warnings, snr_warnings
 
 __all__ = ["SHIPPED", "Scenario", "load_scenario", "scenario_keys", "shipped_text"]
 
@@ -202,9 +202,9 @@ def _complete(values: dict[str, Any]) -> Scenario:
         peak_gain = tr38901.peak_gain(scenario, site)
     else:
         typical_gain, peak_gain = paper.gains(site) if file is None else recorded.recording_gains(file)
-        scenario.warnings.extend(snr_doubts(scenario, site, typical_gain))
+        scenario.warnings.extend(snr_warnings(scenario, site, typical_gain))
     check_limits(scenario, site, load.most_users, peak_gain)
-    scenario.warnings.extend(load.notes + fronthaul_doubts(scenario, demands))
+    scenario.warnings.extend(load.notes + fronthaul_warnings(scenario, demands))
     return scenario
 
 
@@ -222,7 +222,7 @@ def _deployed(values: dict[str, Any], model: str) -> Scenario:
     if scenario.neighbours.load and scenario.neighbours.positions_m is None:
         neighbours = scenario.neighbours.model_copy(update={"positions_m": ring_m(scenario)})
         scenario = scenario.model_copy(update={"neighbours": neighbours})
-    scenario.warnings.extend(warnings + position_doubts(scenario))
+    scenario.warnings.extend(warnings + position_warnings(scenario))
     return scenario
 
 

@@ -42,7 +42,7 @@ def outage(run: Run) -> float:
 
 
 def warnings(run: Run) -> list[str]:
-    """What must be read before the figures: doubts about the input, and service that falls short."""
+    """What must be read before the figures: warnings about the input, and service that falls short."""
     if run.summary and run.summary.warnings:  # the simulator has judged service from its own meter
         return run.summary.warnings
     means = run.timeline.overall()

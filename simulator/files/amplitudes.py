@@ -33,8 +33,8 @@ def refuse_decibels(stored: Variable, values: NDArray) -> None:
     )
 
 
-def real_doubts(name: str, values: Floats) -> Iterator[str]:
-    """Doubts about a channel of real numbers, which may be only its magnitudes or only its phases."""
+def real_warnings(name: str, values: Floats) -> Iterator[str]:
+    """Warnings about a channel of real numbers, which may be only its magnitudes or only its phases."""
     if re.search(r"(?i)(?<!in)(?<!in_)phase|angle", name):
         yield (
             f"{name!r:.60} holds phases, to judge by its name, but is read as amplitudes. Save "
@@ -47,8 +47,8 @@ def real_doubts(name: str, values: Floats) -> Iterator[str]:
         )
 
 
-def delay_doubts(stored: Variable, variables: Mapping[str, Variable | Unreadable]) -> Iterator[str]:
-    """Doubts about an array that may hold each path's coefficient, whose paths would pass for users."""
+def delay_warnings(stored: Variable, variables: Mapping[str, Variable | Unreadable]) -> Iterator[str]:
+    """Warnings about an array that may hold each path's coefficient, whose paths would pass for users."""
     group, _, leaf = stored.name.rpartition(".")
     sizes = Counter(stored.shape)
     delays = (
@@ -74,14 +74,14 @@ def delay_doubts(stored: Variable, variables: Mapping[str, Variable | Unreadable
     )
 
 
-def scale_doubts(name: str, beside: Companions) -> Iterator[str]:
+def scale_warnings(name: str, beside: Companions) -> Iterator[str]:
     for key in SCALES:
         if beside.count(key) and beside.common(key) != 1:
             yield f"The file's {key} is not applied to {name!r:.60}. If it should be, apply it yourself."
 
 
-def zero_doubts(name: str, h: Complexes, snapshots: Ints) -> Iterator[str]:
-    """Doubts about last snapshots (T, F, K, N) of zeros, as in an array that was made too long."""
+def zero_warnings(name: str, h: Complexes, snapshots: Ints) -> Iterator[str]:
+    """Warnings about last snapshots (T, F, K, N) of zeros, as in an array that was made too long."""
     heard = np.flatnonzero(h.any(axis=(1, 2, 3)))
     if len(heard) and heard[-1] < len(h) - 1:
         yield (

@@ -8,7 +8,13 @@ import numpy as np
 
 from protocol.errors import InputError
 from protocol.messages import Complexes, Floats, Ints
-from simulator.files.amplitudes import delay_doubts, real_doubts, refuse_decibels, scale_doubts, zero_doubts
+from simulator.files.amplitudes import (
+    delay_warnings,
+    real_warnings,
+    refuse_decibels,
+    scale_warnings,
+    zero_warnings,
+)
 from simulator.files.arrays import open_arrays
 from simulator.files.axes import KnownSizes, stated_layout
 from simulator.files.choosing import choose_channel
@@ -91,7 +97,7 @@ def read_channels(
             subbands=None if timed else beside.count("frequencies_hz"),
             snapshots=beside.count("time_s"),
         )
-        delays = list(delay_doubts(stored, variables))
+        delays = list(delay_warnings(stored, variables))
         try:
             if axes is None:
                 layout = inferred_layout(stored, known, _is_own_form(path, stored, beside), notes)
@@ -113,8 +119,10 @@ def read_channels(
         if conjugate:
             np.conjugate(h, out=h)
         if not np.iscomplexobj(taken):
-            notes += real_doubts(stored.name, h.real)
-        notes += [*delays, *scale_doubts(stored.name, beside), *zero_doubts(stored.name, h, picked.snapshots)]
+            notes += real_warnings(stored.name, h.real)
+        notes += delays
+        notes += scale_warnings(stored.name, beside)
+        notes += zero_warnings(stored.name, h, picked.snapshots)
 
         if counts is None:
             counts = layout.antennas

@@ -46,7 +46,7 @@ def inferred_layout(stored: Variable, known: KnownSizes, own_form: bool, notes: 
     ]
     fitting = _fitting(candidates, known, stored.is_complex)
     if own_form and fitting and fitting[0] == candidates[0]:
-        notes += _own_order_doubts(stored, fitting[0], known)
+        notes += _own_order_warnings(stored, fitting[0], known)
         return fitting[0]
     if len(fitting) == 1 and len(shape) <= 3:
         if "t" in fitting[0].long_letters and "t" not in allowed and fitting[0].size("t") != known.snapshots:
@@ -140,7 +140,7 @@ def _fitting(candidates: list[Layout], known: KnownSizes, is_complex: bool) -> l
     return list(distinct.values())
 
 
-def _own_order_doubts(stored: Variable, own: Layout, known: KnownSizes) -> Iterator[str]:
+def _own_order_warnings(stored: Variable, own: Layout, known: KnownSizes) -> Iterator[str]:
     """Say so where greenran's own order is taken, and an axis may well mean something else."""
     name = f"{stored.name!r:.60}"
     for letters, axis in _WITH_PARTS.items():

@@ -70,7 +70,7 @@ def read_sites(path: str | Path, sheet: str | int | None = None, decimal: str | 
             position = [metres(east), metres(north)]
         height = found["height"]
         if height is None:
-            notes += _height_doubts(rows, [column for column in columns if column not in found.values()])
+            notes += _height_warnings(rows, [column for column in columns if column not in found.values()])
         height_m = None if height is None else metres(height)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
@@ -175,7 +175,7 @@ def _angle(field: str, hemispheres: str) -> float | None:
     return (parts[0] + parts[1] / 60 + parts[2] / 3600) * (-1 if sign in ("-", hemispheres[1]) else 1)
 
 
-def _height_doubts(rows: list[Row], unused: list[_Column]) -> list[str]:
+def _height_warnings(rows: list[Row], unused: list[_Column]) -> list[str]:
     """A column of numbers under an unknown heading may be the heights."""
     numeric = [
         f"{column.heading!r:.40}"

@@ -13,10 +13,10 @@ from protocol.messages import Floats
 from simulator.files.clocks import DAY_S
 from simulator.files.columns import Column, find_columns, label, untimed_columns
 from simulator.files.decimals import decimal_mark, read_numbers
-from simulator.files.doubts import order_doubts, series_doubts
 from simulator.files.entries import Entry, cell_key, read_entries, refuse_cells_as_days
 from simulator.files.sheets import read_table
 from simulator.files.times import DATE_ORDERS, UNITS_S, Spelling, read_times
+from simulator.files.warnings import order_warnings, series_warnings
 
 MAX_CELL_SLOTS = 10**8  # cells × slots in one sum
 
@@ -116,7 +116,7 @@ def read_traffic(
             time_s = slot_s * np.array(times, np.float64)
 
         entries, lines, time_s = [entries[at] for at in chosen], [lines[at] for at in chosen], time_s[chosen]
-        notes += order_doubts(time_s, lines, [series[at] for at in chosen])
+        notes += order_warnings(time_s, lines, [series[at] for at in chosen])
         load = read_numbers([entry.load for entry in entries], lines, decimal, likely)
         across = bool(table.across) or columns.slots_across
         column = "every column" if across else "+".join(label(table, at) for at in columns.load)
@@ -212,7 +212,7 @@ def _combine(cells: dict[str, dict[float, float]], column: str, notes: list[str]
         for at in np.flatnonzero(np.diff(edges) > 1.5 * slot_s):
             gaps.append(Gap(float(edges[at] + slot_s), float(edges[at + 1]), name))
     named = tuple(name for name in summed if name)
-    notes += series_doubts(time_s - start_s, load, slot_s)
+    notes += series_warnings(time_s - start_s, load, slot_s)
     return LoadSeries(time_s - start_s, load, tuple(sorted(gaps)), slot_s, column, named, notes)
 
 

@@ -9,7 +9,7 @@ from simulator.site import Site, per_rrh
 _LIKELY_SNR_DB = (-20, 90)  # with every antenna at work; a city's is about 40 dB
 
 
-def snr_doubts(scenario: Scenario, site: Site, typical_gain: float) -> list[str]:
+def snr_warnings(scenario: Scenario, site: Site, typical_gain: float) -> list[str]:
     """`typical_gain` is the typical user's power gain, summed over all antennas."""
     snr_db = 10 * math.log10(max(typical_gain * site.max_power_w.mean() / scenario.noise_w, 1e-300))
     if _LIKELY_SNR_DB[0] <= snr_db <= _LIKELY_SNR_DB[1]:
@@ -20,7 +20,7 @@ def snr_doubts(scenario: Scenario, site: Site, typical_gain: float) -> list[str]
     ]
 
 
-def fronthaul_doubts(scenario: Scenario, demands: Demands) -> list[str]:
+def fronthaul_warnings(scenario: Scenario, demands: Demands) -> list[str]:
     link_bps = per_rrh(scenario.fronthaul.rate_bps, scenario.rrhs.count).max()
     stream_bps = min(kind.rate_bps for kind in demands.kinds)
     if stream_bps < link_bps:

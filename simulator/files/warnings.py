@@ -1,4 +1,4 @@
-"""Words what is unlikely about a load series, since the file may then have been misread."""
+"""Warnings about a load series that is unlikely, since its file may have been misread."""
 
 from collections.abc import Iterator, Sequence
 
@@ -10,8 +10,8 @@ from simulator.files.clocks import DAY_S
 _SPIKE = 50  # times the 90th percentile; real cells' bursts reach about 10, and a counter's overflow millions
 
 
-def series_doubts(time_s: Floats, load: Floats, slot_s: float) -> Iterator[str]:
-    """Doubts about the summed series, whose times ascend from 0."""
+def series_warnings(time_s: Floats, load: Floats, slot_s: float) -> Iterator[str]:
+    """Warnings about the summed series, whose times ascend from 0."""
     if slot_s >= DAY_S:
         yield f"The load's slots last {span(slot_s)}, so it has no day and night; check its times."
     elif slot_s < 1:
@@ -32,8 +32,8 @@ def series_doubts(time_s: Floats, load: Floats, slot_s: float) -> Iterator[str]:
         yield "The load only ever rises, as a running total does. If it is one, export its differences."
 
 
-def order_doubts(time_s: Floats, lines: Sequence[int], cells: Sequence[str]) -> Iterator[str]:
-    """Doubts about rows that run neither oldest first nor newest first, as after a misread date."""
+def order_warnings(time_s: Floats, lines: Sequence[int], cells: Sequence[str]) -> Iterator[str]:
+    """Warnings about rows that run neither oldest first nor newest first, as after a misread date."""
     last: dict[str, float] = {}
     forwards: list[int] = []
     backwards: list[int] = []
