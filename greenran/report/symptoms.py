@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from greenran.report.service import SINR_TOLERANCE_DB
 from protocol.messages import Bools, Command, Floats, Refusal, Report, RrhState, by_subband
 from protocol.quantities import admitted_users
 
@@ -56,7 +57,8 @@ class SymptomMeter:
         if report.time_s < self._due_s or isinstance(answer, Refusal):
             return
         earlier, self._earlier, self._due_s = self._earlier, None, report.time_s + _REST_S
-        unserved = ~admitted_users(report, answer) | (report.users.measured_sinr_db < report.users.sinr_db)
+        below_target = report.users.measured_sinr_db < report.users.sinr_db - SINR_TOLERANCE_DB
+        unserved = ~admitted_users(report, answer) | below_target
         if not unserved.any():
             return
         if earlier is not None:

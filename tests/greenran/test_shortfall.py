@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import greenran
@@ -10,9 +11,11 @@ from controller.settings import Settings
 from greenran.report import findings
 from greenran.report.reading import Follower
 from greenran.report.shortfall import Control, Service, shortfall
-from greenran.report.symptoms import Symptoms
+from greenran.report.symptoms import SymptomMeter, Symptoms
 from greenran.run.closed_loop import close_loop, own_step, scenario_with
+from protocol.messages import Command
 from simulator.simulation import Simulation
+from tests.controller.reports import report
 
 EIGHT_USERS = {"duration_s": 0.2, "traffic.peak_users": 0, "traffic.resident_groups": list(range(8))}
 CROWD = {
@@ -105,3 +108,12 @@ def test_service_that_is_as_low_as_was_asked_for_is_no_fault(served, cause):
 def test_a_target_that_was_missed_is_not_the_cause():
     control = Control.of({"method": "auto", "service_target": 0.99}, realtime=False)
     assert "too few RRHs" in shortfall(Service(0.955, 0.955, 0.0, 0.0), 0.99, control)
+
+
+@pytest.mark.parametrize(("measured_db", "out_of_reach"), [(3 - 1e-5, 1.0), (2.9, 1 / 3)])
+def test_users_who_miss_their_target_only_by_rounding_do_not_hide_the_cause(measured_db, out_of_reach):
+    """Two strong users are admitted with a target of 3 dB, and a weak one is refused."""
+    message = report(0, np.diag([100, 100, 0.1]), measured_sinr_db=[measured_db, measured_db, np.nan])
+    meter = SymptomMeter()
+    meter(message, Command("net", 0, 0.0, np.ones(3, bool), [0, 1], [0, 1], np.eye(2, 3), 1.0, "ok"))
+    assert meter.symptoms().out_of_reach == out_of_reach
