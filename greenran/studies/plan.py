@@ -17,6 +17,9 @@ from simulator.scenario import Scenario, load_scenario
 
 MAX_RUNS = 100_000
 
+# The settings that only one method reads, and that method.
+_SOLE_READER = {"service_target": "auto", "users_per_rrh": "threshold", "min_active_rrhs": "threshold"}
+
 
 @dataclass(frozen=True)
 class Run:
@@ -26,7 +29,8 @@ class Run:
     scenario: Scenario
     method: str
     seed: int
-    name: str  # a digest of everything that the result depends on
+    name: str  # a digest of everything that it was asked to run with
+    work: str  # the same for runs that differ only in settings which their method does not read
 
 
 @dataclass(frozen=True)
@@ -70,11 +74,14 @@ def plan_study(
         methods = list(dict.fromkeys(methods or ("all-on", settings_for(loaded).method)))
         point, content = tuple(map(spell, values)), _content(loaded)
         for method in methods:
-            inputs = _digest([version("greenran"), REVISION, content, asdict(settings_for(loaded, method))])
+            settings = asdict(settings_for(loaded, method))
+            inputs = _digest([version("greenran"), REVISION, content, settings])
             if inputs in points:
                 raise InputError(f"--vary gives the same scenario twice: {points[inputs]} and {point}")
             points[inputs] = point
-            runs += [Run(point, loaded, method, seed, f"{inputs}-{seed}") for seed in seeds]
+            read = {key: value for key, value in settings.items() if _SOLE_READER.get(key, method) == method}
+            work = _digest([content, read])
+            runs += [Run(point, loaded, method, seed, f"{inputs}-{seed}", f"{work}-{seed}") for seed in seeds]
     return Study(scenario, fixed, varied, methods, seeds, runs)
 
 

@@ -1,9 +1,10 @@
 """Does the runs that a study's folder lacks, and shows how far it has come."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pkgutil import resolve_name
 from typing import Any
 
@@ -90,16 +91,15 @@ def run_study(study: Study, store: Store, workers: Workers, afresh: bool) -> Res
     if results.metrics:
         _say(f"{len(results.metrics)} of {len(study.runs)} runs are already in {store.folder}.")
     policies = {} if workers.here else _notebook_policies(study)
-    outcomes, started = workers.run(_simulate, [(run, policies.get(run.method)) for run in pending]), False
+    outcomes, started = _outcomes(pending, policies, workers), False
     try:
         with closing(outcomes), _progress(len(results.metrics), len(study.runs)) as advance:
-            for index, outcome in outcomes:
+            for run, outcome in outcomes:
                 if not started:  # only now is it certain that there is something to replace the old with
                     if afresh:
                         store.clear()
                     store.describe({})
                     started = True
-                run = pending[index]
                 if isinstance(outcome, Exception):
                     results.failures[run.name] = printable(str(outcome), 500)
                     advance(f"{study.describe(run)} failed: {results.failures[run.name]}", True)
@@ -115,6 +115,22 @@ def run_study(study: Study, store: Store, workers: Workers, afresh: bool) -> Res
         raise
     store.describe(results.failures)
     return results
+
+
+def _outcomes(
+    runs: list[Run], policies: dict[str, bytes], workers: Workers
+) -> Generator[tuple[Run, dict[str, Any] | Exception], None, None]:
+    """Each run's summary or error, as it finishes. Runs that are the same work share one simulation."""
+    by_work = defaultdict(list)
+    for run in runs:
+        by_work[run.work].append(run)
+    groups = list(by_work.values())
+    tasks = [(group[0], policies.get(group[0].method)) for group in groups]
+    with closing(workers.run(_simulate, tasks)) as outcomes:
+        for index, outcome in outcomes:
+            for run in groups[index]:
+                settings = asdict(settings_for(run.scenario, run.method))
+                yield run, outcome if isinstance(outcome, Exception) else outcome | {"settings": settings}
 
 
 def _notebook_policies(study: Study) -> dict[str, bytes]:

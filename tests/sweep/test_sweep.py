@@ -185,6 +185,28 @@ def test_a_folder_is_extended_but_never_mixed(sweep, tmp_path):
     assert "not part of a study" in sweep(*other)[1]
 
 
+@pytest.mark.parametrize(
+    ("key", "values", "reader"),
+    [
+        ("service_target", (0.5, 0.9999), "auto"),
+        ("users_per_rrh", (0.5, 8), "threshold"),
+        ("min_active_rrhs", (0, 12), "threshold"),
+    ],
+)
+def test_a_method_runs_once_for_all_values_of_a_setting_that_it_ignores(sweep, tmp_path, key, values, reader):
+    methods, varied = ["all-on", "threshold", "auto"], f"{key}={values[0]},{values[1]}"
+    study = [*SHORT, "--vary", varied, "--method", ",".join(methods), "--seeds", 1]
+    code, _, done = sweep(*study)
+    assert code == 0 and sorted(method for method, _ in done) == sorted([*methods, reader])
+    for run in plan_study("day", FIXED, {f"controller.{key}": values}, methods, range(1)).runs:
+        stored = json.loads((tmp_path / "study" / "runs" / f"{run.name}.json").read_text())
+        alone = run_in_process(run.scenario, run.method, run.seed)
+        for summary in (stored, alone):
+            summary["metrics"] = {k: v for k, v in summary["metrics"].items() if not k.startswith("latency_")}
+        assert stored == alone
+    assert sweep(*study)[::2] == (0, [])
+
+
 def test_an_edited_file_makes_other_runs_and_a_moved_one_does_not(tmp_path):
     def name(file, load):
         (tmp_path / file).write_text(f"hour,load\n0,1\n24,{load}\n")
