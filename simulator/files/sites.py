@@ -8,7 +8,7 @@ import numpy as np
 
 from protocol.errors import InputError
 from protocol.messages import Floats
-from simulator.files.decimals import decimal_mark, is_missing, read_numbers
+from simulator.files.decimals import is_missing, read_numbers
 from simulator.files.rows import Row, is_value
 from simulator.files.sheets import read_table
 from simulator.files.table import Table
@@ -56,8 +56,7 @@ def read_sites(path: str | Path, sheet: str | int | None = None, decimal: str | 
     try:
         columns, rows = _columns(table), _rows(table, notes)
         found = {role: _find(columns, role) for role in _HEADINGS}
-        likely = decimal_mark(field for row in rows for field in row.fields)
-        likely = likely or ("." if table.separator == "," else None)
+        likely = table.likely_decimal_mark(rows)
 
         def metres(column: _Column) -> Floats:
             values = read_numbers(_fields(rows, column), [row.line for row in rows], decimal, likely)

@@ -4,10 +4,10 @@ import csv
 import itertools
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from protocol.errors import InputError
-from simulator.files.decimals import is_missing
+from simulator.files.decimals import decimal_mark, is_missing
 from simulator.files.header import find_header
 from simulator.files.rows import Row, is_time, is_value
 
@@ -59,6 +59,11 @@ class Table:
             if (count := count + 1) > MAX_ROWS:
                 raise InputError(f"it has over {MAX_ROWS:,} rows, the limit")
             yield row
+
+    def likely_decimal_mark(self, rows: Iterable[Row]) -> str | None:
+        """The mark that these rows show, or else a point if commas part the fields."""
+        shown = decimal_mark(field for row in rows for field in row.fields)
+        return shown or ("." if self.separator == "," else None)
 
     def _find_separator(self) -> str:
         lines = list(itertools.islice(filter(str.strip, self._lines()), _SAMPLE_ROWS))

@@ -12,7 +12,7 @@ from protocol.errors import InputError
 from protocol.messages import Floats
 from simulator.files.clocks import DAY_S
 from simulator.files.columns import Column, find_columns, label, untimed_columns
-from simulator.files.decimals import decimal_mark, read_numbers
+from simulator.files.decimals import read_numbers
 from simulator.files.entries import Entry, cell_key, read_entries, refuse_cells_as_days
 from simulator.files.sheets import read_table
 from simulator.files.times import DATE_ORDERS, UNITS_S, Spelling, read_times
@@ -101,8 +101,7 @@ def read_traffic(
             columns = untimed_columns(table, load_column, cell_column, slot_s)
         entries = read_entries(table, columns, timed=slot_s is None)
         chosen = _choose(entries, cell)
-        likely = decimal_mark(field for row in table.sample for field in row.fields)
-        likely = likely or ("." if table.separator == "," else None)
+        likely = table.likely_decimal_mark(table.sample)
 
         # Times are read from every row, since any cell's dates may show their order.
         times, lines = [entry.time for entry in entries], [entry.line for entry in entries]
