@@ -35,9 +35,8 @@ class Population:
             self._model = Recorded(scenario, site, self.grid)
             tones = self._model.tones
         else:
-            self._model = (Tr38901 if scenario.channel.has_geometry else Paper)(
-                scenario, site, self.grid, seed
-            )
+            model = Tr38901 if scenario.channel.has_geometry else Paper
+            self._model = model(scenario, site, self.grid, seed)
         self._neighbours = Neighbours(scenario, site, self.grid, seed) if scenario.neighbours.load else None
         self._thermal_w = scenario.noise_w
         self.subband = np.arange(tones) * scenario.channel.subbands // tones

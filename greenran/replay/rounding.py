@@ -65,9 +65,8 @@ class Rounding:
         doubted, self._doubted = self._doubted, None
         if doubted is None or find_difference(recorded, replayed):
             return True
-        return _drift(recorded, replayed) > max(self._most_drift, _LAST_DIGITS) or self._is_sensitive(
-            doubted, 1
-        )
+        drifts_further = _drift(recorded, replayed) > max(self._most_drift, _LAST_DIGITS)
+        return drifts_further or self._is_sensitive(doubted, 1)
 
     def _is_sensitive(self, replayed: Answer, draws: int) -> bool:
         """Whether some nudge moves the answers as the recorded ones have moved."""

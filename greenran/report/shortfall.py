@@ -41,8 +41,8 @@ class Control(NamedTuple):
     def of(cls, settings: Mapping[str, Any], realtime: bool) -> "Control":
         """From settings as a trace or a summary holds them."""
         method, target = settings.get("method"), settings.get("service_target")
-        aims = method == "auto" and isinstance(target, float)
-        return cls(realtime, method in METHODS, settings["service_target"] if aims else 1.0)
+        aim = target if method == "auto" and isinstance(target, float) else 1.0
+        return cls(realtime, method in METHODS, aim)
 
 
 _UNKNOWN_CONTROL = Control()

@@ -1,1 +1,1 @@
-"""One closed-loop run with no socket, and `greenran.simulate`, which offers it to scripts."""
+"""Scenarios for scripts: a closed loop with no socket for `simulate`, and single drops for `draw`."""

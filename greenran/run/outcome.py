@@ -41,10 +41,8 @@ class Outcome:
 
     def summary(self, all_on: dict[str, Any] | None = None) -> dict[str, Any]:
         """What summary.json holds. `all_on` is the summary of the run to compare with."""
-        scenario, settings = (
-            self.scenario,
-            None if self.settings is None else dataclasses.asdict(self.settings),
-        )
+        scenario = self.scenario
+        settings = None if self.settings is None else dataclasses.asdict(self.settings)
         all_on_served = all_on["metrics"]["served_share"] if all_on else math.nan
         short = shortfall(self._service(), all_on_served, Control.of(settings or {}, self.realtime))
         warnings = scenario.warnings + ([short] if short else [])

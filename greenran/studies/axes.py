@@ -83,11 +83,8 @@ class KeyAxis:
         self.numeric = all(type(value) in (int, float) for value in values)
         self.values = sorted(values) if self.numeric else list(values)
         suffix = next((suffix for suffix in _UNITS if key.endswith(suffix)), "")
-        self.words, self.unit = (
-            _WORDS.get(key) or _spell_out(key.removesuffix(suffix)),
-            _UNITS.get(suffix, ""),
-        )
-        self.factor = 1.0
+        self.words = _WORDS.get(key) or _spell_out(key.removesuffix(suffix))
+        self.unit, self.factor = _UNITS.get(suffix, ""), 1.0
         if self.numeric and key in _SHARES:
             self.unit, self.factor = "%", 100.0
         elif self.numeric and self.unit in _TAKE_PREFIXES:

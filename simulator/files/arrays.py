@@ -56,8 +56,10 @@ def open_arrays(path: Path) -> Iterator[dict[str, Variable | Unreadable]]:
 
 def holds_arrays(path: Path) -> bool:
     """Whether a file is meant as arrays, be it in a format that is read or in one that must be converted."""
-    if path.suffix.lower() in (*_SUFFIXES, ".toml"):
-        return path.suffix.lower() != ".toml"
+    if path.suffix.lower() == ".toml":
+        return False
+    if path.suffix.lower() in _SUFFIXES:
+        return True
     with open_input(path) as file:
         start = _start(file)
     return bool(_format(start) or foreign_format(path, start))

@@ -24,9 +24,8 @@ class Header(NamedTuple):
 
 def find_header(rows: Sequence[Row], timed: bool) -> Header:
     """Find the header among a table's first rows. One that is not `timed` may be a single column."""
-    least = (
-        2 if timed or 2 * sum(row.values >= 2 for row in rows) >= sum(row.values > 0 for row in rows) else 1
-    )
+    mostly_wide = 2 * sum(row.values >= 2 for row in rows) >= sum(row.values > 0 for row in rows)
+    least = 2 if timed or mostly_wide else 1  # values in a row of data
     data = (at for at, row in enumerate(rows) if row.values >= least and not _is_period(rows[at:]))
     if (first := next(data, None)) is None:
         raise InputError(

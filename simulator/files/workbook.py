@@ -63,9 +63,8 @@ def _field(value: object, digits: int) -> str:
     """A cell as text, with `digits` decimals of a second in a time: 0 or 3."""
     if isinstance(value, timedelta):
         minutes, seconds = divmod(round(value.total_seconds(), digits), 60)
-        return f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:" + format(
-            seconds, "06.3f" if digits else "02.0f"
-        )
+        seconds_text = f"{seconds:06.3f}" if digits else f"{seconds:02.0f}"
+        return f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds_text}"
     if isinstance(value, datetime):
         rounded = value + timedelta(seconds=0.5 * 10**-digits)
         return rounded.isoformat(" ", "milliseconds" if digits else "seconds")
