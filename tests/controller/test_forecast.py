@@ -55,6 +55,11 @@ def test_prediction_removes_nine_tenths_of_ageing(rays):
     assert errors(fading(0, rays), True)[0] < 0.1 * errors(fading(0, rays), False)[0]
 
 
+def test_taps_stay_stable_on_noiseless_walkers_beside_a_fast_user():
+    walking = fading(1, rays=1)
+    assert errors(lambda time_s: np.vstack([walking(time_s)[:2], walking(4 * time_s)[2:]]), True)[0] < 0.01
+
+
 @pytest.mark.parametrize("prediction", [True, False])
 def test_the_claimed_error_is_within_a_factor_of_two_of_the_true_one(prediction):
     true, claimed = errors(fading(0, 32), prediction, noise=0.003)

@@ -18,7 +18,6 @@ from controller.solver.linalg.lanes import (
     Lanes,
     below,
     filled,
-    fused,
     lane,
     least,
     load,
@@ -46,6 +45,8 @@ _FASTER, _MOST_FASTER, _MISSES = 2.0, 10.0, 0.01
 _SLOWER = _FASTER ** (-_MISSES / (1 - _MISSES))
 
 _TABLE_STEP, _TABLE_END, _TAPER = 1 / 32, 64.0, 20.0
+# The table errs by up to 1e-6. With less noise than this, a matrix of its values need not be definite.
+LEAST_NOISE = 1e-5
 
 
 def _tabulate() -> Floats:
@@ -57,19 +58,7 @@ def _tabulate() -> Floats:
     return np.stack([y[1:-1], (y[2:] - y[:-2]) / 2, (y[2:] + y[:-2]) / 2 - y[1:-1]], axis=1)
 
 
-def _series_term(power: int) -> float:
-    """Return the coefficient of x² to this power in that function's series."""
-    factorial = math.factorial
-    parts = (
-        4**n * factorial(n) ** 2 * _TAPER ** (2 * (power - n)) * factorial(power - n)
-        for n in range(power + 1)
-    )
-    return (-1) ** power * math.fsum(1 / part for part in parts)
-
-
 _TABLE = _tabulate()
-# Up to this angle the series does as well, and in all lanes at once, where the table serves one at a time.
-_NEAR, _SERIES = 9.0, tuple(_series_term(power) for power in reversed(range(20)))
 
 
 @inline
@@ -84,11 +73,6 @@ def jakes(angle: float) -> float:
 @leaf
 def correlation(angles: Lanes, work: Record) -> Lanes:
     """Return `jakes` in each lane."""
-    square, value = angles * angles, filled(0.0)
-    if summed(below(square, _NEAR**2, 1.0, 0.0)) == WIDTH:
-        for coefficient in _SERIES:
-            value = fused(value, square, filled(coefficient))
-        return value
     store(work.square, (0, 0, 0, 0), angles)
     for seat in range(WIDTH):
         work.square[0, 0, 0, seat] = jakes(work.square[0, 0, 0, seat])

@@ -4,7 +4,7 @@ It starts from Jakes' correlation and then assumes no model. Its taps are comple
 a strong path: in line of sight, or on a few ray-traced paths, they miss a half to a quarter as much power.
 """
 
-from controller.loop.forecast.doppler import correlation
+from controller.loop.forecast.doppler import LEAST_NOISE, correlation
 from controller.loop.forecast.state import (
     ORDER,
     PAIRS,
@@ -83,7 +83,8 @@ def _factorise(link: Record, entries: float, user: Record, work: Record) -> None
     own = load(link.moments, (0, 0, 0))
     doubt = most(get(user.flattery), 1.0)  # taps that flatter themselves have been fitted to noise
     model = most(get(link.recent_power), 1e-290) * (_MODEL_SAMPLES * entries) * doubt * doubt
-    store(work.vector, (0, 0), model * (1.0 + get(link.noise)) + own * get(user.turned) * _DAMPING)
+    noise = most(get(link.noise), LEAST_NOISE)
+    store(work.vector, (0, 0), model * (1.0 + noise) + own * get(user.turned) * _DAMPING)
     for lag in range(1, SPAN):
         store(
             work.vector,

@@ -5,20 +5,19 @@ R w = r, and a share 1 − rᵀw of its power is missed. `calibration` steers η
 Where the link has taps, they first carry its samples on by whole steps, and this bridges only what is left.
 """
 
-from controller.loop.forecast.doppler import correlation
+from controller.loop.forecast.doppler import LEAST_NOISE, correlation
 from controller.loop.forecast.state import ORDER, Block, Record, Room, get, get_pair, put, put_pair
 from controller.solver.linalg.jit import leaf
 from controller.solver.linalg.lanes import Lanes, below, filled, least, load, most, root, store, summed
 
 _FURTHEST = 4  # steps that the taps are trusted for
 _OVERREACH = 0.03  # of a step: this much beyond the last is extrapolated
-_LEAST_NOISE = 1e-5  # the table of J0 is no more exact
 
 
 @leaf
 def factorise(link: Record, doppler: Lanes, work: Record) -> None:
     """Factor R for the link's samples. An empty slot is given so much noise that it gets no weight."""
-    floor = most(get(link.stated_error) / (get(link.recent_power) + 1e-290), _LEAST_NOISE)
+    floor = most(get(link.stated_error) / (get(link.recent_power) + 1e-290), LEAST_NOISE)
     noise = least(most(get(link.noise), floor), 1e3)
     put(link.noise, noise)
     put(link.doppler, doppler)
@@ -33,7 +32,7 @@ def factorise(link: Record, doppler: Lanes, work: Record) -> None:
             if j < i:
                 store(link.factor, (i, j, 0), value * load(link.factor, (j, j, 0)))
             else:
-                store(link.factor, (i, i, 0), 1.0 / root(most(value, 0.1 * _LEAST_NOISE)))
+                store(link.factor, (i, i, 0), 1.0 / root(most(value, 0.1 * LEAST_NOISE)))
 
 
 @leaf
