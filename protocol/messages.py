@@ -96,6 +96,12 @@ class Report:
     meter: dict[str, Any] | None = None  # the sender's running totals, for display only
     bandwidth_hz: float | None = None  # given wherever a rate or a fronthaul limit is
 
+    @property
+    def aged(self) -> bool:
+        """Whether the channel on air is a later one than the report's."""
+        ages = self.rrhs.csi_age_s, self.users.csi_age_s
+        return bool(self.apply_delay_s) or any(each is not None and each.any() for each in ages)
+
     def beams_shape(self, groups: int) -> tuple[int, ...]:
         """The shape of the beams that answer this report."""
         return (*self.channel.shape[:-2], groups, self.channel.shape[-1])

@@ -29,8 +29,7 @@ def find_fault(report: Report, command: Command) -> str | None:
         return "power_on or beams has the wrong shape"
     serving = quantities.serving_sets(report, command)
     fault = _power_fault(report, command, serving) or _fronthaul_fault(report, command, serving)
-    aged = rrhs.csi_age_s.any() or (users.csi_age_s is not None and users.csi_age_s.any())
-    if fault or report.apply_delay_s or aged:
+    if fault or report.aged:
         return fault
     return _sinr_fault(report, command, rows)
 

@@ -8,6 +8,7 @@ Each link, a user and an RRH, keeps its last few samples with the times at which
     wiener.py        predicts from samples at any times, by Jakes' correlation at that speed
     taps.py          where samples come evenly, learns the link's own predictor, which assumes no model
     calibration.py   keeps the errors that those two claim honest
+    state.py         what is remembered, with a SIMD lane for each user; lane_table.py gives out the lanes
     advance.py       the compiled call that does all this for one report
 
 A forecast depends on the reports alone.

@@ -11,19 +11,19 @@ import math
 
 import numpy as np
 
-from controller.loop.forecast.state import DOPPLERS, SPAN, Block, Record, Room, get, get_pair
-from controller.solver.linalg.jit import inline, leaf
-from controller.solver.linalg.lanes import (
-    WIDTH,
-    Lanes,
-    below,
-    filled,
-    lane,
-    least,
-    load,
-    store,
-    summed,
+from controller.loop.forecast.state import (
+    DOPPLERS,
+    SPAN,
+    Block,
+    Record,
+    Workspace,
+    distance,
+    energy,
+    entries,
+    get,
 )
+from controller.solver.linalg.jit import inline, leaf
+from controller.solver.linalg.lanes import WIDTH, Lanes, below, filled, lane, least, summed
 from protocol.messages import Floats
 
 WALKING = 2 * math.pi * 10.0  # rad/s: 3 km/h at 3.5 GHz, which is assumed until there are samples
@@ -36,12 +36,12 @@ _KEPT = 0.93  # of the sums, at each measurement
 _NOISE_SHARE = 0.9  # of a misfit that noise would explain. The rest breaks a tie in favour of motion.
 _RESOLVED = 3.9  # ω times the gap between samples: faster fading than this looks no different
 _MOST_NOISE = 0.2  # of the power: more is put down to motion
-_CONFORMITY, _USUAL_STEP = 0.03, 0.02  # a tie goes to the speed that is usual, which follows at this pace
+_CONFORMITY, _PRIOR_STEP = 0.03, 0.02  # a tie goes to the speed that is usual, which follows at this pace
 
 # From these radians between samples, a user may be faster than they show, and a newcomer is taken to be as
 # much faster as is usual. A miss makes it faster and any other measurement slower, to rest at so many.
 _MAYBE_FASTER, _LIKELY_FASTER = 1.45, 1.7
-_FASTER, _MOST_FASTER, _MISSES = 2.0, 10.0, 0.01
+_FASTER, _MOST_ALIASING, _MISSES = 2.0, 10.0, 0.01
 _SLOWER = _FASTER ** (-_MISSES / (1 - _MISSES))
 
 _TABLE_STEP, _TABLE_END, _TAPER = 1 / 32, 64.0, 20.0
@@ -71,102 +71,95 @@ def jakes(angle: float) -> float:
 
 
 @leaf
-def correlation(angles: Lanes, work: Record) -> Lanes:
+def correlation(angles: Lanes, scratch: Record) -> Lanes:
     """Return `jakes` in each lane."""
-    store(work.square, (0, 0, 0, 0), angles)
-    for seat in range(WIDTH):
-        work.square[0, 0, 0, seat] = jakes(work.square[0, 0, 0, seat])
-    return load(work.square, (0, 0, 0, 0))
+    values = scratch.square[0, 0, 0]
+    for k in range(WIDTH):
+        values[k] = jakes(lane(angles, k))
+    return get(values)
 
 
 @leaf
-def _difference(block: Block, room: Room, lag: int) -> tuple[Lanes, Lanes]:
+def _difference(block: Block, space: Workspace, lag: int) -> tuple[Lanes, Lanes]:
     """Return D between the newest samples and those `lag` before, and their τ. Both are NaN where none is.
 
     Links count alike unless they are noisy. Those whose samples are further apart than the rest are left out.
     """
-    shortest = filled(math.inf)
+    shortest, newest, older = filled(math.inf), block.history[0], block.history[lag]
     for link in block.links:
-        apart_s = load(link.time_s, (0, 0)) - load(link.time_s, (lag, 0))
-        shortest = below(
-            0.5, get(link.fresh) * load(link.count, (lag, 0)), least(apart_s, shortest), shortest
-        )
+        apart_s = get(link.time_s[0]) - get(link.time_s[lag])
+        shortest = below(0.5, get(link.fresh) * get(link.count[lag]), least(apart_s, shortest), shortest)
     moved = whole = lag_s = filled(0.0)
     for rrh, link in enumerate(block.links):
-        apart_s = load(link.time_s, (0, 0)) - load(link.time_s, (lag, 0))
-        counts = below(0.5, get(link.fresh) * load(link.count, (lag, 0)), 1.0, 0.0)
+        apart_s, link_entries = get(link.time_s[0]) - get(link.time_s[lag]), entries(space, rrh)
+        counts = below(0.5, get(link.fresh) * get(link.count[lag]), 1.0, 0.0)
         counts = below(apart_s, 1.3 * shortest, counts, 0.0)
-        distance = power = filled(0.0)
-        for e in range(room.edges[rrh], room.edges[rrh + 1] if summed(counts) else 0):
-            (a, b), (c, d) = get_pair(block.history[0], e), get_pair(block.history[lag], e)
-            distance += (a - c) * (a - c) + (b - d) * (b - d)
-            power += a * a + b * b + c * c + d * d
-        weight = counts / (get(link.mean_power) + 10.0 * get(link.stated_error) + 1e-290)
-        moved, whole, lag_s = (
-            moved + weight * distance,
-            whole + weight * power,
-            lag_s + weight * power * apart_s,
-        )
+        if summed(counts):
+            weight = counts / (get(link.mean_power) + 10.0 * get(link.stated_error) + 1e-290)
+            power = weight * (energy(newest, link_entries) + energy(older, link_entries))
+            moved += weight * distance(newest, older, link_entries)
+            whole, lag_s = whole + power, lag_s + power * apart_s
     return moved / whole, lag_s / whole
 
 
 @leaf
-def _best(user: Record, seat: int, usual: float, gap_s: float) -> float:
+def _best(user: Record, k: int, prior: float, gap_s: float) -> float:
     """Return the speed that fits a user's sums best."""
-    best, least_misfit, log_usual, weight = usual, math.inf, math.log(usual), user.lag_weight[seat]
+    best, least_misfit, log_prior, weight = prior, math.inf, math.log(prior), user.lag_weight[k]
     for at in range(DOPPLERS):
-        total = user.misfit[at, seat]
+        total = user.misfit[at, k]
         noise = min(_NOISE_SHARE * max(total, 0.0) / weight, _MOST_NOISE)
-        misfit = user.squared_misfit[at, seat] - noise * (2.0 * total - noise * weight)
-        misfit *= 1.0 + _CONFORMITY * (_LOG_CANDIDATES[at] - log_usual) ** 2
+        misfit = user.squared_misfit[at, k] - noise * (2.0 * total - noise * weight)
+        misfit *= 1.0 + _CONFORMITY * (_LOG_CANDIDATES[at] - log_prior) ** 2
         if misfit < least_misfit and (at == 0 or _CANDIDATES[at] * gap_s < _RESOLVED):
             best, least_misfit = _CAUTION * _CANDIDATES[at], misfit
     return best
 
 
 @leaf
-def measure(block: Block, room: Room, sounded: Lanes, usual: Record) -> None:
+def measure(block: Block, space: Workspace, sounded: Lanes) -> None:
     """Bring the speed of the users who were `sounded` up to date with their newest samples."""
-    user, due = block.user, room.work.vector[0]
-    for seat in range(WIDTH):
-        samples = int(user.samples[seat])
-        due[seat] = lane(sounded, seat) * (samples < _YOUNG or samples % _EVERY == 0)
-    if not summed(load(due, (0,))):
+    user, prior, due = block.user, space.prior, space.scratch.vector[0]
+    for k in range(WIDTH):
+        samples = int(user.samples[k])
+        due[k] = lane(sounded, k) * (samples < _YOUNG or samples % _EVERY == 0)
+    if not summed(get(due)):
         return
     gaps_s = filled(0.0)
     for lag in _LAGS:
-        differences, lags_s = _difference(block, room, lag)
+        differences, lags_s = _difference(block, space, lag)
         gaps_s = lags_s if lag == 1 else gaps_s
-        for seat in range(WIDTH):
-            difference, lag_s, kept = lane(differences, seat), lane(lags_s, seat), _KEPT if lag == 1 else 1.0
-            if due[seat] and difference >= 0.0:
-                user.lag_weight[seat] = kept * user.lag_weight[seat] + 1.0 / lag
+        for k in range(WIDTH):
+            difference, lag_s, kept = lane(differences, k), lane(lags_s, k), _KEPT if lag == 1 else 1.0
+            if due[k] and difference >= 0.0:
+                user.lag_weight[k] = kept * user.lag_weight[k] + 1.0 / lag
                 for at in range(DOPPLERS):
                     misfit = difference - 1.0 + jakes(_CANDIDATES[at] * lag_s)
-                    user.misfit[at, seat] = kept * user.misfit[at, seat] + misfit / lag
-                    user.squared_misfit[at, seat] = kept * user.squared_misfit[at, seat] + misfit**2 / lag
-    for seat in range(WIDTH):
-        if due[seat] and lane(gaps_s, seat) > 0.0:
-            shown = _best(user, seat, usual.doppler, lane(gaps_s, seat))
-            user.shown_doppler[seat], user.radians[seat] = shown, shown * lane(gaps_s, seat)
-            usual.measured += 1.0
-            usual.doppler *= (shown / usual.doppler) ** max(1.0 / usual.measured, _USUAL_STEP)
+                    user.misfit[at, k] = kept * user.misfit[at, k] + misfit / lag
+                    user.squared_misfit[at, k] = kept * user.squared_misfit[at, k] + misfit**2 / lag
+    for k in range(WIDTH):
+        if due[k] and lane(gaps_s, k) > 0.0:
+            shown = _best(user, k, prior.doppler, lane(gaps_s, k))
+            user.shown_doppler[k], user.radians[k] = shown, shown * lane(gaps_s, k)
+            prior.measured += 1.0
+            prior.doppler *= (shown / prior.doppler) ** max(1.0 / prior.measured, _PRIOR_STEP)
 
 
 @leaf
-def correct(block: Block, excess_db: Floats, usual: Record) -> None:
+def correct(block: Block, excess_db: Floats, prior: Record) -> None:
     """Set each user's speed from what its samples show, and from its SINR over its target, (K,) or empty."""
     user = block.user
-    for seat, row in enumerate(block.rows):
-        faster, radians = user.faster[seat], user.radians[seat]
+    for k, row in enumerate(block.rows):
+        aliasing, radians = user.aliasing[k], user.radians[k]
         if row >= 0 and len(excess_db) and radians > _MAYBE_FASTER:
-            if not faster:
-                faster = usual.faster if radians > _LIKELY_FASTER else 1.0
+            if not aliasing:
+                aliasing = prior.aliasing if radians > _LIKELY_FASTER else 1.0
             if not math.isnan(excess_db[row]):
-                faster = min(max(faster * (_FASTER if excess_db[row] < 0.0 else _SLOWER), 1.0), _MOST_FASTER)
-                usual.faster += _USUAL_STEP * (faster - usual.faster) * (radians > _LIKELY_FASTER)
-        elif faster:
-            faster = max(faster * _SLOWER, 1.0)
-        user.faster[seat] = faster
-        if user.shown_doppler[seat]:
-            user.doppler[seat] = user.shown_doppler[seat] * max(faster, 1.0)
+                aliasing *= _FASTER if excess_db[row] < 0.0 else _SLOWER
+                aliasing = min(max(aliasing, 1.0), _MOST_ALIASING)
+                prior.aliasing += _PRIOR_STEP * (aliasing - prior.aliasing) * (radians > _LIKELY_FASTER)
+        elif aliasing:
+            aliasing = max(aliasing * _SLOWER, 1.0)
+        user.aliasing[k] = aliasing
+        if user.shown_doppler[k]:
+            user.doppler[k] = user.shown_doppler[k] * max(aliasing, 1.0)

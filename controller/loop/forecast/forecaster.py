@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.loop.forecast.advance import Memory, Outcome, advance
+from controller.loop.forecast.advance import Outcome, advance
 from controller.loop.forecast.doppler import WALKING
+from controller.loop.forecast.lane_table import LaneTable, zeros
 from controller.loop.forecast.phase import FIRST_JUMPINESS
 from controller.loop.forecast.samples import Csi
-from controller.loop.forecast.seating import Seating, zeros
-from controller.loop.forecast.state import LINK, SPAN, USER, USUAL, WORK, Room
+from controller.loop.forecast.state import LINK, PRIOR, SCRATCH, SPAN, USER, Workspace
 from controller.solver.downlink import divide_by_noise
 from controller.solver.linalg.lanes import WIDTH
 from protocol.messages import Complexes, Floats, Ints, Report, by_subband
@@ -21,16 +21,14 @@ _FIRST_ERROR = 0.01  # of a link's power, as a walker's, until some link has a f
 
 
 class Forecast(NamedTuple):
-    """The expected channel, (F, K, N), and figures per antenna, (K, L), that are None where it is exact.
+    """The expected channel, (F, K, N), with its errors and powers per antenna, (K, L), unless it is exact.
 
     All are over each user's noise. A user's row on a subband is right up to a phase.
     """
 
     channel: Complexes
     error: Floats | None = None
-    settled_error: Floats | None = (
-        None  # at its worst between soundings, once every RRH has been awake a while
-    )
+    settled_error: Floats | None = None  # its worst between soundings, once every RRH has long been awake
     power: Floats | None = None  # each link's recent mean |h|²
     mean_power: Floats | None = None  # and its mean over the fading
     doppler: Floats | None = None  # (K,), each user's largest shift, in rad/s
@@ -46,29 +44,32 @@ class Forecaster:
 
     def __init__(self, antennas: Ints, subbands: int, prediction: bool) -> None:
         edges, rrhs = subbands * np.append(0, np.cumsum(antennas)), len(antennas)
-        sample, turn = (edges[-1], 2, WIDTH), (subbands, 2, WIDTH)
+        sample, phases = (edges[-1], 2, WIDTH), (subbands, 2, WIDTH)
         self._prediction, self._time_s = prediction, -math.inf
         # A user who is found to be faster can be served from its statistics only over subbands.
         self._corrects_speed = subbands > 1
-        self._seating = Seating(
-            zeros((), USER), zeros((rrhs,), LINK), zeros((SPAN, *sample)), zeros(sample), zeros(turn)
+        self._table = LaneTable(
+            zeros((), USER), zeros((rrhs,), LINK), zeros((SPAN, *sample)), zeros(sample), zeros(phases)
         )
-        self._room = Room(edges, zeros((1,), WORK), zeros(sample), zeros(sample), zeros(turn))
-        self._shared = (
-            np.array([(WALKING, 0.0, 1.0, FIRST_JUMPINESS, 0.0, _FIRST_ERROR)], USUAL),
-            np.full(rrhs, -math.inf),
+        self._shared = tuple(
+            Workspace(
+                scratch=zeros((1,), SCRATCH),
+                prior=np.array([(WALKING, 0.0, 1.0, FIRST_JUMPINESS, 0.0, _FIRST_ERROR)], PRIOR),
+                edges=edges,
+                rrh_sampled_s=np.full(rrhs, -math.inf),
+                arrival=zeros(sample),
+                expected=zeros(sample),
+                match=zeros(phases),
+            )
         )
-        self.follow(np.zeros(0, np.int64))
 
     def follow(self, rows: Ints) -> None:
         """Move each user's history to its new row."""
-        self._seating.follow(rows)
-        users, links, history, steps, turn = self._seating.arrays
-        self._memory = Memory(self._seating.seats, users, links, history, steps, turn, *self._shared)
+        self._table.follow(rows)
 
     def update(self, report: Report) -> Forecast:
         """Take in a report and return the forecast for its `apply_delay_s`."""
-        channel, rrhs, users, aged = by_subband(report.channel), report.rrhs, report.users, _is_aged(report)
+        channel, rrhs, users, aged = by_subband(report.channel), report.rrhs, report.users, report.aged
         if not channel.size or (report.channel_error is None and not aged):
             return Forecast(_as_reported(report))
         elapsed_s, self._time_s = report.time_s - self._time_s, report.time_s
@@ -84,17 +85,18 @@ class Forecaster:
             float(report.apply_delay_s),
             float(elapsed_s),
         )
-        count, links = len(users.id), len(rrhs.state)
-        out = Outcome(np.empty(channel.shape, complex), np.empty((4, count, links)), np.empty(count))
-        advance(tuple(self._memory), tuple(self._room), tuple(csi), self._prediction, tuple(out))
-        channel, figures = out.channel if aged else _as_reported(report), out.figures
-        return Forecast(channel, figures[0], figures[1], figures[2], figures[3], out.doppler, aged)
-
-
-def _is_aged(report: Report) -> bool:
-    """Whether the channel on air is a later one than the report's."""
-    ages = report.rrhs.csi_age_s, report.users.csi_age_s
-    return bool(report.apply_delay_s) or any(each is not None and each.any() for each in ages)
+        links = len(users.id), len(rrhs.state)
+        out = Outcome(
+            channel=np.empty(channel.shape, complex),
+            error=np.empty(links),
+            settled_error=np.empty(links),
+            power=np.empty(links),
+            mean_power=np.empty(links),
+            doppler=np.empty(len(users.id)),
+        )
+        blocks = self._table.rows, *self._table.arrays
+        advance(blocks, self._shared, tuple(csi), self._prediction, tuple(out))
+        return Forecast(*out, aged=True) if aged else Forecast(_as_reported(report), *out[1:])
 
 
 def _as_reported(report: Report) -> Complexes:

@@ -2,9 +2,21 @@
 
 from typing import NamedTuple
 
-from controller.loop.forecast.state import SPAN, Block, Record, Room, get, get_pair, put, put_pair
+from controller.loop.forecast.state import (
+    SPAN,
+    Block,
+    Record,
+    Workspace,
+    distance,
+    energy,
+    entries,
+    get,
+    get_pair,
+    put,
+    put_pair,
+)
 from controller.solver.linalg.jit import leaf
-from controller.solver.linalg.lanes import Lanes, below, filled, least, load, most, store, summed
+from controller.solver.linalg.lanes import Lanes, below, filled, least, most, summed
 from protocol.messages import Complexes, Floats, Ints, RrhState
 
 ACTIVE = RrhState.ACTIVE.value
@@ -34,28 +46,25 @@ class Csi(NamedTuple):
 
 
 @leaf
-def _gather(csi: Csi, block: Block, room: Room) -> None:
-    """Copy the block's rows of the report into lanes. An empty seat hears nothing."""
-    subbands, ages_s = len(csi.channel), room.work.vector[0]
-    for e in range(len(room.arrival) if block.rows[-1] < 0 else 0):
-        put_pair(room.arrival, e, filled(0.0), filled(0.0))
-    for seat, row in enumerate(block.rows):
+def _gather(csi: Csi, block: Block, space: Workspace) -> None:
+    """Copy the block's rows of the report into lanes. An empty lane gets zeros."""
+    subbands, ages_s = len(csi.channel), space.scratch.vector[0]
+    for e in range(len(space.arrival) if block.rows[-1] < 0 else 0):
+        put_pair(space.arrival, e, filled(0.0), filled(0.0))
+    for k, row in enumerate(block.rows):
         if row < 0:
             break
-        ages_s[seat] = csi.user_age_s[row] if len(csi.user_age_s) else 0.0
+        ages_s[k] = csi.user_age_s[row] if len(csi.user_age_s) else 0.0
         for f in range(subbands):
             for a, value in enumerate(csi.channel[f, row]):
-                room.arrival[a * subbands + f, 0, seat] = value.real
-                room.arrival[a * subbands + f, 1, seat] = value.imag
+                space.arrival[a * subbands + f, 0, k] = value.real
+                space.arrival[a * subbands + f, 1, k] = value.imag
         for rrh, link in enumerate(block.links):
-            link.stated_error[seat] = csi.error[row, rrh] if len(csi.error) else 0.0
+            link.stated_error[k] = csi.error[row, rrh] if len(csi.error) else 0.0
     for rrh, link in enumerate(block.links):
-        power = filled(0.0)
-        for e in range(room.edges[rrh], room.edges[rrh + 1]):
-            real, imaginary = get_pair(room.arrival, e)
-            power += real * real + imaginary * imaginary
-        put(link.arrival_power, power * (1.0 / (room.edges[rrh + 1] - room.edges[rrh])))
-        put(link.arrival_s, csi.time_s - most(load(ages_s, (0,)), csi.rrh_age_s[rrh]))
+        link_entries = entries(space, rrh)
+        put(link.arrival_power, energy(space.arrival, link_entries) * (1.0 / len(link_entries)))
+        put(link.arrival_s, csi.time_s - most(get(ages_s), csi.rrh_age_s[rrh]))
 
 
 @leaf
@@ -65,21 +74,21 @@ def _has_changed(link: Record) -> Lanes:
 
 
 @leaf
-def receive(csi: Csi, block: Block, room: Room, rrh_sampled_s: Floats) -> Lanes:
+def receive(csi: Csi, block: Block, space: Workspace) -> Lanes:
     """Mark the links that the report has a new sample of, and return 1 for each user who has any.
 
     CSI that has changed is new. CSI that has not is new if its age says so, and its RRH has sounded since
-    `rrh_sampled_s` (L,). But a noisy estimate that stands still on all links is a repeat, whatever its age.
+    the last report. But a noisy estimate that stands still on all links is a repeat, whatever its age.
     """
-    _gather(csi, block, room)
+    _gather(csi, block, space)
     user, changed, noisy, sounded = block.user, filled(0.0), filled(0.0), filled(0.0)
     for link in block.links:
         changed, noisy = most(changed, _has_changed(link)), most(noisy, get(link.stated_error))
     repeat = below(1.5, get(user.changes), below(0.0, noisy * csi.delay_s, 1.0 - changed, 0.0), 0.0)
     repeat = below(csi.time_s - get(user.sampled_s), _LONGEST_REPEAT_S, repeat, 0.0)
     for rrh, link in enumerate(block.links):
-        has_sounded = csi.time_s - csi.rrh_age_s[rrh] - rrh_sampled_s[rrh] > 0.5 * csi.elapsed_s
-        gap_s, known = get(link.arrival_s) - load(link.time_s, (0, 0)), get(link.newest_power)
+        has_sounded = csi.time_s - csi.rrh_age_s[rrh] - space.rrh_sampled_s[rrh] > 0.5 * csi.elapsed_s
+        gap_s, known = get(link.arrival_s) - get(link.time_s[0]), get(link.newest_power)
         fresh = most(
             _has_changed(link),
             below(0.5 * csi.elapsed_s, gap_s, 1.0 - repeat if has_sounded else filled(0.0), 0.0),
@@ -88,8 +97,8 @@ def receive(csi: Csi, block: Block, room: Room, rrh_sampled_s: Floats) -> Lanes:
         # A sample that is no later than the last, or that follows silence, starts the history afresh.
         forget = below(0.0, known, below(_SAME_TIME_S, gap_s, 0.0, fresh), 1.0)
         for i in range(SPAN if summed(forget) else 0):
-            store(link.count, (i, 0), load(link.count, (i, 0)) * (1.0 - forget))
-            store(link.time_s, (i, 0), below(0.5, forget, get(link.arrival_s), load(link.time_s, (i, 0))))
+            put(link.count[i], get(link.count[i]) * (1.0 - forget))
+            put(link.time_s[i], below(0.5, forget, get(link.arrival_s), get(link.time_s[i])))
         fresh = below(0.0, get(link.arrival_power) + known, fresh, 0.0)
         put(link.fresh, fresh)
         put(link.run, (get(link.run) * (1.0 - forget) + fresh) * (1.0 * (csi.state[rrh] == ACTIVE)))
@@ -103,8 +112,8 @@ def receive(csi: Csi, block: Block, room: Room, rrh_sampled_s: Floats) -> Lanes:
 @leaf
 def _track_power(link: Record, doppler: Lanes) -> None:
     """Take the arrival into the link's means. Samples within one fade count as one."""
-    fresh, power, known = get(link.fresh), get(link.arrival_power), load(link.count, (0, 0))
-    gap_s = below(0.5, known, (get(link.arrival_s) - load(link.time_s, (0, 0))) * fresh, fresh * 1e9)
+    fresh, power, known = get(link.fresh), get(link.arrival_power), get(link.count[0])
+    gap_s = below(0.5, known, (get(link.arrival_s) - get(link.time_s[0])) * fresh, fresh * 1e9)
     fades = gap_s * doppler * (1.0 / _FADE)
     weight = least(most(fades, gap_s * (1.0 / _MEAN_S)), 1.0)
     evidence = (
@@ -120,34 +129,29 @@ def _track_power(link: Record, doppler: Lanes) -> None:
 
 
 @leaf
-def keep(block: Block, room: Room, rrh: int, delay_s: float) -> None:
+def keep(block: Block, space: Workspace, rrh: int, delay_s: float) -> None:
     """Make the arrival the newest sample, where it is fresh. The one that it displaces may be averaged in."""
     link, history, doppler = block.links[rrh], block.history, get(block.user.doppler)
     _track_power(link, doppler)
-    fresh, newest, second = get(link.fresh), load(link.count, (0, 0)), load(link.count, (1, 0))
+    fresh, newest, second = get(link.fresh), get(link.count[0]), get(link.count[1])
     close_s = least(_CLOSE_RADIANS / doppler, _CLOSE_SHARE * delay_s)
-    merge = below(load(link.time_s, (1, 0)) - load(link.time_s, (2, 0)), close_s, fresh, 0.0)
-    merge = below(0.5, load(link.count, (2, 0)), merge, 0.0)
+    merge = below(get(link.time_s[1]) - get(link.time_s[2]), close_s, fresh, 0.0)
+    merge = below(0.5, get(link.count[2]), merge, 0.0)
     for i in range(SPAN - 1, 0, -1):
         # Each slot moves this share of the way to the one before it.
         share = fresh - merge + (merge / (second + 1.0) if i == 1 else filled(0.0))
-        time_s = load(link.time_s, (i, 0))
-        store(link.time_s, (i, 0), time_s + (load(link.time_s, (i - 1, 0)) - time_s) * share)
-        store(
-            link.count,
-            (i, 0),
-            below(0.5, fresh - merge, load(link.count, (i - 1, 0)), load(link.count, (i, 0))),
-        )
-        for e in range(room.edges[rrh], room.edges[rrh + 1]):
+        time_s = get(link.time_s[i])
+        put(link.time_s[i], time_s + (get(link.time_s[i - 1]) - time_s) * share)
+        put(link.count[i], below(0.5, fresh - merge, get(link.count[i - 1]), get(link.count[i])))
+        for e in entries(space, rrh):
             (a, b), (c, d) = get_pair(history[i], e), get_pair(history[i - 1], e)
             put_pair(history[i], e, a + (c - a) * share, b + (d - b) * share)
-    store(link.count, (1, 0), load(link.count, (1, 0)) + merge)
-    store(link.count, (0, 0), most(newest, fresh))
-    store(link.time_s, (0, 0), below(0.5, fresh, get(link.arrival_s), load(link.time_s, (0, 0))))
-    moved = filled(0.0)
-    for e in range(room.edges[rrh], room.edges[rrh + 1]):
-        (a, b), (c, d) = get_pair(history[0], e), get_pair(room.arrival, e)
-        moved += (a - c) * (a - c) + (b - d) * (b - d)
+    put(link.count[1], get(link.count[1]) + merge)
+    put(link.count[0], most(newest, fresh))
+    put(link.time_s[0], below(0.5, fresh, get(link.arrival_s), get(link.time_s[0])))
+    moved = distance(history[0], space.arrival, entries(space, rrh))
+    for e in entries(space, rrh):
+        (a, b), (c, d) = get_pair(history[0], e), get_pair(space.arrival, e)
         put_pair(history[0], e, below(0.5, fresh, c, a), below(0.5, fresh, d, b))
     still = below(moved, _ROUNDING * _ROUNDING * get(link.arrival_power), newest, 0.0)
     put(link.still, below(0.5, fresh, still, get(link.still)))

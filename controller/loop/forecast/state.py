@@ -1,4 +1,4 @@
-"""What the forecast remembers. Users sit in blocks of WIDTH, and each field holds one lane for each of them.
+"""What the forecast remembers. Users come in blocks of WIDTH, and each field holds a lane for each user k.
 
 A complex value is a pair of such lanes. A link's entries are its antennas on all subbands, which fade alike.
 """
@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from controller.solver.linalg.jit import inline
-from controller.solver.linalg.lanes import WIDTH, Lanes, load, store
+from controller.solver.linalg.lanes import WIDTH, Lanes, filled, load, store
 from protocol.messages import Floats
 
 ORDER = 8  # the samples that a forecast is made from
@@ -59,45 +59,42 @@ USER = _fields(
     doppler=(),  # the largest shift, in rad/s
     shown_doppler=(),  # as its samples show it
     radians=(),  # that, times the gap between them
-    faster=(),  # the one over the other; 0 until it has been in doubt
-    flattery=(),  # the true error of its links' taps, over their residual
+    aliasing=(),  # `doppler` over `shown_doppler`; 0 until it has been in doubt
+    optimism=(),  # the true error of its links' taps, over their residual
     lag_weight=(),  # running sums that rate each speed: see `doppler`
     misfit=(DOPPLERS,),
     squared_misfit=(DOPPLERS,),
     phase_weight=(),  # running sums that tell whether its phase is arbitrary: see `phase`
     explained=(),
     jumpiness=(),
-    turned=(),  # 1 where it is
+    derotated=(),  # 1 where it is
 )
 
-# Room to work in.
-WORK = _fields(weights=(ORDER, 2), vector=(SPAN,), square=(SPAN, SPAN, 2))
+SCRATCH = _fields(weights=(ORDER, 2), vector=(SPAN,), square=(SPAN, SPAN, 2))
 
-# What users have in common, and a newcomer starts from. These are plain numbers.
-USUAL = np.dtype(
-    (
-        np.record,
-        [(name, float) for name in ("doppler", "measured", "faster", "jumpiness", "agreement", "error")],
-    )
-)
+# Running means over a network's users, from which a newcomer starts. These are plain numbers.
+_PRIOR_FIELDS = ("doppler", "measured", "aliasing", "jumpiness", "agreement", "error")
+PRIOR = np.dtype((np.record, [(name, float) for name in _PRIOR_FIELDS]))
 
 
 class Block(NamedTuple):
     """WIDTH users. E counts the entries of all L links, antenna by antenna."""
 
-    rows: Any  # (WIDTH,), each user's row in the report, or −1 for an empty seat
+    rows: Any  # (WIDTH,), each user's row in the report, or −1 for an empty lane
     user: Record
     links: Record  # (L,)
     history: Floats  # (SPAN, E, 2, WIDTH), the samples
     steps: Floats  # (E, 2, WIDTH), the newest one as it came, times the conjugate of the one before
-    turn: Floats  # (F, 2, WIDTH), the phase by which what arrives is turned
+    rotation: Floats  # (F, 2, WIDTH), the phase by which what arrives is turned
 
 
-class Room(NamedTuple):
-    """What each block uses in turn."""
+class Workspace(NamedTuple):
+    """What a network's blocks share, or use in turn."""
 
+    scratch: Record
+    prior: Record
     edges: Any  # (L + 1,), where each link's entries start
-    work: Record
+    rrh_sampled_s: Floats  # (L,), when each RRH's CSI was measured, as of the last report
     arrival: Floats  # (E, 2, WIDTH), the report's channel
     expected: Floats  # (E, 2, WIDTH), a forecast
     match: Floats  # (F, 2, WIDTH), how the two correlate
@@ -126,3 +123,29 @@ def put_pair(array: Floats, at: int, real: Lanes, imaginary: Lanes) -> None:
     """Write one of them."""
     store(array, (at, 0, 0), real)
     store(array, (at, 1, 0), imaginary)
+
+
+@inline
+def entries(space: Workspace, rrh: int) -> range:
+    """Return a link's entries."""
+    return range(space.edges[rrh], space.edges[rrh + 1])
+
+
+@inline
+def energy(sample: Floats, link: range) -> Lanes:
+    """Return Σ |x|² over a link's entries."""
+    total = filled(0.0)
+    for e in link:
+        real, imaginary = get_pair(sample, e)
+        total += real * real + imaginary * imaginary
+    return total
+
+
+@inline
+def distance(sample: Floats, other: Floats, link: range) -> Lanes:
+    """Return Σ |x − y|² over a link's entries."""
+    total = filled(0.0)
+    for e in link:
+        (a, b), (c, d) = get_pair(sample, e), get_pair(other, e)
+        total += (a - c) * (a - c) + (b - d) * (b - d)
+    return total

@@ -11,14 +11,15 @@ from controller.loop.forecast.state import (
     SPAN,
     Block,
     Record,
-    Room,
+    Workspace,
+    entries,
     get,
     get_pair,
     put,
     put_pair,
 )
 from controller.solver.linalg.jit import leaf
-from controller.solver.linalg.lanes import Lanes, below, filled, fused, least, load, most, root, store, summed
+from controller.solver.linalg.lanes import Lanes, below, filled, fused, least, most, root, summed
 
 _KEPT = 0.995  # of the moments, at each sample
 _MODEL_SAMPLES = 3.0  # what Jakes' correlation counts for beside a link's own samples
@@ -32,17 +33,16 @@ _NEW_RATE = 0.1  # a step that differs by this share voids what was learnt
 @leaf
 def _even_step_s(link: Record, doppler: Lanes) -> Lanes:
     """Return the time between the link's samples, or 0 where they are uneven or too few."""
-    newest_s, off_s = load(link.time_s, (0, 0)), filled(0.0)
-    step_s = (newest_s - load(link.time_s, (ORDER, 0))) * (1.0 / ORDER)
+    newest_s, off_s = get(link.time_s[0]), filled(0.0)
+    step_s = (newest_s - get(link.time_s[ORDER])) * (1.0 / ORDER)
     for i in range(1, ORDER):
-        late_s = newest_s - load(link.time_s, (i, 0)) - step_s * float(i)
+        late_s = newest_s - get(link.time_s[i]) - step_s * float(i)
         off_s = most(off_s, most(late_s, 0.0 - late_s))
     for i in range(SPAN):
-        count = load(link.count, (i, 0))
+        count = get(link.count[i])
         step_s = below(0.5, count, below(count, 1.5, step_s, 0.0), 0.0)
-    return below(
-        off_s, least(most(_JITTER_SHARE * step_s, _JITTER_RADIANS / doppler), 0.25 * step_s), step_s, 0.0
-    )
+    allowed_s = least(most(_JITTER_SHARE * step_s, _JITTER_RADIANS / doppler), 0.25 * step_s)
+    return below(off_s, allowed_s, step_s, 0.0)
 
 
 @leaf
@@ -61,7 +61,7 @@ def time_samples(link: Record, doppler: Lanes) -> Lanes:
 
 
 @leaf
-def learn(block: Block, room: Room, rrh: int, weight: float) -> None:
+def learn(block: Block, space: Workspace, rrh: int, weight: float) -> None:
     """Add the products of the link's samples to its moments, where they are even, as `weight` samples."""
     link, history, at = block.links[rrh], block.history, 0
     counts = below(0.0, get(link.step_s), get(link.fresh) * weight, 0.0)
@@ -69,7 +69,7 @@ def learn(block: Block, room: Room, rrh: int, weight: float) -> None:
     for i in range(SPAN):
         for j in range(i + 1):
             real = imaginary = filled(0.0)
-            for e in range(room.edges[rrh], room.edges[rrh + 1]):
+            for e in entries(space, rrh):
                 (p, q), (x, y) = get_pair(history[i], e), get_pair(history[j], e)
                 real, imaginary = fused(p, x, fused(q, y, real)), fused(p, y, imaginary) - q * x
             a, b = get_pair(link.moments, at)
@@ -78,47 +78,44 @@ def learn(block: Block, room: Room, rrh: int, weight: float) -> None:
 
 
 @leaf
-def _factorise(link: Record, entries: float, user: Record, work: Record) -> None:
+def _factorise(link: Record, width: float, user: Record, scratch: Record) -> None:
     """Factor the link's moments plus the model's, with the newest sample last and the diagonal inverted."""
-    own = load(link.moments, (0, 0, 0))
-    doubt = most(get(user.flattery), 1.0)  # taps that flatter themselves have been fitted to noise
-    model = most(get(link.recent_power), 1e-290) * (_MODEL_SAMPLES * entries) * doubt * doubt
+    own = get(link.moments[0, 0])
+    optimism = most(get(user.optimism), 1.0)  # above 1, the taps have been fitted to noise
+    model = most(get(link.recent_power), 1e-290) * (_MODEL_SAMPLES * width) * optimism * optimism
     noise = most(get(link.noise), LEAST_NOISE)
-    store(work.vector, (0, 0), model * (1.0 + noise) + own * get(user.turned) * _DAMPING)
+    put(scratch.vector[0], model * (1.0 + noise) + own * get(user.derotated) * _DAMPING)
     for lag in range(1, SPAN):
-        store(
-            work.vector,
-            (lag, 0),
-            model * correlation(get(link.doppler) * get(link.step_s) * float(lag), work),
-        )
-    scale = 1.0 / (own + load(work.vector, (0, 0)))
+        angle = get(link.doppler) * get(link.step_s) * float(lag)
+        put(scratch.vector[lag], model * correlation(angle, scratch))
+    scale = 1.0 / (own + get(scratch.vector[0]))
     for i in range(SPAN):
         for j in range(i + 1):
             row, column = ((i + 1, j + 1) if i < ORDER else (j + 1, 0)) if j < ORDER else (0, 0)
             real, imaginary = get_pair(link.moments, row * (row + 1) // 2 + column)
-            real = (real + load(work.vector, (row - column, 0))) * scale
+            real = (real + get(scratch.vector[row - column])) * scale
             imaginary *= scale * (-1.0 if i == ORDER else 1.0)
             for n in range(j):
-                (a, b), (c, d) = get_pair(work.square[i], n), get_pair(work.square[j], n)
+                (a, b), (c, d) = get_pair(scratch.square[i], n), get_pair(scratch.square[j], n)
                 real, imaginary = real - (a * c + b * d), imaginary - (b * c - a * d)
             if j < i:
-                pivot = load(work.square, (j, j, 0, 0))
-                put_pair(work.square[i], j, real * pivot, imaginary * pivot)
+                pivot = get(scratch.square[j, j, 0])
+                put_pair(scratch.square[i], j, real * pivot, imaginary * pivot)
             else:
-                store(work.square, (i, i, 0, 0), 1.0 / root(most(real, 0.0) + 1e-9))
+                put(scratch.square[i, i, 0], 1.0 / root(most(real, 0.0) + 1e-9))
 
 
 @leaf
-def fit(link: Record, entries: float, user: Record, work: Record) -> None:
-    """Solve the normal equations for the link's taps and their residual."""
-    _factorise(link, entries, user, work)
+def fit(link: Record, width: float, user: Record, scratch: Record) -> None:
+    """Solve the normal equations for the link's taps and their residual. It has `width` entries."""
+    _factorise(link, width, user, scratch)
     residual = filled(1.0)
     for i in range(ORDER - 1, -1, -1):
-        real, imaginary = get_pair(work.square[ORDER], i)
+        real, imaginary = get_pair(scratch.square[ORDER], i)
         residual, imaginary = residual - (real * real + imaginary * imaginary), 0.0 - imaginary
         for n in range(i + 1, ORDER):
-            (a, b), (c, d) = get_pair(work.square[n], i), get_pair(link.taps, n)
+            (a, b), (c, d) = get_pair(scratch.square[n], i), get_pair(link.taps, n)
             real, imaginary = real - (a * c + b * d), imaginary - (a * d - b * c)
-        pivot = load(work.square, (i, i, 0, 0))
+        pivot = get(scratch.square[i, i, 0])
         put_pair(link.taps, i, real * pivot, imaginary * pivot)
     put(link.residual, most(residual, 0.0))
