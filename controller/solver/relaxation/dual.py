@@ -200,24 +200,17 @@ def objective(dual: Dual, y: Floats) -> float:
 
 
 @kernel
-def weigh(dual: Dual, y: Floats) -> tuple[Complexes, Complexes, Floats]:
-    """Return D⁻¹ U, F and the diagonal of D at y. They are constant when no RRH is watched."""
-    users, (r, n) = len(dual.block), dual.basis.shape
-    added, cost, scaled = spread(dual, y), np.empty(n), np.empty((n, r), np.complex128)
-    for a in range(n):
+def evaluate(dual: Dual, y: Floats) -> Point:
+    """Return the dual's matrices at y."""
+    edges, users, (r, antennas) = dual.edges, len(dual.block), dual.basis.shape
+    added, cost, scaled = spread(dual, y), np.empty(antennas), np.empty((antennas, r), np.complex128)
+    for a in range(antennas):
         cost[a] = dual.weight[a] + (added[users + a] if users + a < dual.columns else 0.0)
         share = 1.0 / cost[a]
         for i in range(r):
             scaled[a, i] = complex(dual.basis[i, a].real * share, -dual.basis[i, a].imag * share)
-    return scaled, np.dot(dual.basis, scaled), cost
+    gram = np.dot(dual.basis, scaled)
 
-
-@kernel
-def evaluate(dual: Dual, y: Floats, scaled: Complexes, gram: Complexes, cost: Floats) -> Point:
-    """Return the dual's matrices at y, given `weigh` at any other y."""
-    edges, users, r = dual.edges, len(dual.block), len(gram)
-    if len(y) > users:
-        scaled, gram, cost = weigh(dual, y)
     power = np.empty(users)
     for k in range(users):
         power[k] = y[k] * dual.gain[k]

@@ -102,7 +102,7 @@ def follow_path(
             if attempt < 3:
                 step = direction(dual, iterate, system, aim_x, aim_z, bend)
             length = min(length, fraction * step.dual_reach) if attempt < 3 else 0.6 * length
-            trial = evaluate(dual, _moved(point.y, length, step.y), point.scaled, point.gram, point.cost)
+            trial = evaluate(dual, _moved(point.y, length, step.y))
             actual = blocks.congruence(edges, iterate.whiten, trial.slack)
             if blocks.cholesky(edges, blocks.combine(edges, 1.0, actual, -0.3 * length, step.s, -0.3))[0]:
                 break

@@ -8,7 +8,7 @@ from controller.solver.downlink import Downlink
 from controller.solver.linalg import blocks
 from controller.solver.linalg.dense import squared
 from controller.solver.linalg.jit import kernel
-from controller.solver.relaxation.dual import Dual, evaluate, outer_sum, weigh
+from controller.solver.relaxation.dual import Dual, evaluate, outer_sum
 from controller.solver.relaxation.newton import Iterate
 from controller.solver.rows import carry
 from protocol.messages import Complexes, Floats, Ints
@@ -98,8 +98,7 @@ def cold_start(dual: Dual) -> tuple[bool, Iterate]:
     # Admission's subproblem puts no price on power, so μ must supply one from the outset.
     for i in range(users, size):
         y[i] = -0.25 * value / (size - users) / dual.gain[i]
-    scaled, gram, cost = weigh(dual, y)
-    point, centre = evaluate(dual, y, scaled, gram, cost), 0.0
+    point, centre = evaluate(dual, y), 0.0
     for turn in range(3):
         strength, y, centre = _strengths(members, _room(members, y, point.slack)[1]), y.copy(), 0.0
         for k in range(users):
@@ -107,7 +106,7 @@ def cold_start(dual: Dual) -> tuple[bool, Iterate]:
             centre += 1.5 * y[k] * dual.gain[k] / users
         for i in range(users, size if turn == 2 else 0):
             y[i] = max(y[i], -centre / dual.gain[i])
-        point = evaluate(dual, y, scaled, gram, cost)
+        point = evaluate(dual, y)
     definite, _, whiten = blocks.cholesky(dual.edges, point.slack)
     z = np.empty(size)
     for i in range(size):
@@ -159,8 +158,7 @@ def warm_start(dual: Dual, start: Floats) -> tuple[bool, Iterate]:
         need[k] = max(start[LEVEL, dual.source[k]] - z[k], dual.gain[k])
         signal[k] = max(start[LEVEL, dual.source[k]], need[k])
         sizes[dual.block[k]] += 1.0
-    scaled, gram, cost = weigh(dual, before)
-    _, whiten = _room(members, before, evaluate(dual, before, scaled, gram, cost).slack)
+    _, whiten = _room(members, before, evaluate(dual, before).slack)
     y, strength = _rebalance(members, whiten, before, need), _strengths(members, whiten)
 
     # How far the multipliers have moved sets the barrier parameter.
@@ -186,7 +184,7 @@ def warm_start(dual: Dual, start: Floats) -> tuple[bool, Iterate]:
 
     # Scale each group's λ until it sits where the central path would have it.
     for _ in range(6):
-        point = evaluate(dual, y, scaled, gram, cost)
+        point = evaluate(dual, y)
         load, settled = _loads(members, y, point.slack), True
         for m in range(groups):
             settled = settled and 0.1 * room[m] < 1.0 - load[m] < 10.0 * room[m]
