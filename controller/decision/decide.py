@@ -18,7 +18,8 @@ from controller.settings import BACKENDS, METHODS
 from controller.solver import precompile
 from controller.solver.budget import Budget
 from controller.solver.interface import TIGHT, Accuracy, Needs
-from protocol.errors import InputError, RunError
+from controller.solver.verify import verify
+from protocol.errors import InputError
 from protocol.messages import Bools
 
 _POLISH_WORK = 200  # the least that `polish` may spend; more brings larger networks to full accuracy
@@ -38,10 +39,7 @@ def run(method: Method, problem: Problem) -> Plan:
     if not len(problem.priority) or not np.count_nonzero(problem.available):
         return problem.idle(np.zeros_like(problem.available))._replace(bound=0.0, optimal=True)
     plan = _as_if_flat(method, problem, method(problem))
-    if not problem.holds(plan.on, plan.served, plan.beams):
-        raise RunError(
-            "the beams failed verification: the channel's gains span more than doubles can resolve"
-        )
+    verify(problem.downlink, problem.fronthaul, plan.on, plan.served, plan.beams)
     return plan
 
 

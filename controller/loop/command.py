@@ -10,8 +10,7 @@ from controller.loop.margin import Margin
 from controller.loop.pacing import Deadline
 from controller.loop.snapshot import Snapshot
 from controller.loop.switching import Switches
-from controller.solver.verify import is_valid
-from protocol.errors import RunError
+from controller.solver.verify import verify
 from protocol.messages import Command, Complexes
 
 
@@ -22,8 +21,7 @@ def verified(snapshot: Snapshot, plan: Plan, beams: Complexes, margin: Margin) -
         beams = beams.astype(np.complex64).astype(complex)
     error = margin.error if len(margin.fading) else EXACT
     promised = builder.downlink(snapshot.forecast.channel, error, builder.target, margin.fading)
-    if not is_valid(promised, builder.fronthaul, plan.on, plan.served, beams):
-        raise RunError("the beams failed verification: the channel's gains span more than can be resolved")
+    verify(promised, builder.fronthaul, plan.on, plan.served, beams)
     return beams
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from controller.solver.downlink import FADING_GAIN, Downlink, Fronthaul
 from controller.solver.linalg.jit import entry, kernel
+from protocol.errors import RunError
 from protocol.messages import Bools, Complexes, Floats
 
 TOLERANCE = 1e-6  # relative, on targets and limits
@@ -70,8 +71,8 @@ def _effective_sinr(downlink: Downlink, on: Bools, beams: Complexes, used: Bools
         for f in range(subbands):
             sinr = signal[f, k] / (1.0 + interference[f, k])
             sinr = downlink.cap[k] if sinr > downlink.cap[k] else sinr
-            total[k] += math.log1p(sinr) / subbands if subbands > 1 else sinr
-        total[k] = math.expm1(total[k]) if subbands > 1 else total[k]
+            total[k] += math.log1p(sinr)
+        total[k] = math.expm1(total[k] / subbands)
     return total
 
 
@@ -81,9 +82,8 @@ def _meets_targets_and_limits(fields: Any, on: Bools, served: Bools, beams: Comp
     for m in range(len(used)):
         for a in range(len(downlink.owner)):
             for f in range(len(beams) if used[m, a] else 0):
-                radiated[downlink.owner[a]] += (beams[f, m, a].real ** 2 + beams[f, m, a].imag ** 2) / len(
-                    beams
-                )
+                watts = beams[f, m, a].real ** 2 + beams[f, m, a].imag ** 2
+                radiated[downlink.owner[a]] += watts / len(beams)
             if used[m, a] and not on[downlink.owner[a]]:
                 return False
     for rrh in range(len(on)):
@@ -111,3 +111,14 @@ def is_valid(
         if (carried > fronthaul.capacity * (1 + TOLERANCE)).any():
             return False
     return _meets_targets_and_limits(tuple(downlink), on, served, beams)  # as in `waterfill.rounds.fill`
+
+
+def verify(
+    downlink: Downlink, fronthaul: Fronthaul | None, on: Bools, served: Bools, beams: Complexes
+) -> None:
+    """Raise RunError unless the beams are valid."""
+    if not is_valid(downlink, fronthaul, on, served, beams):
+        raise RunError(
+            "the beams failed verification: either the solver has a fault, "
+            "or the channel's gains span more than can be resolved"
+        )
