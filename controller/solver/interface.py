@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from enum import IntEnum, auto
+from functools import cached_property
 from typing import NamedTuple, Protocol, Self
 
 import numpy as np
@@ -110,6 +111,11 @@ class Solver(ABC):
 
     def __init__(self, needs: Needs) -> None:
         self.needs = needs
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        """Seeded, so that the same problem gets the same answer."""
+        return np.random.default_rng(self.needs.seed)
 
     def iteration_work(self, downlink: Downlink, on: Bools, served: Bools, links: Bools | None) -> float:
         """Return the cost of one iteration, in the budget's units."""

@@ -41,22 +41,22 @@ def factorise(system: LeastSquares, users: Users, owner: Ints) -> None:
 
 
 @leaf
-def _fit_among_antennas(system: LeastSquares, row: int, heard: Floats, sent: Floats, beams: Floats) -> None:
-    multiply(heard, system.by_user, 1.0, sent)
-    multiply(sent, system.inverse[row], 0.0, beams)
+def _fit_by_antenna(system: LeastSquares, row: int, at_user: Floats, at_rrh: Floats, beams: Floats) -> None:
+    multiply(at_user, system.by_user, 1.0, at_rrh)
+    multiply(at_rrh, system.inverse[row], 0.0, beams)
     scale_columns(beams, system.linked[row], beams)
 
 
 @leaf
-def _fit_among_users(system: LeastSquares, row: int, heard: Floats, sent: Floats, beams: Floats) -> None:
+def _fit_by_user(system: LeastSquares, row: int, at_user: Floats, at_rrh: Floats, beams: Floats) -> None:
     """Start from the beams that the RRHs alone want, and correct for what the users would then miss."""
     solution = system.solution[: len(beams)]
-    scale_columns(sent, system.reach[row], beams)
-    scale_columns(heard, system.slack[row], heard)
-    multiply(beams, system.by_antenna, 1.0, heard)
-    multiply(heard, system.inverse[row], 0.0, solution)
-    multiply(solution, system.by_user, -1.0, sent)
-    scale_columns(sent, system.reach[row], beams)
+    scale_columns(at_rrh, system.reach[row], beams)
+    scale_columns(at_user, system.slack[row], at_user)
+    multiply(beams, system.by_antenna, 1.0, at_user)
+    multiply(at_user, system.inverse[row], 0.0, solution)
+    multiply(solution, system.by_user, -1.0, at_rrh)
+    scale_columns(at_rrh, system.reach[row], beams)
     for m in range(len(beams)):
         for part in range(2):
             for a in range(beams.shape[2]):
@@ -70,7 +70,7 @@ def fit_beams(system: LeastSquares, users: Users, rrhs: Rrhs) -> None:
     for row in range(len(system.inverse)):
         groups = slice(row * each, (row + 1) * each)
         if system.among_users:
-            _fit_among_users(system, row, users.wanted[groups], rrhs.wanted[groups], rrhs.beams[groups])
+            _fit_by_user(system, row, users.wanted[groups], rrhs.wanted[groups], rrhs.beams[groups])
         else:
-            _fit_among_antennas(system, row, users.wanted[groups], rrhs.wanted[groups], rrhs.beams[groups])
+            _fit_by_antenna(system, row, users.wanted[groups], rrhs.wanted[groups], rrhs.beams[groups])
     multiply(rrhs.beams, system.by_antenna, 0.0, users.received)

@@ -11,11 +11,11 @@ from controller.solver.linalg.jit import leaf
 from protocol.messages import Floats
 
 # λ / ρ of the users that bind. Past a half, a step throws a user's signal through zero, into another phase.
-_PULL = 0.35
+_PRICE_SHARE = 0.35
 _LEAST_RRH_PENALTY = 0.07  # of the users' penalties, as an antenna sees them. More slows every step.
 _NEAR = 0.25  # of its limit: an RRH that radiates less gets less penalty still
-_GRIP = 2.0  # σ / μ of an RRH at its limit. With less, overloads swing from one RRH to another.
-_MOST_WORTH = 1e4  # the prices of users who do not fit grow without end: stop at so many times full power
+_AT_LIMIT = 2.0  # σ / μ of an RRH at its limit. With less, overloads swing from one RRH to another.
+_MOST_DUAL = 1e4  # the prices of users who do not fit grow without end: stop at so many times full power
 _COLD_LEVEL = 10.0  # times the antennas for each user. A level that is too high wastes less than a low one.
 _MOST_FALL = 0.2  # of the level in one round
 _HOTTEST = 0.3  # the share of the level at which annealing begins
@@ -34,12 +34,12 @@ def _price_level(users: Users, count: int) -> float:
 @leaf
 def _bound_prices(users: Users, rrhs: Rrhs, downlink: Downlink, weight: Floats) -> float:
     """Scale all prices down alike where they are so high that only their ratios matter. Return that scale."""
-    worth = full_power = 0.0
+    dual_value = full_power = 0.0
     for k in range(len(downlink.target)):
-        worth += users.multiplier[k] * downlink.target[k]
+        dual_value += users.multiplier[k] * downlink.target[k]
     for rrh in range(len(weight)):
         full_power += weight[rrh] * downlink.limit[rrh]
-    scale = min(_MOST_WORTH * full_power / worth, 1.0)
+    scale = min(_MOST_DUAL * full_power / dual_value, 1.0)
     for k in range(len(downlink.target)):
         users.multiplier[k] *= scale
     for rrh in range(len(weight)):
@@ -52,7 +52,7 @@ def _penalise_users(users: Users, count: int, level: float, hold: bool) -> None:
     """Set ρ, and the U that goes with λ. With `hold`, a dear user's penalty keeps it in its phase."""
     for k in range(count):
         usual = level / users.gain[k]
-        users.penalty[k] = (max(usual, users.multiplier[k]) if hold else usual) / _PULL
+        users.penalty[k] = (max(usual, users.multiplier[k]) if hold else usual) / _PRICE_SHARE
         pull = min(users.multiplier[k] / users.penalty[k], 1.0)
         for m in range(len(users.member)):
             factor = -pull if users.member[m, k] else pull * users.aim[k] / users.stiffness[k]
@@ -72,8 +72,8 @@ def _penalise_rrhs(rrhs: Rrhs, users: Users, system: LeastSquares, downlink: Dow
             linked = system.linked[downlink.group[k] % len(system.linked), a]
             seen += linked * users.penalty[k] * (by_antenna[a, 0, k] ** 2 + by_antenna[a, 1, k] ** 2)
         nearness = min(max(rrhs.radiated[owner[a]] / (_NEAR * rrhs.aim[owner[a]]), 1e-3), 1.0)
-        least = _PULL * _LEAST_RRH_PENALTY * seen * nearness
-        rrhs.penalty[owner[a]] = max(rrhs.penalty[owner[a]], _GRIP * rrhs.surcharge[owner[a]] + least)
+        least = _PRICE_SHARE * _LEAST_RRH_PENALTY * seen * nearness
+        rrhs.penalty[owner[a]] = max(rrhs.penalty[owner[a]], _AT_LIMIT * rrhs.surcharge[owner[a]] + least)
     for a in range(len(owner)):
         factor = rrhs.surcharge[owner[a]] / rrhs.penalty[owner[a]]
         for m in range(len(rrhs.beams)):

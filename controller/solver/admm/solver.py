@@ -1,7 +1,6 @@
 """ADMM as a `Solver`: one descent from a warm or a random start, and more from random ones if asked."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 
@@ -45,10 +44,6 @@ class Admm(Solver):
         self._schedule, self._stopping = _SETTINGS[needs.accuracy]
         self.gap = self._stopping.gap
 
-    @cached_property
-    def _rng(self) -> np.random.Generator:
-        return np.random.default_rng(self.needs.seed)
-
     def iteration_work(self, downlink: Downlink, on: Bools, served: Bools, links: Bools | None) -> float:
         antennas = int((on if links is None else links.sum(0) > 0)[downlink.owner].sum())
         systems = downlink.groups if needs_own_systems(downlink.target, links) else 1
@@ -59,7 +54,7 @@ class Admm(Solver):
         if not part.gains.all():
             return _no_signal(part)
         start = request.start if isinstance(request.start, BeamStart) else None
-        best = self._descend(part, request, part.first_iterate(start, self._rng), 0, budget)
+        best = self._descend(part, request, part.first_iterate(start, self.rng), 0, budget)
         for turn in range(request.starts - 1):
             if budget.spent or best.progress.violation > _HOPELESS * len(part.gains):
                 break
@@ -73,8 +68,8 @@ class Admm(Solver):
         Once the prices are known, it anneals new beams for all groups, and in between draws one group's anew.
         """
         if best.progress.cost == math.inf:
-            return part.first_iterate(None, self._rng), 0
-        drawn = part.random_beams(self._rng)
+            return part.first_iterate(None, self.rng), 0
+        drawn = part.random_beams(self.rng)
         if turn % 2 == 0:
             return best.last._replace(beams=drawn), _HOT_ROUNDS
         beams, m = best.last.beams.copy(), turn // 2 % len(drawn)
@@ -119,10 +114,8 @@ def _radiated(downlink: Downlink, beams: Complexes) -> Floats:
 
 
 def _no_signal(part: Part) -> Solution:
-    """Return the failure that blames the users who hear none of their group's antennas."""
-    deaf, downlink = part.gains == 0, part.downlink
-    silence = np.zeros((downlink.groups, len(downlink.owner)), complex)
-    start = part.start_from(Iterate(silence, 1.0 * deaf, np.zeros(len(downlink.limit))))
-    return Solution(
-        Status.NO_SIGNAL, math.inf, np.zeros(len(downlink.limit)), start=start, violation=float(deaf.sum())
-    )
+    """Return the failure that blames the users who receive none of their group's antennas."""
+    unreached, downlink = part.gains == 0, part.downlink
+    silence, zero = np.zeros((downlink.groups, len(downlink.owner)), complex), np.zeros(len(downlink.limit))
+    start = part.start_from(Iterate(silence, 1.0 * unreached, zero.copy()))
+    return Solution(Status.NO_SIGNAL, math.inf, zero, start=start, violation=float(unreached.sum()))

@@ -73,19 +73,18 @@ def new_users(downlink: Downlink, weight: Floats, links: Bools, start: Iterate, 
     """Return the users' side, aiming the share `spare` above each target."""
     (_, count, antennas), groups = downlink.channel.shape, downlink.groups
     room, rrhs = products.room(count), len(weight) if len(downlink.error) else 0
-    vectors, matrices = lanes.zeros((6, room)), lanes.zeros((3, groups, 2, room))
     users = Users(
         member=lanes.zeros((groups, room)),
-        gain=vectors[0],
+        gain=lanes.zeros((room,)),
         error=lanes.zeros((rrhs, room)),
-        aim=vectors[1],
-        noise=vectors[2],
-        stiffness=vectors[3],
-        penalty=vectors[4],
-        multiplier=vectors[5],
-        received=matrices[0],
-        dual=matrices[1],
-        wanted=matrices[2],
+        aim=lanes.zeros((room,)),
+        noise=lanes.zeros((room,)),
+        stiffness=lanes.zeros((room,)),
+        penalty=lanes.zeros((room,)),
+        multiplier=lanes.zeros((room,)),
+        received=products.zeros(groups, count),
+        dual=products.zeros(groups, count),
+        wanted=products.zeros(groups, count),
     )
     users.stiffness.fill(1.0)
     for k in range(count):
@@ -106,17 +105,16 @@ def new_users(downlink: Downlink, weight: Floats, links: Bools, start: Iterate, 
 def new_rrhs(downlink: Downlink, start: Iterate, spare: float) -> Rrhs:
     """Return the RRHs' side, aiming the share `spare` below each limit."""
     groups, antennas = start.beams.shape
-    vectors = lanes.zeros((5, len(downlink.limit)))
-    matrices = lanes.zeros((3, groups, 2, products.room(antennas)))
+    each = (len(downlink.limit),)
     rrhs = Rrhs(
-        aim=vectors[0],
-        radiated=vectors[1],
-        penalty=vectors[2],
-        surcharge=vectors[3],
-        shrink=vectors[4],
-        beams=matrices[0],
-        dual=matrices[1],
-        wanted=matrices[2],
+        aim=lanes.zeros(each),
+        radiated=lanes.zeros(each),
+        penalty=lanes.zeros(each),
+        surcharge=lanes.zeros(each),
+        shrink=lanes.zeros(each),
+        beams=products.zeros(groups, antennas),
+        dual=products.zeros(groups, antennas),
+        wanted=products.zeros(groups, antennas),
     )
     for rrh in range(len(downlink.limit)):
         rrhs.aim[rrh], rrhs.surcharge[rrh] = downlink.limit[rrh] * (1.0 - spare), start.surcharge[rrh]

@@ -9,7 +9,9 @@ The complex matrices are `planar`. A group's leader is its member with the large
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from controller.solver.linalg.dense import squared
 from controller.solver.linalg.jit import inline, leaf
@@ -17,16 +19,20 @@ from controller.solver.linalg.lanes import WIDTH, filled, store
 from controller.solver.linalg.planar import add_row, at, clear_row, copy_row
 from protocol.messages import Complexes, Floats, Ints
 
-# The rows of `columns`, by column.
-GROUP = 0  # −1 for an antenna
-VARIABLE = 1  # its place in y
-SOURCE = 2  # the user or the antenna in the downlink
-# The rows of `figures`, by variable.
-GAIN = 0  # γ or −P
-VALUE = 1  # y
-SLACK = 2
-SCALE = 3  # what makes the slack a share; zero where the step lets the constraint go
-WEIGHT = 4  # by column: what a sweep multiplies it by
+_COLUMN = [
+    ("group", np.int64),  # −1 for an antenna
+    ("variable", np.int64),  # its place in y
+    ("source", np.int64),  # the user or the antenna in the downlink
+    ("weight", float),  # what a sweep multiplies it by
+]
+_VARIABLE = [
+    ("gain", float),  # γ or −P
+    ("y", float),
+    ("slack", float),
+    ("scale", float),  # what makes the slack a share; zero where the step lets the constraint go
+]
+COLUMN, VARIABLE = np.dtype((np.record, _COLUMN)), np.dtype((np.record, _VARIABLE))
+Records = Any
 
 _MOST_CANCELLED = 1e5
 
@@ -37,16 +43,16 @@ class Conditions(NamedTuple):
     gram: Floats  # G
     received: Floats  # Aᴴ
     c: Complexes  # by served user
-    columns: Ints
-    figures: Floats
+    columns: Records  # of COLUMN
+    variables: Records  # of VARIABLE. A user has the same place in both.
     leaders: Ints  # by group, its leader's column
 
 
 @leaf
-def _sweep(gram: Floats, count: int, figures: Floats) -> bool:
+def _sweep(gram: Floats, count: int, columns: Records) -> bool:
     """Add the first columns to R with their weights, and update G. False if R ceases to be definite."""
     for f in range(count):
-        weight = figures[WEIGHT, f]
+        weight = columns[f].weight
         rest = 1.0 + weight * gram[f, 0, f]
         if not rest > 0.0:
             return False
@@ -61,54 +67,54 @@ def _sweep(gram: Floats, count: int, figures: Floats) -> bool:
 @leaf
 def is_bound(point: Conditions, scratch: Floats) -> bool:
     """Whether y is feasible in the dual: R stays definite without each group's λ (1 + γ) h hᴴ."""
-    gram, columns, figures, users = point.gram, point.columns, point.figures, len(point.c)
+    gram, columns, variables, users = point.gram, point.columns, point.variables, len(point.c)
     for k in range(users):
-        figures[WEIGHT, k] = -figures[VALUE, k] * (1.0 + figures[GAIN, k])
+        columns[k].weight = -variables[k].y * (1.0 + variables[k].gain)
         clear_row(scratch, k)
         for i in range(users):
-            if columns[GROUP, i] == columns[GROUP, k]:
+            if columns[i].group == columns[k].group:
                 scratch[k, 0, i], scratch[k, 1, i] = gram[k, 0, i], gram[k, 1, i]
-    return _sweep(scratch, users, figures)
+    return _sweep(scratch, users, columns)
 
 
 @inline
-def weight_of(columns: Ints, figures: Floats, e: int) -> float:
+def weight_of(columns: Records, variables: Records, e: int) -> float:
     """Return what multiplies column e in R."""
-    return figures[VALUE, columns[VARIABLE, e]] * (figures[GAIN, e] if columns[GROUP, e] >= 0 else 1.0)
+    return variables[columns[e].variable].y * (variables[e].gain if columns[e].group >= 0 else 1.0)
 
 
 @leaf
-def weigh(plain: Floats, columns: Ints, figures: Floats, gram: Floats) -> bool:
+def weigh(plain: Floats, columns: Records, variables: Records, gram: Floats) -> bool:
     """Write G at y, from `plain`, which is G at zero. False where too many digits would cancel."""
     for e in range(len(gram)):
-        figures[WEIGHT, e] = weight_of(columns, figures, e)
+        columns[e].weight = weight_of(columns, variables, e)
         copy_row(gram, e, 1.0, plain)
-        if not figures[WEIGHT, e] * plain[e, 0, e] < _MOST_CANCELLED:
+        if not columns[e].weight * plain[e, 0, e] < _MOST_CANCELLED:
             return False
-    return _sweep(gram, len(gram), figures)
+    return _sweep(gram, len(gram), columns)
 
 
 @inline
-def _sign(columns: Ints, figures: Floats, e: int, m: int) -> float:
+def _sign(columns: Records, variables: Records, e: int, m: int) -> float:
     """Return the coefficient of |A_em|² in the slack of column e's constraint."""
-    return 1.0 if columns[GROUP, e] == m else -figures[GAIN, e] if columns[GROUP, e] >= 0 else -1.0
+    return 1.0 if columns[e].group == m else -variables[e].gain if columns[e].group >= 0 else -1.0
 
 
 @leaf
 def receive(point: Conditions, size: int) -> None:
     """Write `received`, and the slack of all `size` constraints."""
-    gram, received, c, columns, figures, _ = point
+    gram, received, c, columns, variables, _ = point
     for m in range(len(received)):
         clear_row(received, m)
     for k in range(len(c)):
-        add_row(received, columns[GROUP, k], c[k].conjugate(), gram, k)
+        add_row(received, columns[k].group, c[k].conjugate(), gram, k)
     for v in range(size):
-        figures[SLACK, v] = -figures[GAIN, v]
+        variables[v].slack = -variables[v].gain
     for e in range(len(gram)):
         total = 0.0
         for m in range(len(received)):
-            total += _sign(columns, figures, e, m) * squared(at(received, m, e))
-        figures[SLACK, columns[VARIABLE, e]] += total
+            total += _sign(columns, variables, e, m) * squared(at(received, m, e))
+        variables[columns[e].variable].slack += total
 
 
 @leaf
@@ -118,23 +124,23 @@ def linearise_beams(point: Conditions, stretch: float, system: Floats) -> None:
     The unknowns are (Re c_1, Im c_1, …, y), and the right side follows them. A group's phase is free, so its
     leader's c stays real.
     """
-    gram, received, c, columns, figures, leaders = point
+    gram, received, c, columns, variables, leaders = point
     users, last = len(c), len(system)
     for row in range(last):
         for j in range(0, system.shape[1], WIDTH):
             store(system, (row, j), filled(0.0))
     for k in range(users):
-        m, row = columns[GROUP, k], 2 * k
-        own, unit = at(received, m, k).conjugate(), (1.0 + figures[GAIN, k]) * stretch
+        m, row = columns[k].group, 2 * k
+        own, unit = at(received, m, k).conjugate(), (1.0 + variables[k].gain) * stretch
         scale = gram[k, 0, k] / math.sqrt(squared(own))
-        pull = figures[VALUE, k] * unit * scale
+        pull = variables[k].y * unit * scale
         for f in range(len(gram)):
-            gain, v = figures[GAIN, f] if f < users else 1.0, 2 * users + columns[VARIABLE, f]
+            gain, v = variables[f].gain if f < users else 1.0, 2 * users + columns[f].variable
             slope = pull * gain * at(gram, k, f) * at(received, m, f).conjugate()
             slope -= unit * scale * own if f == k else 0j
             system[row, v] += slope.real
             system[row + 1, v] += slope.imag
-            if columns[GROUP, f] == m:
+            if columns[f].group == m:
                 slope = (scale if f == k else 0.0) - pull * at(gram, k, f)
                 system[row, 2 * f], system[row, 2 * f + 1] = slope.real, -slope.imag
                 system[row + 1, 2 * f], system[row + 1, 2 * f + 1] = slope.imag, slope.real
@@ -147,35 +153,30 @@ def linearise_beams(point: Conditions, stretch: float, system: Floats) -> None:
 @leaf
 def linearise_constraints(point: Conditions, scratch: Floats, system: Floats) -> None:
     """Write the other rows. Each sends a slack or its y to zero: whichever is the smaller, as a share."""
-    gram, received, _, columns, figures, leaders = point
+    gram, received, _, columns, variables, leaders = point
     users, last = len(scratch), len(system)
     spare_row, first = users - 1, 2 * users
     for e in range(len(gram)):
-        v, m = columns[VARIABLE, e], columns[GROUP, e]
-        row, gain = first + v, figures[GAIN, v]
-        if m >= 0 or columns[VARIABLE, e - 1] != v:  # an RRH's first antenna speaks for it
+        v, m = columns[e].variable, columns[e].group
+        row, gain = first + v, variables[v].gain
+        if m >= 0 or columns[e - 1].variable != v:  # an RRH's first antenna speaks for it
             scale = 1.0 / squared(at(received, m, e)) if m >= 0 else -1.0 / gain
-            share = figures[VALUE, v] * gram[e, 0, e] * (1.0 + gain if m >= 0 else 1.0)
-            let_go = share < figures[SLACK, v] * scale and not (m >= 0 and leaders[m] == e)
-            figures[SCALE, v] = 0.0 if let_go else scale
-            system[row, last] = -figures[VALUE, v] if let_go else -figures[SLACK, v] * scale
-        if figures[SCALE, v] == 0.0:
+            share = variables[v].y * gram[e, 0, e] * (1.0 + gain if m >= 0 else 1.0)
+            let_go = share < variables[v].slack * scale and not (m >= 0 and leaders[m] == e)
+            variables[v].scale = 0.0 if let_go else scale
+            system[row, last] = -variables[v].y if let_go else -variables[v].slack * scale
+        if variables[v].scale == 0.0:
             system[row, row] = 1.0
             continue
         clear_row(scratch, spare_row)
         for m in range(len(received)):
-            add_row(
-                scratch,
-                spare_row,
-                _sign(columns, figures, e, m) * at(received, m, e).conjugate(),
-                received,
-                m,
-            )
+            factor = _sign(columns, variables, e, m) * at(received, m, e).conjugate()
+            add_row(scratch, spare_row, factor, received, m)
         for f in range(len(gram)):
-            slope, gain = 2.0 * figures[SCALE, v] * at(gram, e, f), figures[GAIN, f] if f < users else 1.0
+            slope, gain = 2.0 * variables[v].scale * at(gram, e, f), variables[f].gain if f < users else 1.0
             overlap = at(scratch, spare_row, f).conjugate()
-            system[row, first + columns[VARIABLE, f]] -= gain * (slope * overlap).real
+            system[row, first + columns[f].variable] -= gain * (slope * overlap).real
             if f < users:
-                slope *= _sign(columns, figures, e, columns[GROUP, f]) * at(received, columns[GROUP, f], e)
+                slope *= _sign(columns, variables, e, columns[f].group) * at(received, columns[f].group, e)
                 system[row, 2 * f] += slope.real
                 system[row, 2 * f + 1] -= slope.imag

@@ -15,18 +15,7 @@ from controller.solver.linalg.lanes import empty, padded
 from controller.solver.linalg.planar import add_row, at, dot, zeros
 from controller.solver.relaxation import conditions
 from controller.solver.relaxation.beams import LIMIT_TOLERANCE, control_power, peak_load
-from controller.solver.relaxation.conditions import (
-    GAIN,
-    GROUP,
-    SCALE,
-    SLACK,
-    SOURCE,
-    VALUE,
-    VARIABLE,
-    WEIGHT,
-    Conditions,
-    weight_of,
-)
+from controller.solver.relaxation.conditions import COLUMN, VARIABLE, Conditions, Records, weight_of
 from controller.solver.relaxation.start import LEVEL, MULTIPLIER, SPARE, WATCHED_LOAD
 from protocol.messages import Bools, Complexes, Floats, Ints
 
@@ -37,24 +26,24 @@ _LEAST_KEPT = 0.2  # of a multiplier in one step, unless its constraint is let g
 
 
 @leaf
-def _enrol(
+def _list_columns(
     downlink: Downlink,
     on: Bools,
     served: Bools,
     start: Floats,
     headroom: float,
-    tables: tuple[Ints, Floats, Ints],
+    tables: tuple[Records, Records, Ints],
 ) -> tuple[int, int, int]:
-    """Fill in the columns, figures and leaders. Return how many users, columns and variables there are."""
-    (columns, figures, leaders), users = tables, 0
+    """Fill in the columns, variables and leaders. Return the count of users, columns and variables."""
+    (columns, variables, leaders), users = tables, 0
     for m in range(len(leaders)):
         leaders[m] = -1
     for k in range(len(served)):
         if served[k]:
             m, gain = downlink.group[k], downlink.target[k]
-            columns[GROUP, users], columns[VARIABLE, users], columns[SOURCE, users] = m, users, k
-            figures[GAIN, users], figures[VALUE, users] = gain, start[MULTIPLIER, k]
-            if leaders[m] < 0 or gain * start[MULTIPLIER, k] > weight_of(columns, figures, leaders[m]):
+            columns[users].group, columns[users].variable, columns[users].source = m, users, k
+            variables[users].gain, variables[users].y = gain, start[MULTIPLIER, k]
+            if leaders[m] < 0 or gain * start[MULTIPLIER, k] > weight_of(columns, variables, leaders[m]):
                 leaders[m] = users
             users += 1
     count, size, last = users, users, -1
@@ -62,42 +51,42 @@ def _enrol(
         rrh = downlink.owner[a]
         if on[rrh] and start[LEVEL, len(served) + rrh] > WATCHED_LOAD * downlink.limit[rrh]:
             size, last = size + (rrh != last), rrh
-            columns[GROUP, count], columns[VARIABLE, count], columns[SOURCE, count] = -1, size - 1, a
-            figures[GAIN, size - 1] = -downlink.limit[rrh] * (1.0 - headroom)
-            figures[VALUE, size - 1] = start[MULTIPLIER, len(served) + rrh]
+            columns[count].group, columns[count].variable, columns[count].source = -1, size - 1, a
+            variables[size - 1].gain = -downlink.limit[rrh] * (1.0 - headroom)
+            variables[size - 1].y = start[MULTIPLIER, len(served) + rrh]
             count += 1
     return users, count, size
 
 
 @leaf
 def _multiply_out(
-    downlink: Downlink, weight: Floats, on: Bools, columns: Ints, users: int, scaled: Floats, plain: Floats
+    downlink: Downlink, weight: Floats, on: Bools, columns: Records, users: int, scaled: Floats, plain: Floats
 ) -> None:
     """Write D⁻¹ E to `scaled`, and Eᴴ D⁻¹ E to `plain`, with D at y = 0."""
     for a in range(len(scaled)):
         share = 1.0 / weight[downlink.owner[a]] if on[downlink.owner[a]] else 0.0
         for k in range(users):
-            gain = downlink.channel[0, columns[SOURCE, k], a]
+            gain = downlink.channel[0, columns[k].source, a]
             scaled[a, 0, k], scaled[a, 1, k] = gain.real * share, -gain.imag * share
         for e in range(users, len(plain)):
-            scaled[a, 0, e] = share if columns[SOURCE, e] == a else 0.0
+            scaled[a, 0, e] = share if columns[e].source == a else 0.0
         for k in range(users if share else 0):
-            add_row(plain, k, downlink.channel[0, columns[SOURCE, k], a], scaled, a)
+            add_row(plain, k, downlink.channel[0, columns[k].source, a], scaled, a)
     for e in range(users, len(plain)):
-        add_row(plain, e, 1.0 + 0j, scaled, columns[SOURCE, e])
+        add_row(plain, e, 1.0 + 0j, scaled, columns[e].source)
 
 
 @leaf
 def _recall(point: Conditions, start: Floats) -> None:
     """Write the c that gives each user its former signal, in phase with what its fellows send it."""
-    gram, _, c, columns, figures, leaders = point
+    gram, _, c, columns, variables, leaders = point
     for sweep in range(3):
         for k in range(len(c)):
-            m, rest = columns[GROUP, k], 0j
+            m, rest = columns[k].group, 0j
             for i in range(len(c) if sweep > 0 and leaders[m] != k else 0):
-                rest += at(gram, k, i) * c[i] if i != k and columns[GROUP, i] == m else 0j
-            signal = max(start[LEVEL, columns[SOURCE, k]], figures[GAIN, k])
-            size = figures[VALUE, k] * (1.0 + figures[GAIN, k]) * math.sqrt(signal)
+                rest += at(gram, k, i) * c[i] if i != k and columns[i].group == m else 0j
+            signal = max(start[LEVEL, columns[k].source], variables[k].gain)
+            size = variables[k].y * (1.0 + variables[k].gain) * math.sqrt(signal)
             if sweep > 0 or leaders[m] == k:
                 c[k] = rest * (size / math.sqrt(squared(rest))) if squared(rest) > 0.0 else size + 0j
 
@@ -105,11 +94,11 @@ def _recall(point: Conditions, start: Floats) -> None:
 @leaf
 def _measure(point: Conditions, size: int, headroom: float) -> tuple[float, float, float]:
     """Return the dual objective, its fall for a unit of stretch, and the largest miss of a constraint."""
-    received, columns, figures, users = point.received, point.columns, point.figures, len(point.c)
+    received, columns, variables, users = point.received, point.columns, point.variables, len(point.c)
     objective = fall = miss = 0.0
     for v in range(size):
-        gain, y, slack = figures[GAIN, v], figures[VALUE, v], figures[SLACK, v]
-        signal = squared(at(received, columns[GROUP, v], v)) if v < users else -gain
+        gain, y, slack = variables[v].gain, variables[v].y, variables[v].slack
+        signal = squared(at(received, columns[v].group, v)) if v < users else -gain
         objective += y * gain if v < users else y * gain / (1.0 - headroom)
         fall += y * (1.0 + gain) * signal if v < users else 0.0
         miss = max(miss, (abs(slack) if y > 0.0 else -slack) / signal)
@@ -117,24 +106,24 @@ def _measure(point: Conditions, size: int, headroom: float) -> tuple[float, floa
 
 
 @leaf
-def _move(system: Floats, c: Complexes, figures: Floats) -> None:
+def _move(system: Floats, c: Complexes, variables: Records) -> None:
     """Take the step that solves `system`."""
     last, first = len(system), 2 * len(c)
     for k in range(len(c)):
         c[k] += complex(system[2 * k, last], system[2 * k + 1, last])
     for v in range(last - first):
-        y = figures[VALUE, v]
-        figures[VALUE, v] = max(y + system[first + v, last], _LEAST_KEPT * y) if figures[SCALE, v] else 0.0
+        y = variables[v].y
+        variables[v].y = max(y + system[first + v, last], _LEAST_KEPT * y) if variables[v].scale else 0.0
 
 
 @leaf
 def _steer(point: Conditions, scaled: Floats, scratch: Floats, beams: Complexes) -> None:
     """Write the beams: D⁻¹ times each group's own channels, less what R's other terms take away."""
-    gram, received, c, columns, figures, _ = point
+    gram, received, c, columns, variables, _ = point
     for m in range(len(beams)):
         for e in range(len(gram)):
-            factor = -weight_of(columns, figures, e) * at(received, m, e).conjugate()
-            factor += c[e] if columns[GROUP, e] == m else 0j
+            factor = -weight_of(columns, variables, e) * at(received, m, e).conjugate()
+            factor += c[e] if columns[e].group == m else 0j
             scratch[0, 0, e], scratch[0, 1, e] = factor.real, factor.imag
         for a in range(len(scaled)):
             beams[m, a] = dot(scaled, a, scratch[0])
@@ -143,19 +132,17 @@ def _steer(point: Conditions, scaled: Floats, scratch: Floats, beams: Complexes)
 @leaf
 def _remember(downlink: Downlink, point: Conditions, radiated: Floats, start: Floats) -> None:
     """Write the `start` for a later solve."""
-    received, columns, figures, users = point.received, point.columns, point.figures, len(downlink.target)
+    received, columns, variables, users = point.received, point.columns, point.variables, len(downlink.target)
     for rrh in range(len(radiated)):
         start[LEVEL, users + rrh] = radiated[rrh]
         start[SPARE, users + rrh] = downlink.limit[rrh] - radiated[rrh]
     for e in range(len(point.gram)):
-        m, source = columns[GROUP, e], columns[SOURCE, e]
+        m, source = columns[e].group, columns[e].source
         place = source if m >= 0 else users + downlink.owner[source]
-        start[MULTIPLIER, place] = figures[VALUE, columns[VARIABLE, e]]
+        start[MULTIPLIER, place] = variables[columns[e].variable].y
         if m >= 0:
-            start[LEVEL, place], start[SPARE, place] = (
-                squared(at(received, m, e)),
-                max(figures[SLACK, e], 0.0),
-            )
+            start[LEVEL, place] = squared(at(received, m, e))
+            start[SPARE, place] = max(variables[e].slack, 0.0)
 
 
 @entry
@@ -168,19 +155,19 @@ def settle(
     Where it fails, the cost is infinite and the rest means nothing.
     """
     antennas, groups, headroom = len(downlink.owner), downlink.groups, _LIMIT_ROOM * gap
-    columns = np.empty((SOURCE + 1, len(served) + antennas), np.int64)
-    figures, leaders = np.empty((WEIGHT + 1, len(served) + antennas)), np.empty(groups, np.int64)
-    users, count, size = _enrol(downlink, on, served, start, headroom, (columns, figures, leaders))
+    columns, variables = np.empty(len(served) + antennas, COLUMN), np.empty(len(served) + antennas, VARIABLE)
+    leaders = np.empty(groups, np.int64)
+    users, count, size = _list_columns(downlink, on, served, start, headroom, (columns, variables, leaders))
     learnt, beams = np.zeros(start.shape), np.empty((groups, antennas), np.complex128)
     if count > MOST_COLUMNS:
         return 0, 0.0, math.inf, learnt, beams, weight
     scaled, plain, scratch = zeros(antennas, count), zeros(count, count), zeros(users, count)
     c, system = np.zeros(users, np.complex128), empty((2 * users + size, padded(2 * users + size + 1)))
-    point = Conditions(zeros(count, count), zeros(groups, count), c, columns, figures, leaders)
+    point = Conditions(zeros(count, count), zeros(groups, count), c, columns, variables, leaders)
     _multiply_out(downlink, weight, on, columns, users, scaled, plain)
 
     steps = 0
-    while conditions.weigh(plain, columns, figures, point.gram):
+    while conditions.weigh(plain, columns, variables, point.gram):
         if steps == 0:
             _recall(point, start)
         conditions.receive(point, size)
@@ -200,5 +187,5 @@ def settle(
         conditions.linearise_beams(point, 1.0 + _DUAL_ROOM * gap * bound / fall, system)
         conditions.linearise_constraints(point, scratch, system)
         eliminate(system)
-        _move(system, c, figures)
+        _move(system, c, variables)
     return steps, 0.0, math.inf, learnt, beams, weight

@@ -48,10 +48,6 @@ class Relaxation(Solver):
         self.gap = _FORECAST_GAP if needs.forecast and needs.accuracy is not Accuracy.FINAL else GAP
 
     @cached_property
-    def _rng(self) -> np.random.Generator:
-        return np.random.default_rng(self.needs.seed)
-
-    @cached_property
     def _refiner(self) -> Solver:
         return Admm(self.needs._replace(accuracy=Accuracy.FINAL if self.gap == GAP else Accuracy.SEARCH))
 
@@ -87,7 +83,7 @@ class Relaxation(Solver):
             return relaxed
         refining = request.refine and relaxed.status == Status.SOLVED
         draws = SEEDING_RANDOMISATIONS if refining else RANDOMISATIONS
-        best = draw_beams(downlink, asked, relaxed.factors, self._rng, draws)
+        best = draw_beams(downlink, asked, relaxed.factors, self.rng, draws)
         if refining:
             best = refine(self._refiner, downlink, request, relaxed, best, budget)
         if best.cost == math.inf:
