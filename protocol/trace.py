@@ -13,7 +13,7 @@ import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import IO, Any, Self
 
 import msgpack
 
@@ -45,7 +45,22 @@ def refuse_existing(path: str | Path) -> None:
         raise InputError(f"{path} already exists; choose another name or pass --overwrite")
 
 
-class TraceWriter:
+class _TraceFile:
+    """An open trace, which a `with` block closes."""
+
+    _file: IO[bytes]
+
+    def close(self) -> None:
+        self._file.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+class TraceWriter(_TraceFile):
     """Appends records, each in one unbuffered write, so that killing the process loses no whole record.
 
     `revision` and `arithmetic` are those of the controller whose answers are recorded.
@@ -77,15 +92,6 @@ class TraceWriter:
         """Add a well-formed report and its answer. A failed write closes the file and raises RunError."""
         self._write(_frame(codec.pack({"report": report_bytes, "answer": answer_bytes, "fresh": fresh})))
 
-    def close(self) -> None:
-        self._file.close()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
-
     def _write(self, data: bytes) -> None:
         try:
             while data:
@@ -96,7 +102,7 @@ class TraceWriter:
             raise RunError(f"cannot write the trace {self.path}: {error.strerror}") from None
 
 
-class TraceReader:
+class TraceReader(_TraceFile):
     """Streams a trace once. Iterating yields (report, answer); damage raises InputError where it is met.
 
     Attributes:
@@ -133,15 +139,6 @@ class TraceReader:
 
     def __iter__(self) -> Iterator[tuple[Report, Command | Refusal]]:
         return ((record.report, record.answer) for record in self.records())
-
-    def close(self) -> None:
-        self._file.close()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
 
     def _read_header(self) -> tuple[dict[str, Any], bool, int, str]:
         start = self._file.read(len(_MAGIC) + 1)
