@@ -47,6 +47,15 @@ class Plant:
                 return
         pytest.fail("service did not resume")
 
+    def run_until_logged(self, server, event, count=1):
+        """Keep the users served until the server has logged an event that many times."""
+
+        def logged():
+            self.run_until_served(5)
+            return len(server.events(event)) >= count
+
+        wait_until(logged, f"{count} of the event {event}")
+
 
 def test_service_resumes_after_each_kill_under_loss_and_each_trace_checks(sockets, tmp_path):
     plant = Plant(sockets)
@@ -101,8 +110,8 @@ def test_beams_outlive_the_planner_and_the_planner_does_not_outlive_the_server(s
     with Server(*plant.arguments) as server:
         first = psutil.Process(server.wait_for("planner_started")[0]["pid"])
         first.kill()
-        while len(server.events("planner_started")) < 2:
-            plant.run_until_served(20)
+        plant.run_until_served(20)
+        plant.run_until_logged(server, "planner_started", 2)
         second = psutil.Process(server.events("planner_started")[1]["pid"])
         assert len(server.events("planner_lost")) == 1 and not first.is_running()
     wait_until(lambda: has_ended(second), "the planner's end")
@@ -112,8 +121,7 @@ def test_a_hung_policy_stops_neither_the_beams_nor_the_servers_exit(sockets):
     plant = Plant(sockets)
     with Server(*plant.arguments, "--method", "tests.server.policies:hung") as server:
         planner = psutil.Process(server.wait_for("planner_started")[0]["pid"])
-        while not server.events("stuck"):
-            plant.run_until_served(5)
+        plant.run_until_logged(server, "stuck")
         plant.run_until_served(50)
         assert server.stop() == 0 and not server.events("decision_abandoned")
     assert has_ended(planner)
@@ -123,8 +131,7 @@ def test_a_hung_policy_stops_neither_the_beams_nor_the_servers_exit(sockets):
 def test_a_planner_that_finds_no_idle_time_takes_a_share(sockets):
     plant = Plant(sockets)
     with Server(*plant.arguments, "--method", "tests.server.policies:kept_waiting") as server:
-        while len(server.events("shared a core")) < 3:
-            plant.run_until_served(5)
+        plant.run_until_logged(server, "shared a core", 3)
         assert len(server.events("planner_starved")) == 1
 
 
