@@ -13,6 +13,7 @@ from protocol.codec import encode
 from protocol.errors import InputError
 from protocol.messages import Command, Refusal
 from protocol.trace import TraceReader, TraceWriter
+from tests.files import rewrite
 
 SETTINGS = {"method": "auto", "p": 0.5}
 
@@ -56,11 +57,11 @@ def test_any_msgpack_reader_opens_a_trace(path, ends):
 def test_a_cut_at_any_byte_keeps_every_whole_record(path, ends):
     data = path.read_bytes()
     for length in range(ends[0]):
-        path.write_bytes(data[:length])
+        rewrite(path, data[:length])
         with pytest.raises(InputError, match=r"empty|cut short inside its header"):
             read(path)
     for length in range(ends[0], len(data)):
-        path.write_bytes(data[:length])
+        rewrite(path, data[:length])
         seqs, cut = read(path)
         assert seqs == list(range(sum(end <= length for end in ends[1:])))
         assert cut is None if length in ends else f"record {len(seqs) + 1}" in cut
@@ -76,7 +77,7 @@ def test_unwritten_blocks_after_a_power_cut_are_a_cut(path, ends, kept):
 def test_a_flipped_bit_anywhere_is_damage_and_never_passes_for_a_cut(path, ends):
     data = path.read_bytes()
     for at in range(len(data)):
-        path.write_bytes(data[:at] + bytes([data[at] ^ 4]) + data[at + 1 :])
+        rewrite(path, data[:at] + bytes([data[at] ^ 4]) + data[at + 1 :])
         with pytest.raises(InputError, match=r"damaged|not a greenran trace|version 5"):
             read(path)
 

@@ -17,6 +17,7 @@ from numpy.testing import assert_array_equal
 from protocol.errors import InputError, RunError
 from simulator.files.arrays import open_arrays
 from simulator.files.channels import read_channels
+from tests.files import rewrite
 
 H = np.arange(60).reshape(5, 3, 4) * (1 + 0.5j) + 1j
 NETWORK = {"antennas": [1, 3], "group": [0, 0, 1]}
@@ -451,13 +452,13 @@ def test_a_damaged_file_is_read_or_refused(saved, name):
     whole, random = path.read_bytes(), np.random.default_rng(0)
     rounds = 2 if ".mat" in name else 200  # a MATLAB file takes a process to read
     for size in random.integers(1, len(whole) // 3, 1 + rounds // 10):
-        path.write_bytes(whole[:size])
+        rewrite(path, whole[:size])
         with pytest.raises(InputError):
             read_channels(path, axes="tkn")
     for _ in range(rounds):
         data = bytearray(whole)
         data[random.integers(len(data))] ^= 1 << random.integers(8)
-        path.write_bytes(data)
+        rewrite(path, data)
         try:
             h = read_channels(path, axes="tkn").h
         except InputError as error:

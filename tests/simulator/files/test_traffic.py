@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from protocol.errors import InputError
 from simulator.files import table
 from simulator.files.traffic import Gap, read_traffic
+from tests.files import rewrite
 
 TIMES = [datetime(2024, 2, 28, 22, tzinfo=UTC) + timedelta(hours=hours) for hours in range(4)]
 LOADS = [0.5, 1234.25, 3.0, 0.125]
@@ -366,7 +367,7 @@ def test_a_mistyped_file_is_read_or_refused(tmp_path_factory, text, data):
     at = data.draw(st.integers(0, len(text)))
     typed = data.draw(st.text('0123456789,;.:/-+e"\n\t #%TZ', max_size=6))
     path = tmp_path_factory.getbasetemp() / "mistyped.csv"
-    path.write_text(text[:at] + typed + text[at + data.draw(st.integers(0, 20)) :], encoding="utf-8")
+    rewrite(path, (text[:at] + typed + text[at + data.draw(st.integers(0, 20)) :]).encode())
     try:
         series = read_traffic(path)
     except InputError as error:
