@@ -22,10 +22,11 @@ def try_report(data):
 
 def read_report(data):
     """The report, with no help from compiled code."""
-    with (
-        patch.object(schema, "decode_usual", return_value=None),
-        patch.object(msgspec, "convert", side_effect=msgspec.ValidationError),
-    ):
+
+    def refuse(*_, **__):
+        raise msgspec.ValidationError
+
+    with patch.object(schema, "decode_usual", lambda _: None), patch.object(msgspec, "convert", refuse):
         return decode_report(data)
 
 
