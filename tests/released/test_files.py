@@ -124,6 +124,7 @@ def test_a_summary_keeps_its_scenario(files):
 
 
 @RELEASES
+@pytest.mark.usefixtures("without_pdfs")
 def test_a_new_summary_has_all_that_an_old_one_has(files, command):
     command("sweep --set duration_s=0.05 --method auto --seeds 1 --workers 1 --out new")
     old, new = (json.loads(min(files.glob(f"{name}/runs/*")).read_bytes()) for name in ("study", "new"))
@@ -135,6 +136,7 @@ def test_a_new_summary_has_all_that_an_old_one_has(files, command):
 @pytest.mark.parametrize(
     ("release", "figure"), [("first", "74.1 ± 46.9"), ("second", "63.9 ± 12.1"), ("fourth", "63.9 ± 12.4")]
 )
+@pytest.mark.usefixtures("without_pdfs")
 def test_a_finished_study_gives_its_tables_again_and_runs_nothing(files, command, release, figure):
     def contents():
         return {path: path.read_bytes() for path in files.glob("study/**/*.*") if path.parent.name != "plots"}
@@ -179,6 +181,7 @@ def test_write_report_makes_a_page_from_traces(files):
 
 
 @pytest.mark.parametrize("release", ["fourth"])
+@pytest.mark.usefixtures("without_pdfs")
 def test_an_unfinished_study_gives_the_tables_of_its_runs_and_is_not_mixed_with_new_ones(files, command):
     min(files.glob("study/runs/*")).unlink()
     runs = set(files.glob("study/runs/*"))
@@ -189,6 +192,7 @@ def test_an_unfinished_study_gives_the_tables_of_its_runs_and_is_not_mixed_with_
 
 
 @pytest.mark.parametrize("release", ["fourth"])
+@pytest.mark.usefixtures("without_pdfs")
 def test_the_papers_table_keeps_its_columns_rows_and_values(files, command):
     command("paper --draws 1 --skip linf,exhaustive,exact,auto,reweighted-0.5 --workers 1 --out new")
     old, new = (pd.read_csv(f"{name}/results.csv") for name in ("paper", "new"))
