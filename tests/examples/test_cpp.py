@@ -82,9 +82,8 @@ def assert_answers_the_first_vector(output):
     assert np.hypot(read["re"], read["im"]) == pytest.approx([0.12, 0.16, 0], rel=0.01)
 
 
-def test_the_example_closes_the_loop(build):
-    with Server() as server:
-        assert_closed_the_loop(run(build / "greenran-example", server.endpoint, check=True).stdout)
+def test_the_example_closes_the_loop(build, server):
+    assert_closed_the_loop(run(build / "greenran-example", server.endpoint, check=True).stdout)
 
 
 def test_curve_and_single_precision(build, tmp_path):

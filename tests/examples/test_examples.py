@@ -20,12 +20,6 @@ SIMULATOR = (sys.executable, EXAMPLES / "python" / "closed_loop.py")
 PLAYER = (sys.executable, EXAMPLES / "python" / "play_capture.py")
 
 
-@pytest.fixture(scope="module")
-def server():
-    with Server() as running:
-        yield running
-
-
 @pytest.fixture
 def keys(tmp_path):
     for name in ("controller", "simulator", "stranger"):

@@ -1,4 +1,4 @@
-"""`demo`, `simulate` and `scenario` as a user runs them: real processes on loopback."""
+"""`demo`, `simulate` and `scenario` as a user runs them. Every run has real processes on loopback."""
 
 import contextlib
 import json
@@ -12,6 +12,8 @@ import numpy as np
 import psutil
 import pytest
 
+from greenran import simulate
+from greenran.cli import main
 from greenran.demo.folder import Output, check_folder, make_folder
 from greenran.demo.run import run_demo
 from greenran.demo.trace_size import expected_trace_bytes, size_warning
@@ -39,6 +41,13 @@ def greenran(line, *more, program=GREENRAN):
     return subprocess.run(
         [*program, *line.split(), *more], capture_output=True, text=True, timeout=PATIENCE_S
     )
+
+
+def exit_code(line, *more):
+    """Run a command in this process, where a process of its own would show nothing more."""
+    with pytest.raises(SystemExit) as raised:
+        main([*line.split(), *map(str, more)])
+    return raised.value.code
 
 
 @contextlib.contextmanager
@@ -84,12 +93,14 @@ def test_the_demo_equals_the_runs_in_process_and_leaves_three_files():
     (folder,) = Path("runs").iterdir()
     assert {path.name for path in folder.iterdir()} == {"trace.msgpack", "summary.json", "report.html"}
     summary = summary_in(folder)
-    scenario = load_scenario("day", {"duration_s": 0.6, "mobility.speed_kmh": 5, "controller.period_s": 0.05})
+    keys = {"duration_s": 0.6, "mobility.speed_kmh": 5, "controller.period_s": 0.05}
+    scenario = load_scenario("day", keys)
     assert untimed(summary) == untimed(run_in_process(scenario, None, 3))
+    assert untimed(summary) == untimed({"metrics": simulate("day", 3, keys).metrics})
     assert untimed(summary["all_on"]) == untimed(run_in_process(scenario, "all-on", 3))
     assert summary["metrics"]["energy_j"] < summary["all_on"]["metrics"]["energy_j"]
     assert summary["metrics"]["latency_decided_in_time_share"] >= summary["metrics"]["latency_in_time_share"]
-    assert greenran("replay --check", folder / "trace.msgpack").returncode == 0
+    assert exit_code("replay --check", folder / "trace.msgpack") == 0
     page = (ROOT / "docs/simulator.md").read_text(encoding="utf-8")
     assert [name for name in (*summary, *summary["metrics"]) if f"`{name}`" not in page] == []
 
@@ -203,9 +214,9 @@ def test_no_process_is_left_behind(victim):
         ("scenario night", "flash-crowd"),
     ],
 )
-def test_bad_input_exits_2_and_writes_nothing(line, message):
-    result = greenran(line)
-    assert (result.returncode, message in result.stderr) == (2, True), result.stderr
+def test_bad_input_exits_2_and_writes_nothing(line, message, capsys):
+    assert exit_code(line) == 2
+    assert message in capsys.readouterr().err
     assert not list(Path().iterdir())
 
 
@@ -221,15 +232,15 @@ def test_results_are_never_overwritten_unasked():
 
 
 def test_a_scenario_is_copied_once():
-    assert greenran("scenario failures").returncode == 0
+    assert exit_code("scenario failures") == 0
     assert load_scenario("failures.toml") == load_scenario("failures")
-    assert greenran("scenario day --out failures.toml").returncode == 2
+    assert exit_code("scenario day --out failures.toml") == 2
     assert load_scenario("failures.toml") == load_scenario("failures")
 
 
 def test_simulate_closes_the_loop_over_curve_and_a_wrong_key_gets_nothing():
     for name in ("server", "simulator", "stranger"):
-        assert greenran("keygen", name).returncode == 0
+        assert exit_code("keygen", name) == 0
     with started(f"serve --bind {ANY_PORT} --key server.key_secret --allow simulator.key") as server:
         line = (
             f"simulate --connect {read_until(server, 'ready').split()[1]} --duration 0.2 --allow server.key"

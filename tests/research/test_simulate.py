@@ -1,4 +1,3 @@
-import json
 import pickle
 import runpy
 import sys
@@ -12,7 +11,6 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import greenran
-from greenran.cli import main
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 SHORT = {"duration_s": 0.3, "traffic.start_hour": 19}
@@ -31,10 +29,7 @@ def first_three(network, users, channel):
     return np.arange(len(network.antennas)) < 3
 
 
-def test_the_demo_and_a_controllers_step_give_the_same_metrics(run, tmp_path):
-    with pytest.raises(SystemExit):
-        main(["demo", "--seed", "3", "--out", str(tmp_path), *(f"--set={k}={v}" for k, v in SHORT.items())])
-    assert untimed(json.loads((tmp_path / "summary.json").read_text())["metrics"]) == untimed(run.metrics)
+def test_a_controllers_step_gives_the_same_metrics(run):
     again = greenran.simulate("day", seed=3, keys=SHORT, controller=greenran.Controller().step)
     assert untimed(again.metrics) == untimed(run.metrics) and run.metrics["served_share"] > 0.9
 
@@ -109,6 +104,7 @@ def test_a_mistake_is_named(arguments, cause):
         greenran.simulate(**{"keys": SHORT} | arguments)
 
 
+@pytest.mark.usefixtures("without_pdfs")
 def test_a_study_holds_its_runs_metrics_and_its_folders_tables(tmp_path):
     arguments = {"vary": {"users.sinr_db": np.array([0, 8])}, "seeds": 2, "keys": {"duration_s": 0.1}}
     found = greenran.study(methods=["all-on", "auto"], out=tmp_path, **arguments)
