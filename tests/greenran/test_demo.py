@@ -172,7 +172,7 @@ def test_the_demo_runs_on_munich(outside_data):
 
 @pytest.mark.parametrize("victim", ["Ctrl-C", "simulator", "controller", "real time"])
 def test_no_process_is_left_behind(victim):
-    flags = "--realtime --duration 20" if victim == "real time" else "--duration 3000"
+    flags = "--realtime --duration 6" if victim == "real time" else "--duration 3000"
     with started(f"demo {flags} --out out") as demo:
         read_until(demo, "RRHs on")
         children = psutil.Process(demo.pid).children(recursive=True)

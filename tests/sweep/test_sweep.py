@@ -16,6 +16,7 @@ from greenran.run.closed_loop import run_in_process
 from greenran.studies import drawing, plots, running
 from greenran.studies.estimates import Estimate, estimate
 from greenran.studies.plan import plan_study
+from greenran.studies.store import Store
 from simulator.scenario import load_scenario
 
 FIXED = {"duration_s": 0.2, "traffic.start_hour": 20}
@@ -138,11 +139,18 @@ def test_plots_that_cannot_be_written_cost_no_table(serial, tmp_path, capsys):
     assert tables(tmp_path) == tables(serial) and (tmp_path / "plots").read_text() == "mine"
 
 
-def test_dask_gives_the_same_table_though_a_worker_is_killed(serial, cluster, tmp_path):
-    with start("--scheduler", cluster.address, "--out", tmp_path / "study") as process:
+@pytest.mark.usefixtures("without_pdfs")
+def test_dask_gives_the_same_table_though_a_worker_is_killed(serial, cluster, tmp_path, monkeypatch):
+    """The worker dies as the first run is saved."""
+    save = Store.save
+
+    def kill_and_save(*arguments):
         cluster.workers[0].kill()
-        printed = process.stderr.read()
-    assert process.returncode == 0, printed
+        save(*arguments)
+
+    monkeypatch.setattr(Store, "save", kill_and_save)
+    assert exit_code(*STUDY, "--scheduler", cluster.address, "--out", tmp_path / "study") == 0
+    assert cluster.workers[0].wait(60) == -signal.SIGKILL
     assert tables(tmp_path / "study") == tables(serial)
 
 
