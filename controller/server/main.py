@@ -82,6 +82,7 @@ def run_server(settings: Settings, options: ServerOptions, on_ready: Callable[[s
             planning.wait_until_ready()
             pacing = Pacing(time.perf_counter, planning.planner)
         gc.freeze()  # or each full collection walks all of numba, for tens of report intervals
+        stack.callback(gc.unfreeze)  # or a policy's open files are not flushed at exit
         # The trace comes last, so that a start that fails neither leaves a file nor overwrites one.
         if options.record:
             realtime = options.push is not None

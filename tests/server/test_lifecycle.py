@@ -49,6 +49,19 @@ def test_a_client_outlives_its_server_and_every_answer_is_in_the_trace(tmp_path)
         assert reader.settings["p"] == 0.5
 
 
+def test_a_policys_open_file_is_flushed_at_a_clean_stop(tmp_path):
+    (tmp_path / "noting.py").write_text(
+        "notes = open('notes.txt', 'w')\n"
+        "def policy(network, users, channel):\n"
+        "    notes.write('asked')\n"
+        "    return network.antennas > 0\n"
+    )
+    with Server("--method", "noting:policy", cwd=tmp_path) as server, Client(server.endpoint) as client:
+        client.step(sample_report())
+        assert server.stop() == 0
+    assert (tmp_path / "notes.txt").read_text() == "asked"
+
+
 def test_a_full_disk_stops_the_recording_and_not_the_service(tmp_path):
     trace = tmp_path / "trace.msgpack"
     with Server("--record", trace) as server, Client(server.endpoint) as client:
