@@ -94,8 +94,6 @@ def admit_crowd(problem: Problem, candidates: Bools) -> Plan:
     """
     best = _close_groups(problem, _fit(problem, candidates, problem.warm.start), candidates)
     best, failures = problem.record("admit", _exchange(problem, best, candidates)), 0
-    if not (candidates & ~best.served).any():
-        return best
     rng = np.random.default_rng(problem.solver.needs.seed)
     while failures < _RESTART_PATIENCE and (candidates & ~best.served).any() and not problem.budget.spent:
         plan = _close_groups(problem, _favouring(problem, candidates, rng), candidates)

@@ -44,9 +44,8 @@ def new_exact_beams(downlink: Downlink) -> ExactBeams:
 @leaf
 def _add_up(rrhs: Rrhs, downlink: Downlink, radiated: Floats) -> float:
     """Write what each beam radiates from each RRH, and return the highest share of a limit."""
+    radiated.fill(0.0)
     for m in range(len(radiated)):
-        for rrh in range(radiated.shape[1]):
-            radiated[m, rrh] = 0.0
         for a in range(len(downlink.owner)):
             radiated[m, downlink.owner[a]] += rrhs.beams[m, 0, a] ** 2 + rrhs.beams[m, 1, a] ** 2
     load = 0.0
@@ -85,8 +84,7 @@ def assess(users: Users, rrhs: Rrhs, downlink: Downlink, weight: Floats, exact: 
     scale, count = exact.control.scale, len(downlink.target)
     load = _add_up(rrhs, downlink, exact.radiated)
     violation = _state_conditions(users, downlink, exact.radiated, load, exact.control)
-    for m in range(len(scale)):
-        scale[m] = 1.0
+    scale.fill(1.0)
     fits = least_scales(exact.control, downlink.group, exact.everyone)
     cost = cost_before = estimate = 0.0
     for k in range(count):

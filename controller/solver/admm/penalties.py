@@ -64,8 +64,7 @@ def _penalise_users(users: Users, count: int, level: float, hold: bool) -> None:
 def _penalise_rrhs(rrhs: Rrhs, users: Users, system: LeastSquares, downlink: Downlink) -> None:
     """Set σ, and the Z that goes with μ."""
     owner, by_antenna = downlink.owner, system.by_antenna
-    for rrh in range(len(rrhs.penalty)):
-        rrhs.penalty[rrh] = 0.0
+    rrhs.penalty.fill(0.0)
     for a in range(len(owner)):
         seen = 1e-100
         for k in range(len(downlink.target)):

@@ -211,10 +211,7 @@ def evaluate(dual: Dual, y: Floats) -> Point:
             scaled[a, i] = complex(dual.basis[i, a].real * share, -dual.basis[i, a].imag * share)
     gram = np.dot(dual.basis, scaled)
 
-    power = np.empty(users)
-    for k in range(users):
-        power[k] = y[k] * dual.gain[k]
-    uplink = outer_sum(edges, dual.block, dual.coordinates, power)
+    uplink = outer_sum(edges, dual.block, dual.coordinates, y * dual.gain)
 
     woodbury = np.empty((r, r), np.complex128)
     for m in range(len(uplink)):

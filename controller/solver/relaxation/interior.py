@@ -15,15 +15,7 @@ from controller.solver.relaxation.newton import (
     view_columns,
 )
 from controller.solver.status import Status
-from protocol.messages import Floats, Ints
-
-
-@kernel
-def _moved(values: Floats, length: float, change: Floats) -> Floats:
-    out = np.empty(len(values))
-    for i in range(len(values)):
-        out[i] = values[i] + length * change[i]
-    return out
+from protocol.messages import Ints
 
 
 @leaf
@@ -65,13 +57,13 @@ def follow_path(
         # Measure the primal estimate.
         columns = view_columns(dual, point, iterate.whiten)
         excess = gradient(dual, columns, point.y, iterate.x)
-        primal, worst, debt = value + blocks.trace(edges, iterate.x, identity), 0.0, 0.0
+        primal, worst, violation = value + blocks.trace(edges, iterate.x, identity), 0.0, 0.0
         for i in range(size):
             primal -= point.y[i] * excess[i]
             worst = max(worst, excess[i] / abs(dual.gain[i]))
-            debt += point.y[i] * max(excess[i], 0.0)
+            violation += point.y[i] * max(excess[i], 0.0)
         scale = max(primal, floor)
-        if worst <= gap and abs(primal + debt - value) <= gap * scale < np.inf:
+        if worst <= gap and abs(primal + violation - value) <= gap * scale < np.inf:
             return Status.SOLVED, iterate, bound, primal, steps
         definite, x_root, x_whiten = blocks.cholesky(edges, iterate.x)
         if steps == most_steps or not definite or not abs(primal) < np.inf:
@@ -88,12 +80,10 @@ def follow_path(
         predicted = _complementarity(edges, iterate, step, primal_length, length)
         centre = now * min(max((predicted / now) ** 2, 1e-3), 1.0)
         centre = max(
-            centre, max(0.1 * gap * max(bound, floor), blocked * min(debt, max(bound, floor))) / degree
+            centre, max(0.1 * gap * max(bound, floor), blocked * min(violation, max(bound, floor))) / degree
         )
         aim_x = blocks.combine(edges, -1.0, blocks.product(edges, step.x, step.s), 0.0, nothing, centre)
-        aim_z = np.empty(size)
-        for i in range(size):
-            aim_z[i] = (centre - step.y[i] * step.z[i]) / point.y[i]
+        aim_z = (centre - step.y * step.z) / point.y
 
         # T is concave, so S falls short of its tangent. Where it falls far short, correct the step for
         # the shortfall; if that is not enough, shorten it.
@@ -102,7 +92,7 @@ def follow_path(
             if attempt < 3:
                 step = direction(dual, iterate, system, aim_x, aim_z, bend)
             length = min(length, fraction * step.dual_reach) if attempt < 3 else 0.6 * length
-            trial = evaluate(dual, _moved(point.y, length, step.y))
+            trial = evaluate(dual, point.y + length * step.y)
             actual = blocks.congruence(edges, iterate.whiten, trial.slack)
             if blocks.cholesky(edges, blocks.combine(edges, 1.0, actual, -0.3 * length, step.s, -0.3))[0]:
                 break
@@ -117,4 +107,4 @@ def follow_path(
         length = min(1.0, fraction * step.primal_reach)
         carry = blocks.adjoint(edges, blocks.product(edges, iterate.whiten, root))
         x = blocks.congruence(edges, carry, blocks.combine(edges, 1.0, iterate.x, length, step.x, 0.0))
-        iterate = Iterate(trial, whiten, x, _moved(iterate.z, length, step.z))
+        iterate = Iterate(trial, whiten, x, iterate.z + length * step.z)

@@ -214,9 +214,7 @@ def direction(
     columns, factor, x_whiten = system
     edges, y, x, psi = dual.edges, iterate.point.y, iterate.x, columns.by_s
     bent = blocks.combine(edges, 1.0, aim_x, -1.0, blocks.product(edges, x, bend), 0.0)
-    dy = gradient(dual, columns, y, bent)
-    for i in range(len(y)):
-        dy[i] += aim_z[i]
+    dy = gradient(dual, columns, y, bent) + aim_z
     substitute(factor, dy)
 
     moved, ds = spread(dual, dy), np.empty(x.shape, np.complex128)
@@ -235,9 +233,7 @@ def direction(
                 ds[m, i, j], ds[m, j, i] = total, total.conjugate()
     dx = blocks.combine(edges, 1.0, aim_x, -1.0, blocks.product(edges, x, ds), 0.0)
     dx = blocks.combine(edges, 1.0, dx, -1.0, x, 0.0)
-    dz = np.empty(len(y))
-    for i in range(len(y)):
-        dz[i] = aim_z[i] - iterate.z[i] * (1.0 + dy[i] / y[i])
+    dz = aim_z - iterate.z * (1.0 + dy / y)
 
     primal = _reach(blocks.lowest_eigenvalues(edges, blocks.congruence(edges, x_whiten, dx)), iterate.z, dz)
     return Step(dy, ds, dx, dz, primal, _reach(blocks.lowest_eigenvalues(edges, ds), y, dy))

@@ -36,8 +36,7 @@ def _list_columns(
 ) -> tuple[int, int, int]:
     """Fill in the columns, variables and leaders. Return the count of users, columns and variables."""
     (columns, variables, leaders), users = tables, 0
-    for m in range(len(leaders)):
-        leaders[m] = -1
+    leaders.fill(-1)
     for k in range(len(served)):
         if served[k]:
             m, gain = downlink.group[k], downlink.target[k]

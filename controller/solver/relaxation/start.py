@@ -76,10 +76,7 @@ def _loads(members: Members, y: Floats, slack: Complexes) -> Floats:
     """Return the share of its room that each group's Λ takes. The point is feasible where all are below 1."""
     edges, (own, whiten) = members[0], _room(members, y, slack)
     scaled = blocks.congruence(edges, whiten, own)
-    load = blocks.lowest_eigenvalues(edges, blocks.combine(edges, -1.0, scaled, 0.0, scaled, 0.0))
-    for m in range(len(load)):
-        load[m] = -load[m]
-    return load
+    return -blocks.lowest_eigenvalues(edges, blocks.combine(edges, -1.0, scaled, 0.0, scaled, 0.0))
 
 
 @kernel
@@ -108,11 +105,8 @@ def cold_start(dual: Dual) -> tuple[bool, Iterate]:
             y[i] = max(y[i], -centre / dual.gain[i])
         point = evaluate(dual, y)
     definite, _, whiten = blocks.cholesky(dual.edges, point.slack)
-    z = np.empty(size)
-    for i in range(size):
-        z[i] = centre / point.y[i]
     x = blocks.combine(dual.edges, 0.0, point.uplink, 0.0, point.uplink, centre)
-    return definite, Iterate(point, whiten, x, z)
+    return definite, Iterate(point, whiten, x, centre / point.y)
 
 
 @kernel
