@@ -4,20 +4,10 @@ import math
 from typing import Any, NamedTuple
 
 from controller.loop.forecast import doppler, phase, samples, taps, wiener
+from controller.loop.forecast.access import energy, entries, get, get_pair, put, put_pair
 from controller.loop.forecast.calibration import calibrate
 from controller.loop.forecast.samples import ACTIVE, Csi
-from controller.loop.forecast.state import (
-    ORDER,
-    Block,
-    Record,
-    Workspace,
-    energy,
-    entries,
-    get,
-    get_pair,
-    put,
-    put_pair,
-)
+from controller.loop.forecast.state import ORDER, Block, Record, Workspace
 from controller.solver.linalg.jit import brief, leaf
 from controller.solver.linalg.lanes import WIDTH, Lanes, below, filled, lane, least, most, root, summed
 from protocol.messages import Complexes, Floats

@@ -6,7 +6,8 @@ few samples, it steers a factor on that residual. A user's links move together, 
 moves slowly by itself.
 """
 
-from controller.loop.forecast.state import Block, Workspace, distance, entries, get, put
+from controller.loop.forecast.access import distance, entries, get, put
+from controller.loop.forecast.state import Block, Workspace
 from controller.solver.linalg.jit import leaf
 from controller.solver.linalg.lanes import Lanes, below, filled, least, most, summed
 

@@ -11,17 +11,8 @@ import math
 
 import numpy as np
 
-from controller.loop.forecast.state import (
-    DOPPLERS,
-    SPAN,
-    Block,
-    Record,
-    Workspace,
-    distance,
-    energy,
-    entries,
-    get,
-)
+from controller.loop.forecast.access import distance, energy, entries, get
+from controller.loop.forecast.state import DOPPLERS, SPAN, Block, Record, Workspace
 from controller.solver.linalg.jit import inline, leaf
 from controller.solver.linalg.lanes import WIDTH, Lanes, below, filled, lane, least, summed
 from protocol.messages import Floats

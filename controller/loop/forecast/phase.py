@@ -9,7 +9,8 @@ the phase jumps: its step from one sample to the next is not the step before, wh
 Or one angle explains far more of a forecast's error than it would by chance.
 """
 
-from controller.loop.forecast.state import Block, Pair, Record, Workspace, get, get_pair, put, put_pair
+from controller.loop.forecast.access import Pair, get, get_pair, put, put_pair
+from controller.loop.forecast.state import Block, Record, Workspace
 from controller.solver.linalg.jit import inline, leaf
 from controller.solver.linalg.lanes import Lanes, below, filled, least, most, root, summed
 from protocol.messages import Floats

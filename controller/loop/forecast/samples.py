@@ -2,19 +2,8 @@
 
 from typing import NamedTuple
 
-from controller.loop.forecast.state import (
-    SPAN,
-    Block,
-    Record,
-    Workspace,
-    distance,
-    energy,
-    entries,
-    get,
-    get_pair,
-    put,
-    put_pair,
-)
+from controller.loop.forecast.access import distance, energy, entries, get, get_pair, put, put_pair
+from controller.loop.forecast.state import SPAN, Block, Record, Workspace
 from controller.solver.linalg.jit import leaf
 from controller.solver.linalg.lanes import Lanes, below, filled, least, most, summed
 from protocol.messages import Complexes, Floats, Ints, RrhState

@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from controller.solver.linalg.jit import inline
-from controller.solver.linalg.lanes import WIDTH, Lanes, filled, load, store
+from controller.solver.linalg.lanes import WIDTH
 from protocol.messages import Floats
 
 ORDER = 8  # the samples that a forecast is made from
@@ -17,7 +16,6 @@ PAIRS = SPAN * (SPAN + 1) // 2  # of those, as a lower triangle, row by row
 DOPPLERS = 56  # the speeds that are told apart
 
 Record = Any
-Pair = tuple[Lanes, Lanes]
 
 
 def _fields(**shapes: tuple[int, ...]) -> np.dtype[Any]:
@@ -98,54 +96,3 @@ class Workspace(NamedTuple):
     arrival: Floats  # (E, 2, WIDTH), the report's channel
     expected: Floats  # (E, 2, WIDTH), a forecast
     match: Floats  # (F, 2, WIDTH), how the two correlate
-
-
-@inline
-def get(field: Floats) -> Lanes:
-    """Return a field that holds one number for each user."""
-    return load(field, (0,))
-
-
-@inline
-def put(field: Floats, value: Lanes) -> None:
-    """Write such a field."""
-    store(field, (0,), value)
-
-
-@inline
-def get_pair(array: Floats, at: int) -> Pair:
-    """Return one of an array's complex values."""
-    return load(array, (at, 0, 0)), load(array, (at, 1, 0))
-
-
-@inline
-def put_pair(array: Floats, at: int, real: Lanes, imaginary: Lanes) -> None:
-    """Write one of them."""
-    store(array, (at, 0, 0), real)
-    store(array, (at, 1, 0), imaginary)
-
-
-@inline
-def entries(space: Workspace, rrh: int) -> range:
-    """Return a link's entries."""
-    return range(space.edges[rrh], space.edges[rrh + 1])
-
-
-@inline
-def energy(sample: Floats, link: range) -> Lanes:
-    """Return Σ |x|² over a link's entries."""
-    total = filled(0.0)
-    for e in link:
-        real, imaginary = get_pair(sample, e)
-        total += real * real + imaginary * imaginary
-    return total
-
-
-@inline
-def distance(sample: Floats, other: Floats, link: range) -> Lanes:
-    """Return Σ |x − y|² over a link's entries."""
-    total = filled(0.0)
-    for e in link:
-        (a, b), (c, d) = get_pair(sample, e), get_pair(other, e)
-        total += (a - c) * (a - c) + (b - d) * (b - d)
-    return total

@@ -4,20 +4,9 @@ It starts from Jakes' correlation and then assumes no model. Its taps are comple
 a strong path: in line of sight, or on a few ray-traced paths, they miss a half to a quarter as much power.
 """
 
+from controller.loop.forecast.access import entries, get, get_pair, put, put_pair
 from controller.loop.forecast.doppler import LEAST_NOISE, correlation
-from controller.loop.forecast.state import (
-    ORDER,
-    PAIRS,
-    SPAN,
-    Block,
-    Record,
-    Workspace,
-    entries,
-    get,
-    get_pair,
-    put,
-    put_pair,
-)
+from controller.loop.forecast.state import ORDER, PAIRS, SPAN, Block, Record, Workspace
 from controller.solver.linalg.jit import leaf
 from controller.solver.linalg.lanes import Lanes, below, filled, fused, least, most, root, summed
 

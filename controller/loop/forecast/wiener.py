@@ -5,18 +5,9 @@ R w = r, and a share 1 − rᵀw of its power is missed. `calibration` steers η
 Where the link has taps, they first carry its samples on by whole steps, and this bridges only what is left.
 """
 
+from controller.loop.forecast.access import entries, get, get_pair, put, put_pair
 from controller.loop.forecast.doppler import LEAST_NOISE, correlation
-from controller.loop.forecast.state import (
-    ORDER,
-    Block,
-    Record,
-    Workspace,
-    entries,
-    get,
-    get_pair,
-    put,
-    put_pair,
-)
+from controller.loop.forecast.state import ORDER, Block, Record, Workspace
 from controller.solver.linalg.jit import leaf
 from controller.solver.linalg.lanes import Lanes, below, filled, least, most, root, summed
 
