@@ -30,6 +30,9 @@ _STATISTICAL_FROM, _STATISTICAL_AT, _ENOUGH_SUBBANDS = 0.15, 0.3, 4
 _FEW_ANTENNAS = 6  # with so few on, an error counts double: there is little array gain to outgrow it
 _FLAT_FADING = 0.8
 _FADING_DB = 1.5  # the margin that such a signal needs on top
+# In a full network, a decibel less of that margin admits more users than it lets down. So the share of misses
+# that those users are allowed grows by this many times the share that is refused, up to so many times.
+_MISSES_PER_REFUSAL, _MOST_MISSES = 1.0, 8.0
 # A user must clear its target by this share of the headroom. At 0, margins sink until the headroom is used up
 # and outage is as before; at 0.6, outage is a third, and `day` needs 2 W more.
 _DISCOUNT = 0.17
@@ -69,7 +72,7 @@ class Margins:
         self._outage_target, self._antennas, self.unsettled = outage_target, antennas, 1.0
         # The subbands' errors partly cancel in the effective SINR, though a group has only some of them.
         self._deviations = -NormalDist().inv_cdf(outage_target) / subbands**0.25
-        self.missed = 0
+        self.missed, self._allowed_misses = 0, (outage_target, outage_target)
         self._own_db, self._shared_db = np.zeros(0), np.zeros(2)
         self._most_fading = float(np.interp(subbands, (1, _ENOUGH_SUBBANDS), (_FLAT_FADING, 1.0)))
         self._sent = _Sent(np.zeros(0), NO_FADING, np.zeros(0, bool), 0.0)
@@ -84,7 +87,7 @@ class Margins:
     def steer(self, users: ReportedUsers) -> None:
         """Correct the margins by the measured SINRs."""
         step_db = _STEP_DB * (1.0 + _FIRST_GEAR * self.unsettled)
-        rule, sinr_db = (step_db, self._outage_target), (users.measured_sinr_db, users.sinr_db)
+        rule, sinr_db = (step_db, self._allowed_misses), (users.measured_sinr_db, users.sinr_db)
         self.missed = _steer(sinr_db, tuple(self._sent), rule, self._own_db, self._shared_db)
 
     def for_error(self, error: Floats, power: Floats, on: Bools, statistics: bool = True) -> Margin:
@@ -103,19 +106,26 @@ class Margins:
         """Note the margins and the headroom of the command that goes out, and whom it admits."""
         self._sent = _Sent(used.db, used.fading, served, _DISCOUNT * headroom_db)
         self.unsettled *= 1.0 - 1.0 / _SETTLING_REPORTS
+        if len(used.fading):
+            usual, refused = self._outage_target, 1.0 - float(served.mean())
+            traded = min(usual + _MISSES_PER_REFUSAL * refused, _MOST_MISSES * usual, max(usual, 0.5))
+            self._allowed_misses = usual, traded
 
 
 @brief
 def _steer(
-    sinr_db: tuple[Floats, Floats], fields: Any, rule: tuple[float, float], own_db: Floats, shared_db: Floats
+    sinr_db: tuple[Floats, Floats],
+    fields: Any,
+    rule: tuple[float, tuple[float, float]],
+    own_db: Floats,
+    shared_db: Floats,
 ) -> int:
     """Move the corrections by the measured and the wanted `sinr_db`. Return how many users fell short."""
-    sent, (up_db, outage_target), anyone, short = _Sent(*fields), rule, len(own_db) == 0, 0
-    fade_db = up_db * outage_target
+    sent, (up_db, allowed_misses), anyone, short = _Sent(*fields), rule, len(own_db) == 0, 0
     for k in range(len(own_db)):
         anyone, short = anyone or sent.served[k], short + (sinr_db[0][k] < sinr_db[1][k])
     for kind in range(len(shared_db)):
-        steps_db = measured = 0.0
+        steps_db, measured, fade_db = 0.0, 0.0, up_db * allowed_misses[kind]
         for k in range(len(own_db)):
             fading, excess_db = sent.fading[k] if len(sent.fading) else 0.0, sinr_db[0][k] - sinr_db[1][k]
             share, missed = fading if kind else 1.0 - fading, excess_db < sent.discount_db - 1e-5
@@ -125,7 +135,7 @@ def _steer(
             elif not math.isnan(excess_db):
                 # A margin at either end of its range does not wind up beyond it.
                 free = sent.margin_db[k] < _MOST_DB if missed else sent.margin_db[k] > 0.0
-                step_db = share * up_db * (missed - outage_target) * free
+                step_db = share * up_db * (missed - allowed_misses[kind]) * free
                 own_db[k], steps_db, measured = own_db[k] + step_db, steps_db + step_db, measured + share
         faded_db = min(max(shared_db[kind], 0.0), fade_db)
         shared_db[kind] += steps_db / max(measured, 1.0) if anyone else -faded_db
