@@ -20,6 +20,11 @@ class Service(NamedTuple):
     short: bool = False  # that, or somebody was refused
     waking: bool = False  # some RRH was powered, and could not transmit yet
 
+    @property
+    def refused(self) -> int:
+        """How many of the users who are still there were turned away."""
+        return int(np.count_nonzero(~self.asked)) if self.short else 0
+
     def follow(self, rows: Ints) -> "Service":
         """Move each user's state to its new row."""
         return self._replace(

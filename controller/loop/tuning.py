@@ -69,7 +69,7 @@ MOST_FADING_LOSS = 0.01  # of the users: with more refused in some samples than 
 
 # Users who may come and go within a wake. A longer memory is steadier, and follows the load later.
 TRAFFIC_MEMORY_S, LEAST_TRAFFIC_S = 8.0, 0.5
-LEAST_ARRIVALS = 0.01  # expected batches; fewer are not worth a sample's time
+LEAST_CHANCE = 0.3  # of a sample's visitors; a smaller one puts them in more samples, which takes longer
 MOST_VISITORS = 64  # in one sample
 MOST_LEAVING = 0.5  # of the users: however slow a wake is, those who are there must be served meanwhile
 

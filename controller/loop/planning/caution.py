@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from controller.loop import tuning
 from controller.loop.snapshot import Snapshot
 from controller.loop.switching import ASLEEP, WAKING
@@ -42,7 +40,7 @@ class Caution:
             kept * self._user_s + elapsed_s * users,
             kept * self._seconds + elapsed_s,
         )
-        refused = int(np.count_nonzero(~last.asked)) if last.short else 0
+        refused = last.refused
         lost = refused + tuning.MISS_SHARE * snapshot.missed
         avoidable = self._due_to_sleep(snapshot.report.rrhs.state.tolist()) if lost else 0.0
         excess_s = (avoidable * lost / self._allowed - (users - (1 - avoidable) * refused)) * elapsed_s

@@ -24,6 +24,7 @@ class Expectation(NamedTuple):
     persistence: float  # how well the fading then correlates with the present
     reserve_db: float  # on the targets
     caution: float  # the level of `Caution`
+    refused: int  # the users who are waiting now
     on: Bools  # (L,), the RRHs to start from
     size: float  # from 0, where there is time for every sample, to 1, where there is for the fewest
 
@@ -34,7 +35,6 @@ class Sample(NamedTuple):
     problem: Problem
     chance: Floats  # that each of them is there
     rows: Ints  # of each, among the `Futures.users`
-    reserve_db: float  # on their targets
 
 
 class _Visitors(NamedTuple):
@@ -74,10 +74,10 @@ class Futures:
             count = tuning.SAMPLES if len(downlink.channel) == 1 else tuning.SAMPLES_OVER_SUBBANDS
             self._fading = np.zeros((0, count, len(downlink.channel), len(downlink.owner)), complex)
             self._stay_draws, self.starts = np.zeros((0, count)), [None] * count
-            self._visitors = [self._draw_visitors(problem, turnover) for _ in range(count)]
+            self._visitors = [self._draw_visitors(problem, turnover, at, count) for at in range(count)]
         count = len(self.starts) - round(expected.size * (len(self.starts) - tuning.SAMPLES_IF_LARGE))
         renewed, self._draws = self._draws % count, self._draws + 1
-        self._follow(ids, renewed, self._draw_visitors(problem, turnover))
+        self._follow(ids, renewed, self._draw_visitors(problem, turnover, renewed, count))
 
         present = turnover.known.take(np.arange(len(ids)))
         amplitude, kept = np.sqrt(present.gains)[:, downlink.owner], expected.persistence
@@ -94,7 +94,7 @@ class Futures:
             # The reserve is a mean. Were it the same in all, a user who never fits it would seem lost anyway.
             reserve_db = expected.reserve_db * (2 * at + 1) / count + tuning.LARGE_RESERVE_DB * expected.size
             future = _future_problem(screening, channels[at], visitors, self.users.take(rows), reserve_db)
-            samples.append(Sample(future, np.concatenate([stays[:, at], visitors.chance]), rows, reserve_db))
+            samples.append(Sample(future, np.concatenate([stays[:, at], visitors.chance]), rows))
         return samples
 
     def _follow(self, ids: list[UserId], renewed: int, visitors: _Visitors) -> None:
@@ -112,19 +112,22 @@ class Futures:
                 theirs = np.full(count, -1) if at == renewed else known + np.arange(count)
                 self.starts[at] = start.follow(np.append(rows, theirs))
 
-    def _draw_visitors(self, problem: Problem, turnover: Turnover) -> _Visitors:
-        """Draw whole batches, each with the chance that makes their number the expected one."""
+    def _draw_visitors(self, problem: Problem, turnover: Turnover, sample: int, samples: int) -> _Visitors:
+        """Draw whole batches, each with the chance that makes their number the expected one.
+
+        Where few are expected, only the first samples have any.
+        """
         seen, owner = len(turnover.known.target), problem.downlink.owner
-        count = math.ceil(turnover.arriving) if seen and turnover.arriving > tuning.LEAST_ARRIVALS else 0
+        hosts = min(round(turnover.arriving * samples / tuning.LEAST_CHANCE), samples)
+        arriving = turnover.arriving * samples / hosts if seen and sample < hosts else 0.0
+        count = math.ceil(arriving)
         batches = [turnover.batches[at] for at in self._rng.integers(len(turnover.batches) or 1, size=count)]
         batch = [at for at, each in enumerate(batches) for _ in range(each.size)][: tuning.MOST_VISITORS]
         joins = [self._rng.random() if each.joins else -1.0 for each in batches[: len(set(batch))]]
         profiles = turnover.known.take(self._rng.integers(seen or 1, size=len(batch)))
         fading = self._rayleigh((len(problem.downlink.channel), len(batch), len(owner)))
         channel = np.sqrt(profiles.gains)[:, owner] * fading
-        return _Visitors(
-            profiles, channel, batch, joins, np.full(len(batch), turnover.arriving / max(count, 1))
-        )
+        return _Visitors(profiles, channel, batch, joins, np.full(len(batch), arriving / max(count, 1)))
 
     def _rayleigh(self, shape: tuple[int, ...]) -> Complexes:
         return self._rng.standard_normal((*shape[:-1], 2 * shape[-1])).view(complex) * math.sqrt(0.5)

@@ -17,13 +17,12 @@ from controller.loop import tuning
 from controller.loop.planning.arrivals import Profiles
 from controller.loop.planning.futures import Expectation, Futures, Sample
 from controller.solver.downlink import FADING_GAIN
-from controller.solver.interface import WarmStart
+from controller.solver.interface import Accuracy, WarmStart
 from protocol.messages import Bools, Floats, UserId
 
 _MOST_REMEMBERED = 20  # failed moves; after that many, the fading has moved on
 _SWAPPED = 6  # the likeliest sleepers, and the likeliest RRHs to sleep, that are paired into swaps
 _RANKINGS = 8  # the most that one move of many RRHs may take; more choose them better, and more slowly
-_LIFELIKE_DB = 0.7  # with more reserve than this above the least, a sample refuses users who would be served
 _HARDLY_LOST = 0.05  # users: a sample that costs less than this many refusals has about none
 
 
@@ -75,7 +74,7 @@ class Lookahead:
             best = self._search(samples, best, price, tuning.MOST_FADING_LOSS * math.exp(-expected.caution))
         refusals = self._refusals(samples, best)
         with budget.at_most(work):
-            self._compare_with_all_on(samples, best, refusals)
+            self._compare_with_all_on(problem, expected.refused)
         self._plans, self._futures.starts[: len(samples)] = (
             self._plans + 1,
             [plan.start for plan in best.plans],
@@ -119,22 +118,16 @@ class Lookahead:
     def _refused_on(self, sample: Sample, plan: Plan) -> int:
         return int(np.count_nonzero((sample.chance > plan.served)[: len(self._users)]))
 
-    def _compare_with_all_on(self, samples: list[Sample], best: Trial, refusals: list[int]) -> None:
-        """Bring `avoidable` up to date, from the next sample in turn on which somebody is refused."""
-        most_db = samples[0].reserve_db + _LIFELIKE_DB
-        lifelike = [at for at, sample in enumerate(samples) if sample.reserve_db <= most_db]
-        short = [at for at in lifelike if refusals[at]]
+    def _compare_with_all_on(self, problem: Problem, refused: int) -> None:
+        """Bring `avoidable` up to date: would every RRH together serve the users who are waiting now?"""
         self._refused *= tuning.AVOIDABLE_KEPT
         self._refused_anyway *= tuning.AVOIDABLE_KEPT
-        if short:
-            at, everything = short[self._plans % len(short)], samples[0].problem.available
-            plan = best.plans[at]
-            if (best.on != everything).any():
-                plan = _admit(samples[at], len(self._users), everything, plan.start, math.inf) or plan
-            self._refused += refusals[at] * len(short) / len(lifelike)
-            self._refused_anyway += (
-                min(self._refused_on(samples[at], plan), refusals[at]) * len(short) / len(lifelike)
-            )
+        if refused:
+            users, screening = len(self._users), problem.needing(accuracy=Accuracy.SCREEN)
+            present = Sample(screening, np.ones(users), np.arange(users))
+            plan = _admit(present, users, problem.available, problem.warm.start, refused)
+            self._refused += refused
+            self._refused_anyway += self._refused_on(present, plan) if plan else refused
         self.avoidable = 1.0 - self._refused_anyway / (self._refused + tuning.AVOIDABLE_USERS)
 
     def _first_trial(self, samples: list[Sample], on: Bools, price: float) -> Trial:

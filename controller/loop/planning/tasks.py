@@ -73,7 +73,8 @@ def expectation(
     reserve_db += snapshot.builder.crowding * (for_crowd_db - reserve_db)
     reserve_db += tuning.CAUTION_DB * max(caution, 0.0)
     size = float(np.interp(snapshot.builder.step_work, tuning.SIZE_RAMP, (0.0, 1.0)))
-    return Expectation(turnover, forecast.persistence(period_s + wake_s), reserve_db, caution, on, size)
+    persistence, refused = forecast.persistence(period_s + wake_s), snapshot.last.refused
+    return Expectation(turnover, persistence, reserve_db, caution, refused, on, size)
 
 
 def policy_view(snapshot: Snapshot, working: Bools) -> tuple[Network, Users, Complexes]:
