@@ -1,5 +1,7 @@
 """The fast decision: beams for the RRHs that can transmit now, tracked from report to report."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from controller.decision.builder import Builder
@@ -21,13 +23,22 @@ from controller.solver.interface import Accuracy, Request, Solution
 from protocol.messages import Bools
 
 
+class _Steady(NamedTuple):
+    """The last problem that was posed, if it left nothing to decide."""
+
+    builder: Builder
+    problem: Problem
+    priority: float  # of all its users
+    static_w: float  # of all its RRHs
+
+
 class Beamformer:
     """Solves for the last report's users and any newcomer, from its prices. `Admission` does the rest."""
 
     def __init__(self, warm_start: bool) -> None:
         self._warm_start, self._admission = warm_start, Admission()
         self._proposal: Proposal | None = None
-        self._steady: tuple[Builder, Problem] | None = None  # the last problem, if it left nothing to decide
+        self._steady: _Steady | None = None
 
     def form(
         self, snapshot: Snapshot, margin: Margin, switches: Switches, plans: Plans, deadline: Deadline
@@ -39,9 +50,11 @@ class Beamformer:
         downlink, failure = snapshot.downlink(margin), None
 
         # The usual report only asks the last one's solver again. Posing it anew adds 5% to a round trip.
-        if self._steady and self._steady[0] is snapshot.builder and not (switches.changed or snapshot.exact):
-            tracked, failure = _track(self._steady[1], downlink, last, budget)
+        steady, self._steady = self._steady, None
+        if steady and steady.builder is snapshot.builder and not (switches.changed or snapshot.exact):
+            tracked, failure = _track(steady, downlink, last, budget)
             if tracked:
+                self._steady = steady
                 return self._admission.keep(tracked), self._service(tracked, switches)
 
         problem = _pose(snapshot, downlink, switches.live, budget, held=not changed)
@@ -58,10 +71,11 @@ class Beamformer:
         links = problem.links(plan.on, plan.served) if plan.admitted_priority else None
         borrowed = bool(np.count_nonzero(plan.on & switches.standby))
         short = borrowed or not plan.served.all()
-        steady = plan.admitted_priority and not (
+        if plan.admitted_priority and not (
             short or snapshot.exact or problem.sets or problem.solver.has_bound
-        )
-        self._steady = (snapshot.builder, problem) if steady else None
+        ):
+            static_w = float(problem.static.dot(problem.available))
+            self._steady = _Steady(snapshot.builder, problem, plan.admitted_priority, static_w)
         return plan, self._service(
             plan, switches, None if links is None else links[downlink.group], borrowed, short
         )
@@ -79,16 +93,17 @@ class Beamformer:
 
 
 def _track(
-    before: Problem, downlink: Downlink, last: Service, budget: Budget
+    steady: _Steady, downlink: Downlink, last: Service, budget: Budget
 ) -> tuple[Plan | None, Solution]:
-    """Serve everyone from the same RRHs as `before`, by a warm solve on the new downlink."""
-    on, served = before.available, last.asked
+    """Serve everyone from the same RRHs as before, by a warm solve on the new downlink."""
+    before, served = steady.problem, last.asked
+    on = before.available
     solution = before.solver.solve(
         downlink, Request(on, served, before.weight, None, last.start, beams=True), budget
     )
     if solution.beams is None:
         return None, solution
-    priority, cost = sum(before.priority.tolist()), solution.value + float(before.static.dot(on))
+    priority, cost = steady.priority, solution.value + steady.static_w
     return Plan(on, served, solution.beams, solution.radiated, priority, cost, solution.start), solution
 
 

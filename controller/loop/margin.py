@@ -20,6 +20,7 @@ _MOST_DB = 10.0
 # A small error is handed to the solver as larger than it is. What spoils a deep null is the error's tail,
 # and allowing for that costs less than a margin, which also multiplies the noise.
 _EMPHASIS, _SMALL_ERROR = 3.0, 0.02
+_AVERAGING = 0.5  # subbands shorten that tail, by their number to this power
 # The solver counts the error as noise, so a large error pays for much of its own margin. This makes the
 # expected margin level off, at 2.4 dB on a flat channel.
 _SATURATION = 20.0
@@ -72,6 +73,7 @@ class Margins:
         self._outage_target, self._antennas, self.unsettled = outage_target, antennas, 1.0
         # The subbands' errors partly cancel in the effective SINR, though a group has only some of them.
         self._deviations = -NormalDist().inv_cdf(outage_target) / subbands**0.25
+        self._emphasis = _EMPHASIS / subbands**_AVERAGING
         self.missed, self._allowed_misses = 0, (outage_target, outage_target)
         self._own_db, self._shared_db = np.zeros(0), np.zeros(2)
         self._most_fading = float(np.interp(subbands, (1, _ENOUGH_SUBBANDS), (_FLAT_FADING, 1.0)))
@@ -95,12 +97,11 @@ class Margins:
 
         Without `statistics`, nobody is served from those.
         """
-        figures = self._deviations, self._most_fading * statistics
-        corrections = self._own_db, self._shared_db
-        margin_db, allowed, fading, any_fading = _margins(
-            error, power, self._antennas * on, figures, corrections
+        rule = self._deviations, self._emphasis, self._most_fading * statistics
+        margin_db, allowed, fading = _margins(
+            error, power, self._antennas, on, rule, self._own_db, self._shared_db
         )
-        return Margin(margin_db, allowed, fading if any_fading else NO_FADING)
+        return Margin(margin_db, allowed, NO_FADING if fading is None else fading)
 
     def note(self, used: Margin, headroom_db: float, served: Bools) -> None:
         """Note the margins and the headroom of the command that goes out, and whom it admits."""
@@ -147,23 +148,24 @@ def _margins(
     error: Floats,
     power: Floats,
     antennas: Ints,
-    figures: tuple[float, float],
-    corrections: tuple[Floats, Floats],
-) -> tuple[Floats, Floats, Floats, bool]:
-    """An error of a share x of the power gives the amplitude a standard deviation of √(x / 2) of itself.
-
-    `antennas` (L,) is 0 for an RRH that is not on.
-    """
-    (deviations, most_fading), (own_db, shared_db), any_fading = figures, corrections, False
+    on: Bools,
+    rule: tuple[float, float, float],
+    own_db: Floats,
+    shared_db: Floats,
+) -> tuple[Floats, Floats, Floats | None]:
+    """An error of a share x of the power gives the amplitude a standard deviation of √(x / 2) of itself."""
+    (deviations, emphasis, most_fading), any_fading, in_use = rule, False, 0
+    for rrh in range(len(on)):
+        in_use += antennas[rrh] * on[rrh]
     margin_db, fading = np.empty(len(own_db)), np.empty(len(own_db))
-    allowed, exposure = np.empty(error.shape), 1.0 + _FEW_ANTENNAS / max(antennas.sum(), 3)
+    allowed, exposure = np.empty(error.shape), 1.0 + _FEW_ANTENNAS / max(in_use, 3)
     for k in range(len(own_db)):
         wrong, whole = 0.0, 1e-300
         for rrh in range(len(antennas) if len(error) else 0):
             share = error[k, rrh] / (power[k, rrh] + 1e-300)
-            allowed[k, rrh] = error[k, rrh] * (1.0 + _EMPHASIS / (1.0 + (share / _SMALL_ERROR) ** 2))
+            allowed[k, rrh] = error[k, rrh] * (1.0 + emphasis / (1.0 + (share / _SMALL_ERROR) ** 2))
             # Beams avoid the links that are mostly error, so those count for little.
-            weight = (max(1.0 - share, 0.0) ** 2 + 1e-3) * antennas[rrh]
+            weight = (max(1.0 - share, 0.0) ** 2 + 1e-3) * antennas[rrh] * on[rrh]
             wrong, whole = wrong + weight * error[k, rrh], whole + weight * power[k, rrh]
         ramp = (wrong / whole * exposure - _STATISTICAL_FROM) / (_STATISTICAL_AT - _STATISTICAL_FROM)
         fading[k], any_fading = most_fading * min(max(ramp, 0.0), 1.0), any_fading or most_fading * ramp > 0.0
@@ -171,4 +173,4 @@ def _margins(
         expected_db = 20.0 * math.log10(1.0 + deviations * spread) + fading[k] * _FADING_DB
         correction_db = own_db[k] + (1.0 - fading[k]) * shared_db[0] + fading[k] * shared_db[1]
         margin_db[k] = min(max(expected_db + correction_db, 0.0), _MOST_DB)
-    return margin_db, allowed, fading, any_fading
+    return margin_db, allowed, fading if any_fading else None

@@ -9,7 +9,7 @@ REPORT_WORK = 25_000  # about a second; twice that ends even the search for firs
 REPORT_STEPS = 80  # of a solver with bounds, on the whole network
 REPORT_ROUNDS = 100  # of any other, once the users that it was asked for do not fit
 # Scaling all beams up means less outage, for more power.
-HEADROOM_SHARE = 0.02  # of the static power of the RRHs that transmit
+HEADROOM_SHARE = 0.01  # of the static power of the RRHs that transmit
 MOST_HEADROOM = 4.0  # linear
 CAP_SHARE = 0.8  # margins raise a target to at most this share of its cap, which every subband would need
 
@@ -49,7 +49,7 @@ ADMISSION_WORK = 100  # beside a search for RRHs
 SEARCH_WORK, SEARCH_ROUNDS = 600, 25  # of that search: whichever is more
 URGENCY = 6  # times as much, while the search is far from settled
 COST_KEPT_BY_WAKING = 0.6  # of the transmit power, at least; more gives a wake up sooner
-PATIENCE = 5  # failed moves in one plan
+PATIENCE = 3  # failed moves in one plan
 CROWD_SEARCH_WORK, CROWD_PATIENCE = 1500, 10  # few sets of RRHs suit a crowd, so it pays to try more
 # More samples of the fading show rarer fades. Subbands average those out, and a large network has no time.
 SAMPLES, SAMPLES_OVER_SUBBANDS, SAMPLES_IF_LARGE = 8, 4, 3

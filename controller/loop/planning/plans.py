@@ -120,7 +120,7 @@ class Plans:
             on = self.proposal.wanted if self.proposal else self.wanted
             on = on if settings.warm_start else problem.available
             expected = tasks.expectation(
-                snapshot, problem, self._arrivals, self._caution.level, on, settings.period_s
+                snapshot, problem, self._arrivals, self._caution.steer(), on, settings.period_s
             )
         view = None if self.by_need else tasks.policy_view(snapshot, problem.available)
         exact = snapshot.exact and not slow
