@@ -60,6 +60,7 @@ SIZE_RAMP = 25.0, 75.0  # between these works of a Newton step, samples give way
 RESERVE_DB = 1.5  # on a plan for the present channel, where a sleeper cannot help at once
 LARGE_RESERVE_DB = 1.0  # makes up for a large network's few samples
 USUAL_MARGIN_DB, MARGIN_RESERVE_SHARE = 2.5, 0.25  # margins above the usual move far from plan to plan
+FADING_RESERVE_DB = 1.5  # users who are served from statistics look alike in every sample, but are not
 # Where the margins are above a walker's, they prove a few dB short, and early plans would sleep too much.
 WALKERS_MARGIN_DB, UNSETTLED_RESERVE_DB = 2.0, 4.0
 # A crowd's margins settle within a few reports. In place of both, its first plans allow for this margin.
@@ -69,7 +70,7 @@ MOST_FADING_LOSS = 0.01  # of the users: with more refused in some samples than 
 
 # Users who may come and go within a wake. A longer memory is steadier, and follows the load later.
 TRAFFIC_MEMORY_S, LEAST_TRAFFIC_S = 8.0, 0.5
-LEAST_CHANCE = 0.3  # of a sample's visitors; a smaller one puts them in more samples, which takes longer
+LEAST_CHANCE = 0.2  # of a sample's visitors; a smaller one puts them in more samples, which takes longer
 MOST_VISITORS = 64  # in one sample
 MOST_LEAVING = 0.5  # of the users: however slow a wake is, those who are there must be served meanwhile
 
@@ -93,7 +94,7 @@ CAUTION_DB = 1.0  # of reserve for each unit above 0
 # at once in the next busy one, so little is allowed.
 CAUTION_FALL, CAUTION_RISE = 1.25, 4.0
 # With no loss the caution falls by 1 in this time. Less suits short runs, and costs power.
-CAUTION_S = 3.0
+CAUTION_S = 2.0
 CAUTION_IN_WAKES = 25.0  # or in this many times the cost of a wake, since one refusal then lasts as long
 CAUTION_MEMORY_S = 30.0  # of the mean number of users, which scales it
 OUTAGE_BY_TARGET = 2.0  # above the default target, `outage_target` is at most this times the allowed loss

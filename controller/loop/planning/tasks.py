@@ -71,7 +71,7 @@ def expectation(
     reserve_db += tuning.UNSETTLED_RESERVE_DB * unusual * snapshot.unsettled
     for_crowd_db = max(tuning.CROWD_FIRST_MARGIN_DB * snapshot.unsettled - margin_db, 0.0)
     reserve_db += snapshot.builder.crowding * (for_crowd_db - reserve_db)
-    reserve_db += tuning.CAUTION_DB * max(caution, 0.0)
+    reserve_db += tuning.FADING_RESERVE_DB * float(now.fading.mean()) + tuning.CAUTION_DB * max(caution, 0.0)
     size = float(np.interp(snapshot.builder.step_work, tuning.SIZE_RAMP, (0.0, 1.0)))
     persistence, refused = forecast.persistence(period_s + wake_s), snapshot.last.refused
     return Expectation(turnover, persistence, reserve_db, caution, refused, on, size)
