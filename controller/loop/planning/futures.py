@@ -74,10 +74,10 @@ class Futures:
             count = tuning.SAMPLES if len(downlink.channel) == 1 else tuning.SAMPLES_OVER_SUBBANDS
             self._fading = np.zeros((0, count, len(downlink.channel), len(downlink.owner)), complex)
             self._stay_draws, self.starts = np.zeros((0, count)), [None] * count
-            self._visitors = [self._draw_visitors(problem, turnover, at, count) for at in range(count)]
+            self._visitors = [self._draw_visitors(problem, expected, at, count) for at in range(count)]
         count = len(self.starts) - round(expected.size * (len(self.starts) - tuning.SAMPLES_IF_LARGE))
         renewed, self._draws = self._draws % count, self._draws + 1
-        self._follow(ids, renewed, self._draw_visitors(problem, turnover, renewed, count))
+        self._follow(ids, renewed, self._draw_visitors(problem, expected, renewed, count))
 
         present = turnover.known.take(np.arange(len(ids)))
         amplitude, kept = np.sqrt(present.gains)[:, downlink.owner], expected.persistence
@@ -112,13 +112,14 @@ class Futures:
                 theirs = np.full(count, -1) if at == renewed else known + np.arange(count)
                 self.starts[at] = start.follow(np.append(rows, theirs))
 
-    def _draw_visitors(self, problem: Problem, turnover: Turnover, sample: int, samples: int) -> _Visitors:
+    def _draw_visitors(self, problem: Problem, expected: Expectation, sample: int, samples: int) -> _Visitors:
         """Draw whole batches, each with the chance that makes their number the expected one.
 
-        Where few are expected, only the first samples have any.
+        Where few are expected and refusals are cheap, only the first samples have any.
         """
+        turnover, least_chance = expected.turnover, tuning.LEAST_CHANCE * math.exp(-expected.caution)
         seen, owner = len(turnover.known.target), problem.downlink.owner
-        hosts = min(round(turnover.arriving * samples / tuning.LEAST_CHANCE), samples)
+        hosts = min(round(turnover.arriving * samples / min(least_chance, 1.0)), samples)
         arriving = turnover.arriving * samples / hosts if seen and sample < hosts else 0.0
         count = math.ceil(arriving)
         batches = [turnover.batches[at] for at in self._rng.integers(len(turnover.batches) or 1, size=count)]
