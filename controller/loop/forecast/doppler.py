@@ -33,6 +33,9 @@ _CONFORMITY, _PRIOR_STEP = 0.03, 0.02  # a tie goes to the speed that is usual, 
 # much faster as is usual. A miss makes it faster and any other measurement slower, to rest at so many.
 _MAYBE_FASTER, _LIKELY_FASTER = 1.45, 1.7
 _FASTER, _MOST_ALIASING, _MISSES = 2.0, 10.0, 0.01
+# A line of sight only turns, so between samples it may turn many times unseen. Even a user who looks slow is
+# therefore taken to be faster after a miss this deep, up to a car's speed in town.
+_DEEP_MISS_DB, _DRIVING = -2.0, 10 * WALKING
 _SLOWER = _FASTER ** (-_MISSES / (1 - _MISSES))
 
 _TABLE_STEP, _TABLE_END, _TAPER = 1 / 32, 64.0, 20.0
@@ -142,12 +145,13 @@ def correct(block: Block, excess_db: Floats, prior: Record) -> None:
     user = block.user
     for k, row in enumerate(block.rows):
         aliasing, radians = user.aliasing[k], user.radians[k]
-        if row >= 0 and len(excess_db) and radians > _MAYBE_FASTER:
+        suspect = row >= 0 and len(excess_db) > 0 and radians > 0.0
+        if suspect and (radians > _MAYBE_FASTER or excess_db[row] < _DEEP_MISS_DB):
             if not aliasing:
                 aliasing = prior.aliasing if radians > _LIKELY_FASTER else 1.0
             if not math.isnan(excess_db[row]):
                 aliasing *= _FASTER if excess_db[row] < 0.0 else _SLOWER
-                aliasing = min(max(aliasing, 1.0), _MOST_ALIASING)
+                aliasing = min(max(aliasing, 1.0), max(_MOST_ALIASING, _DRIVING / user.shown_doppler[k]))
                 prior.aliasing += _PRIOR_STEP * (aliasing - prior.aliasing) * (radians > _LIKELY_FASTER)
         elif aliasing:
             aliasing = max(aliasing * _SLOWER, 1.0)
