@@ -101,3 +101,10 @@ def repair(
             refine = True  # the users may well fit, although randomisation has found them no beams
         else:
             served = flipped(served, *dearest(problem, served, failure)[: excess(problem, served, failure)])
+
+
+def wake_as_needed(problem: Problem, on: Bools, full: Plan) -> Plan:
+    """Serve the users of a `full` plan from the RRHs `on` and fewer of the others, the busiest first."""
+    order = np.argsort(-full.radiated / np.maximum(problem.static, 1e-100), kind="stable")
+    plan = repair(problem, on, full.served, order[(problem.available & ~on)[order]], full.start)
+    return plan if plan.beats(full) else full

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from controller.decision.problem import Plan, Problem, flipped
-from controller.decision.recovery import dearest, repair, serve
+from controller.decision.recovery import dearest, repair, serve, wake_as_needed
 from controller.loop import tuning
 from controller.loop.planning.planner import Proposal
 from controller.loop.service import Service
@@ -77,7 +77,7 @@ class Admission:
         self._lone_sinr = ((problem.gains / noise) @ plan.on / downlink.target + 1e-100).tolist()
         waiting, before = np.flatnonzero(~plan.served).tolist(), self._failed_at
         self._failed_at = {
-            ids[k]: self._lone_sinr[k] if dropped[k] else tuning.GRUDGE * before.get(ids[k], 0.0)
+            ids[k]: self._lone_sinr[k] if dropped[k] else tuning.FAILURE_KEPT * before.get(ids[k], 0.0)
             for k in waiting
         }
         gain = {k: self._lone_sinr[k] / (self._failed_at[ids[k]] + 1e-200) for k in waiting}
@@ -136,6 +136,4 @@ def borrow(
     full = repair(wider, wider.available, candidates)
     if full.admitted_priority <= plan.admitted_priority:
         return plan
-    order = np.argsort(-full.radiated / np.maximum(problem.static, 1e-100), kind="stable")
-    fewer = repair(wider, problem.available, full.served, order[standby[order]], full.start)
-    return fewer if fewer.beats(full) else full
+    return wake_as_needed(wider, problem.available, full)

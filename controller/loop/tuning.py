@@ -24,7 +24,7 @@ MOST_SHARED, MOST_SHARED_EXACT = 120, 224
 INCUMBENCY = 1e-4  # an admitted user outranks an equal newcomer by this share, so that none takes turns
 # Failed attempts on each report to let waiting users in; more lets them in sooner, and costs time.
 RETRIES = 2
-GRUDGE = 0.97  # of a failed attempt is remembered at the next report; less takes the waiting more evenly
+FAILURE_KEPT = 0.97  # of a failed attempt, at the next report; less takes the waiting users more evenly
 FRESH_GAIN = 1.5  # a user whose channel has gained this much since is retried even while others are dropped
 # A fade or a newcomer may be met with thin margins before anyone is refused. That trades refusals for outage,
 # and misses raise everyone's margin, so it takes a report's credit, which reports with room to spare earn.
@@ -36,10 +36,8 @@ FIRST_CREDIT, MOST_CREDIT, FAILED_THINNING_CREDIT = 5.0, 25.0, 0.05
 SOONEST_PLAN = 0.2  # of a period: how soon anything but a refused newcomer or a failure may ask again
 TURNOVER = 0.08  # the share of the users whose coming or going is worth a plan before its time
 OVERDUE_S = 1.0  # after this long a shortage wakes every RRH, and stops waiting for the planner
-OVERLOADED_SHARE, RESTING_PLANS = (
-    0.1,
-    4,
-)  # refusing this share with every RRH on, so many plans skip the search
+# While every RRH is on and this share of the users is refused, so many plans in a row skip the search.
+OVERLOADED_SHARE, RESTING_PLANS = 0.1, 4
 
 # A plan's work. More finds cheaper sets of RRHs, and finds them later.
 PLAN_WORK = 25_000
@@ -101,7 +99,7 @@ OUTAGE_BY_TARGET = 2.0  # above the default target, `outage_target` is at most t
 MISS_SHARE = 0.25  # of a report's interval is lost to sleep, where the measured SINR is below target
 # Which refusals waking would avoid is known from trials. More of the first is steadier, and follows later.
 AVOIDABLE_KEPT = 0.8  # of the trials, at each plan
-AVOIDABLE_USERS = 0.3  # are taken as avoidable before any trial
-# Trials are harsher than the real channel: many whom they refuse with every RRH on would be served. So the
+AVOIDABLE_USERS = 0.3  # once fewer are left in that sum, refusals count as avoidable again
+# One trial is harsher than the loop, which retries a user on every report and with thinner margins. So the
 # odds that a refusal is avoidable count this many times. More holds the target in poor coverage, for power.
 AVOIDABLE_ODDS = 3.0

@@ -33,6 +33,13 @@ class Budget:
         self.solves += 1
         self.iterations += iterations
 
+    def iterations_left(self, wanted: int, when_spent: int, work_each: float) -> int:
+        """Return how many of the `wanted` iterations a solve may run. It always gets one."""
+        if self.work + wanted * work_each <= min(self.most_work, self.hard_limit):
+            return wanted
+        allowed = max(when_spent, (self.most_work - self.work) / work_each)
+        return max(int(min(wanted, allowed, (self.hard_limit - self.work) / work_each)), 1)
+
     @contextmanager
     def at_most(self, work: float) -> Iterator[None]:
         """Within the block, the budget is also spent once this much more work is done."""

@@ -27,6 +27,7 @@ def observe(caution, refused, state=1, users=10):
         ),
         0.02,
     )
+    caution.steer()
 
 
 @pytest.mark.parametrize("target", [0.95, 0.99])
@@ -110,3 +111,12 @@ def test_a_slow_sleeper_is_kept_for_users_who_keep_coming_near_it(wake_time_s, k
 def test_a_user_of_high_priority_makes_no_other_cheap_to_refuse():
     on, admitted = powered(lambda time_s: ([0, 1], [[30, 0], [0, 30]]), 0.6, 0.05, priority=[5000.0, 1.0])
     assert on[-1].all() and admitted == [0, 1]
+
+
+@pytest.mark.parametrize(("gain", "avoidable"), [(30.0, 1.0), (0.1, 0.0)])
+def test_a_refusal_counts_against_sleep_only_if_a_sleeper_could_serve_that_user(gain, avoidable):
+    loop = ControlLoop(Settings())
+    for step in range(30):  # the second RRH never finishes waking
+        message = report(step / 50, [[30, 0], [0, gain]], state=[0, 2], wake_time_s=0.05, apply_delay_s=0.003)
+        assert loop.step(message).admitted == [0]
+    assert loop._plans.proposal.avoidable == avoidable

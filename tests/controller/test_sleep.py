@@ -90,7 +90,7 @@ def test_headroom_is_cheap_and_within_the_limit():
         return abs(command.beams[0, 0]) ** 2
 
     assert power_w(100) == pytest.approx(4 * power_w(100, margin=False))
-    assert power_w(3) == pytest.approx(power_w(3, margin=False) + 0.02 * 5.6 * 0.25)
+    assert power_w(3) == pytest.approx(power_w(3, margin=False) + 0.01 * 5.6 * 0.25)
     assert power_w(1.42) == pytest.approx(0.999)
 
 

@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 
 from controller.loop.control import ControlLoop
+from controller.loop.forecast.doppler import WALKING
+from controller.loop.forecast.forecaster import Forecaster
+from controller.loop.margin import Margins
 from controller.settings import Settings
 from controller.solver.budget import Budget
 from controller.solver.downlink import FADING_GAIN, Downlink
@@ -101,3 +104,30 @@ def test_cars_are_served_over_subbands_while_rrhs_sleep():
         "day-ofdm", 1, keys | {"traffic.peak_users": 0.0, "traffic.resident_groups": [0, 1, 2]}
     )
     assert metrics.metrics["served_share"] > 0.93 and metrics.series["active_rrhs"][-1] < 9
+
+
+@pytest.mark.parametrize(
+    ("fading", "waiting", "allowed"), [(1.0, 0, 0.02), (1.0, 1, 0.12), (1.0, 5, 0.16), (0.0, 5, 0.02)]
+)
+def test_only_fast_users_miss_more_often_while_others_wait(fading, waiting, allowed):
+    margins, rng, misses = Margins(0.02, np.ones(1, np.int64), 13), np.random.default_rng(0), []
+    margins.follow(np.full(10, -1))
+    served, error = np.arange(10) >= waiting, np.full((10, 1), fading)
+    for _ in range(2000):
+        margin = margins.for_error(error, np.ones((10, 1)), np.ones(1, bool))
+        measured_db = np.where(served, 3.0 + margin.db + rng.normal(0, 2, 10), np.nan)
+        margins.note(margin, 0.0, served)
+        margins.steer(report(0, np.ones((10, 1)), measured_sinr_db=measured_db).users)
+        misses.append(measured_db[served] < 3.0)
+    assert np.mean(misses[500:]) == pytest.approx(allowed, rel=0.15)
+
+
+def test_deep_misses_show_a_car_whose_samples_look_like_a_walkers():
+    forecaster, rng = Forecaster(np.ones(4, np.int64), 8, True), np.random.default_rng(0)
+    forecaster.follow(np.full(3, -1))
+    sight, turning = 10 * gaussian(rng, 8, 1, 4).repeat(3, axis=1), rng.uniform(-20, 20, 4)
+    for step in range(40):  # what is left of each line of sight's turning, in samples 20 ms apart
+        channel = sight * np.exp(1j * turning * step / 50) + 0.1 * gaussian(rng, 8, 1, 4)
+        message = report(step / 50, channel, measured_sinr_db=[6.0, 2.5, -3.0], apply_delay_s=0.003)
+        on_target, just_short, far_short = forecaster.update(message).doppler
+    assert on_target == just_short < WALKING and far_short == pytest.approx(10 * WALKING)

@@ -15,7 +15,7 @@ from controller.decision.methods.reweighted import (
 from controller.decision.methods.sleep_search import FAR, NEAR, SWAPS, WIDE, descend, shed
 from controller.decision.methods.work import search_work
 from controller.decision.problem import Plan, Problem
-from controller.decision.recovery import repair, serve
+from controller.decision.recovery import repair, serve, wake_as_needed
 from protocol.messages import Bools
 
 _MANY_RRHS = 16  # with more on, the search favours speed over small savings
@@ -88,9 +88,7 @@ def _resume(problem: Problem, on: Bools, served: Bools, allowance: float) -> Pla
             full = serve(problem, problem.available, everyone)[0] or _admit(
                 problem, served & everyone, allowance
             )
-        order = np.argsort(-full.radiated / np.maximum(problem.static, 1e-100), kind="stable")
-        plan = repair(problem, on, full.served, order[(problem.available & ~on)[order]], full.start)
-        plan = plan if plan.beats(full) else full
+        plan = wake_as_needed(problem, on, full)
     return descend(problem, shed(problem, plan) if _is_many(problem, plan) else plan, _WARM_PATIENCE)
 
 

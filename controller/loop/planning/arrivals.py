@@ -72,10 +72,8 @@ class Arrivals:
         before, departed = self._profiles or (now, now.take(np.zeros(0, np.int64)))
         elapsed_s, batches, left = time_s - self._time_s, 0, 0
         if self._profiles and users != self._users:
-            is_new, gone = (
-                former_rows(self._users, users) < 0,
-                np.flatnonzero(former_rows(users, self._users) < 0),
-            )
+            is_new = former_rows(self._users, users) < 0
+            gone = np.flatnonzero(former_rows(users, self._users) < 0)
             sizes, joined = np.bincount(group, is_new), np.bincount(group, ~is_new) > 0
             self._batches.extend(Batch(int(sizes[m]), bool(joined[m])) for m in np.flatnonzero(sizes))
             departed = before.take(gone).joined(departed)

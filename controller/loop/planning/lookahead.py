@@ -39,7 +39,7 @@ class Lookahead:
     """One network's search over its futures.
 
     Attributes:
-        avoidable: The share of the chosen RRHs' refusals that would be served with every RRH on.
+        avoidable: The share of the recent refusals that every RRH together would have avoided.
         resting: How many plans are to go without a search, while the RRHs and the users stay.
     """
 
@@ -72,14 +72,11 @@ class Lookahead:
             best = self._first_trial(samples, on, price)
         with budget.at_most(work * (tuning.URGENCY if self._stride > 2 or not self._plans else 1)):
             best = self._search(samples, best, price, tuning.MOST_FADING_LOSS * math.exp(-expected.caution))
-        refusals = self._refusals(samples, best)
         with budget.at_most(work):
             self._compare_with_all_on(problem, expected.refused)
-        self._plans, self._futures.starts[: len(samples)] = (
-            self._plans + 1,
-            [plan.start for plan in best.plans],
-        )
-        overloaded = sum(refusals) > tuning.OVERLOADED_SHARE * len(users) * len(samples)
+        self._plans += 1
+        self._futures.starts[: len(samples)] = [plan.start for plan in best.plans]
+        overloaded = sum(self._refusals(samples, best)) > tuning.OVERLOADED_SHARE * len(users) * len(samples)
         self.resting = tuning.RESTING_PLANS if overloaded and (best.on == problem.available).all() else 0
         self._rested_on = on
         return best.on
@@ -128,7 +125,7 @@ class Lookahead:
             plan = _admit(present, users, problem.available, problem.warm.start, refused)
             self._refused += refused
             self._refused_anyway += self._refused_on(present, plan) if plan else refused
-        self.avoidable = 1.0 - self._refused_anyway / (self._refused + tuning.AVOIDABLE_USERS)
+        self.avoidable = 1.0 - self._refused_anyway / max(self._refused, tuning.AVOIDABLE_USERS)
 
     def _first_trial(self, samples: list[Sample], on: Bools, price: float) -> Trial:
         plans = [
@@ -202,10 +199,8 @@ def _moves(
     They are ranked with no solve. A user's price tells the gain that it has left once the others are nulled.
     It loses that as it loses RRHs, and a new RRH adds a little of its own gain.
     """
-    problem, (prices, presence, refused) = (
-        samples[0].problem,
-        _prices(samples, len(users.target), trial, price),
-    )
+    problem = samples[0].problem
+    prices, presence, refused = _prices(samples, len(users.target), trial, price)
     gains = users.gains + FADING_GAIN * users.fading[:, None] * users.error
     on, gains = trial.on, gains * np.bincount(problem.downlink.owner)
     need = users.target * problem.weight.mean()

@@ -82,10 +82,9 @@ class Admm(Solver):
         downlink, usual = part.downlink, self._stopping
         _, users, antennas = downlink.channel.shape
         work = round_work(users, antennas, downlink.groups, len(part.links), self._schedule.steps)
-        allowed = max(_ROUNDS_WHEN_SPENT, (budget.most_work - budget.work) / work)
-        rounds = min(usual.most_rounds + hot_rounds, allowed, (budget.hard_limit - budget.work) / work)
+        rounds = budget.iterations_left(usual.most_rounds + hot_rounds, _ROUNDS_WHEN_SPENT, work)
         gap = max(request.gap or 0.0, usual.gap)
-        stopping = usual._replace(gap=gap, cutoff=float(request.cutoff), most_rounds=max(int(rounds), 1))
+        stopping = usual._replace(gap=gap, cutoff=float(request.cutoff), most_rounds=rounds)
         schedule = self._schedule._replace(hot_rounds=hot_rounds)
         descent = descend(downlink, request.weight, part.links, first, schedule, stopping)
         budget.charge(descent.progress.rounds, work)

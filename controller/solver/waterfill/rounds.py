@@ -79,15 +79,16 @@ def _add_up(air: Air, scale: Floats, scaled: bool) -> None:
 
 
 @inline
-def _assess(space: Workspace, weight: Floats, limit: Floats, exact: bool, estimate: float) -> Round:
-    _add_up(space.air, space.control.scale, exact)
+def _assess(space: Workspace, weight: Floats, limit: Floats, on_target: bool, estimate: float) -> Round:
+    _add_up(space.air, space.control.scale, on_target)
     cost = priced_cost = power_budget = peak_load = 0.0
     for rrh in range(len(limit)):
         radiated, price = space.air.radiated[rrh], space.prices.power[rrh]
         cost, priced_cost = cost + weight[rrh] * radiated, priced_cost + price * radiated
         power_budget += price * limit[rrh] * space.groups.transmits[rrh]
         peak_load = max(peak_load, radiated / limit[rrh])
-    return Round(exact, exact and peak_load <= 1.0, cost, priced_cost, estimate, power_budget, peak_load)
+    fits = on_target and peak_load <= 1.0
+    return Round(on_target, fits, cost, priced_cost, estimate, power_budget, peak_load)
 
 
 @leaf
@@ -133,13 +134,13 @@ def _carry_over(interference: Floats, scale: Floats) -> bool:
 def _update_prices(space: Workspace, weight: Floats, limit: Floats, now: Round, gap: float) -> None:
     air, prices, scale = space.air, space.prices, space.control.scale
     # Near infeasibility the prices creep, so move them toward what the beams cost, within the power budget.
-    boost = min(max(math.sqrt(now.priced_cost / now.estimate), 0.7), 2.0) if now.exact else 2.0
+    boost = min(max(math.sqrt(now.priced_cost / now.estimate), 0.7), 2.0) if now.on_target else 2.0
     boost = min(boost, now.power_budget / now.estimate)
     for f in range(len(prices.interference)):
         for k in range(0, prices.interference.shape[1], WIDTH):
             store(prices.interference, (f, k), load(prices.interference, (f, k)) * boost)
     # The price of each RRH's power moves with its load, and aims just below its limit.
-    _add_up(air, scale, now.exact and _carry_over(air.interference, scale))
+    _add_up(air, scale, now.on_target and _carry_over(air.interference, scale))
     for rrh in range(len(limit)):
         share = air.radiated[rrh] / (limit[rrh] * (1.0 - min(0.03, 10.0 * gap)))
         prices.power[rrh] = max(prices.power[rrh] * math.sqrt(min(max(share, 0.25), 4.0)), weight[rrh])
@@ -156,8 +157,8 @@ def _iterate(
     while rounds < stopping.most_rounds:
         rounds += 1
         estimate = update_groups(downlink, space, gap, rounds == 1)
-        exact = meet_targets(downlink, served, space, 0.1 * gap)
-        now = _assess(space, weight, downlink.limit, exact, estimate)
+        on_target = meet_targets(downlink, served, space, 0.1 * gap)
+        now = _assess(space, weight, downlink.limit, on_target, estimate)
         if now.fits and now.cost < cost:
             cost = now.cost
             _keep(space, served, weight, now.fits, best)
@@ -169,7 +170,7 @@ def _iterate(
         if stalls >= most_stalls(flat, stopping):
             status = Status.DIVERGED if diverging else Status.CUT_OFF
             break
-        if not exact and _blame_silence(space.air.signal, served, space.prices.interference):
+        if not on_target and _blame_silence(space.air.signal, served, space.prices.interference):
             status = Status.NO_SIGNAL
             break
         if not 0.0 < estimate < math.inf:

@@ -55,10 +55,8 @@ class WaterFilling(Solver):
 
     def solve(self, downlink: Downlink, request: Request, budget: Budget) -> Solution:
         on, served, links, usual = request.on, request.served, request.links, self.stopping
-        work, rounds = round_work(downlink, on, served, links), usual.most_rounds
-        if budget.work + rounds * work > budget.most_work:
-            allowed = max(_ROUNDS_WHEN_SPENT, (budget.most_work - budget.work) / work)
-            rounds = max(1, int(min(allowed, (budget.hard_limit - budget.work) / work)))
+        work = round_work(downlink, on, served, links)
+        rounds = budget.iterations_left(usual.most_rounds, _ROUNDS_WHEN_SPENT, work)
         stopping = Stopping(max(request.gap or 0.0, usual.gap), request.cutoff, rounds, usual.hasty)
         start = request.start if isinstance(request.start, FillingStart) else COLD
         status, cost, rounds, beams, radiated, learnt = fill(

@@ -22,7 +22,7 @@ class Stopping(NamedTuple):
 class Round(NamedTuple):
     """Where a round has left the beams."""
 
-    exact: bool  # power control has met every target
+    on_target: bool  # power control has met every target
     fits: bool  # and within every power limit
     cost: float  # Σ ω_l p_l
     priced_cost: float  # Σ c_l p_l
