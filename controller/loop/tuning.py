@@ -72,15 +72,19 @@ LEAST_CHANCE = 0.2  # of a sample's visitors; a smaller one puts them in more sa
 MOST_VISITORS = 64  # in one sample
 MOST_LEAVING = 0.5  # of the users: however slow a wake is, those who are there must be served meanwhile
 
-# Slow wakes. The first two are multiples of `wake_cost_s`.
+# Slow wakes. Times "in wakes" are multiples of `wake_cost_s`.
 STAY_IN_WAKES = 4.0  # a sleeper's wake is spread over such a stay; a longer one wakes it more readily
-MEMORY_IN_WAKES = 8.0  # of the plans' mean; a longer one switches less, and follows the load later
-PACE_WHEN_SHORT = 2.0  # a plan counts so many times while somebody is refused
-FIRST_WATCH_S = 2.0  # nothing sleeps before this, or before one wake's cost
-PEAK_RESERVE, SLOW_S = 0.6, 1.5  # RRHs on top of that mean, in its square roots, where a wake is this slow
-SPARE_RRHS = 1.0  # more than that stay on; fewer would switch more often
-STEADY_INCUMBENCY = 0.3  # a sleeper must be wanted by this share more of the plans to replace an RRH
-LEAST_DEMAND = 0.02  # an RRH that fewer plans want sleeps, whatever the number
+MEMORY_IN_WAKES = 16.0  # of the plans' mean; a longer one switches less, and follows the load later
+# The first users say little of the load. So that mean starts as if this share of the RRHs had been wanted for
+# so long. More refuses fewer users at first, and saves later.
+PRIOR_SHARE, PRIOR_IN_WAKES = 0.7, 2.0
+PEAK_RESERVE, SLOW_S = 0.5, 1.5  # RRHs on top of that mean, in its square roots, where a wake is this slow
+SPARE_RRHS = 0.95  # more than that stay on; fewer would switch more often
+# An RRH's worth is the nats that it adds to the mean of ln(1 + SNR), where users have been.
+WANTED_WORTH_S = 0.04  # over the cost of a wake, is added if the newest plan wants it
+SWAP_WORTH = 0.15  # a sleeper must be worth this much more to replace an RRH
+LEAST_WORTH = 0.002  # with less an RRH sleeps, whatever the number
+FIRST_WATCH_S = 2.0  # but not before this, or before one wake's cost
 LONGEST_WAKE_COST_S = 3600.0
 
 # The feedback that holds `service_target`.

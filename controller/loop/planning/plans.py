@@ -84,8 +84,7 @@ class Plans:
             rrhs = snapshot.report.rrhs
             cost_s = self._caution.wake_cost_s = float(wake_cost_s(rrhs).mean())
             powered = self.wanted & (rrhs.state != FAILED)
-            short = snapshot.last.short and proposal.avoidable > 0.5
-            wanted = self._steadiness.follow(wanted, powered, self._time_s, cost_s - settings.period_s, short)
+            wanted = self._steadiness.follow(snapshot, wanted, powered, cost_s - settings.period_s)
         self.wanted = wanted
 
     def _is_due(self, snapshot: Snapshot) -> bool:
