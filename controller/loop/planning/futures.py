@@ -87,12 +87,14 @@ class Futures:
         channels = kept * downlink.channel + math.sqrt(1 - kept**2) * amplitude * fading
 
         self.users = present.joined(*(visitors.profiles for visitors in self._visitors[:count]))
-        screening, first, samples = problem.needing(accuracy=Accuracy.SCREEN), len(ids), []
+        # A user at the edge of coverage needs many RRHs at their limits, which a quick solve does not find.
+        screening = problem if expected.refused else problem.needing(accuracy=Accuracy.SCREEN)
+        first, samples = len(ids), []
         own_rows, stays = np.arange(first), self._stay_draws >= min(turnover.leaving, tuning.MOST_LEAVING)
         for at, visitors in enumerate(self._visitors[:count]):
             rows = np.concatenate([own_rows, np.arange(first, first := first + len(visitors.batch))])
             # The reserve is a mean. Were it the same in all, a user who never fits it would seem lost anyway.
-            reserve_db = expected.reserve_db * (2 * at + 1) / count + tuning.LARGE_RESERVE_DB * expected.size
+            reserve_db = expected.reserve_db * 2 * at / (count - 1) + tuning.LARGE_RESERVE_DB * expected.size
             future = _future_problem(screening, channels[at], visitors, self.users.take(rows), reserve_db)
             samples.append(Sample(future, np.concatenate([stays[:, at], visitors.chance]), rows))
         return samples

@@ -17,7 +17,7 @@ from controller.loop import tuning
 from controller.loop.planning.arrivals import Profiles
 from controller.loop.planning.futures import Expectation, Futures, Sample
 from controller.solver.downlink import FADING_GAIN
-from controller.solver.interface import Accuracy, WarmStart
+from controller.solver.interface import WarmStart
 from protocol.messages import Bools, Floats, UserId
 
 _MOST_REMEMBERED = 20  # failed moves; after that many, the fading has moved on
@@ -120,8 +120,8 @@ class Lookahead:
         self._refused *= tuning.AVOIDABLE_KEPT
         self._refused_anyway *= tuning.AVOIDABLE_KEPT
         if refused:
-            users, screening = len(self._users), problem.needing(accuracy=Accuracy.SCREEN)
-            present = Sample(screening, np.ones(users), np.arange(users))
+            users = len(self._users)
+            present = Sample(problem, np.ones(users), np.arange(users))
             plan = _admit(present, users, problem.available, problem.warm.start, refused)
             self._refused += refused
             self._refused_anyway += self._refused_on(present, plan) if plan else refused

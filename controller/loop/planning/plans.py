@@ -48,7 +48,7 @@ class Plans:
         self._states, self._lost, self._may_wait = list[int](), False, True
         self.proposal: Proposal | None = None
         self.wanted: Bools = np.zeros(0, bool)
-        self.fresh = self.lasting = self._advancing = False
+        self.fresh = self.lasting = self._looked_ahead = self._advancing = False
 
     def update(self, snapshot: Snapshot) -> None:
         """Bring the plan up to date for a report."""
@@ -57,7 +57,8 @@ class Plans:
         self._reports, self._advancing = self._reports + 1, elapsed_s > 0
         if self._reports == 1:
             self.wanted, self._started_s = report.rrhs.state != ASLEEP, report.time_s
-        if self.lasting:
+        self._looked_ahead |= self.lasting
+        if self.lasting or (self._looked_ahead and not snapshot.users.ids):
             self._caution.observe(snapshot, elapsed_s)
 
         if self._pending and self._pending.done():
@@ -80,6 +81,9 @@ class Plans:
         if not proposal:
             return
         self.proposal, self._caution.avoidable, wanted = proposal, proposal.avoidable, proposal.wanted
+        # With nobody there, a plan has nothing to go by. While refusals are dear, the last RRHs wait.
+        if not proposal.users and self._looked_ahead and self._caution.steer() > 0:
+            wanted = self.wanted
         if self.by_need and settings.hysteresis:
             rrhs = snapshot.report.rrhs
             cost_s = self._caution.wake_cost_s = float(wake_cost_s(rrhs).mean())
