@@ -18,9 +18,8 @@ _STEP_DB = 0.3
 _FIRST_GEAR, _SETTLING_REPORTS = 1.5, 100  # steps start larger by so many times, which fades over so many
 _MOST_DB = 10.0
 # A small error is handed to the solver as larger than it is. What spoils a deep null is the error's tail,
-# and allowing for that costs less than a margin, which also multiplies the noise.
+# and allowing for that costs less than a margin, which also multiplies the noise. Subbands shorten the tail.
 _EMPHASIS, _SMALL_ERROR = 3.0, 0.02
-_AVERAGING = 0.5  # subbands shorten that tail, by their number to this power
 # The solver counts the error as noise, so a large error pays for much of its own margin. This makes the
 # expected margin level off, at 2.4 dB on a flat channel.
 _SATURATION = 20.0
@@ -32,8 +31,8 @@ _FEW_ANTENNAS = 6  # with so few on, an error counts double: there is little arr
 _FLAT_FADING = 0.8
 _FADING_DB = 1.5  # the margin that such a signal needs on top
 # In a full network, a decibel less of that margin admits more users than it lets down. So the share of misses
-# that those users are allowed grows by this many times the share that is refused, up to so many times.
-_MISSES_PER_REFUSAL, _MOST_MISSES = 1.0, 8.0
+# that those users are allowed grows by the share that is refused, up to this many times the usual.
+_MOST_MISSES = 8.0
 # A user must clear its target by this share of the headroom. At 0, margins sink until the headroom is used up
 # and outage is as before; at 0.6, outage is a third, and `day` needs 2 W more.
 _DISCOUNT = 0.17
@@ -73,7 +72,7 @@ class Margins:
         self._outage_target, self._antennas, self.unsettled = outage_target, antennas, 1.0
         # The subbands' errors partly cancel in the effective SINR, though a group has only some of them.
         self._deviations = -NormalDist().inv_cdf(outage_target) / subbands**0.25
-        self._emphasis = _EMPHASIS / subbands**_AVERAGING
+        self._emphasis = _EMPHASIS / subbands**0.5
         self.missed, self._allowed_misses = 0, (outage_target, outage_target)
         self._own_db, self._shared_db = np.zeros(0), np.zeros(2)
         self._most_fading = float(np.interp(subbands, (1, _ENOUGH_SUBBANDS), (_FLAT_FADING, 1.0)))
@@ -109,7 +108,7 @@ class Margins:
         self.unsettled *= 1.0 - 1.0 / _SETTLING_REPORTS
         if len(used.fading):
             usual, refused = self._outage_target, 1.0 - float(served.mean())
-            traded = min(usual + _MISSES_PER_REFUSAL * refused, _MOST_MISSES * usual, max(usual, 0.5))
+            traded = min(usual + refused, _MOST_MISSES * usual, max(usual, 0.5))
             self._allowed_misses = usual, traded
 
 

@@ -92,6 +92,7 @@ REFUSAL_PRICE = 11.0  # of refusing a user all the time, in the power of a mean 
 # Where the caution starts, for each factor of e by which the allowed loss is below 1%.
 CAUTION_BY_TARGET = 0.9
 CAUTION_DB = 1.0  # of reserve for each unit above 0
+EMPTY_WAIT_S = 3.0  # for each such unit, the last RRHs stay on so long after the last user
 # How far it may fall below its start, and rise above it. Credit that is saved up in a quiet hour is spent all
 # at once in the next busy one, so little is allowed.
 CAUTION_FALL, CAUTION_RISE = 1.25, 4.0

@@ -81,9 +81,9 @@ def test_arrivals_within_a_wake_follow_littles_law():
     assert {batch.size for batch in turnover.batches} == {2}
 
 
-def powered(channel_at, seconds, wake_time_s, **fields):
+def powered(channel_at, seconds, wake_time_s, settings=None, **fields):
     """Each command's RRHs and the last one's users, where RRHs obey at once. A channel comes with ids."""
-    loop, state, commands = ControlLoop(Settings()), 0, []
+    loop, state, commands = ControlLoop(settings or Settings()), 0, []
     for step in range(round(seconds * 50)):
         ids, channel = channel_at(step / 50)
         message = report(step / 50, channel, ids, state=state, wake_time_s=wake_time_s, **fields)
@@ -120,3 +120,21 @@ def test_a_refusal_counts_against_sleep_only_if_a_sleeper_could_serve_that_user(
         message = report(step / 50, [[30, 0], [0, gain]], state=[0, 2], wake_time_s=0.05, apply_delay_s=0.003)
         assert loop.step(message).admitted == [0]
     assert loop._plans.proposal.avoidable == avoidable
+
+
+@pytest.mark.parametrize(("target", "waits_s"), [(0.99, 0.0), (0.999, 6.0)])
+def test_a_strict_target_keeps_an_empty_network_ready_for_a_while(target, waits_s):
+    def channel_at(time_s):
+        return ([0], [[30, 0]]) if time_s < 0.4 else ([], np.zeros((0, 2)))
+
+    on, _ = powered(channel_at, 8.0, 0.05, Settings(service_target=target))
+    assert on[20:].any(1).sum() / 50 == pytest.approx(waits_s, abs=0.5) and not on[-1].any()
+
+
+def test_slow_rrhs_are_kept_where_they_cover_the_users_places():
+    def channel_at(time_s):  # users come to each end by turns, and three RRHs could serve the first
+        visit = int(time_s * 2)
+        return [visit], [[[30, 25, 20, 0.1], [0.1, 0.1, 0.1, 30]][visit % 2]]
+
+    on, _ = powered(channel_at, 12.0, wake_time_s=0.5)
+    assert on[300:, [0, 3]].all() and not on[300:, 2].any()  # the second best may stay as a spare

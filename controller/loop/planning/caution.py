@@ -34,10 +34,10 @@ class Caution:
     def observe(self, snapshot: Snapshot, elapsed_s: float) -> None:
         """Take in how the last command, which was in force for `elapsed_s`, has served its users."""
         users, refused, missed = len(snapshot.users.ids), snapshot.last.refused, snapshot.missed
-        if not 0 < elapsed_s < math.inf:
+        if not (users and 0 < elapsed_s < math.inf):
             return
         elapsed_s = min(elapsed_s, _LONGEST_INTERVAL_S)
-        self._new_user_s += elapsed_s * max(users, 1)  # so that it falls in an empty network too
+        self._new_user_s += elapsed_s * users
         self._new_seconds += elapsed_s
         if refused or missed:
             avoidable = self._due_to_sleep(snapshot.report.rrhs.state.tolist())

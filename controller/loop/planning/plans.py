@@ -41,14 +41,14 @@ class Plans:
         self._submit = pacing.planner(settings) if pacing else None
         self._planner = None if pacing else Planner(settings, policy)
         self._pending: Future[Proposal | None] | None = None
-        self._time_s = self._asked_s = -math.inf
+        self._time_s = self._asked_s = self._occupied_s = -math.inf
         self._reports, self._started_s = 0, 0.0
         self._caution, self._arrivals = Caution(settings.service_target), Arrivals()
         self._steadiness = Steadiness()
         self._states, self._lost, self._may_wait = list[int](), False, True
         self.proposal: Proposal | None = None
         self.wanted: Bools = np.zeros(0, bool)
-        self.fresh = self.lasting = self._looked_ahead = self._advancing = False
+        self.fresh = self.lasting = self._advancing = False
 
     def update(self, snapshot: Snapshot) -> None:
         """Bring the plan up to date for a report."""
@@ -57,8 +57,8 @@ class Plans:
         self._reports, self._advancing = self._reports + 1, elapsed_s > 0
         if self._reports == 1:
             self.wanted, self._started_s = report.rrhs.state != ASLEEP, report.time_s
-        self._looked_ahead |= self.lasting
-        if self.lasting or (self._looked_ahead and not snapshot.users.ids):
+        if self.lasting:
+            self._occupied_s = report.time_s
             self._caution.observe(snapshot, elapsed_s)
 
         if self._pending and self._pending.done():
@@ -81,8 +81,8 @@ class Plans:
         if not proposal:
             return
         self.proposal, self._caution.avoidable, wanted = proposal, proposal.avoidable, proposal.wanted
-        # With nobody there, a plan has nothing to go by. While refusals are dear, the last RRHs wait.
-        if not proposal.users and self._looked_ahead and self._caution.steer() > 0:
+        # With nobody there, a plan has nothing to go by. While refusals are dear, the last RRHs wait a while.
+        if not proposal.users and self._time_s - self._occupied_s < tuning.EMPTY_WAIT_S * self._caution.level:
             wanted = self.wanted
         if self.by_need and settings.hysteresis:
             rrhs = snapshot.report.rrhs
