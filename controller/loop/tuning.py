@@ -47,7 +47,7 @@ ADMISSION_WORK = 100  # beside a search for RRHs
 SEARCH_WORK, SEARCH_ROUNDS = 600, 25  # of that search: whichever is more
 URGENCY = 6  # times as much, while the search is far from settled
 COST_KEPT_BY_WAKING = 0.6  # of the transmit power, at least; more gives a wake up sooner
-PATIENCE = 3  # failed moves in one plan
+PATIENCE, PATIENCE_ON_ALL_SAMPLES = 3, 2  # failed moves in one plan; each takes a solve for every sample
 CROWD_SEARCH_WORK, CROWD_PATIENCE = 1500, 10  # few sets of RRHs suit a crowd, so it pays to try more
 # More samples of the fading show rarer fades. Subbands average those out, and a large network has no time.
 SAMPLES, SAMPLES_OVER_SUBBANDS, SAMPLES_IF_LARGE = 8, 4, 3

@@ -83,7 +83,8 @@ class Lookahead:
 
     def _search(self, samples: list[Sample], best: Trial, price: float, most_loss: float) -> Trial:
         problem, users = samples[0].problem, self._futures.users
-        patience = tuning.CROWD_PATIENCE if problem.solver.is_local else tuning.PATIENCE
+        patience = tuning.PATIENCE if len(samples) < tuning.SAMPLES else tuning.PATIENCE_ON_ALL_SAMPLES
+        patience = tuning.CROWD_PATIENCE if problem.solver.is_local else patience
         moves, refusals = _moves(samples, users, best, price, self._stride), self._refusals(samples, best)
         while patience and not problem.budget.spent:
             on = next((on for on in moves if on.tobytes() not in self._failed), None)
