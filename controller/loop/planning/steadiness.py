@@ -7,7 +7,6 @@ stands.
 """
 
 import math
-from collections import deque
 
 import numpy as np
 
@@ -25,7 +24,7 @@ class Steadiness:
     """One network's memory of its plans, and of where its users have been."""
 
     def __init__(self) -> None:
-        self._places: deque[Floats] = deque(maxlen=_MOST_PLACES)  # each the SNR from every RRH, (L,)
+        self._places: Floats = np.zeros(0)  # (U, L), the SNR from every RRH; the newest last
         self._wanted_s = self._seconds = 0.0  # the RRH time that plans have wanted, and the time; both fade
         self._first_s = self._time_s = self._looked_s = -math.inf
 
@@ -41,10 +40,10 @@ class Steadiness:
             self._look(snapshot)
         least = self._least_count(wanted, elapsed_s, slowness_s)
         count = min(max(int(powered.sum()), round(least)), int(least + tuning.SPARE_RRHS))
-        if not self._places:
+        if not len(self._places):
             return wanted | powered
         bonus = np.where(wanted, tuning.WANTED_WORTH_S / slowness_s, 0.0)
-        coverage = _Coverage(np.array(self._places), bonus, snapshot)
+        coverage = _Coverage(self._places, bonus, snapshot)
         on = coverage.choose(powered, count, rrhs.state != FAILED)
         if time_s - self._first_s >= min(slowness_s, tuning.FIRST_WATCH_S):
             on = on & (coverage.worth(on) > tuning.LEAST_WORTH)
@@ -53,9 +52,11 @@ class Steadiness:
     def _look(self, snapshot: Snapshot) -> None:
         forecast, rrhs, self._looked_s = snapshot.forecast, snapshot.report.rrhs, snapshot.report.time_s
         if forecast.mean_power is None:
-            self._places.extend(link_gains(forecast.channel, rrhs.first_antenna).mean(0) * rrhs.max_power_w)
+            gains = link_gains(forecast.channel, rrhs.first_antenna).mean(0)
         else:
-            self._places.extend(forecast.mean_power * rrhs.antennas * rrhs.max_power_w)
+            gains = forecast.mean_power * rrhs.antennas
+        before = self._places.reshape(-1, len(rrhs.state))
+        self._places = np.concatenate([before, gains * rrhs.max_power_w])[-_MOST_PLACES:]
 
     def _least_count(self, wanted: Bools, elapsed_s: float, slowness_s: float) -> float:
         """Return how many RRHs plans have wanted, with a reserve. At first it leans on the network's size."""
@@ -87,12 +88,16 @@ class _Coverage:
         while on.sum() > count:
             on = flipped(on, self._worst(on))
         while on.sum() < count:
-            on = flipped(on, int(np.where(working & ~on, self.worth(on), -1.0).argmax()))
+            on = _with_best(on, self.worth(on), working)
         if not count:
             return on
         fewer = flipped(on, self._worst(on))
-        worth = self.worth(fewer) + tuning.SWAP_WORTH * on
-        return flipped(fewer, int(np.where(working & ~fewer, worth, -1.0).argmax()))
+        return _with_best(fewer, self.worth(fewer) + tuning.SWAP_WORTH * on, working)
 
     def _worst(self, on: Bools) -> int:
         return int(np.where(on, self.worth(on), math.inf).argmin())
+
+
+def _with_best(on: Bools, worth: Floats, working: Bools) -> Bools:
+    """Return the RRHs `on`, and the working sleeper that is worth most."""
+    return flipped(on, int(np.where(working & ~on, worth, -1.0).argmax()))
