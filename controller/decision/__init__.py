@@ -1,1 +1,1 @@
-"""One channel in, one verified plan out."""
+"""One channel in, one verified allocation out."""

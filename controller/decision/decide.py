@@ -12,7 +12,7 @@ from controller.decision.checks import pose
 from controller.decision.methods import RELAXING, Method, load_method, on_these_rrhs
 from controller.decision.methods.work import most_work
 from controller.decision.model import Decision, Network, Users
-from controller.decision.problem import Plan, Problem
+from controller.decision.problem import Allocation, Problem
 from controller.decision.recovery import repair, serve
 from controller.settings import BACKENDS, METHODS
 from controller.solver import precompile
@@ -34,16 +34,16 @@ def check_flat(method: str, backend: str, subbands: int) -> None:
         raise InputError(f"{what} needs a flat channel, and this one has {subbands} subbands: use {instead}")
 
 
-def run(method: Method, problem: Problem) -> Plan:
-    """Return a method's plan, verified. With no user or no RRH there is nothing to decide."""
+def run(method: Method, problem: Problem) -> Allocation:
+    """Return a method's allocation, verified. With no user or no RRH there is nothing to decide."""
     if not len(problem.priority) or not np.count_nonzero(problem.available):
         return problem.idle(np.zeros_like(problem.available))._replace(bound=0.0, optimal=True)
-    plan = _as_if_flat(method, problem, method(problem))
-    verify(problem.downlink, problem.fronthaul, plan.on, plan.served, plan.beams)
-    return plan
+    allocation = _as_if_flat(method, problem, method(problem))
+    verify(problem.downlink, problem.fronthaul, allocation.on, allocation.served, allocation.beams)
+    return allocation
 
 
-def _as_if_flat(method: Method, problem: Problem, plan: Plan) -> Plan:
+def _as_if_flat(method: Method, problem: Problem, allocation: Allocation) -> Allocation:
     """Subbands that are all alike are a flat channel, whose solver may do better.
 
     It doubles the time for such a channel. In an overload it can admit a user more, or save 8% of the power.
@@ -55,50 +55,61 @@ def _as_if_flat(method: Method, problem: Problem, plan: Plan) -> Plan:
         or (downlink.target > downlink.cap).any()
         or (downlink.channel != downlink.channel[0]).any()
     ):
-        return plan
+        return allocation
     one = replace(problem, downlink=downlink._replace(channel=downlink.channel[:1]), history=[])
     flat = method(one.needing(forecast=False, accuracy=Accuracy.FINAL))
-    return flat._replace(beams=flat.beams.repeat(subbands, 0), start=plan.start) if flat.beats(plan) else plan
-
-
-def polish(problem: Problem, plan: Plan) -> Plan:
-    """Give a plan from a rough solver the accuracy of an exact channel."""
-    if problem.solver.gap <= TIGHT or not plan.admitted_priority or problem.budget.late:
-        return plan
-    budget = Budget(max(_POLISH_WORK, 0.1 * problem.budget.work))
-    if problem.iteration_work(plan.on, plan.served) > 10 * _POLISH_WORK:  # too large to be worth it
-        return plan
-    found, _ = serve(
-        replace(problem, budget=budget).needing(accuracy=Accuracy.FINAL), plan.on, plan.served, plan.start
+    return (
+        flat._replace(beams=flat.beams.repeat(subbands, 0), start=allocation.start)
+        if flat.beats(allocation)
+        else allocation
     )
-    return found._replace(bound=plan.bound) if found and found.beats(plan) else plan
+
+
+def polish(problem: Problem, allocation: Allocation) -> Allocation:
+    """Give an allocation from a rough solver the accuracy of an exact channel."""
+    if problem.solver.gap <= TIGHT or not allocation.admitted_priority or problem.budget.late:
+        return allocation
+    budget = Budget(max(_POLISH_WORK, 0.1 * problem.budget.work))
+    if (
+        problem.iteration_work(allocation.on, allocation.served) > 10 * _POLISH_WORK
+    ):  # too large to be worth it
+        return allocation
+    found, _ = serve(
+        replace(problem, budget=budget).needing(accuracy=Accuracy.FINAL),
+        allocation.on,
+        allocation.served,
+        allocation.start,
+    )
+    return found._replace(bound=allocation.bound) if found and found.beats(allocation) else allocation
 
 
 def within_fronthaul(name: str) -> Method:
     """Return a method. One that needs the relaxation ignores the fronthaul, and is then made to fit it."""
     method = load_method(name)
 
-    def decide(problem: Problem) -> Plan:
+    def decide(problem: Problem) -> Allocation:
         if not problem.sets:
             return method(problem)
         free = method(problem.needing(bound=True, serving_sets=False, accuracy=Accuracy.FINAL))
         sleepers = np.flatnonzero(problem.available & ~free.on)
         order = sleepers[np.argsort(-(free.served @ problem.gains)[sleepers], kind="stable")]
-        plan = repair(problem, free.on, free.served & problem.reachable(), order)
-        return plan._replace(bound=free.bound if (plan.served == free.served).all() else None)
+        allocation = repair(problem, free.on, free.served & problem.reachable(), order)
+        return allocation._replace(bound=free.bound if (allocation.served == free.served).all() else None)
 
     return decide if name in RELAXING else method
 
 
-def _verified(method: Method, problem: Problem) -> Plan:
+def _verified(method: Method, problem: Problem) -> Allocation:
     return run(lambda asked: polish(asked, method(asked)), problem)
 
 
-def _held_on(name: str, problem: Problem) -> Plan:
+def _held_on(name: str, problem: Problem) -> Allocation:
     """Keep the available RRHs on, and decide only admission and beams."""
     method = on_these_rrhs if name == "auto" else within_fronthaul("all-on" if name in _SPARSE else name)
-    on, plan = problem.available, _verified(method, replace(problem, static=0 * problem.static))
-    return plan._replace(on=on, cost=plan.cost + float(problem.static.dot(on)), bound=None, optimal=False)
+    on, allocation = problem.available, _verified(method, replace(problem, static=0 * problem.static))
+    return allocation._replace(
+        on=on, cost=allocation.cost + float(problem.static.dot(on)), bound=None, optimal=False
+    )
 
 
 def _flags(power_on: ArrayLike, rrhs: int) -> Bools:
@@ -160,8 +171,8 @@ def solve(
     if method not in RELAXING and len(problem.priority):
         budget.most_work = most_work(problem)
     if power_on is None:
-        plan = _verified(within_fronthaul(method), problem)
+        allocation = _verified(within_fronthaul(method), problem)
     else:
         problem.available = _flags(power_on, len(problem.available))
-        plan = _held_on(method, problem)
-    return Decision._of(problem, plan, np.ndim(channel) == 3)
+        allocation = _held_on(method, problem)
+    return Decision._of(problem, allocation, np.ndim(channel) == 3)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from controller.decision import explain
-from controller.decision.problem import Plan, Problem
+from controller.decision.problem import Allocation, Problem
 from protocol.errors import InputError
 from protocol.messages import MAX_SINR_DB, Bools, Complexes, Floats, Ints
 
@@ -159,7 +159,7 @@ class Decision:
     """
 
     # What it was made from is no field, so that `dataclasses.asdict` gives only the results.
-    _source = cast(tuple[Problem, Plan] | None, None)
+    _source = cast(tuple[Problem, Allocation] | None, None)
 
     power_on: Bools
     admitted: Bools
@@ -170,16 +170,24 @@ class Decision:
     optimal: bool
 
     @classmethod
-    def _of(cls, problem: Problem, plan: Plan, by_subband: bool) -> "Decision":
+    def _of(cls, problem: Problem, allocation: Allocation, by_subband: bool) -> "Decision":
         beams, transmit_w = (
-            plan.beams if by_subband else plan.beams[0],
-            float(problem.weight.dot(plan.radiated)),
+            allocation.beams if by_subband else allocation.beams[0],
+            float(problem.weight.dot(allocation.radiated)),
         )
-        decision = cls(plan.on, plan.served, beams, transmit_w, plan.cost, plan.bound, plan.optimal)
-        vars(decision)["_source"] = problem, plan
+        decision = cls(
+            allocation.on,
+            allocation.served,
+            beams,
+            transmit_w,
+            allocation.cost,
+            allocation.bound,
+            allocation.optimal,
+        )
+        vars(decision)["_source"] = problem, allocation
         return decision
 
-    def _made_from(self) -> tuple[Problem, Plan]:
+    def _made_from(self) -> tuple[Problem, Allocation]:
         if self._source is None:
             raise AttributeError("only a Decision that greenran.solve has made can explain itself")
         return self._source

@@ -1,4 +1,4 @@
-"""One decision's problem, as the methods see it, and the plans that answer it."""
+"""One decision's problem, as the methods see it, and the allocations that answer it."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -16,7 +16,7 @@ from controller.solver.verify import is_valid
 from protocol.messages import Bools, Complexes, Floats, Ints
 
 
-class Plan(NamedTuple):
+class Allocation(NamedTuple):
     """RRHs, users, and beams from those RRHs that serve those users."""
 
     on: Bools
@@ -29,8 +29,8 @@ class Plan(NamedTuple):
     bound: float | None = None  # on the cost of serving these users with any RRHs
     optimal: bool = False
 
-    def beats(self, other: "Plan") -> bool:
-        """Whether this plan admits more, or as much for less."""
+    def beats(self, other: "Allocation") -> bool:
+        """Whether this allocation admits more, or as much for less."""
         if math.isclose(self.admitted_priority, other.admitted_priority, rel_tol=1e-12):
             return self.cost < other.cost * (1 - 1e-9)
         return self.admitted_priority > other.admitted_priority
@@ -49,10 +49,10 @@ class Iteration(NamedTuple):
 class Warm:
     """What one period leaves for the next. Methods read it, and write it for their successor."""
 
-    start: WarmStart | None = None  # this and the next two are the last plan's
+    start: WarmStart | None = None  # this and the next two are the last allocation's
     on: Bools | None = None
     served: Bools | None = None
-    refused: bool = False  # the last plan turned away somebody who is still there
+    refused: bool = False  # the last allocation turned away somebody who is still there
     reweighted_start: WarmStart | None = None  # of the last reweighted solve
     reweighted_radiated: Floats | None = None  # its powers, which give the weights
     shortfall: Floats | None = None  # likewise for admission
@@ -159,17 +159,17 @@ class Problem:
         """Whether these beams pass verification."""
         return is_valid(self.downlink, self.fronthaul, on, served, beams)
 
-    def idle(self, on: Bools) -> Plan:
-        """Return the plan that serves nobody."""
+    def idle(self, on: Bools) -> Allocation:
+        """Return the allocation that serves nobody."""
         subbands, users, antennas = self.downlink.channel.shape
         beams = np.zeros((subbands, self.downlink.groups, antennas), complex)
         cost = float(self.static.dot(on))
-        return Plan(on, np.zeros(users, bool), beams, np.zeros(len(on)), 0.0, cost, None)
+        return Allocation(on, np.zeros(users, bool), beams, np.zeros(len(on)), 0.0, cost, None)
 
-    def record(self, step: str, plan: Plan) -> Plan:
-        """Add a plan to the history, and return it."""
-        self.history.append(Iteration(step, plan.cost, plan.served, plan.radiated))
-        return plan
+    def record(self, step: str, allocation: Allocation) -> Allocation:
+        """Add an allocation to the history, and return it."""
+        self.history.append(Iteration(step, allocation.cost, allocation.served, allocation.radiated))
+        return allocation
 
 
 def link_gains(array: Complexes, firsts: Ints) -> Floats:

@@ -1,11 +1,11 @@
-"""A plan for given RRHs and users, and what to give up where there is none."""
+"""An allocation for given RRHs and users, and what to give up where there is none."""
 
 import math
 from collections.abc import Iterable
 
 import numpy as np
 
-from controller.decision.problem import Plan, Problem, flipped
+from controller.decision.problem import Allocation, Problem, flipped
 from controller.solver.interface import Solution, WarmStart
 from controller.solver.status import Status
 from protocol.messages import Bools, Floats, Ints
@@ -21,8 +21,8 @@ def serve(
     below: float = math.inf,
     refine: bool = True,
     starts: int = 1,
-) -> tuple[Plan | None, Solution | None]:
-    """Return a plan for exactly these RRHs and users, or None; and the solver's answer, if it was asked.
+) -> tuple[Allocation | None, Solution | None]:
+    """Return an allocation for just these RRHs and users, or None; and the solver's answer, if it was asked.
 
     Gives up as soon as the cost is seen not to be `below` that figure.
     """
@@ -36,7 +36,7 @@ def serve(
     )
     if solution.beams is None:
         return None, solution
-    return Plan(
+    return Allocation(
         on, served, solution.beams, solution.radiated, priority, solution.value + static, solution.start
     ), solution
 
@@ -82,16 +82,16 @@ def repair(
     spare: Iterable[int] = (),
     start: WarmStart | None = None,
     refine: bool = True,
-) -> Plan:
-    """Return a plan whatever it takes: wake the `spare` RRHs in turn, and as the last resort drop users.
+) -> Allocation:
+    """Return an allocation whatever it takes: wake the `spare` RRHs in turn, and last of all drop users.
 
     Once the budget is spent, half the spares or a quarter of the users go at a time, so that the end is near.
     """
     waiting = list(spare)
     while True:
-        plan, failure = serve(problem, on, served, start, refine=refine)
-        if plan:
-            return plan
+        allocation, failure = serve(problem, on, served, start, refine=refine)
+        if allocation:
+            return allocation
         if failure and problem.solver.is_local:
             start = failure.start
         if waiting:
@@ -103,8 +103,8 @@ def repair(
             served = flipped(served, *dearest(problem, served, failure)[: excess(problem, served, failure)])
 
 
-def wake_as_needed(problem: Problem, on: Bools, full: Plan) -> Plan:
-    """Serve the users of a `full` plan from the RRHs `on` and fewer of the others, the busiest first."""
+def wake_as_needed(problem: Problem, on: Bools, full: Allocation) -> Allocation:
+    """Serve the users of `full` from the RRHs `on` and fewer of the others, the busiest first."""
     order = np.argsort(-full.radiated / np.maximum(problem.static, 1e-100), kind="stable")
-    plan = repair(problem, on, full.served, order[(problem.available & ~on)[order]], full.start)
-    return plan if plan.beats(full) else full
+    allocation = repair(problem, on, full.served, order[(problem.available & ~on)[order]], full.start)
+    return allocation if allocation.beats(full) else full

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.decision.problem import Plan, Problem, flipped
+from controller.decision.problem import Allocation, Problem, flipped
 from controller.decision.recovery import dearest, repair, serve, wake_as_needed
 from controller.loop import tuning
 from controller.loop.planning.planner import Proposal
@@ -26,7 +26,7 @@ class Admission:
         self._failed_at: dict[UserId, float] = {}  # that figure when each waiting user last failed to fit
         self._credit = tuning.FIRST_CREDIT  # reports that may yet go out with thin margins
 
-    def keep(self, plan: Plan) -> Plan:
+    def keep(self, plan: Allocation) -> Allocation:
         """Return a plan that serves everyone as it is. Such a report earns credit."""
         self._credit = min(self._credit + tuning.THIN_SHARE, tuning.MOST_CREDIT)
         return plan
@@ -35,10 +35,10 @@ class Admission:
         self,
         snapshot: Snapshot,
         problem: Problem,
-        tracked: Plan | None,
+        tracked: Allocation | None,
         failure: Solution | None,
         proposal: Proposal | None,
-    ) -> Plan:
+    ) -> Allocation:
         """Serve as many as can be found in time.
 
         `tracked` serves the users asked for, unless `failure` says why not. `proposal` is not yet tried.
@@ -62,7 +62,7 @@ class Admission:
                 plan = serve(problem, on, proposed, plan.start)[0] or plan
         return self._retry(snapshot.users.ids, problem, plan, last.asked & ~plan.served)
 
-    def _with_thin_margins(self, snapshot: Snapshot, problem: Problem) -> Plan | None:
+    def _with_thin_margins(self, snapshot: Snapshot, problem: Problem) -> Allocation | None:
         """Return a plan that serves everyone with a part of their margins, and pay for trying."""
         target = problem.downlink.target
         thin = problem.with_targets(target * (snapshot.builder.target / target) ** tuning.THINNING)
@@ -70,7 +70,7 @@ class Admission:
         self._credit -= 1 if plan else tuning.FAILED_THINNING_CREDIT
         return plan
 
-    def _queue(self, ids: list[UserId], problem: Problem, plan: Plan, dropped: Bools) -> list[int]:
+    def _queue(self, ids: list[UserId], problem: Problem, plan: Allocation, dropped: Bools) -> list[int]:
         """Return the waiting users, first those whose channel has gained most since they last failed."""
         downlink = problem.downlink
         noise = 1.0 / downlink.limit + (downlink.error if len(downlink.error) else 0.0)
@@ -85,7 +85,7 @@ class Admission:
         least = tuning.FRESH_GAIN if dropped.any() and problem.solver.needs.forecast else 0.0
         return sorted((k for k in waiting if gain[k] > least), key=lambda k: -gain[k])
 
-    def _retry(self, ids: list[UserId], problem: Problem, plan: Plan, dropped: Bools) -> Plan:
+    def _retry(self, ids: list[UserId], problem: Problem, plan: Allocation, dropped: Bools) -> Allocation:
         """Let waiting users in by turns: more at a time while they fit, and fewer when they do not."""
         queue, attempts = self._queue(ids, problem, plan, dropped), tuning.RETRIES
         # One attempt is made however late it is, or a loop that is always late would lose users for good.
@@ -101,7 +101,7 @@ class Admission:
         return plan
 
 
-def _shed(problem: Problem, last: Service, failure: Solution | None) -> Plan:
+def _shed(problem: Problem, last: Service, failure: Solution | None) -> Allocation:
     """Serve most of those asked for, who do not all fit. Newcomers wait first, and then the dearest."""
     kept = last.served if last.served.any() else last.asked & problem.reachable()
     if (kept == last.asked).all():
@@ -120,8 +120,8 @@ def _shed(problem: Problem, last: Service, failure: Solution | None) -> Plan:
 
 
 def borrow(
-    snapshot: Snapshot, problem: Problem, plan: Plan, standby: Bools, proposal: Proposal | None
-) -> Plan:
+    snapshot: Snapshot, problem: Problem, plan: Allocation, standby: Bools, proposal: Proposal | None
+) -> Allocation:
     """Wake RRHs on standby, the most useful first, for users whom no plan has turned away."""
     if not standby.any() or problem.budget.late or problem.budget.exhausted:
         return plan

@@ -6,7 +6,7 @@ import numpy as np
 
 from controller.decision.builder import Builder
 from controller.decision.decide import polish
-from controller.decision.problem import Plan, Problem
+from controller.decision.problem import Allocation, Problem
 from controller.decision.recovery import serve
 from controller.loop import tuning
 from controller.loop.admission import Admission, borrow
@@ -42,7 +42,7 @@ class Beamformer:
 
     def form(
         self, snapshot: Snapshot, margin: Margin, switches: Switches, plans: Plans, deadline: Deadline
-    ) -> tuple[Plan, Service]:
+    ) -> tuple[Allocation, Service]:
         """Return beams from the live RRHs and from those on standby that are needed, and how they serve."""
         last, changed = snapshot.last, switches.changed or plans.proposal is not self._proposal
         proposal = self._proposal = plans.proposal
@@ -82,7 +82,7 @@ class Beamformer:
 
     def _service(
         self,
-        plan: Plan,
+        plan: Allocation,
         switches: Switches,
         links: Bools | None = None,
         borrowed: bool = False,
@@ -94,7 +94,7 @@ class Beamformer:
 
 def _track(
     steady: _Steady, downlink: Downlink, last: Service, budget: Budget
-) -> tuple[Plan | None, Solution]:
+) -> tuple[Allocation | None, Solution]:
     """Serve everyone from the same RRHs as before, by a warm solve on the new downlink."""
     before, served = steady.problem, last.asked
     on = before.available
@@ -104,7 +104,7 @@ def _track(
     if solution.beams is None:
         return None, solution
     priority, cost = steady.priority, solution.value + steady.static_w
-    return Plan(on, served, solution.beams, solution.radiated, priority, cost, solution.start), solution
+    return Allocation(on, served, solution.beams, solution.radiated, priority, cost, solution.start), solution
 
 
 def _pose(snapshot: Snapshot, downlink: Downlink, live: Bools, budget: Budget, held: bool) -> Problem:
@@ -118,7 +118,7 @@ def _pose(snapshot: Snapshot, downlink: Downlink, live: Bools, budget: Budget, h
     return problem
 
 
-def _planned_beams(problem: Problem, plan: Plan, last: Service) -> Plan | None:
+def _planned_beams(problem: Problem, plan: Allocation, last: Service) -> Allocation | None:
     """Return a plan that was made for this very report, if its RRHs are live and it drops nobody."""
     if (plan.on != problem.available).any() or (last.served & ~plan.served).any():
         return None

@@ -5,7 +5,7 @@ from itertools import compress
 import numpy as np
 
 from controller.decision.builder import EXACT
-from controller.decision.problem import Plan
+from controller.decision.problem import Allocation
 from controller.loop.margin import Margin
 from controller.loop.pacing import Deadline
 from controller.loop.snapshot import Snapshot
@@ -14,7 +14,7 @@ from controller.solver.verify import verify
 from protocol.messages import Command, Complexes
 
 
-def verified(snapshot: Snapshot, plan: Plan, beams: Complexes, margin: Margin) -> Complexes:
+def verified(snapshot: Snapshot, plan: Allocation, beams: Complexes, margin: Margin) -> Complexes:
     """Return the beams at the wire's precision, once they hold on the forecast channel with no margin."""
     builder = snapshot.builder
     if snapshot.report.form == "complex64":
@@ -28,7 +28,7 @@ def verified(snapshot: Snapshot, plan: Plan, beams: Complexes, margin: Margin) -
 def command(
     snapshot: Snapshot,
     switches: Switches,
-    plan: Plan,
+    plan: Allocation,
     beams: Complexes,
     transmit_w: float,
     deadline: Deadline,

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from controller.decision.problem import Plan
+from controller.decision.problem import Allocation
 from controller.loop import tuning
 from controller.loop.snapshot import Snapshot
 from controller.solver.linalg.jit import entry
 from protocol.messages import Complexes, Floats
 
 
-def add_headroom(snapshot: Snapshot, plan: Plan) -> tuple[Complexes, float, float]:
+def add_headroom(snapshot: Snapshot, plan: Allocation) -> tuple[Complexes, float, float]:
     """Return the plan's beams scaled up alike, which lowers no SINR; their transmit power; and the dB."""
     most = tuning.MOST_HEADROOM if plan.admitted_priority and snapshot.has_margins else 1.0
     builder, share = snapshot.builder, tuning.HEADROOM_SHARE

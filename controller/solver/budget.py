@@ -56,7 +56,7 @@ class Budget:
 
     @property
     def exhausted(self) -> bool:
-        """Whether even the search for a first plan must end, with whoever can be served for nothing."""
+        """Whether even the search for a first allocation must end, with whoever can be served for nothing."""
         return self.work > self.hard_limit
 
     @property

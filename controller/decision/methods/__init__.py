@@ -1,4 +1,4 @@
-"""The methods. Each module's `decide` takes a `Problem` with at least one user and returns a `Plan`."""
+"""The methods. Each module's `decide` takes a `Problem` with at least one user and returns a `Allocation`."""
 
 from collections.abc import Callable
 from functools import cache
@@ -6,17 +6,17 @@ from importlib import import_module
 
 from controller.decision.methods.admission_search import ascend, readmit
 from controller.decision.methods.restarts import cheapen
-from controller.decision.problem import Plan, Problem
+from controller.decision.problem import Allocation, Problem
 
-Method = Callable[[Problem], Plan]
+Method = Callable[[Problem], Allocation]
 
 RELAXING = ("exact", "exhaustive", "linf", "mdr")  # these rest on the relaxation, and so on a flat channel
 
 
-def on_these_rrhs(problem: Problem) -> Plan:
+def on_these_rrhs(problem: Problem) -> Allocation:
     """Keep every available RRH on, and admit as `auto` does."""
-    plan = readmit(problem, problem.reachable())
-    return cheapen(problem, plan) if problem.solver.is_local else ascend(problem, plan)
+    allocation = readmit(problem, problem.reachable())
+    return cheapen(problem, allocation) if problem.solver.is_local else ascend(problem, allocation)
 
 
 @cache

@@ -5,31 +5,31 @@ from collections.abc import Iterator
 import numpy as np
 
 from controller.decision.methods.crowd_admission import admit_crowd, widen
-from controller.decision.problem import Plan, Problem, flipped
+from controller.decision.problem import Allocation, Problem, flipped
 from controller.decision.recovery import repair, serve
 from protocol.messages import Bools, Floats
 
 
-def _ease(problem: Problem, plan: Plan) -> Floats:
+def _ease(problem: Problem, allocation: Allocation) -> Floats:
     """Return how well each user would repay its admission, in no unit."""
     downlink = problem.downlink
-    ease = problem.priority * (problem.gains @ plan.on) / downlink.target
+    ease = problem.priority * (problem.gains @ allocation.on) / downlink.target
     # Joining a group that is already on air adds no interference.
-    return ease * np.where(np.bincount(downlink.group, plan.served)[downlink.group] > 0, 4.0, 1.0)
+    return ease * np.where(np.bincount(downlink.group, allocation.served)[downlink.group] > 0, 4.0, 1.0)
 
 
-def _neighbours(problem: Problem, plan: Plan, candidates: Bools) -> Iterator[Bools]:
+def _neighbours(problem: Problem, allocation: Allocation, candidates: Bools) -> Iterator[Bools]:
     """Yield the sets that admit one more user, then those that let one in at others' expense."""
-    downlink, priority, ease = problem.downlink, problem.priority, _ease(problem, plan)
-    outside = [k for k in np.argsort(-ease, kind="stable") if candidates[k] and not plan.served[k]]
-    burden = problem.prices(plan.start).mean(0) / priority
-    inside = [k for k in np.argsort(-burden, kind="stable") if plan.served[k]]
+    downlink, priority, ease = problem.downlink, problem.priority, _ease(problem, allocation)
+    outside = [k for k in np.argsort(-ease, kind="stable") if candidates[k] and not allocation.served[k]]
+    burden = problem.prices(allocation.start).mean(0) / priority
+    inside = [k for k in np.argsort(-burden, kind="stable") if allocation.served[k]]
     for newcomer in outside:
-        yield flipped(plan.served, newcomer)
+        yield flipped(allocation.served, newcomer)
     for leaver in inside:
         for newcomer in outside:
             if priority[newcomer] >= priority[leaver]:
-                yield flipped(plan.served, leaver, newcomer)
+                yield flipped(allocation.served, leaver, newcomer)
     # A group is one beam: trade it for a whole other one, or for one user who is worth more.
     groups_out = [
         [k for k in outside if downlink.group[k] == m] for m in dict.fromkeys(downlink.group[outside])
@@ -40,7 +40,7 @@ def _neighbours(problem: Problem, plan: Plan, candidates: Bools) -> Iterator[Boo
     ):
         for newcomers in groups_out + [[k] for k in outside]:
             if priority[newcomers].sum() >= priority[leavers].sum():
-                yield flipped(plan.served, *leavers, *newcomers)
+                yield flipped(allocation.served, *leavers, *newcomers)
 
 
 def can_resume(problem: Problem, candidates: Bools) -> bool:
@@ -53,7 +53,7 @@ def can_resume(problem: Problem, candidates: Bools) -> bool:
     )
 
 
-def readmit(problem: Problem, candidates: Bools) -> Plan:
+def readmit(problem: Problem, candidates: Bools) -> Allocation:
     """Serve the `candidates` less those that do not fit, the dearest going first; then retry the rest.
 
     Where it `can_resume`, it starts from the last period's users, and stops at the first who does not fit.
@@ -62,43 +62,45 @@ def readmit(problem: Problem, candidates: Bools) -> Plan:
     if problem.solver.is_local and not resumed:
         return admit_crowd(problem, candidates)
     first = candidates & warm.served if resumed and warm.served is not None else candidates
-    plan = repair(problem, on, first, start=warm.start)
-    waiting = np.flatnonzero(candidates & ~plan.served)
+    allocation = repair(problem, on, first, start=warm.start)
+    waiting = np.flatnonzero(candidates & ~allocation.served)
     if len(waiting) < 2 and not resumed:
-        return plan
-    for user in waiting[np.argsort(-_ease(problem, plan)[waiting], kind="stable")]:
+        return allocation
+    for user in waiting[np.argsort(-_ease(problem, allocation)[waiting], kind="stable")]:
         found = (
-            None if problem.budget.spent else serve(problem, on, flipped(plan.served, user), plan.start)[0]
+            None
+            if problem.budget.spent
+            else serve(problem, on, flipped(allocation.served, user), allocation.start)[0]
         )
         if resumed and not found:
             break
-        plan = found or plan
-    return plan
+        allocation = found or allocation
+    return allocation
 
 
-def ascend(problem: Problem, plan: Plan) -> Plan:
+def ascend(problem: Problem, allocation: Allocation) -> Allocation:
     """Admit more priority, or as much for less power, which makes room for more."""
-    candidates, tried = problem.reachable(), {plan.served.tobytes()}
+    candidates, tried = problem.reachable(), {allocation.served.tobytes()}
     if problem.solver.is_local:
-        return widen(problem, plan, candidates)
+        return widen(problem, allocation, candidates)
     improved = True
-    while improved and (candidates & ~plan.served).any():
+    while improved and (candidates & ~allocation.served).any():
         improved = False
-        for served in _neighbours(problem, plan, candidates):
+        for served in _neighbours(problem, allocation, candidates):
             if problem.budget.spent:
-                return plan
+                return allocation
             if served.tobytes() in tried:
                 continue
             tried.add(served.tobytes())
-            more = problem.priority.dot(served) > plan.admitted_priority * (1 + 1e-12)
+            more = problem.priority.dot(served) > allocation.admitted_priority * (1 + 1e-12)
             found, _ = serve(
                 problem,
-                plan.on,
+                allocation.on,
                 served,
-                plan.start if problem.solver.warm_across_users else None,
-                below=np.inf if more else plan.cost,
+                allocation.start if problem.solver.warm_across_users else None,
+                below=np.inf if more else allocation.cost,
             )
-            if found and found.beats(plan):
-                plan, improved = problem.record("admit", found), True
+            if found and found.beats(allocation):
+                allocation, improved = problem.record("admit", found), True
                 break
-    return plan
+    return allocation

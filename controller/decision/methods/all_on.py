@@ -2,15 +2,15 @@
 
 from controller.decision.methods.restarts import cheapen
 from controller.decision.methods.reweighted import admit
-from controller.decision.problem import Plan, Problem
+from controller.decision.problem import Allocation, Problem
 from controller.decision.recovery import serve
 
 
-def decide(problem: Problem) -> Plan:
+def decide(problem: Problem) -> Allocation:
     """Minimise transmit power for everyone; when overloaded, admit as the paper's Algorithm 2 does."""
     if problem.solver.is_local:
         return cheapen(problem, admit(problem))
     if problem.warm.refused:
         return admit(problem, refine=True)
-    plan, _ = serve(problem, problem.available, problem.everyone(), problem.warm.start)
-    return plan or admit(problem, refine=True)
+    allocation, _ = serve(problem, problem.available, problem.everyone(), problem.warm.start)
+    return allocation or admit(problem, refine=True)

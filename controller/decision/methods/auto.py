@@ -1,4 +1,4 @@
-"""The default method: the best decision that a real-time budget finds. It always holds a valid plan."""
+"""The default method: the best decision that a real-time budget finds. It always holds a valid allocation."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from controller.decision.methods.reweighted import (
 )
 from controller.decision.methods.sleep_search import FAR, NEAR, SWAPS, WIDE, descend, shed
 from controller.decision.methods.work import search_work
-from controller.decision.problem import Plan, Problem
+from controller.decision.problem import Allocation, Problem
 from controller.decision.recovery import repair, serve, wake_as_needed
 from protocol.messages import Bools
 
@@ -27,60 +27,66 @@ _WARM_PATIENCE, _COLD_PATIENCE, _LOOSE_BOUND_PATIENCE = 3, 20, 100
 _MANY_PATIENCE, _LEAST_SAVING = 6, 3e-4
 
 
-def _thin_out(problem: Problem, full: Plan) -> Plan:
+def _thin_out(problem: Problem, full: Allocation) -> Allocation:
     """Switch RRHs off in the paper's order, after two loose reweighted solves."""
     weight = sparsity_weights(problem, full.radiated)
     solution, _ = reweight_power(problem, full.served, weight, None, 2, ORDERING_GAP)
     if solution is None:
         return full
     order = sleep_order(problem, full.served, solution.radiated)
-    plan = switch_off(problem, full.served, order, full.start, refine=True)
-    return problem.record("sleep", plan) if plan.beats(full) else full
+    allocation = switch_off(problem, full.served, order, full.start, refine=True)
+    return problem.record("sleep", allocation) if allocation.beats(full) else full
 
 
-def _is_many(problem: Problem, plan: Plan) -> bool:
+def _is_many(problem: Problem, allocation: Allocation) -> bool:
     """Whether so many RRHs are on that, with no bounds to bisect by, they must go many at a time."""
-    return bool(not problem.solver.has_bound and np.count_nonzero(plan.on) > _MANY_RRHS)
+    return bool(not problem.solver.has_bound and np.count_nonzero(allocation.on) > _MANY_RRHS)
 
 
-def _admit(problem: Problem, served: Bools, allowance: float) -> Plan:
+def _admit(problem: Problem, served: Bools, allowance: float) -> Allocation:
     """Admit with every RRH on: turn users away until the rest fit, then search for a better set."""
     with problem.budget.at_most(_ADMISSION_SHARE * allowance):
         return ascend(problem, problem.record("admit", repair(problem, problem.available, served)))
 
 
-def _search_crowd(problem: Problem, allowance: float) -> Plan:
+def _search_crowd(problem: Problem, allowance: float) -> Allocation:
     """Admit, and switch RRHs off. Failed sleeps can use up any budget, so swaps and beams have their own."""
     with problem.budget.at_most((1 - _SWAPS_SHARE - _BEAMS_SHARE) * allowance):
-        plan = admit_crowd(problem, problem.reachable())
-        plan = search_rrhs(problem, plan, (shed, _thin_out)) if plan.admitted_priority else plan
+        allocation = admit_crowd(problem, problem.reachable())
+        allocation = (
+            search_rrhs(problem, allocation, (shed, _thin_out))
+            if allocation.admitted_priority
+            else allocation
+        )
     with problem.budget.at_most(_SWAPS_SHARE * allowance):
-        plan = descend(problem, plan, _COLD_PATIENCE, (SWAPS,))
-    return cheapen(problem, plan)
+        allocation = descend(problem, allocation, _COLD_PATIENCE, (SWAPS,))
+    return cheapen(problem, allocation)
 
 
-def _search(problem: Problem, allowance: float) -> Plan:
+def _search(problem: Problem, allowance: float) -> Allocation:
     """Admit, switch RRHs off, and improve both by local search."""
-    plan = _admit(problem, problem.reachable(), allowance)
-    if plan.admitted_priority and not problem.budget.spent:
-        plan = shed(problem, plan) if _is_many(problem, plan) else _thin_out(problem, plan)
+    allocation = _admit(problem, problem.reachable(), allowance)
+    if allocation.admitted_priority and not problem.budget.spent:
+        allocation = (
+            shed(problem, allocation) if _is_many(problem, allocation) else _thin_out(problem, allocation)
+        )
         # Where static power dwarfs transmit power, as in a city, the bounds barely tell sets apart.
-        if problem.weight.dot(plan.radiated) < _LOOSE_BOUND_SHARE * plan.cost:
-            plan = descend(problem, plan, _LOOSE_BOUND_PATIENCE, (NEAR, WIDE, FAR))
-        elif np.count_nonzero(plan.on) > _MANY_RRHS:
-            plan = descend(problem, plan, _MANY_PATIENCE, least_saving=_LEAST_SAVING)
+        if problem.weight.dot(allocation.radiated) < _LOOSE_BOUND_SHARE * allocation.cost:
+            allocation = descend(problem, allocation, _LOOSE_BOUND_PATIENCE, (NEAR, WIDE, FAR))
+        elif np.count_nonzero(allocation.on) > _MANY_RRHS:
+            allocation = descend(problem, allocation, _MANY_PATIENCE, least_saving=_LEAST_SAVING)
         else:
-            plan = descend(problem, plan, _COLD_PATIENCE)
-    swapped = ascend(problem, plan)
-    return plan if swapped is plan else descend(problem, swapped, _WARM_PATIENCE)
+            allocation = descend(problem, allocation, _COLD_PATIENCE)
+    swapped = ascend(problem, allocation)
+    return allocation if swapped is allocation else descend(problem, swapped, _WARM_PATIENCE)
 
 
-def _resume(problem: Problem, on: Bools, served: Bools, allowance: float) -> Plan:
+def _resume(problem: Problem, on: Bools, served: Bools, allowance: float) -> Allocation:
     """Carry on the last period's search, waking the busiest sleepers if its RRHs no longer suffice."""
     everyone = problem.reachable()
     was_full = can_resume(problem, everyone)
-    plan = None if was_full else serve(problem, on, everyone, problem.warm.start)[0]
-    if plan is None:
+    allocation = None if was_full else serve(problem, on, everyone, problem.warm.start)[0]
+    if allocation is None:
         if was_full:
             with problem.budget.at_most(_RESUMED_SHARE * allowance):
                 full = ascend(problem, readmit(problem, everyone))
@@ -88,16 +94,18 @@ def _resume(problem: Problem, on: Bools, served: Bools, allowance: float) -> Pla
             full = serve(problem, problem.available, everyone)[0] or _admit(
                 problem, served & everyone, allowance
             )
-        plan = wake_as_needed(problem, on, full)
-    return descend(problem, shed(problem, plan) if _is_many(problem, plan) else plan, _WARM_PATIENCE)
+        allocation = wake_as_needed(problem, on, full)
+    return descend(
+        problem, shed(problem, allocation) if _is_many(problem, allocation) else allocation, _WARM_PATIENCE
+    )
 
 
-def decide(problem: Problem) -> Plan:
+def decide(problem: Problem) -> Allocation:
     """Search within a budget of work, so that the same problem always gets the same answer."""
     warm, allowance = problem.warm, search_work(problem)
     with problem.budget.at_most(allowance):
         if warm.on is None or warm.served is None:
-            plan = (_search_crowd if problem.solver.is_local else _search)(problem, allowance)
+            allocation = (_search_crowd if problem.solver.is_local else _search)(problem, allowance)
         else:
-            plan = _resume(problem, warm.on & problem.available, warm.served, allowance)
-    return plan if plan.admitted_priority else problem.idle(np.zeros_like(problem.available))
+            allocation = _resume(problem, warm.on & problem.available, warm.served, allowance)
+    return allocation if allocation.admitted_priority else problem.idle(np.zeros_like(problem.available))

@@ -8,7 +8,7 @@ import numpy as np
 
 from controller.decision.methods import auto
 from controller.decision.methods.sleep_search import transmit_floors
-from controller.decision.problem import Plan, Problem, flipped
+from controller.decision.problem import Allocation, Problem, flipped
 from controller.decision.recovery import serve
 from controller.solver.choose import is_crowd
 from controller.solver.interface import TIGHT, WarmStart
@@ -19,8 +19,8 @@ _PRUNE = 1 - TIGHT / 4  # a branch that cannot beat this share of the best cost 
 _ROUNDING = 1 - 1e-12  # keeps a bound that is exact from exceeding the cost by a rounding error
 
 
-def _best_user_sets(problem: Problem, best: Plan) -> tuple[list[Plan], bool]:
-    """Return an all-on plan for each servable set with the most priority, and whether the list is whole.
+def _best_user_sets(problem: Problem, best: Allocation) -> tuple[list[Allocation], bool]:
+    """Return an all-on allocation for each servable set with the most priority, and whether that is all.
 
     Depth first, one user at a time: a set that the relaxation cannot serve has no servable superset.
     """
@@ -29,7 +29,7 @@ def _best_user_sets(problem: Problem, best: Plan) -> tuple[list[Plan], bool]:
     )
     order = order[problem.reachable()[order]]
     to_come = np.append(np.cumsum(problem.priority[order][::-1])[::-1], 0.0)
-    plans, most_priority = [], best.admitted_priority
+    allocations, most_priority = [], best.admitted_priority
     unproved = 0.0  # the most priority of a set that has neither been served nor been ruled out
     stack = [(0, np.zeros_like(best.served))]
     while stack:
@@ -41,8 +41,8 @@ def _best_user_sets(problem: Problem, best: Plan) -> tuple[list[Plan], bool]:
             unproved = math.inf
             break
         if depth == len(order):
-            if plan := serve(problem, problem.available, served)[0]:
-                plans.append(plan)
+            if allocation := serve(problem, problem.available, served)[0]:
+                allocations.append(allocation)
                 most_priority = max(most_priority, so_far)
             else:
                 unproved = max(unproved, so_far)
@@ -54,12 +54,18 @@ def _best_user_sets(problem: Problem, best: Plan) -> tuple[list[Plan], bool]:
             or problem.solve(problem.available, wider, gap=1e-3).status != Status.INFEASIBLE
         ):
             stack.append((depth + 1, wider))
-    most = [plan for plan in plans if plan.admitted_priority >= most_priority * (1 - 1e-12)]
-    return sorted(most, key=lambda plan: plan.cost), unproved < most_priority * (1 - 1e-12) or not unproved
+    most = [
+        allocation
+        for allocation in allocations
+        if allocation.admitted_priority >= most_priority * (1 - 1e-12)
+    ]
+    return sorted(most, key=lambda allocation: allocation.cost), unproved < most_priority * (
+        1 - 1e-12
+    ) or not unproved
 
 
-def _best_rrhs(problem: Problem, served: Bools, best: Plan) -> tuple[Plan, float]:
-    """Return the better of `best` and the cheapest plan for `served`, and a lower bound on the latter.
+def _best_rrhs(problem: Problem, served: Bools, best: Allocation) -> tuple[Allocation, float]:
+    """Return the better of `best` and the cheapest allocation for `served`, and a lower bound on the latter.
 
     Best first. An undecided RRH pays its static power in proportion to its load, which is never too much.
     """
@@ -83,8 +89,8 @@ def _best_rrhs(problem: Problem, served: Bools, best: Plan) -> tuple[Plan, float
             lowest = min(lowest, max(bound, best.cost))
             continue
         if not free.any():
-            plan, leaf = serve(problem, fixed, served, start, below=best.cost)
-            best = problem.record("branch", plan) if plan and plan.beats(best) else best
+            allocation, leaf = serve(problem, fixed, served, start, below=best.cost)
+            best = problem.record("branch", allocation) if allocation and allocation.beats(best) else best
             if leaf and leaf.status != Status.INFEASIBLE:
                 lowest = min(lowest, max(bound, paid + leaf.bound))
             continue
@@ -104,11 +110,11 @@ def _best_rrhs(problem: Problem, served: Bools, best: Plan) -> tuple[Plan, float
     return best, min(lowest, nodes[0][0]) if nodes else lowest
 
 
-def decide(problem: Problem) -> Plan:
-    """Start from `auto`'s plan and prove or improve it. If the budget ends first, the bound is looser."""
-    # The relaxation gives a crowd its bounds, but finds it poor plans.
+def decide(problem: Problem) -> Allocation:
+    """Start from `auto`'s answer and prove or improve it. If the budget ends first, the bound is looser."""
+    # The relaxation gives a crowd its bounds, but finds it poor allocations.
     best = auto.decide(problem.needing(bound=False) if is_crowd(problem.downlink.group) else problem)
-    proved, rivals = True, list[Plan]()
+    proved, rivals = True, list[Allocation]()
     if (problem.reachable() & ~best.served).any():
         rivals, proved = _best_user_sets(problem, best)
         best = rivals[0] if rivals and rivals[0].beats(best) else best

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from controller.decision.problem import Plan, Problem
+from controller.decision.problem import Allocation, Problem
 from controller.decision.recovery import serve
 from protocol.errors import InputError
 from protocol.messages import Bools
@@ -25,7 +25,7 @@ def check_size(rrhs: int, users: int) -> None:
         )
 
 
-def decide(problem: Problem) -> Plan:
+def decide(problem: Problem) -> Allocation:
     """Try the sets of users, the most priority first, and for the best servable ones every set of RRHs."""
     check_size(len(problem.weight), len(problem.priority))
     best = problem.idle(np.zeros_like(problem.available))
@@ -42,6 +42,6 @@ def decide(problem: Problem) -> Plan:
             if problem.budget.spent:
                 return best
             if problem.static.dot(on) < best.cost:
-                plan, _ = serve(problem, on, served, below=best.cost)
-                best = problem.record("try", plan) if plan and plan.beats(best) else best
+                allocation, _ = serve(problem, on, served, below=best.cost)
+                best = problem.record("try", allocation) if allocation and allocation.beats(best) else best
     return best

@@ -3,11 +3,11 @@
 import numpy as np
 
 from controller.decision.methods.reweighted import admit, switch_off
-from controller.decision.problem import Plan, Problem
+from controller.decision.problem import Allocation, Problem
 from controller.solver.relaxation.reference import largest_entries
 
 
-def decide(problem: Problem) -> Plan:
+def decide(problem: Problem) -> Allocation:
     """Minimise the sum over RRH pairs of the largest |Q_m| entry, once and unweighted, as the authors did.
 
     The RRHs with the smallest entries are then switched off by Algorithm 1's bisection.

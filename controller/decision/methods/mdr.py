@@ -3,17 +3,17 @@
 import numpy as np
 
 from controller.decision.methods.reweighted import reweight_shortfall
-from controller.decision.problem import Plan, Problem, flipped
+from controller.decision.problem import Allocation, Problem, flipped
 from controller.decision.recovery import repair, serve
 
 
-def decide(problem: Problem) -> Plan:
+def decide(problem: Problem) -> Allocation:
     """Minimise the summed shortfall, drop the user furthest below target, and repeat. Every RRH stays on."""
     downlink, served = problem.downlink, problem.reachable()
     while not problem.budget.spent:
-        plan, _ = serve(problem, problem.available, served, refine=False)
-        if plan:
-            return plan
+        allocation, _ = serve(problem, problem.available, served, refine=False)
+        if allocation:
+            return allocation
         solution, iterations = reweight_shortfall(problem, served, p=1.0)
         problem.history += iterations[-1:]
         if solution is None or solution.factors is None:

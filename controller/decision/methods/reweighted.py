@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from controller.decision.methods.admission_search import can_resume, readmit
-from controller.decision.problem import Iteration, Plan, Problem, flipped
+from controller.decision.problem import Allocation, Iteration, Problem, flipped
 from controller.decision.recovery import repair
 from controller.solver.interface import Solution, WarmStart
 from protocol.messages import Bools, Floats, Ints
@@ -117,7 +117,7 @@ def bisect(holds: Callable[[int], bool], low: int, high: int, guess: int | None 
 
 def switch_off(
     problem: Problem, served: Bools, order: Ints, start: WarmStart | None, refine: bool = False
-) -> Plan:
+) -> Allocation:
     """Algorithm 1, steps 1 to 4: switch off the longest feasible start of `order`, then find the beams."""
 
     def feasible(count: int) -> bool:
@@ -137,7 +137,7 @@ def switch_off(
     )
 
 
-def admit(problem: Problem, refine: bool = False) -> Plan:
+def admit(problem: Problem, refine: bool = False) -> Allocation:
     """Algorithm 2: turn away the fewest users, the largest shortfall first. Every RRH stays on."""
     candidates = problem.reachable()
     if not candidates.any():
@@ -162,7 +162,7 @@ def admit(problem: Problem, refine: bool = False) -> Plan:
     return repair(problem, problem.available, first(count), start=warm.start, refine=refine)
 
 
-def _sleep(problem: Problem, start: WarmStart | None) -> Plan | None:
+def _sleep(problem: Problem, start: WarmStart | None) -> Allocation | None:
     """Algorithm 1, or None if not everyone fits.
 
     In the control loop it resumes from the last period's weights, faded by a floor under its powers.
@@ -183,11 +183,11 @@ def _sleep(problem: Problem, start: WarmStart | None) -> Plan | None:
     return switch_off(problem, everyone, order, warm.start or start)
 
 
-def decide(problem: Problem) -> Plan:
+def decide(problem: Problem) -> Allocation:
     """Switch RRHs off if everyone fits, and otherwise turn users away."""
     if not problem.solver.is_local:
-        if problem.warm.refused and not (plan := admit(problem)).served.all():
-            return plan
+        if problem.warm.refused and not (allocation := admit(problem)).served.all():
+            return allocation
         return _sleep(problem, None) or admit(problem)
     # A local solver's failure proves nothing, so it first looks for beams as hard as `all-on` does.
     full = admit(problem)

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from controller.decision.problem import Plan, Problem, flipped
+from controller.decision.problem import Allocation, Problem, flipped
 from controller.decision.recovery import burdens, serve
 from protocol.messages import Bools, Floats, Ints
 
@@ -38,22 +38,22 @@ def transmit_floors(problem: Problem, served: Bools, sets: Bools) -> Floats:
     return np.where(in_reach & separable, np.maximum.reduceat(alone, firsts).sum(0), np.inf)
 
 
-def _surcharges(problem: Problem, plan: Plan, wanted: Floats) -> Floats:
+def _surcharges(problem: Problem, allocation: Allocation, wanted: Floats) -> Floats:
     """Return μ, the price that keeps each RRH within its limit; for a sleeper, if it were woken, (L,).
 
     Where the solver does not give them, the limits are ignored.
     """
-    limit_prices = plan.start.limit_prices() if plan.start else None
+    limit_prices = allocation.start.limit_prices() if allocation.start else None
     if limit_prices is None:
         return np.zeros(len(wanted))
     woken = np.maximum(np.sqrt(wanted / problem.downlink.limit) - problem.weight, 0.0)
-    return np.where(plan.on, limit_prices, woken)
+    return np.where(allocation.on, limit_prices, woken)
 
 
-def _demand(problem: Problem, plan: Plan) -> Floats:
+def _demand(problem: Problem, allocation: Allocation) -> Floats:
     """Return, to first order, the transmit power that each RRH would save if its watt cost 1, (L,)."""
-    downlink, prices = problem.downlink, problem.prices(plan.start)[:, None]
-    received = plan.beams @ downlink.channel.transpose(0, 2, 1)  # (F, M, K)
+    downlink, prices = problem.downlink, problem.prices(allocation.start)[:, None]
+    received = allocation.beams @ downlink.channel.transpose(0, 2, 1)  # (F, M, K)
     own, powers = downlink.group == np.arange(problem.downlink.groups)[:, None], abs(received) ** 2
     signal = (powers * own).sum(1, keepdims=True)
     sinr = signal / (1 + (powers * ~own).sum(1, keepdims=True))
@@ -75,56 +75,68 @@ def _neighbours(on: Bools, available: Bools, value: Floats, moves: Moves) -> Boo
     return on ^ np.concatenate([change.reshape(-1, size) for change in changes])
 
 
-def _promising(problem: Problem, plan: Plan, moves: Moves) -> Bools:
+def _promising(problem: Problem, allocation: Allocation, moves: Moves) -> Bools:
     """Return the neighbours that no bound rules out, the lowest bound first.
 
     With the power limits priced, transmit power is convex in the RRHs' 1 / price. So switching one off costs
     at least its `saving`, and switching one on saves at most that.
     """
-    wanted = _demand(problem, plan)
-    surcharge = _surcharges(problem, plan, wanted)
+    wanted = _demand(problem, allocation)
+    surcharge = _surcharges(problem, allocation, wanted)
     price, limit_cost = problem.weight + surcharge, surcharge * problem.downlink.limit
-    saving, transmit = np.where(plan.on, price * plan.radiated, wanted / price), price.dot(plan.radiated)
-    sets = _neighbours(plan.on, problem.available, saving + limit_cost - problem.static, moves)
+    saving, transmit = (
+        np.where(allocation.on, price * allocation.radiated, wanted / price),
+        price.dot(allocation.radiated),
+    )
+    sets = _neighbours(allocation.on, problem.available, saving + limit_cost - problem.static, moves)
     # 1 / transmit power is concave, so its tangent gives a bound too, and a closer one.
-    gained = (sets.astype(float) - plan.on) @ saving
+    gained = (sets.astype(float) - allocation.on) @ saving
     estimate = transmit**2 / np.maximum(transmit + gained, 1e-3 * transmit) - sets @ limit_cost
-    static, floors = sets @ problem.static, transmit_floors(problem, plan.served, sets)
+    static, floors = sets @ problem.static, transmit_floors(problem, allocation.served, sets)
     estimate = static + np.maximum(estimate, floors)
     # About a local optimum the tangent only ranks the sets: other phases may be far cheaper.
     bound = static + floors if problem.solver.is_local else estimate
     order = np.argsort(estimate, kind="stable")
-    return sets[order[bound[order] < plan.cost]]
+    return sets[order[bound[order] < allocation.cost]]
 
 
-def shed(problem: Problem, plan: Plan) -> Plan:
+def shed(problem: Problem, allocation: Allocation) -> Allocation:
     """Switch RRHs off many at a time, and fewer after each failure."""
-    count, needed = int(np.count_nonzero(plan.on)) // 3, np.zeros_like(plan.on)
-    while plan.admitted_priority and count and not problem.budget.spent:
-        leaving = _most_spare(problem, plan, plan.on & ~needed, count)
+    count, needed = int(np.count_nonzero(allocation.on)) // 3, np.zeros_like(allocation.on)
+    while allocation.admitted_priority and count and not problem.budget.spent:
+        leaving = _most_spare(problem, allocation, allocation.on & ~needed, count)
         if not leaving:
             break
-        found, solution = serve(problem, flipped(plan.on, *leaving), plan.served, plan.start, below=plan.cost)
-        if found and found.beats(plan):
-            plan, count = problem.record("sleep", found), min(count, int(np.count_nonzero(found.on)) // 3)
+        found, solution = serve(
+            problem,
+            flipped(allocation.on, *leaving),
+            allocation.served,
+            allocation.start,
+            below=allocation.cost,
+        )
+        if found and found.beats(allocation):
+            allocation, count = (
+                problem.record("sleep", found),
+                min(count, int(np.count_nonzero(found.on)) // 3),
+            )
             continue
         # The trouble is local: keep the RRH that did most for the user who is now worst off.
-        prices = problem.prices(plan.start).mean(0)
-        worst = burdens(problem, plan.served, solution)
+        prices = problem.prices(allocation.start).mean(0)
+        worst = burdens(problem, allocation.served, solution)
         worst /= prices + 0.1 * prices.mean()
         needed[leaving[int(problem.gains[worst.argmax(), leaving].argmax())]] = True
         count = (2 * count + 1) // 3
-    return plan
+    return allocation
 
 
-def _most_spare(problem: Problem, plan: Plan, candidates: Bools, count: int) -> list[int]:
+def _most_spare(problem: Problem, allocation: Allocation, candidates: Bools, count: int) -> list[int]:
     """Return the `count` RRHs that the groups would miss least, for the static power that they save.
 
     A group's cost is taken to grow as one over the share of its beam that is left.
     """
-    powers = problem.by_rrh(plan.beams).sum(0)
+    powers = problem.by_rrh(allocation.beams).sum(0)
     shares = powers / np.maximum(powers.sum(1, keepdims=True), 1e-300)
-    costs = np.bincount(problem.downlink.group, problem.prices(plan.start).mean(0), len(shares))
+    costs = np.bincount(problem.downlink.group, problem.prices(allocation.start).mean(0), len(shares))
     costs += 0.2 * costs.mean()
     left, leaving, candidates = np.ones(len(shares)), list[int](), candidates & (problem.static > 0)
     for _ in range(min(count, int(candidates.sum()))):
@@ -136,24 +148,26 @@ def _most_spare(problem: Problem, plan: Plan, candidates: Bools, count: int) -> 
 
 def descend(
     problem: Problem,
-    plan: Plan,
+    allocation: Allocation,
     patience: int,
     rings: tuple[Moves, ...] = (NEAR, WIDE),
     least_saving: float = 0.0,
-) -> Plan:
+) -> Allocation:
     """Move to the first cheaper neighbour; after `patience` failures in a row, look in the next ring out.
 
     A neighbour that cannot save more than the share `least_saving` is not solved to the end.
     """
-    tried, ring = {plan.on.tobytes()}, 0
-    while plan.admitted_priority and ring < len(rings) and not problem.budget.spent:
-        untried = (on for on in _promising(problem, plan, rings[ring]) if on.tobytes() not in tried)
+    tried, ring = {allocation.on.tobytes()}, 0
+    while allocation.admitted_priority and ring < len(rings) and not problem.budget.spent:
+        untried = (on for on in _promising(problem, allocation, rings[ring]) if on.tobytes() not in tried)
         ring += 1
         for on in itertools.islice(untried, patience):
             tried.add(on.tobytes())
-            found, _ = serve(problem, on, plan.served, plan.start, below=plan.cost * (1 - least_saving))
-            if found and found.beats(plan):
-                plan, ring = problem.record("swap", found), 0
+            found, _ = serve(
+                problem, on, allocation.served, allocation.start, below=allocation.cost * (1 - least_saving)
+            )
+            if found and found.beats(allocation):
+                allocation, ring = problem.record("swap", found), 0
             if ring == 0 or problem.budget.spent:
                 break
-    return plan
+    return allocation

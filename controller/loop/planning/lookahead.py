@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.decision.problem import Plan, Problem, flipped
+from controller.decision.problem import Allocation, Problem, flipped
 from controller.decision.recovery import dearest, excess, serve
 from controller.loop import tuning
 from controller.loop.planning.arrivals import Profiles
@@ -31,7 +31,7 @@ class Trial(NamedTuple):
 
     on: Bools
     cost: float
-    plans: list[Plan]  # one for each sample
+    plans: list[Allocation]  # one for each sample
     costs: list[float]  # each one's part of the cost, besides the static power
 
 
@@ -113,7 +113,7 @@ class Lookahead:
         """Return how many of the users who are there now are refused on each sample."""
         return [self._refused_on(sample, plan) for sample, plan in zip(samples, trial.plans, strict=True)]
 
-    def _refused_on(self, sample: Sample, plan: Plan) -> int:
+    def _refused_on(self, sample: Sample, plan: Allocation) -> int:
         return int(np.count_nonzero((sample.chance > plan.served)[: len(self._users)]))
 
     def _compare_with_all_on(self, problem: Problem, refused: int) -> None:
@@ -159,12 +159,14 @@ class Lookahead:
         return Trial(on, cost, plans, costs) if cost < best.cost else None
 
 
-def _cost(sample: Sample, plan: Plan, price: float) -> float:
+def _cost(sample: Sample, plan: Allocation, price: float) -> float:
     """Return the transmit power, plus the price of the users who may be refused."""
     return float(sample.problem.weight.dot(plan.radiated) + price * sample.chance.dot(~plan.served))
 
 
-def _admit(sample: Sample, present: int, on: Bools, start: WarmStart | None, most_lost: float) -> Plan | None:
+def _admit(
+    sample: Sample, present: int, on: Bools, start: WarmStart | None, most_lost: float
+) -> Allocation | None:
     """Turn users away until the rest fit, visitors first. Give up once `most_lost` would be lost."""
     problem, chance, served, count = sample.problem, sample.chance, sample.chance > 0, 1.0
     while chance.dot(~served) < most_lost:

@@ -6,7 +6,7 @@ from controller.decision.decide import polish, run, within_fronthaul
 from controller.decision.methods import on_these_rrhs
 from controller.decision.methods.admission_search import readmit
 from controller.decision.model import Network, Users
-from controller.decision.problem import Plan, Problem, Warm
+from controller.decision.problem import Allocation, Problem, Warm
 from controller.loop import tuning
 from controller.loop.planning.futures import Expectation
 from controller.loop.planning.lookahead import Lookahead
@@ -35,7 +35,7 @@ class Proposal(NamedTuple):
 
     users: list[UserId]
     wanted: Bools  # (L,)
-    plan: Plan
+    plan: Allocation
     warm: Warm
     budget: Budget  # what it has spent
     avoidable: float  # the share of its refusals that are for want of sleeping RRHs
@@ -47,7 +47,7 @@ class Proposal(NamedTuple):
         return ~carry(~self.plan.served, former_rows(self.users, users))
 
 
-def _as_before(problem: Problem) -> Plan:
+def _as_before(problem: Problem) -> Allocation:
     """Admit the last plan's users and whoever else fits, with no search for a better choice."""
     return readmit(problem, problem.reachable())
 
@@ -72,7 +72,7 @@ class Planner:
         plan = polish(problem, plan) if task.exact else plan
         return Proposal(task.users, wanted, plan, problem.warm, problem.budget, self._lookahead.avoidable)
 
-    def _for_the_future(self, task: Task, expected: Expectation) -> tuple[Bools, Plan]:
+    def _for_the_future(self, task: Task, expected: Expectation) -> tuple[Bools, Allocation]:
         """Choose the RRHs for the channels to come, and the users for the present one."""
         problem = task.problem
         if not self._settings.warm_start:
@@ -82,7 +82,7 @@ class Planner:
         with problem.budget.at_most(tuning.ADMISSION_WORK):
             return problem.available, run(admit, problem.needing(accuracy=Accuracy.SCREEN))
 
-    def _by_method(self, task: Task) -> tuple[Bools, Plan]:
+    def _by_method(self, task: Task) -> tuple[Bools, Allocation]:
         problem, method = task.problem, within_fronthaul(self._settings.method)
         wanted = problem.available & (self._settings.method == "all-on")
         if task.reserve and not wanted.any() and not problem.warm.refused:
