@@ -54,7 +54,10 @@ def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'greenran' has no attribute {name!r}")
     try:
-        globals()[name] = getattr(import_module(_HOMES[name]), name)
+        from controller.interrupts import uninterrupted
+
+        # NumPy and numba cannot be imported again once an import of them has been cut short.
+        globals()[name] = getattr(uninterrupted(import_module)(_HOMES[name]), name)
     except ImportError as error:
         for package in ("protocol", "controller", "simulator"):
             spec = find_spec(package)

@@ -10,8 +10,8 @@ from typing import Annotated
 import typer
 
 import greenran
+from controller.interrupts import interruptible
 from greenran.processes.blas import ONE_THREAD
-from greenran.processes.interrupts import interruptible
 from protocol.errors import InputError, RunError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -28,7 +28,7 @@ for _name in (
     "keygen",
 ):
     _command = getattr(importlib.import_module(f"greenran.commands.{_name}"), _name)
-    app.command(_name)(interruptible()(_command))
+    app.command(_name)(interruptible(_command))
 
 
 def _print_version(wanted: bool) -> None:

@@ -14,6 +14,7 @@ from controller.decision.methods.work import most_work
 from controller.decision.model import Decision, Network, Users
 from controller.decision.problem import Allocation, Problem
 from controller.decision.recovery import repair, serve
+from controller.interrupts import interruptible
 from controller.settings import BACKENDS, METHODS
 from controller.solver import precompile
 from controller.solver.budget import Budget
@@ -119,6 +120,7 @@ def _flags(power_on: ArrayLike, rrhs: int) -> Bools:
     return flags.astype(bool)
 
 
+@interruptible
 def solve(
     network: Network,
     users: Users,

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from controller.decision.problem import Allocation, Iteration, Problem, flipped
 from controller.decision.recovery import serve
+from controller.interrupts import interruptible
 from controller.solver.budget import Budget
 from protocol.messages import Floats
 
@@ -26,6 +27,7 @@ def sinr_db(problem: Problem, allocation: Allocation) -> Floats:
         return np.asarray(10 * np.log10(np.expm1(np.log1p(sinr).mean(0))))
 
 
+@interruptible
 def refused_for(problem: Problem, allocation: Allocation) -> NDArray[np.str_]:
     """Return the limit that keeps each user out, with every available RRH on, and "" for the admitted."""
     free = problem.needing(serving_sets=False)

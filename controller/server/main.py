@@ -10,6 +10,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from controller.arithmetic import arithmetic
+from controller.interrupts import interruptible
 from controller.loop.networks import Networks
 from controller.loop.pacing import Pacing
 from controller.loop.warm_up import warm_up
@@ -112,6 +113,7 @@ def run_server(settings: Settings, options: ServerOptions, on_ready: Callable[[s
         raise service.recording_error
 
 
+@interruptible  # so that no kernel has to set a handler of its own
 def _serve(pattern: Router | Subscriber, service: Service, shutdown: Shutdown) -> None:
     next_expiry_s = 0.0
     while not shutdown.wanted:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from controller.interrupts import interruptible
 from controller.loop.networks import Networks
 from controller.loop.warm_up import warm_up
 from controller.settings import Settings
@@ -22,6 +23,7 @@ class Controller:
         warm_up(checked, None, timed=True)
         self._networks = Networks(checked)
 
+    @interruptible
     def step(self, report: Mapping[str, Any]) -> dict[str, Any]:
         """Decide one report.
 

@@ -1,1 +1,1 @@
-"""Where tasks run (here, on local processes or on Dask), on how many threads, and how Ctrl-C stops them."""
+"""Where tasks run (here, on local processes or on Dask), and on how many threads."""

@@ -13,9 +13,9 @@ from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 from typing import Any
 
+from controller.interrupts import interruptible
 from greenran.processes.blas import ONE_THREAD
 from greenran.processes.cluster import Result, Task, check_address, run_on_dask
-from greenran.processes.interrupts import interruptible
 from protocol.errors import InputError, RunError
 
 
@@ -138,11 +138,11 @@ def collect_rarely() -> None:
     gc.set_threshold(50_000)
 
 
+@interruptible
 def _attempt(function: Callable[[Task], Result], task: Task) -> Result | Exception:
     """A failure becomes one of our two errors, which cross any process boundary and read the same."""
     try:
-        with interruptible():
-            return function(task)
+        return function(task)
     except InputError as error:
         return InputError(str(error))
     except RunError as error:

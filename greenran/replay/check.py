@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from controller.arithmetic import arithmetic
+from controller.interrupts import interruptible
 from controller.loop.warm_up import warm_up
 from controller.revision import REVISION
 from controller.settings import Settings
 from greenran.processes.blas import one_blas_thread
-from greenran.processes.interrupts import interruptible
 from greenran.replay.differences import find_difference, is_identical
 from greenran.replay.replayer import Replayer
 from greenran.replay.rounding import Rounding
@@ -108,7 +108,7 @@ def assert_replays(path: str | Path, **settings: Any) -> None:
         warnings.warn(f"{path}: {note}", stacklevel=2)
 
 
-@interruptible()
+@interruptible
 @one_blas_thread()
 def replay_trace(
     path: str | Path, changes: Mapping[str, Any], check: bool, progress: Progress = None

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from controller.interrupts import stop_if_interrupted
 from controller.loop.networks import Networks
 from controller.server.failure import describe_failure
 from controller.settings import Settings
-from greenran.processes.interrupts import stop_if_interrupted
 from greenran.replay.playback import Playback
 from protocol.limits import MAX_NETWORKS
 from protocol.messages import Command, Refusal, Report

@@ -6,9 +6,9 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from controller.interrupts import interruptible, stop_if_interrupted
 from controller.settings import Settings
 from greenran.processes.blas import one_blas_thread
-from greenran.processes.interrupts import interruptible, stop_if_interrupted
 from greenran.report.symptoms import SymptomMeter
 from greenran.run.outcome import Outcome
 from protocol.messages import Command, Report
@@ -65,7 +65,7 @@ def own_step(settings: Settings, policy: "Policy | None" = None) -> Callable[[Re
     return ControlLoop(settings, policy=policy).step
 
 
-@interruptible()
+@interruptible
 def close_loop(
     simulation: Simulation,
     step: Callable[[Report], Command],

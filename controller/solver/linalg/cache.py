@@ -11,10 +11,11 @@ import pickle
 import re
 import sys
 import tempfile
+import time
 from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numba
 from numba.core import serialize
@@ -22,8 +23,11 @@ from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.registry import cpu_target
 
+from controller.interrupts import stop_if_interrupted
+
 _IMPORT = re.compile(r"^(?:from ([\w.]+) )?import (\([^)]*\)|.*)", re.MULTILINE)
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
+_LOCK_POLL_S = 0.05
 
 
 def _writable_folder() -> Path | None:
@@ -99,11 +103,19 @@ class MachineCode(NullCache):
         """Keep other processes from compiling the function meanwhile: they wait, and then load it."""
         with contextlib.ExitStack() as stack:
             with contextlib.suppress(ImportError, OSError):  # without locks, each compiles for itself
-                import fcntl
-
-                lock = stack.enter_context((self._folder / f"{self._prefix()}.lock").open("w"))
-                fcntl.flock(lock, fcntl.LOCK_EX)
+                _wait_for(stack.enter_context((self._folder / f"{self._prefix()}.lock").open("w")))
             yield
+
+
+def _wait_for(lock: IO[str]) -> None:
+    """Take a file's lock. A blocking call would keep Ctrl-C waiting until the other process has compiled."""
+    import fcntl
+
+    while True:
+        with contextlib.suppress(BlockingIOError):
+            return fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        stop_if_interrupted()
+        time.sleep(_LOCK_POLL_S)
 
 
 def _short_digest(value: object) -> str:

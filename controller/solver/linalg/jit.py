@@ -6,6 +6,8 @@
     leaf     A `kernel` that allocates nothing. It counts no references, so it compiles and runs faster.
     inline   A `leaf` that is always compiled into its callers.
 
+Ctrl-C waits for an entry to return. While one is compiled, it waits only for the step that is under way.
+
 No kernel uses fastmath: with it, fresh and cached code round differently, and replays are not exact.
 """
 
@@ -19,7 +21,9 @@ import numba
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import CPUDispatcher
 
+from controller.interrupts import stop_if_interrupted, uninterrupted
 from controller.solver.linalg import cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -53,6 +57,7 @@ class _CalleeLibrary(JITCodeLibrary):
 
 class _CalleeCompiler(Compiler):
     def compile_extra(self, function: Callable[..., Any]) -> Any:
+        stop_if_interrupted()
         self.state.library = _CalleeLibrary(self.state.targetctx.codegen(), function.__qualname__)
         return super().compile_extra(function)
 
@@ -88,10 +93,19 @@ def _compiling() -> Iterator[None]:
                 gc.enable()
 
 
+class _Entry(CPUDispatcher):
+    """An error from a signal's handler would crash numba as it hands back a result, or spoil its compiler."""
+
+    __call__ = uninterrupted(CPUDispatcher.__call__)
+
+
 def _cached(function: Function, **options: bool) -> Function:
     options |= {"no_cfunc_wrapper": True}
     dispatcher = numba.njit(function, error_model="numpy", **options)
-    if numba.config.DISABLE_JIT or cache.FOLDER is None:
+    if numba.config.DISABLE_JIT:
+        return cast(Function, dispatcher)
+    dispatcher.__class__ = _Entry  # still a dispatcher, so kernels can call it too
+    if cache.FOLDER is None:
         return cast(Function, dispatcher)
     machine_code, load_or_compile = cache.MachineCode(function, cache.FOLDER), dispatcher.compile
 
