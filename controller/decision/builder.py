@@ -10,7 +10,7 @@ from controller.decision.problem import Problem
 from controller.decision.serving import ServingSets
 from controller.settings import LARGE_GROUP
 from controller.solver.budget import Budget, step_work
-from controller.solver.choose import choose, is_crowd
+from controller.solver.choose import choose, has_large_groups
 from controller.solver.downlink import NO_FADING, Downlink, Fronthaul
 from controller.solver.interface import Needs
 from protocol.messages import MAX_SINR_DB, Bools, Complexes, Floats, ReportedRrhs, ReportedUsers
@@ -64,7 +64,7 @@ class Builder:
     @cached_property
     def is_crowd(self) -> bool:
         """Whether the groups are large, and on one subband."""
-        return self.subbands == 1 and is_crowd(self.group)
+        return self.subbands == 1 and has_large_groups(self.group)
 
     @cached_property
     def crowding(self) -> float:

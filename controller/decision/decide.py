@@ -168,8 +168,7 @@ def solve(
     needs = Needs(bound=method in RELAXING, backend=backend, seed=seed)
     problem = pose(network, users, channel, channel_error, needs, budget, float(p))
     check_flat(method, backend, len(problem.downlink.channel))
-    if problem.solver.has_bound and backend == "native":
-        precompile.start(*precompile.FOR_EXACT_CHANNELS)
+    precompile.start_for(problem.solver)
     if method not in RELAXING and len(problem.priority):
         budget.most_work = most_work(problem)
     if power_on is None:

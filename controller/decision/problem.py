@@ -9,7 +9,7 @@ import numpy as np
 
 from controller.decision.serving import ServingSets
 from controller.solver.budget import Budget
-from controller.solver.choose import choose
+from controller.solver.choose import choose, is_crowd
 from controller.solver.downlink import FADING_GAIN, Downlink, Fronthaul
 from controller.solver.interface import Request, Solution, Solver, WarmStart
 from controller.solver.verify import is_valid
@@ -85,6 +85,11 @@ class Problem:
     @property
     def fronthaul(self) -> Fronthaul | None:
         return self.sets.fronthaul if self.sets else None
+
+    @property
+    def is_crowd(self) -> bool:
+        """Whether the groups are so large that searches move users in batches, and restart from new beams."""
+        return is_crowd(self.downlink, self.solver.needs)
 
     @cached_property
     def gains(self) -> Floats:

@@ -92,7 +92,7 @@ def repair(
         allocation, failure = serve(problem, on, served, start, refine=refine)
         if allocation:
             return allocation
-        if failure and problem.solver.is_local:
+        if failure and problem.solver.warm_after_failure:
             start = failure.start
         if waiting:
             woken = 1 + len(waiting) // 2 * problem.budget.spent

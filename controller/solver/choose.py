@@ -12,11 +12,11 @@ from controller.solver.interface import Needs, Solver
 from protocol.messages import Ints
 
 _MOST_GROUPS = 24  # for ADMM, whose steps cost as much for a group of one as for a crowd
-_MOST_FADING = 0.05  # for ADMM, as the mean of the users' φ
+_MOST_FADING = 0.05  # as the mean of the users' φ; ADMM counts all channel error as noise
 _LARGEST_RELAXED = 64  # users in a group: a Newton step grows with the cube of that
 
 
-def is_crowd(group: Ints) -> bool:
+def has_large_groups(group: Ints) -> bool:
     """Whether the groups are few, and a typical user's is so large that the relaxation is slow and loose."""
     sizes = np.bincount(group)
     return bool(sizes.dot(sizes) >= LARGE_GROUP * len(group) > 0) and len(sizes) <= _MOST_GROUPS
@@ -36,11 +36,15 @@ def _has_group_of(downlink: Downlink, size: int) -> bool:
     return len(downlink.group) - downlink.groups + 1 >= size and np.bincount(downlink.group).max() >= size
 
 
-def _suits_admm(downlink: Downlink, needs: Needs) -> bool:
-    """ADMM counts all channel error as noise, so it leaves users who cannot be predicted to water-filling."""
+def is_crowd(downlink: Downlink, needs: Needs) -> bool:
+    """Whether large groups share a flat channel that can be predicted, and nobody asks for the relaxation.
+
+    The cost of their beams then turns on the phase that each user receives, and has many local optima.
+    """
     if needs.bound or len(downlink.channel) > 1 or not _has_group_of(downlink, LARGE_GROUP):
         return False
-    return is_crowd(downlink.group) and downlink.fading.sum() <= _MOST_FADING * len(downlink.group)
+    predictable = downlink.fading.sum() <= _MOST_FADING * len(downlink.group)
+    return bool(predictable) and has_large_groups(downlink.group) and not _suits_reference(downlink, needs)
 
 
 def _suits_relaxation(downlink: Downlink, needs: Needs) -> bool:
@@ -52,7 +56,7 @@ def _suits_relaxation(downlink: Downlink, needs: Needs) -> bool:
 # The first solver whose condition holds is chosen. Each is imported only then, as cvxpy takes a second.
 SOLVERS: list[tuple[str, Callable[[Downlink, Needs], bool]]] = [
     ("controller.solver.relaxation.reference:Reference", _suits_reference),
-    ("controller.solver.admm.solver:Admm", _suits_admm),
+    ("controller.solver.admm.solver:Admm", is_crowd),
     ("controller.solver.relaxation.solver:InteriorPoint", _suits_relaxation),
     ("controller.solver.waterfill.solver:WaterFilling", lambda downlink, needs: True),
 ]

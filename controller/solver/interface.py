@@ -14,6 +14,7 @@ from controller.solver.status import Status
 from protocol.messages import Bools, Complexes, Floats, Ints
 
 TIGHT = 1e-3  # beams within this share of a bound are as good as optimal
+_SEARCH_SOLVES = 25  # a search may take the work of so many cold solves
 _FEASIBLE = Status.SOLVED, Status.ALMOST_SOLVED
 
 
@@ -65,7 +66,7 @@ class Request(NamedTuple):
     cutoff: float = math.inf  # give up once the value is seen to exceed this
     beams: bool = False  # without, the value, the powers and the prices will do
     refine: bool = True  # without, a relaxation's beams are only the paper's: by extraction or randomisation
-    starts: int = 1  # a solver that `is_local` tries so many, as far as the budget allows
+    starts: int = 1  # a solver whose answer depends on its start tries so many, as far as the budget allows
     # (K,), only for a solver that `allows_shortfall`. User k may then fall short of its target by
     # x_k = γ_k (interference + 1) − signal, and the value is Σ x_k² / (2 softness_k). The weights are zero.
     softness: Floats | None = None
@@ -89,7 +90,7 @@ class Solution(NamedTuple):
     iterations: int = 0
     bound: float = 0.0  # on the value, from below, whatever the status
     shortfall: Floats | None = None  # (K,), x, where the request allowed one
-    violation: float = 0.0  # of a solver that `is_local`: the users' relative misses, squared and summed
+    violation: float = 0.0  # of a failure, if known: the users' relative misses, squared and summed
     blame: Floats | None = None  # (K,), for a failure, where the solver has a better measure than its prices
     factors: Factors | None = None  # where the solver has relaxed the beams
 
@@ -102,15 +103,27 @@ class Solution(NamedTuple):
 class Solver(ABC):
     """Finds beams for given RRHs and users. The attributes say what methods may count on."""
 
-    has_bound = False  # its bounds, and its statuses CUT_OFF and INFEASIBLE, are proofs
+    failure_is_proof = False  # its statuses CUT_OFF and INFEASIBLE rest on a bound, so a search may bisect
+    tangent_is_bound = True  # its optimum is global, or so near it that no other RRHs beat the tangent there
     allows_shortfall = False  # it takes a request's `softness`
-    is_local = False  # its answer depends on where it starts, and even a failure is worth starting from
+    warm_after_failure = False  # the start that a failure leaves is better than the one that it was given
     warm_across_users = True  # a start that was made for other users is better than none
     cold_iterations = 12.0  # in a typical solve with no start
+    least_search_work = 2500.0  # what a search may spend, however small the network
     gap = TIGHT  # the relative accuracy of its values
 
     def __init__(self, needs: Needs) -> None:
         self.needs = needs
+
+    @property
+    def has_bound(self) -> bool:
+        """The control loop's name for `failure_is_proof`."""
+        return self.failure_is_proof
+
+    @property
+    def is_local(self) -> bool:
+        """The control loop's name for `warm_after_failure`."""
+        return self.warm_after_failure
 
     @cached_property
     def rng(self) -> np.random.Generator:
@@ -120,6 +133,10 @@ class Solver(ABC):
     def iteration_work(self, downlink: Downlink, on: Bools, served: Bools, links: Bools | None) -> float:
         """Return the cost of one iteration, in the budget's units."""
         return step_work(int(np.count_nonzero(served)), int(downlink.mean_antennas(on)))
+
+    def search_work(self, solve_work: float) -> float:
+        """Return what a search may spend, given the cost of one cold solve of the whole network."""
+        return max(self.least_search_work, _SEARCH_SOLVES * solve_work)
 
     @abstractmethod
     def solve(self, downlink: Downlink, request: Request, budget: Budget) -> Solution:

@@ -78,6 +78,12 @@ def start(*names: str) -> None:
         atexit.register(_end, child)
 
 
+def start_for(solver: Solver) -> None:
+    """Have other processes compile what this solver will need, if it has several slow kernels."""
+    if isinstance(solver, InteriorPoint):
+        start(*FOR_EXACT_CHANNELS)
+
+
 def _end(child: "subprocess.Popen[bytes]") -> None:
     with child:
         child.kill()

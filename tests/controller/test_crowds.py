@@ -8,6 +8,7 @@ from controller.decision.decide import run
 from controller.decision.methods import load_method
 from controller.decision.methods.work import most_work
 from controller.solver.admm.solver import Admm
+from controller.solver.relaxation.solver import InteriorPoint
 from controller.solver.waterfill.solver import WaterFilling
 from greenran import Network, Users, simulate, solve
 from tests.controller.cases import assert_sound, gaussian, selective
@@ -109,7 +110,7 @@ def test_only_few_large_groups_on_a_flat_channel_go_to_admm():
         return type(pose(Network([4]), Users(group, 0.0, 1.0), channel).solver)
 
     assert solver([0] * 8) is solver([0] * 30 + [1, 2, 3]) is Admm
-    assert solver([0] * 7).has_bound
+    assert solver([0] * 7) is InteriorPoint
     assert solver([0] * 8, subbands=2) is solver([0] * 200 + list(range(1, 50))) is WaterFilling
 
 

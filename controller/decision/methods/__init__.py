@@ -16,7 +16,7 @@ RELAXING = ("exact", "exhaustive", "linf", "mdr")  # these rest on the relaxatio
 def on_these_rrhs(problem: Problem) -> Allocation:
     """Keep every available RRH on, and admit as `auto` does."""
     allocation = readmit(problem, problem.reachable())
-    return cheapen(problem, allocation) if problem.solver.is_local else ascend(problem, allocation)
+    return cheapen(problem, allocation) if problem.is_crowd else ascend(problem, allocation)
 
 
 @cache

@@ -59,7 +59,7 @@ def readmit(problem: Problem, candidates: Bools) -> Allocation:
     Where it `can_resume`, it starts from the last period's users, and stops at the first who does not fit.
     """
     warm, on, resumed = problem.warm, problem.available, can_resume(problem, candidates)
-    if problem.solver.is_local and not resumed:
+    if problem.is_crowd and not resumed:
         return admit_crowd(problem, candidates)
     first = candidates & warm.served if resumed and warm.served is not None else candidates
     allocation = repair(problem, on, first, start=warm.start)
@@ -81,7 +81,7 @@ def readmit(problem: Problem, candidates: Bools) -> Allocation:
 def ascend(problem: Problem, allocation: Allocation) -> Allocation:
     """Admit more priority, or as much for less power, which makes room for more."""
     candidates, tried = problem.reachable(), {allocation.served.tobytes()}
-    if problem.solver.is_local:
+    if problem.is_crowd:
         return widen(problem, allocation, candidates)
     improved = True
     while improved and (candidates & ~allocation.served).any():

@@ -8,7 +8,7 @@ from controller.decision.recovery import serve
 
 def decide(problem: Problem) -> Allocation:
     """Minimise transmit power for everyone; when overloaded, admit as the paper's Algorithm 2 does."""
-    if problem.solver.is_local:
+    if problem.is_crowd:
         return cheapen(problem, admit(problem))
     if problem.warm.refused:
         return admit(problem, refine=True)

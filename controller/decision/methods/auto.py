@@ -40,7 +40,7 @@ def _thin_out(problem: Problem, full: Allocation) -> Allocation:
 
 def _is_many(problem: Problem, allocation: Allocation) -> bool:
     """Whether so many RRHs are on that, with no bounds to bisect by, they must go many at a time."""
-    return bool(not problem.solver.has_bound and np.count_nonzero(allocation.on) > _MANY_RRHS)
+    return bool(not problem.solver.failure_is_proof and np.count_nonzero(allocation.on) > _MANY_RRHS)
 
 
 def _admit(problem: Problem, served: Bools, allowance: float) -> Allocation:
@@ -105,7 +105,7 @@ def decide(problem: Problem) -> Allocation:
     warm, allowance = problem.warm, search_work(problem)
     with problem.budget.at_most(allowance):
         if warm.on is None or warm.served is None:
-            allocation = (_search_crowd if problem.solver.is_local else _search)(problem, allowance)
+            allocation = (_search_crowd if problem.is_crowd else _search)(problem, allowance)
         else:
             allocation = _resume(problem, warm.on & problem.available, warm.served, allowance)
     return allocation if allocation.admitted_priority else problem.idle(np.zeros_like(problem.available))

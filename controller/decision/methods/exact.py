@@ -10,7 +10,7 @@ from controller.decision.methods import auto
 from controller.decision.methods.sleep_search import transmit_floors
 from controller.decision.problem import Allocation, Problem, flipped
 from controller.decision.recovery import serve
-from controller.solver.choose import is_crowd
+from controller.solver.choose import has_large_groups
 from controller.solver.interface import TIGHT, WarmStart
 from controller.solver.status import Status
 from protocol.messages import Bools
@@ -113,7 +113,7 @@ def _best_rrhs(problem: Problem, served: Bools, best: Allocation) -> tuple[Alloc
 def decide(problem: Problem) -> Allocation:
     """Start from `auto`'s answer and prove or improve it. If the budget ends first, the bound is looser."""
     # The relaxation gives a crowd its bounds, but finds it poor allocations.
-    best = auto.decide(problem.needing(bound=False) if is_crowd(problem.downlink.group) else problem)
+    best = auto.decide(problem.needing(bound=False) if has_large_groups(problem.downlink.group) else problem)
     proved, rivals = True, list[Allocation]()
     if (problem.reachable() & ~best.served).any():
         rivals, proved = _best_user_sets(problem, best)

@@ -1,4 +1,4 @@
-"""Searches that begin again from other beams, for a solver whose answers depend on where it starts."""
+"""Searches that begin again from other beams, for a crowd, whose optima are many and local."""
 
 import itertools
 from collections.abc import Callable, Sequence

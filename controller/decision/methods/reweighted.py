@@ -185,11 +185,11 @@ def _sleep(problem: Problem, start: WarmStart | None) -> Allocation | None:
 
 def decide(problem: Problem) -> Allocation:
     """Switch RRHs off if everyone fits, and otherwise turn users away."""
-    if not problem.solver.is_local:
+    if not problem.is_crowd:
         if problem.warm.refused and not (allocation := admit(problem)).served.all():
             return allocation
         return _sleep(problem, None) or admit(problem)
-    # A local solver's failure proves nothing, so it first looks for beams as hard as `all-on` does.
+    # For a crowd one failure proves nothing, so it first looks for beams as hard as `all-on` does.
     full = admit(problem)
     sparse = _sleep(problem, full.start) if full.served.all() else None
     return sparse if sparse and sparse.beats(full) else full

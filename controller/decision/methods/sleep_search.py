@@ -95,7 +95,7 @@ def _promising(problem: Problem, allocation: Allocation, moves: Moves) -> Bools:
     static, floors = sets @ problem.static, transmit_floors(problem, allocation.served, sets)
     estimate = static + np.maximum(estimate, floors)
     # About a local optimum the tangent only ranks the sets: other phases may be far cheaper.
-    bound = static + floors if problem.solver.is_local else estimate
+    bound = estimate if problem.solver.tangent_is_bound else static + floors
     order = np.argsort(estimate, kind="stable")
     return sets[order[bound[order] < allocation.cost]]
 

@@ -24,6 +24,7 @@ _SETTINGS = {
 _HOT_ROUNDS = 10  # forty find optima that are about 1% cheaper
 _ROUNDS_WHEN_SPENT = 12
 _HOPELESS = 0.02  # of the users: no other start makes up for a violation above this
+_SEARCH_SOLVES, _MOST_SEARCH_WORK = 80, 75_000  # five times as much saves about 1% of a crowd's power
 
 
 def round_work(users: int, antennas: int, groups: int, systems: int, steps: int) -> float:
@@ -37,7 +38,9 @@ def round_work(users: int, antennas: int, groups: int, systems: int, steps: int)
 class Admm(Solver):
     """Takes a flat channel. It finds a local optimum, with no bound."""
 
-    is_local = True
+    tangent_is_bound = False
+    warm_after_failure = True
+    least_search_work = 3000.0
 
     def __init__(self, needs: Needs) -> None:
         self.needs = needs
@@ -48,6 +51,9 @@ class Admm(Solver):
         antennas = int((on if links is None else links.sum(0) > 0)[downlink.owner].sum())
         systems = downlink.groups if needs_own_systems(downlink.target, links) else 1
         return round_work(int(served.sum()), antennas, downlink.groups, systems, self._schedule.steps)
+
+    def search_work(self, solve_work: float) -> float:
+        return min(self.least_search_work + _SEARCH_SOLVES * solve_work, _MOST_SEARCH_WORK)
 
     def solve(self, downlink: Downlink, request: Request, budget: Budget) -> Solution:
         part = Part(downlink, request)

@@ -39,9 +39,10 @@ _SHORT_CUT_SHARE = 0.25  # what a step of the short cut costs, in interior-point
 class Relaxation(Solver):
     """Takes a flat channel with no serving sets. It solves the relaxation, and then finds beams."""
 
-    has_bound = allows_shortfall = True
+    failure_is_proof = allows_shortfall = True
     warm_across_users = False
     cold_iterations = 6.8
+    least_search_work = 1500.0  # its bounds end most trials early
 
     def __init__(self, needs: Needs) -> None:
         self.needs = needs
