@@ -18,7 +18,7 @@ from benchmarks.rig.mutations import ODD_VALUES, full_report, mutate, mutate_byt
 from benchmarks.rig.server import PATIENCE_S, Server, receive
 from controller.loop.networks import Networks
 from controller.revision import REVISION
-from controller.server.service import Service
+from controller.server.responder import Responder
 from controller.settings import Settings
 from greenran.replay.check import replay_trace
 from protocol.codec import decode_answer, decode_report
@@ -55,8 +55,8 @@ def fuzz_messages(endpoint, count, seed):
 def fuzz_traces(folder, count, seed, watch=lambda: None):
     """As `fuzz_messages`. Half the damage is to the file, and half is written in under a right checksum."""
     random, outcomes, failures = Random(seed), Counter(), []
-    path, service = Path(folder, "mutant.msgpack"), Service(Networks(Settings()))
-    exchanges = [(report := full_report(random, seq), service.answer(report)) for seq in range(3)]
+    path, responder = Path(folder, "mutant.msgpack"), Responder(Networks(Settings()))
+    exchanges = [(report := full_report(random, seq), responder.answer(report)) for seq in range(3)]
     for index in range(count):
         watch()
         settings, records = asdict(Settings()), [list(exchange) for exchange in exchanges]

@@ -86,10 +86,10 @@ class Links:
         self.limited_users = int(np.count_nonzero(limited))
 
     def send_estimates(self, reachable: Bools) -> tuple[Bools, float]:
-        """Which RRHs are heard, (L,), and how long the pool waits for the last of them."""
+        """Whose estimates are received, (L,), and how long the pool waits for the last of them."""
         transit_s, kept = next(self._up)
-        heard = self._survivors(reachable, kept)
-        return heard, _latest(transit_s + self._estimate_s, heard)
+        received = self._survivors(reachable, kept)
+        return received, _latest(transit_s + self._estimate_s, received)
 
     def send_command(self, now_s: float, groups: int, reachable: Bools, left_s: float) -> tuple[Bools, float]:
         """Which RRHs get their part of a command within `left_s`, (L,), and when the last of them has it."""

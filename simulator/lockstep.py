@@ -36,7 +36,7 @@ class LockStep:
         self._connect()
 
     def run(self, exchange: Exchange) -> None:
-        self._heard_s = time.perf_counter()
+        self._answered_s = time.perf_counter()
         for report in exchange.simulation.reports(exchange.observer):
             exchange.answers.reports += 1
             self._ask(exchange, report)
@@ -59,12 +59,12 @@ class LockStep:
     def _take_answer(self, exchange: Exchange, sent: Sent) -> bool:
         """Read one answer, and say whether it is the awaited one. It may be for a report that timed out."""
         answer, data = receive(self._socket)
-        self._heard_s = time.perf_counter()
+        self._answered_s = time.perf_counter()
         if isinstance(answer, Command):
             exchange.simulation.deliver(answer)
         if answer.seq not in (None, sent.report.seq):
             return False
-        exchange.answers.add(answer, self._heard_s - sent.clock_s)
+        exchange.answers.add(answer, self._answered_s - sent.clock_s)
         exchange.record(sent, answer, data, self._fresh)
         self._fresh = False
         return True
@@ -84,7 +84,7 @@ class LockStep:
 
     def _keep_waiting(self, exchange: Exchange) -> None:
         exchange.while_waiting()
-        if time.perf_counter() - self._heard_s > self._wait_s:
+        if time.perf_counter() - self._answered_s > self._wait_s:
             raise RunError(
                 f"no answer from {self._endpoint} for {self._wait_s:g} s: "
                 "is a controller bound there, and do the keys match?"

@@ -114,13 +114,13 @@ class RealTime:
             exchange.record(*self._unrecorded.popleft())
 
     def _listen(self, exchange: Exchange, until_s: float, unless_answered: int | None = None) -> None:
-        heard = 0
+        taken = 0
         while unless_answered is None or unless_answered in self._sent:
             now_s = time.perf_counter()
             if self._answers.getsockopt(_EVENTS) & _READABLE:  # type: ignore[operator]
                 self._take_answer(exchange)
-                heard += 1
-                if now_s >= until_s and heard >= _REMEMBERED:  # a flood must not stop the clock
+                taken += 1
+                if now_s >= until_s and taken >= _REMEMBERED:  # a flood must not stop the clock
                     return
             elif now_s >= self._attend_s:
                 exchange.while_waiting()

@@ -193,9 +193,9 @@ class Simulation:
         population, sounder, count = self._population, self._sounder, len(self._population.ids)
         measured_sinr_db = self._meter.close_interval(now_s)
         population.move_to(seq)
-        heard, uplink_s = self._links.send_estimates(rrhs.reachable)
+        received, uplink_s = self._links.send_estimates(rrhs.reachable)
         sampled_s = population.sampled_s(now_s)
-        sounder.sound(now_s, sampled_s, population.channel[:, 0], population.gain, rrhs.on_air, heard)
+        sounder.sound(now_s, sampled_s, population.channel[:, 0], population.gain, rrhs.on_air, received)
         self._at_controller_s[seq] = now_s + uplink_s
         offered_s, admitted_s, served_s = self._meter.user_s
         return Report(

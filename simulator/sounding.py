@@ -58,23 +58,23 @@ class Sounder:
         channel: NDArray[np.complexfloating],
         gain: Floats,
         active: Bools,
-        heard: Bools,
+        received: Bools,
     ) -> None:
         """Sound the true `channel` (tones, K, N) of the time `sampled_s`, whose newcomers are its last users.
 
-        Only RRHs whose message is `heard` count. An active one delivers everyone. Any other delivers
+        Only RRHs whose message is `received` count. An active one delivers everyone. Any other delivers
         the newcomers, and everyone only when its turn has come.
         """
         estimate, error = self._estimate(channel, gain)
         self._pilots.send(now_s, sampled_s, estimate, error)
-        fresh = heard & (active | (now_s - self._delivered_s >= self._sleeping_interval_s))
+        fresh = received & (active | (now_s - self._delivered_s >= self._sleeping_interval_s))
         known, stale = len(self.error), ~fresh
         np.copyto(estimate[:, :known], self.estimate, where=stale[self._owner])
         np.copyto(error[:known], self.error, where=stale)
         if known < len(gain):
-            # Nothing is known of a newcomer at an RRH that was not heard: all of its channel is error.
-            estimate[:, known:, ~heard[self._owner]] = 0
-            error[known:, ~heard] = gain[known:, ~heard]
+            # Nothing is known of a newcomer at an RRH whose message was lost: all its channel is error.
+            estimate[:, known:, ~received[self._owner]] = 0
+            error[known:, ~received] = gain[known:, ~received]
         if self._single:  # a controller in this process must see what one across a socket would
             estimate[:], error[:] = estimate.astype(np.complex64), error.astype(np.float32)
         self.estimate, self.error = estimate, error

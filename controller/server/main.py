@@ -17,8 +17,8 @@ from controller.loop.warm_up import warm_up
 from controller.revision import REVISION
 from controller.server.log import log
 from controller.server.planning import PlannerProcess
+from controller.server.responder import Responder
 from controller.server.router import Router
-from controller.server.service import Service
 from controller.server.shutdown import Shutdown
 from controller.server.subscriber import Subscriber
 from controller.settings import Settings
@@ -97,7 +97,7 @@ def run_server(settings: Settings, options: ServerOptions, on_ready: Callable[[s
                     arithmetic=arithmetic(),
                 )
             )
-        service = Service(Networks(settings, pacing), options.idle_s, trace, metrics)
+        responder = Responder(Networks(settings, pacing), options.idle_s, trace, metrics)
 
         log(
             logging.INFO,
@@ -107,17 +107,17 @@ def run_server(settings: Settings, options: ServerOptions, on_ready: Callable[[s
             metrics=metrics.url if metrics else None,
         )
         on_ready(pattern.endpoint)
-        _serve(pattern, service, shutdown)
-    log(logging.INFO, "stopped", commands=service.commands)
-    if service.recording_error:
-        raise service.recording_error
+        _serve(pattern, responder, shutdown)
+    log(logging.INFO, "stopped", commands=responder.commands)
+    if responder.recording_error:
+        raise responder.recording_error
 
 
 @interruptible  # so that no kernel has to set a handler of its own
-def _serve(pattern: Router | Subscriber, service: Service, shutdown: Shutdown) -> None:
+def _serve(pattern: Router | Subscriber, responder: Responder, shutdown: Shutdown) -> None:
     next_expiry_s = 0.0
     while not shutdown.wanted:
-        pattern.serve_one(service)
+        pattern.serve_one(responder)
         if time.monotonic() >= next_expiry_s:
-            service.expire_idle()
+            responder.expire_idle()
             next_expiry_s = time.monotonic() + _WAIT_S

@@ -2,7 +2,7 @@
 
 import zmq
 
-from controller.server.service import Service
+from controller.server.responder import Responder
 from protocol.sockets import SEND_QUEUE, Sockets, bound_endpoint
 
 _MAX_ENVELOPE_FRAMES = 8  # the peer's identity, any proxies', REQ's request id and its empty delimiter
@@ -19,7 +19,7 @@ class Router:
         self.endpoint = bound_endpoint(self._socket)
         self._socket.rcvtimeo = round(1000 * wait_s)
 
-    def serve_one(self, service: Service) -> None:
+    def serve_one(self, responder: Responder) -> None:
         """Answer the next message, if one comes within `wait_s`."""
         try:
             frames = self._receive()
@@ -28,17 +28,17 @@ class Router:
         # The envelope ends at the empty delimiter; a DEALER may send none.
         start = frames.index(b"", 1, -1) + 1 if b"" in frames[1:-1] else 1
         if len(frames) == start + 1:
-            answer = service.answer(frames[start])
+            answer = responder.answer(frames[start])
         else:
-            answer = service.refuse(frames[start], "a message must be one frame; this one has more")
+            answer = responder.refuse(frames[start], "a message must be one frame; this one has more")
         try:
             for frame in frames[:start]:
                 self._socket.send(frame, _MORE)
             self._socket.send(answer, _NOW)
         except zmq.Again:
-            service.note_error("answer_dropped", message=f"the client has over {SEND_QUEUE} unread answers")
+            responder.note_error("answer_dropped", message=f"the client has over {SEND_QUEUE} unread answers")
         except zmq.ZMQError:
-            service.note_error("answer_dropped", message="the client has gone")
+            responder.note_error("answer_dropped", message="the client has gone")
 
     def _receive(self) -> list[bytes]:
         """The next message's frames, less any beyond those that show it to have too many."""

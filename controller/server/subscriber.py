@@ -7,7 +7,7 @@ import zmq
 from zmq.utils.monitor import parse_monitor_message
 
 from controller.server.log import log
-from controller.server.service import Service
+from controller.server.responder import Responder
 from protocol.limits import MAX_MESSAGE_BYTES, MAX_NETWORKS
 from protocol.sockets import RECEIVE_QUEUE, Socket, Sockets
 from protocol.unpacking import peek_network_id
@@ -27,18 +27,18 @@ class Subscriber:
         # A network keeps its place in the queue, so none is starved.
         self._newest: dict[str, tuple[bytes, float]] = {}  # with when it came
 
-    def serve_one(self, service: Service) -> None:
+    def serve_one(self, responder: Responder) -> None:
         """Read all that has come, then answer the network that has waited longest."""
         watched = [self._reports.socket, self._reports.monitor, self._answers.monitor]
         readable, _, _ = zmq.select(watched, [], [], 0 if self._newest else self._wait_s)
         for link in (self._reports, self._answers):
             if link.monitor in readable:
                 link.handle_event()
-        self._drain(service)
+        self._drain(responder)
         if self._newest:
-            self._send(service, service.answer(*self._newest.pop(next(iter(self._newest)))))
+            self._send(responder, responder.answer(*self._newest.pop(next(iter(self._newest)))))
 
-    def _drain(self, service: Service) -> None:
+    def _drain(self, responder: Responder) -> None:
         socket, until_s = self._reports.socket, time.monotonic() + _MAX_DRAIN_S
         received = skipped = 0
         while time.monotonic() < until_s:
@@ -55,7 +55,7 @@ class Subscriber:
                 while socket.recv(copy=False).more:
                     pass
                 self._send(
-                    service, service.refuse(data, "a message must be one frame, with no topic before it")
+                    responder, responder.refuse(data, "a message must be one frame, with no topic before it")
                 )
                 continue
             network_id = peek_network_id(data) if len(data) <= MAX_MESSAGE_BYTES else None
@@ -63,15 +63,15 @@ class Subscriber:
                 skipped += network_id in self._newest
                 self._newest[network_id] = data, time.perf_counter()
             else:
-                self._send(service, service.answer(data))
+                self._send(responder, responder.answer(data))
         if skipped:
-            service.note_skipped(skipped)
+            responder.note_skipped(skipped)
 
-    def _send(self, service: Service, answer: bytes) -> None:
+    def _send(self, responder: Responder, answer: bytes) -> None:
         try:
             self._answers.socket.send(answer, _NOW)
         except zmq.Again:
-            service.note_error("answer_dropped", message=f"nothing is reading at {self._answers.endpoint}")
+            responder.note_error("answer_dropped", message=f"nothing is reading at {self._answers.endpoint}")
 
 
 class _Link:

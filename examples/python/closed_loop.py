@@ -110,18 +110,18 @@ def real_time(context, options, network):
         socket.curve_server = bool(options.key)
         socket.bind(endpoint)
         print("bound", socket.last_endpoint.decode(), flush=True)
-    channels, seq, applied, heard = {}, 0, 0, time.monotonic()
+    channels, seq, applied, answered_s = {}, 0, 0, time.monotonic()
     while applied < options.steps:
         channels[seq] = network.advance()
         channels.pop(seq - 500, None)
         reports.send(msgpack.packb(network.report(seq, channels[seq])))
         seq, due = seq + 1, time.monotonic() + INTERVAL_S
         while applied < options.steps and commands.poll(max(0, 1000 * (due - time.monotonic()))):
-            command, heard = msgpack.unpackb(commands.recv()), time.monotonic()
+            command, answered_s = msgpack.unpackb(commands.recv()), time.monotonic()
             if command["type"] == "error" or command["seq"] in channels:
                 applied += 1
                 yield command, channels.get(command.get("seq"))
-        if time.monotonic() - heard > options.timeout:
+        if time.monotonic() - answered_s > options.timeout:
             sys.exit(f"no command at {options.pull} within {options.timeout:g} s")
 
 

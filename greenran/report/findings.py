@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from greenran.output.text import printable
 from greenran.report.run import Run
-from greenran.report.shortfall import NO_SERVICE, Service, is_well_below, shortfall
+from greenran.report.shortfall import NO_SERVICE, RunService, is_well_below, shortfall
 
 UNKNOWN = "–"
 
@@ -47,7 +47,7 @@ def warnings(run: Run) -> list[str]:
         return run.summary.warnings
     means = run.timeline.overall()
     undecided = run.missing if run.realtime else 0
-    service = Service(
+    service = RunService(
         served=served_share(run),
         admitted=_share(means.admitted_users, means.offered_users),
         fronthaul_limited=_share(means.fronthaul_limited_users, means.offered_users),

@@ -21,7 +21,7 @@ class UserState(IntEnum):
 
 
 @dataclass(slots=True)
-class Service:
+class StepService:
     users: list[float]  # offered, admitted and served
     metered: bool  # else `users` is counted from `user_states`
     user_states: Ints  # (K,) UserState
@@ -38,7 +38,7 @@ def service_of(
     measured: bool,
     metered_users: list[float],
     metered_bps: float,
-) -> Service:
+) -> StepService:
     """The service under `command`, which follows `before`.
 
     `measured` says that the sender has measured SINR before. `metered_users` and `metered_bps` have the last
@@ -61,7 +61,7 @@ def service_of(
     metered = not math.isnan(sum(metered_users))
     counted = [float(len(states)), float(np.count_nonzero(admitted)), float(np.count_nonzero(served))]
     known_db = margins_db[~np.isnan(margins_db)]
-    return Service(
+    return StepService(
         metered_users if metered else counted, metered, states, known_db, measured, metered_bps, links
     )
 

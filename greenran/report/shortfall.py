@@ -20,7 +20,7 @@ _NOISY = 0.1  # of `Symptoms.estimation_error`: it caps a lone user's SINR near 
 _OFTEN = 1 / 3  # of unserved users' time, for which a wake must have been under way to take the blame
 
 
-class Service(NamedTuple):
+class RunService(NamedTuple):
     """A run's service, as shares of offered user time, and the share of its commands that never took hold."""
 
     served: float
@@ -53,7 +53,7 @@ def is_well_below(served: float, all_on_served: float) -> bool:
 
 
 def shortfall(
-    service: Service, all_on_served: float = math.nan, control: Control = _UNKNOWN_CONTROL
+    service: RunService, all_on_served: float = math.nan, control: Control = _UNKNOWN_CONTROL
 ) -> str | None:
     """Two sentences on poor service, or None where it is fair. They hold no figures, so runs share them."""
     if is_well_below(service.served, all_on_served):
@@ -69,7 +69,7 @@ def shortfall(
     return f"{verdict} The likely cause: {_cause(service, all_on_served, control)}."
 
 
-def _cause(service: Service, all_on_served: float, control: Control) -> str:
+def _cause(service: RunService, all_on_served: float, control: Control) -> str:
     """The cause of most of the unserved time."""
     unserved, symptoms = 1 - service.served, service.symptoms
     if service.fronthaul_limited > unserved / 2:
@@ -97,7 +97,7 @@ def _cause(service: Service, all_on_served: float, control: Control) -> str:
     return "the channel changes faster than the loop follows it, or its estimates are poor"
 
 
-def _sleep_cause(service: Service, all_on_served: float, control: Control) -> str:
+def _sleep_cause(service: RunService, all_on_served: float, control: Control) -> str:
     """Why RRHs were not on when they were needed."""
     symptoms = service.symptoms
     if service.served >= control.service_target * all_on_served - _ON_TARGET:
@@ -113,5 +113,5 @@ def _sleep_cause(service: Service, all_on_served: float, control: Control) -> st
     return f"the method keeps too few RRHs on, or the wrong ones, so users {effect}"
 
 
-def _mostly_refused(service: Service) -> bool:
+def _mostly_refused(service: RunService) -> bool:
     return 1 - service.admitted > (1 - service.served) / 2

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from greenran.report import meter
 from greenran.report.power import Power, power_of
-from greenran.report.service import Service, service_of
+from greenran.report.service import StepService, service_of
 from protocol.messages import Command, Refusal, Report
 
 
@@ -44,7 +44,7 @@ class Step:
     missing_reports: int  # between this report and the next, going by seq
     late_commands: float
     power: Power
-    service: Service
+    service: StepService
 
     def levels(self) -> Levels:
         offered, admitted, served = self.service.users

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from controller.settings import Settings
-from greenran.report.shortfall import Control, Service, shortfall
+from greenran.report.shortfall import Control, RunService, shortfall
 from greenran.report.summary import SUMMARY_VERSION
 from greenran.report.symptoms import Symptoms
 from simulator.answers import Answers
@@ -61,12 +61,12 @@ class Outcome:
             "scenario_keys": scenario.model_dump(exclude_none=True, exclude={"controller"}),
         } | ({"all_on": all_on} if all_on else {})
 
-    def _service(self) -> Service:
+    def _service(self) -> RunService:
         metrics = self.metrics
         missed = sum(
             metrics[name] for name in ("unanswered_reports", "errors", "late_commands", "invalid_commands")
         )
-        return Service(
+        return RunService(
             served=metrics["served_share"],
             admitted=metrics["admitted_share"],
             fronthaul_limited=metrics["fronthaul_limited_share"],

@@ -82,9 +82,9 @@ def scale_warnings(name: str, beside: Companions) -> Iterator[str]:
 
 def zero_warnings(name: str, h: Complexes, snapshots: Ints) -> Iterator[str]:
     """Warnings about last snapshots (T, F, K, N) of zeros, as in an array that was made too long."""
-    heard = np.flatnonzero(h.any(axis=(1, 2, 3)))
-    if len(heard) and heard[-1] < len(h) - 1:
+    nonzero = np.flatnonzero(h.any(axis=(1, 2, 3)))
+    if len(nonzero) and nonzero[-1] < len(h) - 1:
         yield (
-            f"{name!r:.60} is all zeros from snapshot {snapshots[heard[-1] + 1]} on, counting from 0. "
+            f"{name!r:.60} is all zeros from snapshot {snapshots[nonzero[-1] + 1]} on, counting from 0. "
             "If those were never written, leave them out with snapshots."
         )

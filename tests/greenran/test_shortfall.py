@@ -10,7 +10,7 @@ import greenran
 from controller.settings import Settings
 from greenran.report import findings
 from greenran.report.reading import Follower
-from greenran.report.shortfall import Control, Service, shortfall
+from greenran.report.shortfall import Control, RunService, shortfall
 from greenran.report.symptoms import SymptomMeter, Symptoms
 from greenran.run.closed_loop import close_loop, own_step, scenario_with
 from protocol.messages import Command
@@ -31,13 +31,13 @@ CROWD = {
 @pytest.mark.parametrize(
     ("service", "all_on", "words"),
     [
-        (Service(0.0, 0.0, 0.0, 0.0), 0.99, ("well below all-on's", "too few RRHs", "are refused")),
-        (Service(0.93, 0.99, 0.0, 0.0), 0.99, ("well below all-on's", "fall below their target")),
-        (Service(0.0, 0.0, 1.0, 0.0), 0.0, ("much the same", "the fronthaul")),
-        (Service(0.4, 0.9, 0.0, 0.5), 0.99, ("well below all-on's", "came late")),
-        (Service(0.6, 0.95, 0.0, 0.0), 0.5, ("better than all-on's", "channel changes faster")),
-        (Service(0.3, 0.33, 0.0, 0.0), 0.31, ("much the same", "the network cannot meet")),
-        (Service(0.3, 0.33, 0.0, 0.0), math.nan, ("Service is poor. ", "the RRHs that are on")),
+        (RunService(0.0, 0.0, 0.0, 0.0), 0.99, ("well below all-on's", "too few RRHs", "are refused")),
+        (RunService(0.93, 0.99, 0.0, 0.0), 0.99, ("well below all-on's", "fall below their target")),
+        (RunService(0.0, 0.0, 1.0, 0.0), 0.0, ("much the same", "the fronthaul")),
+        (RunService(0.4, 0.9, 0.0, 0.5), 0.99, ("well below all-on's", "came late")),
+        (RunService(0.6, 0.95, 0.0, 0.0), 0.5, ("better than all-on's", "channel changes faster")),
+        (RunService(0.3, 0.33, 0.0, 0.0), 0.31, ("much the same", "the network cannot meet")),
+        (RunService(0.3, 0.33, 0.0, 0.0), math.nan, ("Service is poor. ", "the RRHs that are on")),
     ],
 )
 def test_poor_service_is_told_with_its_likely_cause(service, all_on, words):
@@ -46,7 +46,7 @@ def test_poor_service_is_told_with_its_likely_cause(service, all_on, words):
 
 @pytest.mark.parametrize(("served", "all_on"), [(0.975, 0.992), (0.95, math.nan), (math.nan, math.nan)])
 def test_fair_service_gets_no_verdict(served, all_on):
-    assert shortfall(Service(served, 1.0, 0.0, 0.0), all_on) is None
+    assert shortfall(RunService(served, 1.0, 0.0, 0.0), all_on) is None
 
 
 @pytest.mark.parametrize(
@@ -102,12 +102,12 @@ def test_a_page_finds_the_cause_from_reports_and_commands_alone():
 )
 def test_service_that_is_as_low_as_was_asked_for_is_no_fault(served, cause):
     control = Control.of({"method": "auto", "service_target": 0.8}, realtime=False)
-    assert cause in shortfall(Service(served, served, 0.0, 0.0, Symptoms(sleeping=1.0)), 0.99, control)
+    assert cause in shortfall(RunService(served, served, 0.0, 0.0, Symptoms(sleeping=1.0)), 0.99, control)
 
 
 def test_a_target_that_was_missed_is_not_the_cause():
     control = Control.of({"method": "auto", "service_target": 0.99}, realtime=False)
-    assert "too few RRHs" in shortfall(Service(0.955, 0.955, 0.0, 0.0), 0.99, control)
+    assert "too few RRHs" in shortfall(RunService(0.955, 0.955, 0.0, 0.0), 0.99, control)
 
 
 @pytest.mark.parametrize(("measured_db", "out_of_reach"), [(3 - 1e-5, 1.0), (2.9, 1 / 3)])

@@ -7,7 +7,7 @@ import msgpack
 import pytest
 
 from controller.loop.networks import Networks
-from controller.server.service import Service
+from controller.server.responder import Responder
 from controller.settings import Settings
 from greenran.replay.differences import find_difference
 from protocol.codec import decode_answer, encode
@@ -24,7 +24,7 @@ def test_the_bytes_are_what_the_json_shows(index):
 @pytest.mark.parametrize("index", [0, 2, 4, 6])
 def test_each_report_gets_the_answer_shown(index):
     (_, report), (shown, data) = VECTORS[index : index + 2]
-    answer = Service(Networks(Settings())).answer(report)
+    answer = Responder(Networks(Settings())).answer(report)
     assert encode(decode_answer(data)) == data
     assert find_difference(decode_answer(data), decode_answer(answer)) is None
     assert msgpack.unpackb(answer).keys() == shown.keys()

@@ -9,7 +9,7 @@ from benchmarks.rig.reports import churning_reports, fading, sample_report
 from benchmarks.rig.server import Server
 from controller.loop.networks import Networks
 from controller.revision import REVISION
-from controller.server.service import Service
+from controller.server.responder import Responder
 from controller.settings import Settings
 from greenran.attach.client import Client
 from greenran.attach.embedded import Controller
@@ -66,13 +66,13 @@ def test_recorded_runs_still_replay(name):
 
 def test_replay_is_identical_across_errors_restarts_and_expiry(path):
     with TraceWriter(path, asdict(Settings()), realtime=False, revision=REVISION) as trace:
-        service = Service(Networks(Settings()), idle_s=0, trace=trace)
+        responder = Responder(Networks(Settings()), idle_s=0, trace=trace)
         for _ in range(2):
             for report in itertools.islice(churning_reports(), 40):
-                service.answer(encode_report(report))
-                service.answer(encode_report(report | {"rrhs": []}))
+                responder.answer(encode_report(report))
+                responder.answer(encode_report(report | {"rrhs": []}))
                 if report["seq"] == 23:
-                    service.expire_idle()
+                    responder.expire_idle()
     replay = replay_trace(path, {}, check=True)
     assert (replay.reports, replay.identical, replay.failure) == (80, 80, None)
 

@@ -12,7 +12,7 @@ from benchmarks.rig.reports import churning_reports, sample_report
 from controller.loop.control import ControlLoop
 from controller.loop.networks import Networks
 from controller.server.log import JsonLines
-from controller.server.service import Service
+from controller.server.responder import Responder
 from controller.settings import Settings
 from greenran.attach.embedded import Controller
 from greenran.attach.maps import encode_report
@@ -46,15 +46,15 @@ def test_state_lasts_until_a_restart_or_a_new_topology(change, loops, monkeypatc
 
 def test_a_full_server_drops_the_longest_idle_network_for_a_new_one():
     networks = Networks(Settings())
-    service = Service(networks, idle_s=0)
+    responder = Responder(networks, idle_s=0)
 
     def answer(name):
-        return decode_answer(service.answer(encode_report(sample_report(network_id=str(name), users=0))))
+        return decode_answer(responder.answer(encode_report(sample_report(network_id=str(name), users=0))))
 
     assert all(answer(name).status == "ok" for name in range(MAX_NETWORKS))
     assert answer(0).status == answer("late").status == "ok"
     assert ("0" in networks, "1" in networks, len(networks)) == (True, False, MAX_NETWORKS)
-    service.expire_idle()
+    responder.expire_idle()
     assert len(networks) == 0
 
 

@@ -177,7 +177,7 @@ def update_groups(downlink: Downlink, space: Workspace, gap: float, first_round:
             continue
         _expect_noise(space.air.interference, prices.interference, group.members, first_round, users.noise)
         _find_directions(downlink, space, group, updated == 0)
-        levels.fill_members(downlink, group, space.directions, users, space.vessel, space.air.beams[m], gap)
+        levels.fill_members(downlink, group, space.directions, users, space.loading, space.air.beams[m], gap)
         _reprice(group, users, prices)
         _transmit(space.by_user, downlink.owner, group, space.air)
         updated += 1

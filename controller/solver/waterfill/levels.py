@@ -28,7 +28,7 @@ from controller.solver.linalg.lanes import (
     store,
     summed,
 )
-from controller.solver.waterfill.workspace import Directions, Group, Users, Vessel
+from controller.solver.waterfill.workspace import Directions, Group, PowerLoading, Users
 from protocol.messages import Floats, Ints
 
 _TINY = 1e-150
@@ -38,18 +38,18 @@ _SWEEPS = 3  # over the members in each update; more leave no fewer tight cases 
 
 
 @leaf
-def _rate(vessel: Vessel, level: float, cap: float) -> tuple[float, float]:
+def _rate(loading: PowerLoading, level: float, cap: float) -> tuple[float, float]:
     """Fill to `level`, and return Σ_f ln(1 + x²) and its derivative in ln ν."""
     rate, excess, slope, top = 0.0, 0.0, filled(0.0), math.sqrt(cap)
-    for f in range(0, len(vessel.rest), WIDTH):
-        rest, water = load(vessel.rest, (f,)), load(vessel.gain, (f,)) * level
+    for f in range(0, len(loading.rest), WIDTH):
+        rest, water = load(loading.rest, (f,)), load(loading.gain, (f,)) * level
         # Newton's method on the cubic, from a bound above its root that is exact where ρ = 0.
         x = 0.5 * rest + root(0.25 * rest * rest + most(water - 1.0, 0.0) + least(root(rest), 1.0))
         x = below(water, 1.0, least(rest / (1.0 - water), x), x)
         for _ in range(3):
             value = (x - rest) * (1.0 + x * x) - water * x
             x = most(x - value / ((3.0 * x - 2.0 * rest) * x + 1.0 - water), rest)
-        store(vessel.amplitude, (f,), most(least(x, top), rest))
+        store(loading.amplitude, (f,), most(least(x, top), rest))
         sinr = least(x * x, cap)
         rise = (
             2.0 * water * x * sinr / ((1.0 + sinr) * (rest * (1.0 + sinr) + 2.0 * (x - rest) * sinr) + _TINY)
@@ -64,23 +64,23 @@ def _rate(vessel: Vessel, level: float, cap: float) -> tuple[float, float]:
 
 
 @leaf
-def pour(
-    vessel: Vessel, subbands: int, target: float, cap: float, level: float, alone: bool, gap: float
+def water_fill(
+    loading: PowerLoading, subbands: int, target: float, cap: float, level: float, alone: bool, gap: float
 ) -> float:
     """Find the amplitudes that just give the effective SINR `target`, from about `level`; return theirs."""
     if subbands == 1:
-        vessel.amplitude[0] = max(vessel.rest[0], math.sqrt(target))
+        loading.amplitude[0] = max(loading.rest[0], math.sqrt(target))
         return 0.0
     wanted, best = subbands * math.log1p(target), _TINY
-    if not alone and _rate(vessel, 0.0, cap)[0] >= wanted:
+    if not alone and _rate(loading, 0.0, cap)[0] >= wanted:
         return 0.0
     if not level > 0.0:
         for f in range(subbands):
-            best = max(best, vessel.gain[f])
+            best = max(best, loading.gain[f])
         level = (1.0 + target) / best
     low, high = 0.0, math.inf
     for _ in range(_MOST_LEVELS):
-        rate, slope = _rate(vessel, level, cap)
+        rate, slope = _rate(loading, level, cap)
         if abs(rate - wanted) < min(1e-3, 0.03 * gap) * wanted:
             break
         low, high = (level, high) if rate < wanted else (low, level)
@@ -112,7 +112,7 @@ def _compose(pairs: Floats, members: Ints, n: int, users: Users, beam: Floats) -
 
 @inline
 def _measure_rest(
-    pair: Floats, gains: Floats, n: int, users: Users, k: int, beam: Floats, vessel: Vessel
+    pair: Floats, gains: Floats, n: int, users: Users, k: int, beam: Floats, loading: PowerLoading
 ) -> None:
     """Write what member k receives of the other members' terms. With n = 0 there are none."""
     for f in range(0, len(gains), WIDTH):
@@ -126,21 +126,21 @@ def _measure_rest(
             real += a * load(beam, (0, j, f)) + b * load(beam, (1, j, f))
             imaginary += a * load(beam, (1, j, f)) - b * load(beam, (0, j, f))
         rest = root(real * real + imaginary * imaginary)
-        store(vessel.rest, (f,), rest / root(noise))
-        store(vessel.gain, (f,), gain / noise)
-        store(vessel.cosine, (f,), below(rest, _TINY, 1.0, real / rest))
-        store(vessel.sine, (f,), below(rest, _TINY, 0.0, imaginary / rest))
+        store(loading.rest, (f,), rest / root(noise))
+        store(loading.gain, (f,), gain / noise)
+        store(loading.cosine, (f,), below(rest, _TINY, 1.0, real / rest))
+        store(loading.sine, (f,), below(rest, _TINY, 0.0, imaginary / rest))
 
 
 @inline
 def _top_up(
-    gain: Lanes, vessel: Vessel, target: float, users: Users, k: int, f: int
+    gain: Lanes, loading: PowerLoading, target: float, users: Users, k: int, f: int
 ) -> tuple[Lanes, Lanes, Lanes]:
     """Set member k's coefficient b and its price. Return |b|, and the change in b, real and imaginary."""
-    x, deviation = load(vessel.amplitude, (f,)), root(load(users.noise, (k, f)))
-    length = most(x - load(vessel.rest, (f,)), 0.0) * deviation / gain
+    x, deviation = load(loading.amplitude, (f,)), root(load(users.noise, (k, f)))
+    length = most(x - load(loading.rest, (f,)), 0.0) * deviation / gain
     length = below(gain, _TINY, 0.0, below(x * x, _FAINT * target, 0.0, length))
-    real, imaginary = length * load(vessel.cosine, (f,)), length * load(vessel.sine, (f,))
+    real, imaginary = length * load(loading.cosine, (f,)), length * load(loading.sine, (f,))
     change = real - load(users.real, (k, f)), imaginary - load(users.imaginary, (k, f))
     store(users.real, (k, f), real)
     store(users.imaginary, (k, f), imaginary)
@@ -154,7 +154,7 @@ def fill_members(
     group: Group,
     directions: Directions,
     users: Users,
-    vessel: Vessel,
+    loading: PowerLoading,
     beam: Floats,
     gap: float,
 ) -> None:
@@ -168,11 +168,11 @@ def fill_members(
         for i in range(len(members)):
             k = members[i]
             target, cap = downlink.target[k], downlink.cap[k]
-            _measure_rest(pairs[i], gains[i], 0 if alone else n, users, k, beam, vessel)
-            users.level[k] = pour(vessel, subbands, target, cap, users.level[k], alone, gap)
+            _measure_rest(pairs[i], gains[i], 0 if alone else n, users, k, beam, loading)
+            users.level[k] = water_fill(loading, subbands, target, cap, users.level[k], alone, gap)
             for f in range(0, beam.shape[2], WIDTH):
                 gain = load(gains, (i, f))
-                length, a, b = _top_up(gain, vessel, target, users, k, f)
+                length, a, b = _top_up(gain, loading, target, users, k, f)
                 if not alone:
                     _add_term(pairs[i], n, f, a, b, beam)
                 moved += (a * a + b * b) * gain

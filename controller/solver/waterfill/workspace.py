@@ -100,7 +100,7 @@ class Directions(NamedTuple):
     rows: Complexes  # (2, N), room for `fading`
 
 
-class Vessel(NamedTuple):
+class PowerLoading(NamedTuple):
     """The water-filling of the member in hand, each (F,), in the symbols of `levels`."""
 
     rest: Floats  # ρ
@@ -137,7 +137,7 @@ class Workspace(NamedTuple):
     inverse: Inverse
     cholesky: Cholesky
     directions: Directions
-    vessel: Vessel
+    loading: PowerLoading
     air: Air
     rates: Rates
     control: PowerControl
@@ -225,7 +225,7 @@ def new_workspace(downlink: Downlink, served: Bools, links: Bools) -> Workspace:
         spent=zeros((count, rrhs)),
         radiated=zeros((rrhs,)),
     )
-    state, vessel, rates = zeros((4, users, f)), zeros((5, f)), zeros((3, k))
+    state, loading, rates = zeros((4, users, f)), zeros((5, f)), zeros((3, k))
     return Workspace(
         groups,
         by_user,
@@ -235,7 +235,7 @@ def new_workspace(downlink: Downlink, served: Bools, links: Bools) -> Workspace:
         inverse,
         Cholesky(empty((2, apart * n, n)), empty((n,)), empty((k,)), empty((apart * users, 2, n))),
         Directions(zeros((size, 4, width, f)), zeros((size, f)), np.empty((2, antennas), np.complex128)),
-        Vessel(vessel[0], vessel[1], vessel[2], vessel[3], vessel[4]),
+        PowerLoading(loading[0], loading[1], loading[2], loading[3], loading[4]),
         air,
         Rates(rates[0], rates[1], rates[2]),
         new_power_control(count, users),

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from controller.server.metrics import Metrics
 
 
-class Service:
+class Responder:
     """Answers every message, whatever it holds and whatever the policy does.
 
     Attributes:
