@@ -5,7 +5,8 @@ raises there, NumPy may drop the error, and numba goes on with a null pointer as
 while one of the functions below runs, what the handler raises is kept, and raised again where that is safe.
 """
 
-import _signal  # type: ignore[import-not-found]  # `signal` adds enums, at 5 µs a call
+# The module `signal` wraps these in enums, at 5 µs a call.
+from _signal import SIGINT, getsignal, signal  # type: ignore[import-not-found]
 from collections.abc import Callable
 from functools import wraps
 from threading import get_ident, main_thread
@@ -18,10 +19,11 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 class _Watch:
     """Stands in for the handler of SIGINT, which is Python's or the caller's own."""
 
-    __slots__ = "handler", "holding", "raised"
+    __slots__ = "handler", "holding", "raised", "thread"
 
     def __init__(self, handler: Callable[[int, FrameType | None], object]) -> None:
         self.handler, self.holding = handler, False
+        self.thread = main_thread().ident  # handlers run in no other
         self.raised: BaseException | None = None
 
     def __call__(self, number: int, frame: FrameType | None) -> None:
@@ -45,28 +47,31 @@ def uninterrupted(function: Function) -> Function:
 
 def stop_if_interrupted() -> None:
     """Within either kind of function, raise the Ctrl-C that is waiting or has gone astray."""
-    watch = _signal.getsignal(_signal.SIGINT)
-    if type(watch) is _Watch and watch.raised is not None and get_ident() == main_thread().ident:
+    watch = getsignal(SIGINT)
+    if type(watch) is _Watch and watch.raised is not None and watch.thread == get_ident():
         raise watch.raised from None
 
 
 def _watched(function: Function, hold: bool) -> Function:
     @wraps(function)
     def call(*arguments: Any, **keywords: Any) -> Any:
-        handler = _signal.getsignal(_signal.SIGINT)
-        if not callable(handler) or get_ident() != main_thread().ident:  # no handler can run in it
+        watch = handler = getsignal(SIGINT)
+        if type(handler) is not _Watch:
+            if not callable(handler):  # the signal is ignored, or ends the process
+                return function(*arguments, **keywords)
+            watch = _Watch(handler)
+        if watch.thread != get_ident():
             return function(*arguments, **keywords)
-        watch = handler if type(handler) is _Watch else _Watch(handler)
-        held = watch.holding
+        held, watch.holding = watch.holding, watch.holding or hold
         try:
-            watch.holding = held or hold
             if watch is not handler:
-                _signal.signal(_signal.SIGINT, watch)
+                signal(SIGINT, watch)
             return function(*arguments, **keywords)
         finally:
-            watch.holding = True  # or a Ctrl-C just now would leave the watch in place
-            if watch is not handler and _signal.getsignal(_signal.SIGINT) is watch:
-                _signal.signal(_signal.SIGINT, handler)
+            if watch is not handler:
+                watch.holding = True  # or a Ctrl-C just now would leave the watch in place
+                if getsignal(SIGINT) is watch:
+                    signal(SIGINT, handler)
             watch.holding = held
             if watch.raised is not None and not held:
                 raise watch.raised from None

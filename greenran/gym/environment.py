@@ -9,6 +9,7 @@ import gymnasium
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from controller.interrupts import interruptible
 from controller.loop.warm_up import warm_up
 from greenran.attach.maps import report_map
 from greenran.gym.episode import Episode
@@ -53,6 +54,7 @@ class SleepEnv(gymnasium.Env[NDArray[np.float32], NDArray[np.int8]]):
         self.observation_space = gymnasium.spaces.Box(0.0, 1.0, (observation_size(rrhs),), np.float32)
         self._episode: Episode | None = None
 
+    @interruptible
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[NDArray[np.float32], dict[str, Any]]:
@@ -63,6 +65,7 @@ class SleepEnv(gymnasium.Env[NDArray[np.float32], NDArray[np.int8]]):
         self._episode = Episode(self._scenario, self._settings, seed)
         return observe(self._episode.report, 0.0), {}
 
+    @interruptible
     def step(self, action: ArrayLike) -> tuple[NDArray[np.float32], float, bool, bool, dict[str, Any]]:
         """Want these RRHs for a period. The reward is minus its joules and the cost of its unserved time."""
         episode, wanted = self._started(), np.asarray(action)
@@ -72,13 +75,16 @@ class SleepEnv(gymnasium.Env[NDArray[np.float32], NDArray[np.int8]]):
             raise InputError(
                 f"an action is a 0 or 1 for each of {self._scenario.rrhs.count} RRHs, not {action!r:.80}"
             )
+        self._episode = None  # a step that is cut short leaves the run half updated, so a reset must follow
         energy_j, offered_s, unserved_s = episode.step(wanted.astype(bool))
+        self._episode = episode
         info: dict[str, Any] = {"energy_j": energy_j, "unserved_user_s": unserved_s}
         if episode.over:
             info["metrics"] = episode.simulation.metrics()
         observation = observe(episode.report, unserved_s / offered_s if offered_s > 1e-9 else 0.0)
         return observation, -(energy_j + self._unserved_cost_w * unserved_s), False, episode.over, info
 
+    @interruptible
     def expert_action(self) -> NDArray[np.int8]:
         """The RRHs that `auto` would want now. It is worked out only when asked for.
 

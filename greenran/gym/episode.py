@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from controller.interrupts import interruptible
 from controller.loop.control import ControlLoop
 from controller.loop.planning.plans import Plans
 from controller.settings import Settings
@@ -30,7 +29,6 @@ class Episode:
         report: The next to be answered or, once the run is `over`, its last.
     """
 
-    @interruptible
     @one_blas_thread()
     def __init__(self, scenario: Scenario, settings: Settings, seed: int) -> None:
         self.simulation, self._settings = Simulation(scenario, seed), settings
@@ -45,7 +43,6 @@ class Episode:
         """SimPy's processes are generators, which cannot be copied. So a copy runs the episode again."""
         return _run_again, (self.simulation.scenario, self._settings, self.simulation.seed, self._calls)
 
-    @interruptible
     @one_blas_thread()
     def step(self, wanted: Bools) -> Period:
         """Want these RRHs for one period."""
@@ -64,7 +61,6 @@ class Episode:
         period, self._totals = Period(*(totals - self._totals).tolist()), totals
         return period
 
-    @interruptible
     @one_blas_thread()
     def advice(self) -> Bools:
         """The RRHs that `auto` would want now."""

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from controller.interrupts import interruptible
 from controller.loop.planning.policies import Policy
 from greenran.attach.maps import decode_command, report_map
 from greenran.output.display import Shown
@@ -38,6 +39,7 @@ from simulator.simulation import Simulation
 _NUMBERS = ("time_s", "duration_s", *Levels._fields, "switches")
 
 
+@interruptible
 @one_blas_thread()
 def simulate(
     scenario: str | Path = "day",

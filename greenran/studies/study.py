@@ -7,6 +7,7 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
 
+from controller.interrupts import interruptible
 from controller.loop.planning.policies import Policy
 from greenran.output.display import Shown
 from greenran.processes.workers import Workers
@@ -21,6 +22,7 @@ from greenran.studies.store import PLOTS, Store
 from protocol.errors import InputError, RunError
 
 
+@interruptible
 def study(
     scenario: str | Path = "day",
     *,

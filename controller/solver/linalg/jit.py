@@ -22,6 +22,7 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
+from numba.misc.llvm_pass_timings import PassTimingsCollection
 
 from controller.interrupts import stop_if_interrupted, uninterrupted
 from controller.solver.linalg import cache
@@ -93,6 +94,24 @@ def _compiling() -> Iterator[None]:
                 gc.enable()
 
 
+class _Steps(PassTimingsCollection):
+    """Lets Ctrl-C in after each run of LLVM's optimiser. For a large entry, those take seconds each."""
+
+    @contextmanager
+    def record(self, *arguments: Any) -> Iterator[None]:
+        with super().record(*arguments):
+            yield
+        stop_if_interrupted()
+
+
+class _EntryCompiler(Compiler):
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        library = self.state.library = self.state.targetctx.codegen().create_library(function.__qualname__)
+        library.enable_object_caching()
+        library._recorded_timings = _Steps(function.__qualname__)
+        return super().compile_extra(function)
+
+
 class _Entry(CPUDispatcher):
     """An error from a signal's handler would crash numba as it hands back a result, or spoil its compiler."""
 
@@ -101,7 +120,7 @@ class _Entry(CPUDispatcher):
 
 def _cached(function: Function, **options: bool) -> Function:
     options |= {"no_cfunc_wrapper": True}
-    dispatcher = numba.njit(function, error_model="numpy", **options)
+    dispatcher = numba.njit(function, error_model="numpy", pipeline_class=_EntryCompiler, **options)
     if numba.config.DISABLE_JIT:
         return cast(Function, dispatcher)
     dispatcher.__class__ = _Entry  # still a dispatcher, so kernels can call it too
