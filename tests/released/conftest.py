@@ -27,6 +27,12 @@ greenran demo --scenario scenario.toml --seed 1 --realtime --out real-time
 greenran sweep --scenario scenario.toml --vary min_dwell_s=0.1,0.2 --duration 0.2 --seeds 2 --out study
 greenran paper --draws 1 --skip linf,exhaustive,exact --out paper
 python -P tests/released/names.py > names.json
+
+fifth/, by commit 760566c, with fourth/'s channels.npz, and its `demo`, `paper`, `solve` and names.py lines.
+Its new keys are in scenario.toml:
+
+greenran scenario mixed
+greenran sweep --scenario scenario.toml --vary service_target=0.95,0.99 --duration 0.2 --seeds 2 --out study
 """
 
 import lzma

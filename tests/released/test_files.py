@@ -18,11 +18,12 @@ from protocol.validity import find_fault
 from simulator.scenario import Scenario, load_scenario
 from tests.released.names import offered
 
-REVISIONS = {"first": 1, "second": 2, "fourth": 4}
+REVISIONS = {"first": 1, "second": 2, "fourth": 4, "fifth": 6}
 SWEEPS = {
     "first": "sweep --vary mobility.speed_kmh=3,10 --set duration_s=0.2",
     "second": "sweep --scenario scenario.toml --vary channel.subbands=1,3 --duration 0.2",
     "fourth": "sweep --scenario scenario.toml --vary min_dwell_s=0.1,0.2 --duration 0.2",
+    "fifth": "sweep --scenario scenario.toml --vary service_target=0.95,0.99 --duration 0.2",
 }
 SWEEPS = {release: f"{line} --seeds 2 --workers 1 --out study" for release, line in SWEEPS.items()}
 WIDEBAND = "--axes tfkn --bandwidth-hz 1e6 --rate-bps 1e6 --fronthaul-bps 1.5e6"
@@ -35,6 +36,8 @@ RUNS = pytest.mark.parametrize(
         ("second", "lock-step"),
         ("fourth", "lock-step"),
         ("fourth", "real-time"),
+        ("fifth", "lock-step"),
+        ("fifth", "real-time"),
     ],
 )
 
@@ -93,6 +96,8 @@ def test_a_clearly_worse_method_fails_a_trace(files, run, method, failure):
         ("first", "real-time", "4.9%"),
         ("second", "lock-step", "8.3%"),
         ("fourth", "lock-step", "36.6%"),
+        ("fifth", "lock-step", "37.2%"),
+        ("fifth", "real-time", "33.9%"),
     ],
 )
 def test_a_trace_and_its_summary_give_a_report(files, command, run, saving):
@@ -109,6 +114,8 @@ def test_a_trace_and_its_summary_give_a_report(files, command, run, saving):
         ("second", "scenario.toml"),
         ("second", "recorded.toml"),
         ("fourth", "day-ofdm.toml"),
+        ("fifth", "mixed.toml"),
+        ("fifth", "scenario.toml"),
     ],
 )
 def test_a_scenario_keeps_its_keys(files, name):
@@ -134,7 +141,13 @@ def test_a_new_summary_has_all_that_an_old_one_has(files, command):
 
 
 @pytest.mark.parametrize(
-    ("release", "figure"), [("first", "74.1 ± 46.9"), ("second", "63.9 ± 12.1"), ("fourth", "63.9 ± 12.4")]
+    ("release", "figure"),
+    [
+        ("first", "74.1 ± 46.9"),
+        ("second", "63.9 ± 12.1"),
+        ("fourth", "63.9 ± 12.4"),
+        ("fifth", "59.3 ± 76.9"),
+    ],
 )
 @pytest.mark.usefixtures("without_pdfs")
 def test_a_finished_study_gives_its_tables_again_and_runs_nothing(files, command, release, figure):
@@ -164,7 +177,7 @@ def test_an_old_study_is_never_mixed_with_new_runs(files, command, old, new):
 
 @pytest.mark.parametrize(
     ("release", "options"),
-    [("first", ""), ("second", WIDEBAND), ("fourth", WIDEBAND)],
+    [("first", ""), ("second", WIDEBAND), ("fourth", WIDEBAND), ("fifth", WIDEBAND)],
 )
 def test_a_solve_result_keeps_its_arrays(files, command, options):
     command(f"solve channels.npz --group-size 2 {options} --out new.npz")
@@ -191,7 +204,7 @@ def test_an_unfinished_study_gives_the_tables_of_its_runs_and_is_not_mixed_with_
     assert set(pd.read_csv("study/table.csv")["seeds"]) == {1, 2}
 
 
-@pytest.mark.parametrize("release", ["fourth"])
+@pytest.mark.parametrize("release", ["fourth", "fifth"])
 @pytest.mark.usefixtures("without_pdfs")
 def test_the_papers_table_keeps_its_columns_rows_and_values(files, command):
     command("paper --draws 1 --skip linf,exhaustive,exact,auto,reweighted-0.5 --workers 1 --out new")
@@ -200,7 +213,7 @@ def test_the_papers_table_keeps_its_columns_rows_and_values(files, command):
     pd.testing.assert_frame_equal(new[old.columns], old, rtol=0.02)
 
 
-@pytest.mark.parametrize("release", ["fourth"])
+@pytest.mark.parametrize("release", ["fourth", "fifth"])
 def test_every_name_is_still_offered_and_every_argument_in_its_place(files):
     then, now = json.loads((files / "names.json").read_bytes()), offered()
     for name, arguments in then["positional"].items():

@@ -26,6 +26,7 @@ SETTINGS = {
     "hysteresis": False,
     "users_per_rrh": 2.0,
     "min_active_rrhs": 1,
+    "service_target": 0.95,
 }
 CHANNEL = np.array([[3, 4j, 0]])  # the best beam takes 0.16 W from the first RRH alone
 RRH = {"max_power_w": 1, "efficiency": 0.25, "static_power_w": 5, "state": "active", "sleep_power_w": 1}
@@ -90,6 +91,22 @@ def test_solve_over_subbands_with_a_rate_and_a_fronthaul_limit():
     assert abs(decision.beams) == pytest.approx(np.array([[[0, 0.3, 0]], [[0, 0, 0]]]), abs=3e-3)
     assert (network.fronthaul_bps[0], network.bandwidth_hz) == (5e6, 1e7)
     assert (users.rate_bps[0], users.max_sinr_db[0]) == (1e7, 20)
+
+
+def test_a_decision_explains_itself():
+    users = greenran.Users([7, 8], [20, 60], 0.01)
+    decision = greenran.solve(greenran.Network([2, 1]), users, [CHANNEL[0], [0, 0, 1]])
+    assert decision.refused_for.tolist() == ["", "power"]
+    assert decision.sinr_db == pytest.approx([20, -np.inf], abs=0.02)
+    assert decision.radiated_w == pytest.approx([0.04, 0], rel=2e-3)
+    columns = {"iteration", "step", "objective", "users", "radiating_rrhs", "transmit_power_w"}
+    assert columns <= decision.history[0].keys()
+
+
+def test_draw():
+    network, users, channel = greenran.draw(scenario="day", seed=1, groups=[0, 0, 1], keys={"rrhs.count": 6})
+    assert isinstance(network, greenran.Network) and users.group.tolist() == [0, 0, 1]
+    assert channel.shape == (3, 12)
 
 
 def test_errors():
@@ -162,7 +179,8 @@ def test_study(tmp_path):
 
 
 def test_the_gymnasium_environment():
-    env = gymnasium.make("greenran.gym:greenran/Sleep-v0", scenario="day", keys=KEYS, unserved_cost_w=0)
+    arguments = {"scenario": "day", "keys": KEYS, "unserved_cost_w": 0, "render_mode": None}
+    env = gymnasium.make("greenran.gym:greenran/Sleep-v0", **arguments)
     assert env.reset(seed=1)[0].shape == (5 * 12 + 4,) and env.unwrapped.report()["seq"] == 0
     _, reward, _, truncated, info = env.step(env.unwrapped.expert_action())
     assert truncated and reward == -info["energy_j"] and {"unserved_user_s", "metrics"} <= info.keys()
@@ -217,5 +235,5 @@ def test_every_flag_is_still_read(line):
 def test_the_version_and_the_shipped_scenarios(files, command):
     assert command("--version").startswith(f"greenran {greenran.__version__}")
     first = ("day", "flash-crowd", "failures", "paper")
-    for name in (*first, "day-ofdm", "thin-links", "vehicular", "district"):
+    for name in (*first, "day-ofdm", "thin-links", "vehicular", "district", "mixed", "stadium"):
         assert f"Wrote {name}.toml" in command(f"scenario {name} --overwrite")
