@@ -9,11 +9,11 @@ import numpy as np
 
 from benchmarks.rig import plain_admm
 from benchmarks.rig.cases import data_path, load
+from benchmarks.rig.guards import guard_power, guard_service, guard_time
 from benchmarks.rig.release import ROOT, joined, measure
 from benchmarks.rig.targets import Targets
 from simulator.scenario import load_scenario
 from simulator.simulation import Simulation
-from simulator.site import Site
 
 STADIUM = str(ROOT / "simulator" / "scenarios" / "stadium.toml")
 STADIUM_NOISE = {"noise_w": 6.36e-13}
@@ -56,7 +56,8 @@ def sixty(targets: Targets, folder: Path) -> None:
         targets.at_least("  fewest admitted", new["admitted"].min(), 60)
         targets.at_most("  power over the best known, mean", new["power_w"].mean() / best_w.mean(), 1.05)
         targets.at_most("  and on the worst draw", (new["power_w"] / best_w).max(), 1.4)
-        targets.at_most("  time over the release's", new["time_s"].sum() / old["time_s"].sum(), 2)
+        guard_power(targets, new["power_w"].mean(), old["power_w"].mean())
+        guard_time(targets, new["time_s"].sum(), old["time_s"].sum())
 
 
 def beams(targets: Targets, folder: Path) -> None:
@@ -67,7 +68,7 @@ def beams(targets: Targets, folder: Path) -> None:
         old, new = both(path, 3, 10.0, {"method": "all-on", "max_power_w": limit_w})
         print(f"3 × 50 users, 100 antennas, {limit_w:g} W an RRH: {compared(old, new, 'transmit_w')}")
         targets.at_least("  fewest admitted", new["admitted"].min(), 150)
-        targets.at_most("  time over the release's", new["time_s"].sum() / old["time_s"].sum(), 0.1)
+        guard_time(targets, new["time_s"].sum(), old["time_s"].sum())
         targets.at_most(
             "  transmit power over it, worst", (new["transmit_w"] / old["transmit_w"]).max(), 1.02
         )
@@ -82,7 +83,8 @@ def stadium(targets: Targets, folder: Path) -> None:
     print(f"stadium.npz: {compared(old, new, 'power_w')}")
     targets.at_least("  admitted", new["admitted"][0], 120)
     targets.at_most("  power, W", new["power_w"][0], 50.5)
-    targets.at_most("  time over the release's", new["time_s"][0] / old["time_s"][0], 0.2)
+    guard_power(targets, new["power_w"].mean(), old["power_w"].mean())
+    guard_time(targets, new["time_s"].sum(), old["time_s"].sum())
 
 
 def overload(targets: Targets, folder: Path) -> None:
@@ -96,13 +98,12 @@ def overload(targets: Targets, folder: Path) -> None:
     }
     cases["256 users in four groups"] = saved(folder / "256.npz", stadium_channel(256, 0), [4] * 12), 4, {}
     for name, (path, groups, options) in cases.items():
-        asked = str(path), groups, 4.0
-        old = measure(True, "crowd", *asked, STADIUM_NOISE | options | {"time_limit_s": 5})
-        print(f"{name}: the release admits {old['admitted'][0]} with a limit of 5 s")
+        users = np.load(path)["h"].shape[-2]
         for method in ("auto", "reweighted", "all-on"):
-            new = measure(False, "crowd", *asked, STADIUM_NOISE | options | {"method": method})
-            targets.at_least(f"  {method}: admitted", new["admitted"][0], old["admitted"][0])
-            targets.at_most("    seconds", new["time_s"][0], 10)
+            old, new = both(path, groups, 4.0, STADIUM_NOISE | options | {"method": method})
+            print(f"{name}, {method}: {new['admitted'][0]} admitted; the release {old['admitted'][0]}")
+            guard_service(targets, new["admitted"][0] / users, old["admitted"][0] / users)
+            targets.at_most("  seconds", new["time_s"][0], 10)
 
 
 def reweighted(targets: Targets, folder: Path) -> None:
@@ -119,7 +120,6 @@ def reweighted(targets: Targets, folder: Path) -> None:
 
 
 def loop(targets: Targets, folder: Path) -> None:
-    floor_w = Site.of(load_scenario(STADIUM)).sleep_power_w.sum()
     old, new = (
         joined(
             [measure(released, "closed_loop", STADIUM, {"duration_s": DURATION_S}, seed) for seed in SEEDS]
@@ -131,11 +131,8 @@ def loop(targets: Targets, folder: Path) -> None:
             f"stadium in closed loop, {name}: {runs['mean_power_w'].mean():.1f} W, "
             f"served {runs['served_share'].mean():.2%}, median step {1e3 * np.median(runs['step_s']):.2f} ms"
         )
-    above_w = [runs["mean_power_w"].mean() - floor_w for runs in (old, new)]
-    targets.at_most("  power above the sleep floor, over the release's", above_w[1] / above_w[0], 0.8)
-    targets.at_least(
-        "  service over the release's, points", 100 * (new["served_share"] - old["served_share"]).mean(), 0
-    )
+    guard_power(targets, new["mean_power_w"].mean(), old["mean_power_w"].mean())
+    guard_service(targets, new["served_share"].mean(), old["served_share"].mean())
 
 
 def main() -> int:

@@ -11,6 +11,7 @@ import sys
 import numpy as np
 
 from benchmarks.rig.cases import data_path
+from benchmarks.rig.guards import guard_power, guard_service
 from benchmarks.rig.release import joined, measure
 from benchmarks.rig.runs import UNSEEN_SEEDS, days, line, point
 from benchmarks.rig.targets import Targets
@@ -79,7 +80,8 @@ def beside_the_release(auto: dict[str, np.ndarray], targets: Targets) -> None:
     print(
         f"above the floor of {floor_w:.1f} W: release {was_w:.1f} W, auto {now_w:.1f} W, limit {limit:.1f} W"
     )
-    targets.at_least("less power above the floor than the release, %", 100 * (1 - now_w / was_w), -1)
+    guard_power(targets, point(auto)[1], point(old)[1])
+    guard_service(targets, point(auto)[0], point(old)[0])
     targets.at_least("served, %", 100 * auto["served_share"].mean(), 98.5)
     targets.at_most("switches over the release's", auto["switches"].mean() / old["switches"].mean(), 1.2)
 

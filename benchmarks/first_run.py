@@ -5,6 +5,7 @@ import sys
 import tempfile
 import time
 
+from benchmarks.rig.guards import guard_time
 from benchmarks.rig.release import environment
 from benchmarks.rig.targets import Targets
 
@@ -29,7 +30,7 @@ def main() -> int:
     for name in sys.argv[1:] or RUNS:
         before, now = (first_s(released, RUNS[name]) for released in (True, False))
         print(f"a first {name}: {now:.1f} s, the release {before:.1f} s")
-        targets.at_most("  over the release's", now / before, 0.6)
+        guard_time(targets, now, before)
     return targets.exit_code
 
 

@@ -1,6 +1,6 @@
 """The releases' demo traces still replay, and a clearly worse method still fails on them.
 
-Their traces are recorded once, and kept under build/replays (400 MB). A trace of this tree must also pass
+Their traces are recorded once, and kept under build/replays (600 MB). A trace of this tree must also pass
 under another CPU's rounding, and fail there once a command in it is altered.
 """
 
@@ -13,7 +13,7 @@ from pathlib import Path
 
 import msgpack
 
-from benchmarks.rig.release import FIRST, LAST, ROOT, released_tree
+from benchmarks.rig.release import RELEASES, ROOT, environment
 from benchmarks.rig.targets import Targets
 from greenran import assert_replays
 from protocol.codec import encode
@@ -29,9 +29,8 @@ def demo_trace(commit: str, seed: int, duration_s: int) -> Path:
     folder = FOLDER / f"{commit}-{seed}"
     if not (folder / "summary.json").exists():
         demo = f"-P -m greenran demo --seed {seed} --duration {max(DURATIONS_S)} --overwrite --out"
-        environment = os.environ | {"PYTHONPATH": str(released_tree(commit))}
         subprocess.run(
-            [sys.executable, *demo.split(), folder], env=environment, check=True, stdout=sys.stderr
+            [sys.executable, *demo.split(), folder], env=environment(commit), check=True, stdout=sys.stderr
         )
     whole, start = folder / "trace.msgpack", folder / f"first-{duration_s}-s.msgpack"
     if duration_s == max(DURATIONS_S):
@@ -99,7 +98,7 @@ def another_cpu(targets: Targets) -> None:
 def main() -> int:
     targets = Targets()
     another_cpu(targets)
-    for commit in (FIRST, LAST):
+    for commit in RELEASES:
         for duration_s in DURATIONS_S:
             traces = [demo_trace(commit, seed, duration_s) for seed in SEEDS]
             failures = list(filter(None, map(failure, traces)))

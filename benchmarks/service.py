@@ -2,7 +2,7 @@
 
 `--neighbours` checks the default target on `day-ofdm` instead, with outside sites and without.
 
-python -m benchmarks.service [--neighbours] [--seeds N] [--fresh]
+python -m benchmarks.service [--neighbours] [--seeds N]
 """
 
 import argparse
@@ -11,7 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.rig.runs import UNSEEN_SEEDS, cache_folder, days, line, point
+from benchmarks.rig.cache import cache_folder
+from benchmarks.rig.runs import UNSEEN_SEEDS, days, line, point
 from benchmarks.rig.targets import Targets
 
 SERVICE_TARGETS, DEFAULT_TARGET = (0.95, 0.99, 0.999), 0.99
@@ -56,11 +57,10 @@ def main() -> int:
     parser.add_argument("--neighbours", action="store_true")
     parser.add_argument("--seeds", type=int, default=len(UNSEEN_SEEDS))
     parser.add_argument("--duration", type=float, help="in place of the whole day, in s")
-    parser.add_argument("--fresh", action="store_true", help="forget all-on's stored runs")
     arguments = parser.parse_args()
     keys, targets = {"duration_s": arguments.duration} if arguments.duration else {}, Targets()
     part = neighbours if arguments.neighbours else curve
-    part(keys, UNSEEN_SEEDS[: arguments.seeds], cache_folder("service", arguments.fresh), targets)
+    part(keys, UNSEEN_SEEDS[: arguments.seeds], cache_folder(), targets)
     return targets.exit_code
 
 

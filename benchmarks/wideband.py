@@ -3,6 +3,7 @@
 import sys
 
 from benchmarks.rig.cases import WIDEBAND, WIDEBAND_NOISE_W, data_path, load
+from benchmarks.rig.guards import guard_power, guard_time
 from benchmarks.rig.release import measure
 from benchmarks.rig.runs import UNSEEN_SEEDS, days, line
 from benchmarks.rig.targets import Targets
@@ -20,7 +21,8 @@ def main() -> int:
             )
             targets.at_least("  admitted", new["admitted"].mean(), 10)
             targets.at_most("  W", new["power_w"].mean(), known_w.mean())
-            targets.at_most("  time over the release's", new["time_s"].sum() / old["time_s"].sum(), 1.2)
+            guard_power(targets, new["power_w"].mean(), old["power_w"].mean())
+            guard_time(targets, new["time_s"].sum(), old["time_s"].sum())
     auto, all_on = days([{}, {"controller.method": "all-on"}], UNSEEN_SEEDS, "day-ofdm")
     print("day-ofdm", line("auto", auto), line("all-on", all_on), sep="\n  ")
     targets.at_most("  W", auto["mean_power_w"].mean(), 80)

@@ -1,4 +1,4 @@
-"""Measurements that run alike on this tree and on the last release. `release.measure` runs this file."""
+"""Measurements that run alike on this tree and on a release. `release.measure` runs this file."""
 
 import json
 import resource
@@ -13,6 +13,11 @@ from controller.settings import Settings
 from protocol import codec
 from simulator.scenario import load_scenario
 from simulator.simulation import Simulation
+
+
+def metrics(scenario: str, keys: dict, seed: int) -> dict:
+    """A lock-step run's metrics alone."""
+    return greenran.simulate(scenario, seed, keys).metrics
 
 
 def closed_loop(scenario: str, keys: dict, seed: int) -> dict:

@@ -1,4 +1,4 @@
-"""Runs a measurement of `either` in a process of its own, on this tree or on the last release."""
+"""Runs a measurement of `either` in a process of its own, on this tree or on a release."""
 
 import io
 import json
@@ -10,8 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-FIRST, LAST = "0d78f4d", "cc877d3"  # the releases' commits
-ROOT = Path(__file__).parents[2]
+RELEASES = "0d78f4d", "cc877d3", "760566c"  # the commits that benchmarks compare with, the oldest first
+LAST = RELEASES[-1]
+ROOT, EITHER = Path(__file__).parents[2], Path(__file__).with_name("either.py")
 
 
 def released_tree(commit: str = LAST) -> Path:
@@ -26,14 +27,16 @@ def released_tree(commit: str = LAST) -> Path:
     return folder
 
 
-def environment(released: bool) -> dict[str, str]:
-    """The variables under which `python -P` runs the last release, or this tree."""
-    return os.environ | {"PYTHONPATH": str(released_tree() if released else ROOT)}
+def environment(release: str | bool) -> dict[str, str]:
+    """The variables under which `python -P` runs a commit, the last release (True) or this tree (False)."""
+    commit = LAST if release is True else release
+    return os.environ | {"PYTHONPATH": str(released_tree(commit) if commit else ROOT)}
 
 
-def measure(released: bool, name: str, *arguments: object) -> dict[str, np.ndarray]:
-    command = [sys.executable, "-P", Path(__file__).with_name("either.py"), json.dumps([name, *arguments])]
-    done = subprocess.run(command, env=environment(released), stdout=subprocess.PIPE, check=True)
+def measure(release: str | bool, name: str, *arguments: object) -> dict[str, np.ndarray]:
+    """Call a function of `either` under the `environment` of this release."""
+    command = [sys.executable, "-P", EITHER, json.dumps([name, *arguments])]
+    done = subprocess.run(command, env=environment(release), stdout=subprocess.PIPE, check=True)
     return {key: np.array(value) for key, value in json.loads(done.stdout).items()}
 
 

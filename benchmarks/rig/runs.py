@@ -1,14 +1,11 @@
 """Closed-loop runs over several seeds, on every core."""
 
-import hashlib
-import json
-import shutil
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from benchmarks.rig.release import ROOT
+from benchmarks.rig.cache import cached
 from greenran import simulate
 from greenran.processes.workers import run_tasks
 from greenran.run.closed_loop import run_in_process
@@ -25,11 +22,7 @@ def run_once(scenario: str, keys: dict[str, Any], seed: int, cache: Path | None 
     A key `fixed` holds, for each RRH, whether to keep it on.
     """
     if cache is not None:
-        name = json.dumps([scenario, keys, seed], sort_keys=True, default=lambda kind: kind.__name__)
-        path = cache / f"{hashlib.sha256(name.encode()).hexdigest()[:16]}.json"
-        if not path.is_file():
-            path.write_text(json.dumps(run_once(scenario, keys, seed)))
-        return json.loads(path.read_text())
+        return cached(cache, run_once, scenario, keys, seed)
     rest = {key: value for key, value in keys.items() if key not in ("controller", "fixed")}
     if "controller" in keys:
         kind, arguments = keys["controller"]
@@ -37,15 +30,6 @@ def run_once(scenario: str, keys: dict[str, Any], seed: int, cache: Path | None 
     if "fixed" in keys:
         return simulate(scenario, seed, rest, method=lambda *_: keys["fixed"]).metrics
     return run_in_process(load_scenario(scenario, keys), None, seed)["metrics"]
-
-
-def cache_folder(name: str, fresh: bool) -> Path:
-    """Where a benchmark keeps its baselines' runs. Nothing notices a change of code: ask for `fresh` ones."""
-    folder = ROOT / "build" / f"baselines-{name}"
-    if fresh:
-        shutil.rmtree(folder, ignore_errors=True)
-    folder.mkdir(parents=True, exist_ok=True)
-    return folder
 
 
 def _run(task: tuple) -> dict[str, float]:
