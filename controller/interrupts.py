@@ -10,6 +10,7 @@ from _signal import SIGINT, getsignal, signal  # type: ignore[import-not-found]
 from collections.abc import Callable
 from functools import wraps
 from threading import get_ident, main_thread
+from traceback import walk_stack
 from types import FrameType
 from typing import Any, TypeVar, cast
 
@@ -19,11 +20,10 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 class _Watch:
     """Stands in for the handler of SIGINT, which is Python's or the caller's own."""
 
-    __slots__ = "handler", "holding", "raised", "thread"
+    __slots__ = "handler", "raised"
 
     def __init__(self, handler: Callable[[int, FrameType | None], object]) -> None:
-        self.handler, self.holding = handler, False
-        self.thread = main_thread().ident  # handlers run in no other
+        self.handler = handler
         self.raised: BaseException | None = None
 
     def __call__(self, number: int, frame: FrameType | None) -> None:
@@ -31,49 +31,70 @@ class _Watch:
             self.handler(number, frame)
         except BaseException as error:
             self.raised = error
-            if not self.holding:
+            if frame is None or not _must_wait(frame):
                 raise
+
+
+_watch: _Watch | None = None  # the one that is in place
 
 
 def interruptible(function: Function) -> Function:
     """Ctrl-C stops the function at once. If that goes astray, the function still ends by raising it."""
-    return _watched(function, hold=False)
+
+    @wraps(function)
+    def watched(*arguments: Any, **keywords: Any) -> Any:
+        global _watch
+        handler = getsignal(SIGINT)
+        if not callable(handler) or not _is_main_thread():  # no handler can run in it
+            return function(*arguments, **keywords)
+        outer = _watch
+        watch = outer if outer is not None and outer is handler else _Watch(handler)
+        try:
+            if watch is not handler:
+                signal(SIGINT, watch)
+                _watch = watch
+            return function(*arguments, **keywords)
+        finally:
+            _watch = outer
+            if watch is not handler and getsignal(SIGINT) is watch:
+                signal(SIGINT, handler)
+            if watch.raised is not None:
+                raise watch.raised from None
+
+    return cast(Function, watched)
 
 
 def uninterrupted(function: Function) -> Function:
-    """Ctrl-C waits until the function ends, or until it calls `stop_if_interrupted`."""
-    return _watched(function, hold=True)
+    """Ctrl-C waits until the function ends, or calls `stop_if_interrupted`.
+
+    Within an `interruptible` function this costs next to nothing: the watch finds the call on the stack.
+    """
+
+    @wraps(function)
+    def held(*arguments: Any, **keywords: Any) -> Any:
+        if _watch is None and callable(getsignal(SIGINT)) and _is_main_thread():
+            return watched(*arguments, **keywords)
+        try:
+            return function(*arguments, **keywords)
+        finally:
+            if _watch is not None and _watch.raised is not None:
+                stop_if_interrupted()
+
+    watched = interruptible(held)
+    return cast(Function, held)
 
 
 def stop_if_interrupted() -> None:
     """Within either kind of function, raise the Ctrl-C that is waiting or has gone astray."""
-    watch = getsignal(SIGINT)
-    if type(watch) is _Watch and watch.raised is not None and watch.thread == get_ident():
-        raise watch.raised from None
+    if _watch is not None and _watch.raised is not None and _is_main_thread():
+        raise _watch.raised from None
 
 
-def _watched(function: Function, hold: bool) -> Function:
-    @wraps(function)
-    def call(*arguments: Any, **keywords: Any) -> Any:
-        watch = handler = getsignal(SIGINT)
-        if type(handler) is not _Watch:
-            if not callable(handler):  # the signal is ignored, or ends the process
-                return function(*arguments, **keywords)
-            watch = _Watch(handler)
-        if watch.thread != get_ident():
-            return function(*arguments, **keywords)
-        held, watch.holding = watch.holding, watch.holding or hold
-        try:
-            if watch is not handler:
-                signal(SIGINT, watch)
-            return function(*arguments, **keywords)
-        finally:
-            if watch is not handler:
-                watch.holding = True  # or a Ctrl-C just now would leave the watch in place
-                if getsignal(SIGINT) is watch:
-                    signal(SIGINT, handler)
-            watch.holding = held
-            if watch.raised is not None and not held:
-                raise watch.raised from None
+def _must_wait(frame: FrameType) -> bool:
+    """Whether a watch is being set or taken away just now, or an `uninterrupted` function is running."""
+    names = [each.f_code.co_name if each.f_globals is globals() else "" for each, _ in walk_stack(frame)]
+    return names[0] == "watched" or "held" in names
 
-    return cast(Function, call)
+
+def _is_main_thread() -> bool:
+    return get_ident() == main_thread().ident
