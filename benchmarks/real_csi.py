@@ -1,9 +1,10 @@
 """Service on CSI as radios deliver it: with arbitrary phases, seldom sounded, or reported very often.
 
-Every run is four busy seconds. `coherent` runs beside the last release. The captures from real radios are
+Every run is four busy seconds. `coherent` runs beside the last release. In `stuck`, one receiver among ten
+always reports a miss. The captures from real radios are
 played by examples/python/play_capture.py, in the tests.
 
-python -m benchmarks.real_csi [phases] [coherent] [sounding] [--seeds N]
+python -m benchmarks.real_csi [phases] [coherent] [sounding] [stuck] [--seeds N]
 """
 
 import argparse
@@ -12,6 +13,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from benchmarks.rig.guards import guard_power, guard_service
 from benchmarks.rig.release import joined, measure
 from benchmarks.rig.runs import by_seed, days, line, point
 from benchmarks.rig.targets import Targets
@@ -59,9 +61,8 @@ def coherent(seeds: range, targets: Targets) -> None:
                 f"the last release: {was:.2%} at {was_w:.1f} W",
                 sep="; ",
             )
-            # Between seeds, these differ by about 0.1 points and 1% by chance.
-            targets.at_least("  service gained, points", 100 * (served - was), -0.1)
-            targets.at_most("  power added, %", 100 * (power_w / was_w - 1), 1)
+            guard_service(targets, served, was)
+            guard_power(targets, power_w, was_w)
 
 
 def sounding(seeds: range, targets: Targets) -> None:
@@ -80,8 +81,25 @@ def sounding(seeds: range, targets: Targets) -> None:
     targets.at_least("  points gained", gained("1 ms reports on 4 ms links", often, slow), 0)
 
 
+def stuck(seeds: range, targets: Targets) -> None:
+    scenario = load_scenario(
+        "day", BUSY | {"traffic.peak_users": 0.0, "traffic.resident_groups": [0, 1, 2, 3, 4] * 2}
+    )
+
+    def power_w(seed: int, rows: list[int]) -> float:
+        simulation, loop = Simulation(scenario, seed), ControlLoop(Settings())
+        for report in simulation.reports():
+            report.users.measured_sinr_db[rows] = report.users.sinr_db[rows] - 0.5
+            simulation.deliver(loop.step(report))
+        return simulation.metrics()["mean_power_w"] - report.rrhs.sleep_power_w.sum()
+
+    usual_w, stuck_w = np.transpose([(power_w(seed, []), power_w(seed, [seed % 10])) for seed in seeds])
+    print(f"above the sleep floor: {usual_w.round(1)} W, and with a stuck receiver {stuck_w.round(1)} W")
+    targets.at_most("  power with it, over without", stuck_w.mean() / usual_w.mean(), 1.2)
+
+
 def main() -> int:
-    parts = {part.__name__: part for part in (phases, coherent, sounding)}
+    parts = {part.__name__: part for part in (phases, coherent, sounding, stuck)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=", ".join(parts))
     parser.add_argument("--seeds", type=int, default=5)

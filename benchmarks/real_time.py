@@ -1,24 +1,38 @@
-"""The demo as users run it: reports answered in time in real time, and the length of a lock-step run."""
+"""The demo as users run it: reports answered in time in real time, and the length of a lock-step run.
+
+`busy` runs cars at 1 ms in a busy hour, by turns with the release whose loop was the quickest.
+
+python -m benchmarks.real_time [lock-step] [vehicular] [busy] [day]
+"""
 
 import json
-import os
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
+from statistics import median
 
 from benchmarks.rig.pace import pace
+from benchmarks.rig.release import environment
 from benchmarks.rig.runs import SEEDS
 from benchmarks.rig.targets import Targets
 from protocol.messages import Command, Report
 
+QUICKEST = "cc877d3"
+BUSY = {
+    "mobility.speed_kmh": 30,
+    "traffic.start_hour": 14,
+    "fronthaul.delay_s": 0.0001,
+    "timing.report_interval_s": 0.001,
+}
 
-def demo(out: Path, *flags: str, **environment: str) -> tuple[dict[str, float], float]:
+
+def demo(out: Path, *flags: str, **variables: str) -> tuple[dict[str, float], float]:
     """A demo's metrics, and the seconds from its start to its exit."""
     started = time.perf_counter()
-    command = [sys.executable, "-m", "greenran", "demo", "--out", str(out), *flags]
-    subprocess.run(command, check=True, capture_output=True, env=os.environ | environment)
+    command = [sys.executable, "-P", "-m", "greenran", "demo", "--out", str(out), *flags]
+    subprocess.run(command, check=True, capture_output=True, env=environment(False) | variables)
     elapsed_s = time.perf_counter() - started
     (out / "trace.msgpack").unlink()
     return json.loads((out / "summary.json").read_text())["metrics"], elapsed_s
@@ -50,8 +64,31 @@ def in_real_time(folder: Path, scenario: str, duration_s: float, seeds: range) -
     return {name: 100 * sum(row[name] for row in rows) / len(rows) for name in rows[0]}
 
 
+def busy(folder: Path, targets: Targets) -> None:
+    flags = [
+        "--realtime",
+        "--seed",
+        "1",
+        "--duration",
+        "4",
+        *(f"--set={key}={value}" for key, value in BUSY.items()),
+    ]
+    sides, runs = {QUICKEST: environment(QUICKEST), "now": environment(False)}, {QUICKEST: [], "now": []}
+    for turn in range(5):
+        for side, variables in sides.items():
+            runs[side].append(run := demo(folder / f"{side}{turn}", *flags, **variables)[0])
+            figures = f"{run['served_share']:.1%} served at {run['mean_power_w']:.1f} W"
+            print(f"{side}: {figures}, {run['latency_in_time_share']:.0%} in time", flush=True)
+    (was, now), (was_w, now_w) = (
+        [median(run[key] for run in side) for side in runs.values()]
+        for key in ("served_share", "mean_power_w")
+    )
+    targets.at_most(f"median service below {QUICKEST}'s, points", 100 * (was - now), 2)
+    targets.at_most(f"median power over {QUICKEST}'s", now_w / was_w, 1.03)
+
+
 def main() -> int:
-    targets, parts = Targets(), sys.argv[1:] or ["lock-step", "vehicular", "day"]
+    targets, parts = Targets(), sys.argv[1:] or ["lock-step", "vehicular", "busy", "day"]
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         if "lock-step" in parts:
@@ -67,6 +104,8 @@ def main() -> int:
             targets.at_least("served at 30 km/h, %", fast["served"], 90)
             targets.at_least("answered within 1 ms, %", fast["in time"], 90)
             targets.at_most("clock slips, %", fast["slips"], 1)
+        if "busy" in parts:
+            busy(folder, targets)
         if "day" in parts:
             slow = in_real_time(folder, "day", 24.0, SEEDS[:3])
             print(f"the echo: {slow['echo in time']:.2f}% in time; served {slow['served']:.2f}%")

@@ -13,6 +13,7 @@ from itertools import zip_longest
 import numpy as np
 import zmq
 
+from benchmarks.rig.guards import guard_power, guard_service, guard_time
 from benchmarks.rig.release import environment
 from benchmarks.rig.server import Server, receive
 from benchmarks.rig.targets import Targets
@@ -49,11 +50,10 @@ def compare(targets: Targets, name: str, sockets: list[zmq.Socket], brief: bool)
             f"{name}, {label}: median {1e6 * median[side]:.0f} µs, mean {1e6 * mean[side]:.0f} µs,",
             f"{power_w[side]:.2f} W, served {served[side]:.2%}",
         )
-    targets.at_most("  median over the release's", median[1] / median[0], 1.1)
-    targets.at_most("  mean over the release's", mean[1] / mean[0], 1.2)
-    # Any change of rounding moves a closed loop by about this much.
-    targets.at_most("  power over the release's", power_w[1] / power_w[0], 1.005)
-    targets.at_least("  service gained, points", 100 * (served[1] - served[0]), -0.1)
+    targets.at_most("  median over the release's", median[1] / median[0], 1.0)
+    guard_time(targets, mean[1], mean[0])
+    guard_power(targets, power_w[1], power_w[0])
+    guard_service(targets, served[1], served[0])
 
 
 def main() -> int:

@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from benchmarks.rig.mechanisms import CASES, MECHANISMS
+
 ROOT = Path(__file__).parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
 
@@ -38,3 +40,10 @@ def test_each_folder_of_outside_data_has_its_source(outside_data):
     sources = (ROOT / "docs/files.md").read_text(encoding="utf-8").partition("## Outside data")[2]
     folders = [path.name for path in outside_data.iterdir() if path.is_dir()]
     assert folders and [name for name in folders if f"`{name}/`" not in sources] == []
+
+
+def test_the_ablation_can_switch_off_each_mechanism():
+    for name, mechanism in MECHANISMS.items():
+        source = (ROOT / "controller" / "loop" / mechanism.file).read_text()
+        assert source.count(mechanism.on) == 1 and mechanism.case in CASES, name
+        compile(source.replace(mechanism.on, mechanism.off), name, "exec")

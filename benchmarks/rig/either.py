@@ -85,6 +85,39 @@ def crowd(path: str, groups: int, sinr_db: float, options: dict) -> dict:
     return dict(zip(("time_s", "power_w", "transmit_w", "admitted"), zip(*rows, strict=True), strict=True))
 
 
+def service(scenario: str, keys: dict, seeds: list[int]) -> dict:
+    """Each seed's served share and mean power."""
+    runs = [greenran.simulate(scenario, seed, keys).metrics for seed in seeds]
+    return {name: [run[name] for run in runs] for name in ("served_share", "mean_power_w")}
+
+
+def still_user(gains: list[float], noise: list[float], weak: list[int], seeds: list[int]) -> dict:
+    """The same for a lone still user at 10 dB, whose 200 packets each have their own phase and noise.
+
+    The `weak` ones are 14 dB down. Each command is judged on the next packet.
+    """
+    rrh = {"antennas": 1, "max_power_w": 1.0, "efficiency": 0.25, "static_power_w": 5.6}
+    user, rows = {"id": 0, "group": 0, "sinr_db": 10.0, "noise_w": 1.0}, []
+    for seed in seeds:
+        rng, controller, outcomes = np.random.default_rng(seed), greenran.Controller(), []
+        packets = gains + np.array(noise) * (rng.normal(size=(200, len(gains), 2)) @ [1, 1j]) / np.sqrt(2)
+        packets *= np.exp(2j * np.pi * rng.random((200, 1)))
+        packets[weak] *= 0.2
+        for seq, packet in enumerate(packets[:-1]):
+            report = {"seq": seq, "time_s": seq / 100, "apply_delay_s": 0.01}
+            report |= {
+                "network_id": "still",
+                "rrhs": [rrh],
+                "users": [user],
+                "channel": packet[:, None, None],
+            }
+            command = controller.step(report)
+            sinr = np.minimum(abs(packets[seq + 1] * command["beams"].sum((1, 2))) ** 2, 1e3)
+            outcomes.append((np.expm1(np.log1p(sinr).mean()) >= 10, command["network_power_w"]))
+        rows.append(np.mean(outcomes, axis=0).tolist())
+    return dict(zip(("served_share", "mean_power_w"), zip(*rows, strict=True), strict=True))
+
+
 if __name__ == "__main__":
     name, *arguments = json.loads(sys.argv[1])
     print(json.dumps(globals()[name](*arguments)))

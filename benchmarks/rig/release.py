@@ -27,13 +27,13 @@ def released_tree(commit: str = LAST) -> Path:
     return folder
 
 
-def environment(release: str | bool) -> dict[str, str]:
-    """The variables under which `python -P` runs a commit, the last release (True) or this tree (False)."""
-    commit = LAST if release is True else release
-    return os.environ | {"PYTHONPATH": str(released_tree(commit) if commit else ROOT)}
+def environment(release: str | bool | Path) -> dict[str, str]:
+    """The variables under which `python -P` runs a commit, a folder, the last release (True) or this tree."""
+    tree = LAST if release is True else release or ROOT
+    return os.environ | {"PYTHONPATH": str(released_tree(tree) if isinstance(tree, str) else tree)}
 
 
-def measure(release: str | bool, name: str, *arguments: object) -> dict[str, np.ndarray]:
+def measure(release: str | bool | Path, name: str, *arguments: object) -> dict[str, np.ndarray]:
     """Call a function of `either` under the `environment` of this release."""
     command = [sys.executable, "-P", EITHER, json.dumps([name, *arguments])]
     done = subprocess.run(command, env=environment(release), stdout=subprocess.PIPE, check=True)

@@ -1,21 +1,28 @@
 """The one builder of problems, for `solve` and for the control loop."""
 
-from collections import Counter
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from controller.decision.model import Network, Users
 from controller.decision.problem import Problem
 from controller.decision.serving import ServingSets
-from controller.settings import LARGE_GROUP
 from controller.solver.budget import Budget, step_work
 from controller.solver.choose import choose, has_large_groups
 from controller.solver.downlink import NO_FADING, Downlink, Fronthaul
 from controller.solver.interface import Needs
-from protocol.messages import MAX_SINR_DB, Bools, Complexes, Floats, ReportedRrhs, ReportedUsers
+from protocol.messages import MAX_SINR_DB, Bools, Complexes, Floats, Ints, ReportedRrhs, ReportedUsers
 
 EXACT: Floats = np.zeros((0, 0))  # the error of a channel that has none
+
+
+class _Audience(NamedTuple):
+    """All that a builder reads of its users."""
+
+    group: Ints
+    priority: Floats
+    max_sinr_db: Floats
 
 
 class Builder:
@@ -32,7 +39,7 @@ class Builder:
     def __init__(
         self,
         rrhs: Network | ReportedRrhs,
-        users: Users | ReportedUsers,
+        users: Users | ReportedUsers | _Audience,
         target: Floats,
         subbands: int,
         bandwidth_hz: float | None,
@@ -41,9 +48,11 @@ class Builder:
         self.owner, self.weight = np.arange(len(rrhs.antennas)).repeat(rrhs.antennas), 1.0 / rrhs.efficiency
         ids = np.array(sorted(set(users.group.tolist())), np.int64)
         self.group, self.groups = ids.searchsorted(users.group), len(ids)
-        cap_db = MAX_SINR_DB if users.max_sinr_db is None else users.max_sinr_db
-        self.cap = np.empty(len(target))
-        self.cap[:] = 10.0 ** (0.1 * cap_db) if subbands > 1 else np.inf
+        self.max_sinr_db = (
+            np.full(len(target), MAX_SINR_DB) if users.max_sinr_db is None else users.max_sinr_db
+        )
+        self.cap = 10.0 ** (0.1 * self.max_sinr_db) if subbands > 1 else np.full(len(target), np.inf)
+        self._bandwidth_hz = bandwidth_hz
         self.limit, self.fronthaul = rrhs.max_power_w.copy(), None  # a caller may change its own later
         if rrhs.fronthaul_bps is not None and bandwidth_hz:
             fronthaul = Fronthaul(np.log1p(target) * (bandwidth_hz / np.log(2)), rrhs.fronthaul_bps.copy())
@@ -56,22 +65,14 @@ class Builder:
         return step_work(len(self.group), len(self.owner))
 
     @cached_property
-    def charged_share(self) -> float:
-        """The share of a Newton step's cost that a budget is charged. The rest comes from large groups."""
-        cubes = sum(min(size, len(self.owner)) ** 3 for size in Counter(self.group.tolist()).values())
-        return self.step_work / (self.step_work + cubes / 500)
-
-    @cached_property
     def is_crowd(self) -> bool:
         """Whether the groups are large, and on one subband."""
         return self.subbands == 1 and has_large_groups(self.group)
 
-    @cached_property
-    def crowding(self) -> float:
-        """0 up to where the groups become a crowd, rising to 1 where a typical user's is twice that size."""
-        return (
-            min(np.bincount(self.group)[self.group].mean() / LARGE_GROUP - 1, 1.0) if self.is_crowd else 0.0
-        )
+    def for_users(self, group: Ints, target: Floats, max_sinr_db: Floats) -> "Builder":
+        """Return the builder for other users, all of one priority, under the same RRHs."""
+        users = _Audience(group, np.ones(len(group)), max_sinr_db)
+        return Builder(self.rrhs, users, target, self.subbands, self._bandwidth_hz)
 
     def downlink(
         self, channel: Complexes, error: Floats, target: Floats, fading: Floats = NO_FADING

@@ -79,6 +79,12 @@ class Problem:
         solver = choose(self.downlink, self.solver.needs._replace(**needs))
         return replace(self, solver=solver, sets=self.sets if solver.needs.serving_sets else None)
 
+    def again(self, downlink: Downlink, budget: Budget) -> "Problem":
+        """Return the problem on the same users' next downlink, with no serving sets."""
+        return Problem(
+            downlink, self.weight, self.static, self.priority, self.available, self.solver, budget, self.p
+        )
+
     def with_targets(self, target: Floats) -> "Problem":
         return replace(self, downlink=self.downlink._replace(target=target))
 

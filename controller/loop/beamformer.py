@@ -1,7 +1,5 @@
 """The fast decision: beams for the RRHs that can transmit now, tracked from report to report."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from controller.decision.builder import Builder
@@ -9,119 +7,68 @@ from controller.decision.decide import polish
 from controller.decision.problem import Allocation, Problem
 from controller.decision.recovery import serve
 from controller.loop import tuning
-from controller.loop.admission import Admission, borrow
+from controller.loop.admission import admit, borrow
+from controller.loop.carryover import Carryover
 from controller.loop.margin import Margin
 from controller.loop.pacing import Deadline
-from controller.loop.planning.planner import Proposal
+from controller.loop.planning.planner import Plan
 from controller.loop.planning.plans import Plans
-from controller.loop.service import Service
 from controller.loop.snapshot import Snapshot
 from controller.loop.switching import Switches
-from controller.solver.budget import Budget, step_work
-from controller.solver.downlink import Downlink
-from controller.solver.interface import Accuracy, Request, Solution
-from protocol.messages import Bools
-
-
-class _Steady(NamedTuple):
-    """The last problem that was posed, if it left nothing to decide."""
-
-    builder: Builder
-    problem: Problem
-    priority: float  # of all its users
-    static_w: float  # of all its RRHs
+from controller.solver.budget import Budget
+from controller.solver.interface import Accuracy
 
 
 class Beamformer:
-    """Solves for the last report's users and any newcomer, from its prices. `Admission` does the rest."""
+    """Solves for the last report's users and any newcomer, from its prices. `admission` does the rest."""
 
     def __init__(self, warm_start: bool) -> None:
-        self._warm_start, self._admission = warm_start, Admission()
-        self._proposal: Proposal | None = None
-        self._steady: _Steady | None = None
+        self._warm_start = warm_start
+        self._plan: Plan | None = None
+        self._builder: Builder | None = None
+        self._problem: Problem | None = None
 
     def form(
         self, snapshot: Snapshot, margin: Margin, switches: Switches, plans: Plans, deadline: Deadline
-    ) -> tuple[Allocation, Service]:
-        """Return beams from the live RRHs and from those on standby that are needed, and how they serve."""
-        last, changed = snapshot.last, switches.changed or plans.proposal is not self._proposal
-        proposal = self._proposal = plans.proposal
-        budget = Budget(tuning.REPORT_WORK, deadline.clock, deadline.search_ends_s, 2 * tuning.REPORT_WORK)
-        downlink, failure = snapshot.downlink(margin), None
+    ) -> tuple[Allocation, Carryover]:
+        """Return beams from the live RRHs and from those on standby that are needed, and what they leave."""
+        last, changed = snapshot.last, switches.changed or plans.newest is not self._plan
+        plan = self._plan = plans.newest
+        budget = Budget(tuning.WORK, deadline.clock, deadline.search_ends_s, 2 * tuning.WORK)
+        downlink, before = snapshot.downlink(margin), self._problem
+        if before and not (changed or before.sets or snapshot.exact) and snapshot.builder is self._builder:
+            problem = before.again(downlink, budget)  # posing it anew would add 5% to a round trip
+        else:
+            accuracy = Accuracy.SEARCH if snapshot.exact else Accuracy.TRACK
+            problem = snapshot.problem(downlink, switches.live, budget, accuracy)
+        self._builder, self._problem = snapshot.builder, None if snapshot.exact else problem
+        if problem.sets:
+            problem.sets.held = not changed
 
-        # The usual report only asks the last one's solver again. Posing it anew adds 5% to a round trip.
-        steady, self._steady = self._steady, None
-        if steady and steady.builder is snapshot.builder and not (switches.changed or snapshot.exact):
-            tracked, failure = _track(steady, downlink, last, budget)
-            if tracked:
-                self._steady = steady
-                return self._admission.keep(tracked), self._service(tracked, switches)
+        best = _planned_beams(problem, plan.allocation, last) if plans.fresh and plan else None
+        borrowed, short = False, bool(best and not best.served.all())
+        if best is None:
+            best, failure = serve(problem, switches.live, last.asked, last.start)
+            if best is None or last.short:
+                best = admit(snapshot, problem, best, failure, plan if changed else None)
+                if (plans.by_need or switches.waking) and not best.served.all():
+                    best = borrow(snapshot, problem, best, switches.standby, plan)
+                borrowed = bool(np.count_nonzero(best.on & switches.standby))
+                short = borrowed or not best.served.all()
+            best = polish(problem, best) if snapshot.exact else best
 
-        problem = _pose(snapshot, downlink, switches.live, budget, held=not changed)
-        plan = _planned_beams(problem, proposal.plan, last) if plans.fresh and proposal else None
-        if plan is None:
-            tracked, failure = (
-                (None, failure) if failure else serve(problem, switches.live, last.asked, last.start)
-            )
-            plan = self._admission.admit(snapshot, problem, tracked, failure, proposal if changed else None)
-            if (plans.by_need or switches.waking) and not plan.served.all():
-                plan = borrow(snapshot, problem, plan, switches.standby, proposal)
-            plan = polish(problem, plan) if snapshot.exact else plan
-
-        links = problem.links(plan.on, plan.served) if plan.admitted_priority else None
-        borrowed = bool(np.count_nonzero(plan.on & switches.standby))
-        short = borrowed or not plan.served.all()
-        if plan.admitted_priority and not (
-            short or snapshot.exact or problem.sets or problem.solver.has_bound
-        ):
-            static_w = float(problem.static.dot(problem.available))
-            self._steady = _Steady(snapshot.builder, problem, plan.admitted_priority, static_w)
-        return plan, self._service(
-            plan, switches, None if links is None else links[downlink.group], borrowed, short
+        links = problem.links(best.on, best.served) if best.admitted_priority else None
+        links = None if links is None else links[problem.downlink.group]
+        start, hurried = best.start if self._warm_start else None, short and budget.late
+        return best, Carryover(
+            best.served, best.served, start, links, borrowed, short, hurried, switches.waking
         )
 
-    def _service(
-        self,
-        plan: Allocation,
-        switches: Switches,
-        links: Bools | None = None,
-        borrowed: bool = False,
-        short: bool = False,
-    ) -> Service:
-        start = plan.start if self._warm_start else None
-        return Service(plan.served, plan.served, start, links, borrowed, short, switches.waking)
 
-
-def _track(
-    steady: _Steady, downlink: Downlink, last: Service, budget: Budget
-) -> tuple[Allocation | None, Solution]:
-    """Serve everyone from the same RRHs as before, by a warm solve on the new downlink."""
-    before, served = steady.problem, last.asked
-    on = before.available
-    solution = before.solver.solve(
-        downlink, Request(on, served, before.weight, None, last.start, beams=True), budget
-    )
-    if solution.beams is None:
-        return None, solution
-    priority, cost = steady.priority, solution.value + steady.static_w
-    return Allocation(on, served, solution.beams, solution.radiated, priority, cost, solution.start), solution
-
-
-def _pose(snapshot: Snapshot, downlink: Downlink, live: Bools, budget: Budget, held: bool) -> Problem:
-    problem = snapshot.problem(downlink, live, budget, Accuracy.SEARCH if snapshot.exact else Accuracy.TRACK)
-    if problem.sets:
-        problem.sets.held = held
-    if problem.solver.has_bound:
-        budget.most_work = (
-            tuning.REPORT_STEPS * step_work(*downlink.channel.shape[1:]) * snapshot.builder.charged_share
-        )
-    return problem
-
-
-def _planned_beams(problem: Problem, plan: Allocation, last: Service) -> Allocation | None:
-    """Return a plan that was made for this very report, if its RRHs are live and it drops nobody."""
-    if (plan.on != problem.available).any() or (last.served & ~plan.served).any():
+def _planned_beams(problem: Problem, planned: Allocation, last: Carryover) -> Allocation | None:
+    """Return an allocation that was made for this very report, if its RRHs are live and it drops nobody."""
+    if (planned.on != problem.available).any() or (last.served & ~planned.served).any():
         return None
     if problem.sets:
-        problem.sets.prefer(plan.on, plan.served, problem.by_rrh(plan.beams).sum(0) > 0)
-    return plan
+        problem.sets.prefer(planned.on, planned.served, problem.by_rrh(planned.beams).sum(0) > 0)
+    return planned

@@ -1,4 +1,4 @@
-"""Verifies a plan's beams as they will travel, and words them as a command."""
+"""Verifies an allocation's beams as they will travel, and words them as a command."""
 
 from itertools import compress
 
@@ -14,31 +14,31 @@ from controller.solver.verify import verify
 from protocol.messages import Command, Complexes
 
 
-def verified(snapshot: Snapshot, plan: Allocation, beams: Complexes, margin: Margin) -> Complexes:
+def verified(snapshot: Snapshot, allocation: Allocation, beams: Complexes, margin: Margin) -> Complexes:
     """Return the beams at the wire's precision, once they hold on the forecast channel with no margin."""
     builder = snapshot.builder
     if snapshot.report.form == "complex64":
         beams = beams.astype(np.complex64).astype(complex)
     error = margin.error if len(margin.fading) else EXACT
     promised = builder.downlink(snapshot.forecast.channel, error, builder.target, margin.fading)
-    verify(promised, builder.fronthaul, plan.on, plan.served, beams)
+    verify(promised, builder.fronthaul, allocation.on, allocation.served, beams)
     return beams
 
 
 def command(
     snapshot: Snapshot,
     switches: Switches,
-    plan: Allocation,
+    allocation: Allocation,
     beams: Complexes,
     transmit_w: float,
     deadline: Deadline,
 ) -> Command:
     """Return the answer to the report."""
     report, users, builder = snapshot.report, snapshot.users, snapshot.builder
-    admitted, groups = list(compress(users.ids, plan.served.tolist())), list(users.group_ids)
-    everyone, power_on = len(admitted) == len(users.ids), switches.on | plan.on
+    admitted, groups = list(compress(users.ids, allocation.served.tolist())), list(users.group_ids)
+    everyone, power_on = len(admitted) == len(users.ids), switches.on | allocation.on
     if not everyone:
-        rows = sorted(set(builder.group[plan.served].tolist()))
+        rows = sorted(set(builder.group[allocation.served].tolist()))
         groups, beams = [groups[row] for row in rows], beams.take(rows, axis=1)
     beams, status = beams if report.channel.ndim == 3 else beams[0], deadline.status(everyone)
     power_w = transmit_w + float(report.rrhs.static_power_w.dot(power_on))

@@ -2,15 +2,14 @@
 
 from controller.decision.decide import check_flat
 from controller.loop.beamformer import Beamformer
+from controller.loop.carryover import Carryover
 from controller.loop.command import command, verified
 from controller.loop.forecast.forecaster import Forecaster
 from controller.loop.headroom import add_headroom
-from controller.loop.margin import Margins
+from controller.loop.margin import Margins, allowed_misses
 from controller.loop.pacing import Deadline, Pacing
-from controller.loop.planning.caution import outage_target
 from controller.loop.planning.plans import Plans
 from controller.loop.planning.policies import Policy
-from controller.loop.service import Service
 from controller.loop.snapshot import Builders, Snapshot
 from controller.loop.switching import Switchboard
 from controller.loop.user_table import UserTable
@@ -31,33 +30,32 @@ class ControlLoop:
         self._settings, self._started = settings, False
         self._users, self._builders, self._deadline = UserTable(), Builders(), Deadline(pacing)
         self._plans, self._beamformer = Plans(settings, pacing, policy), Beamformer(settings.warm_start)
-        self._service = Service()
+        self._last = Carryover()
 
     @property
     def plan_budget(self) -> Budget | None:
         """What the newest plan has spent."""
-        return self._plans.proposal.budget if self._plans.proposal else None
+        return self._plans.newest.budget if self._plans.newest else None
 
     def step(self, report: Report, arrived_s: float | None = None) -> Command:
         """Answer a report, which has the antennas and subbands of this loop's earlier ones."""
         self._deadline.start(report, arrived_s)
         self._follow(report)
         plans, margins = self._plans, self._margins
-        builder = self._builders.for_report(report, self._service.served)
+        builder = self._builders.for_report(report, self._last.served)
 
         forecast = self._forecaster.update(report)
         margins.steer(report.users)
-        snapshot = Snapshot(report, forecast, self._users, builder, margins, self._service, self._settings)
+        snapshot = Snapshot(report, forecast, self._users, builder, margins, self._last, self._settings)
         plans.update(snapshot)
         switches = self._switchboard.switch(report, plans.wanted, plans.lasting)
         margin = snapshot.margin(forecast.error, switches.live)
-        plan, self._service = self._beamformer.form(snapshot, margin, switches, plans, self._deadline)
-        beams, transmit_w, headroom_db = add_headroom(snapshot, plan)
-        margins.note(margin, headroom_db, plan.served)
+        best, self._last = self._beamformer.form(snapshot, margin, switches, plans, self._deadline)
+        beams, transmit_w = add_headroom(snapshot, best)
+        beams = verified(snapshot, best, beams, margin)
+        margins.note(margin, best.served)
         self._snapshot = snapshot
-        return command(
-            snapshot, switches, plan, verified(snapshot, plan, beams, margin), transmit_w, self._deadline
-        )
+        return command(snapshot, switches, best, beams, transmit_w, self._deadline)
 
     def replan(self) -> None:
         """Plan at the next report, due or not: a policy that is steered from outside has changed its mind."""
@@ -78,10 +76,10 @@ class ControlLoop:
         if not self._started:
             check_flat(settings.method, settings.backend, subbands)
             self._forecaster = Forecaster(rrhs.antennas, subbands, settings.prediction)
-            self._margins = Margins(outage_target(settings), rrhs.antennas, subbands)
+            self._margins = Margins(allowed_misses(settings), rrhs.antennas, subbands)
             self._switchboard = Switchboard(rrhs, settings)
             self._started = True
         if rows is not None:
             self._forecaster.follow(rows)
             self._margins.follow(rows)
-            self._service = self._service.follow(rows)
+            self._last = self._last.follow(rows)

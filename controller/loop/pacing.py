@@ -6,12 +6,12 @@ from concurrent.futures import Future
 from dataclasses import dataclass
 
 from controller.loop import tuning
-from controller.loop.planning.planner import Proposal, Task
+from controller.loop.planning.planner import Plan, Task
 from controller.settings import Settings
 from protocol.messages import Report
 
 # Starts on a task. The future gives None if the planner was lost on the way.
-Submit = Callable[[Task], Future[Proposal | None]]
+Submit = Callable[[Task], Future[Plan | None]]
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ import numpy as np
 from controller.decision.builder import EXACT, Builder
 from controller.decision.problem import Problem
 from controller.loop import tuning
+from controller.loop.carryover import Carryover
 from controller.loop.forecast.forecaster import Forecast
 from controller.loop.margin import Margin, Margins
-from controller.loop.service import Service
 from controller.loop.user_table import UserTable
 from controller.settings import Settings
 from controller.solver.budget import Budget
@@ -60,7 +60,7 @@ class Snapshot:
         users: UserTable,
         builder: Builder,
         margins: Margins,
-        last: Service,
+        last: Carryover,
         settings: Settings,
     ) -> None:
         self.report, self.forecast, self.users = report, forecast, users
@@ -76,22 +76,12 @@ class Snapshot:
 
     def margin(self, error: Floats | None, on: Bools) -> Margin:
         """Return the margins for the RRHs `on`. An exact channel has none until somebody measures."""
-        power, users = self.forecast.power, self.report.users
-        if self.has_margins and error is not None and power is not None:
-            return self._margins.for_error(error, power, on, self.forecast.aged)
-        if self._settings.margin and not np.isnan(users.measured_sinr_db).all():
-            return self._margins.for_error(EXACT, EXACT, on)
-        return Margin(np.zeros(len(users.id)))
-
-    @property
-    def missed(self) -> int:
-        """How many users have measured less than their target."""
-        return self._margins.missed
-
-    @property
-    def unsettled(self) -> float:
-        """How far the margins still are from their level, from 1 to 0."""
-        return self._margins.unsettled * self._settings.margin
+        unmeasured = not self.has_margins and np.isnan(self.report.users.measured_sinr_db).all()
+        if unmeasured or not self._settings.margin:
+            return Margin(np.zeros(len(self.users.ids)))
+        return self._margins.for_error(
+            self.forecast, EXACT if error is None else error, self.builder.target, on
+        )
 
     def downlink(self, margin: Margin) -> Downlink:
         """Return the channel and the constraints, with these margins."""
@@ -121,8 +111,14 @@ class Snapshot:
         )
         if sets := problem.sets:
             sets.former, sets.widest = self.last.links, tuning.SERVING_ANTENNAS if self.large else 0
-            sets.most_shared = tuning.MOST_SHARED_EXACT if self.exact else tuning.MOST_SHARED
+            sets.most_shared = tuning.MOST_SHARED * (2 if self.exact else 1)
         return problem
+
+
+def thinned(problem: Problem, promised: Floats) -> Problem:
+    """Return the problem with only a part of its margins above the `promised` targets."""
+    target = problem.downlink.target
+    return problem.with_targets(target * (promised / target) ** tuning.THINNING)
 
 
 @entry

@@ -23,20 +23,14 @@ class Switches(NamedTuple):
     changed: bool  # the live ones are not the last command's
 
 
-def wake_cost_s(rrhs: ReportedRrhs) -> Floats:
-    """Return how long each RRH must sleep for a wake to be worth it: that takes time, and energy."""
-    energy_s = rrhs.wake_energy_j / np.maximum(rrhs.static_power_w, 1e-100)
-    return np.minimum(np.maximum(rrhs.wake_time_s, energy_s), tuning.LONGEST_WAKE_COST_S)
-
-
 def planning_cost(rrhs: ReportedRrhs, settings: Settings) -> Floats:
     """Return each RRH's static power, plus for a sleeper the cost of waking spread over its likely stay."""
     if not settings.hysteresis:
         return rrhs.static_power_w
     waking_j = (rrhs.wake_energy_j + rrhs.static_power_w * rrhs.wake_time_s) * (rrhs.state == ASLEEP)
-    stay_s = np.maximum(
-        tuning.STAY_IN_WAKES * wake_cost_s(rrhs), max(settings.min_dwell_s, settings.period_s, 1e-3)
-    )
+    # A wake takes time, and sleep takes time to repay its energy.
+    wake_s = np.maximum(rrhs.wake_time_s, rrhs.wake_energy_j / np.maximum(rrhs.static_power_w, 1e-100))
+    stay_s = np.maximum(tuning.MEMORY_IN_WAKES * wake_s, max(settings.min_dwell_s, settings.period_s, 1e-9))
     return rrhs.static_power_w + waking_j / stay_s
 
 

@@ -1,4 +1,4 @@
-"""The child process of `planning.PlannerProcess`. It turns tasks into proposals, and ends with its server."""
+"""The child process of `planning.PlannerProcess`. It turns tasks into plans, and ends with its server."""
 
 import contextlib
 import ctypes
@@ -33,7 +33,7 @@ def _answer(link: Connection, planners: "defaultdict[int, Planner]") -> float:
     worked_s = time.thread_time()
     token, task, gone, sent_s = link.recv()
     try:
-        link.send(planners[token].propose(task))
+        link.send(planners[token].plan(task))
     except (Exception, SystemExit) as error:  # a policy is a user's code, and may do anything
         link.send(Failure.of(error))
     for token in gone:

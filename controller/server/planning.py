@@ -14,7 +14,7 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 from controller.loop.pacing import Submit
-from controller.loop.planning.planner import Proposal, Task
+from controller.loop.planning.planner import Plan, Task
 from controller.server.log import log
 from controller.settings import Settings
 
@@ -44,7 +44,7 @@ class PlannerProcess:
         """Return a network's way to the child, where its planner lives for as long as this is held."""
         token = next(self._tokens)
 
-        def submit(task: Task) -> Future[Proposal | None]:
+        def submit(task: Task) -> Future[Plan | None]:
             return self._thread.submit(self._propose, token, task)
 
         weakref.finalize(submit, self._gone.append, token)
@@ -86,7 +86,7 @@ class PlannerProcess:
             raise TimeoutError
         return self._link.recv()
 
-    def _propose(self, token: int, task: Task) -> Proposal | None:
+    def _propose(self, token: int, task: Task) -> Plan | None:
         try:
             if self._child is None:
                 self._start()
@@ -100,5 +100,5 @@ class PlannerProcess:
             return None
         if isinstance(answer, BaseException):
             raise answer
-        proposal: Proposal = answer
-        return proposal
+        plan: Plan = answer
+        return plan

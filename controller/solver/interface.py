@@ -115,16 +115,6 @@ class Solver(ABC):
     def __init__(self, needs: Needs) -> None:
         self.needs = needs
 
-    @property
-    def has_bound(self) -> bool:
-        """The control loop's name for `failure_is_proof`."""
-        return self.failure_is_proof
-
-    @property
-    def is_local(self) -> bool:
-        """The control loop's name for `warm_after_failure`."""
-        return self.warm_after_failure
-
     @cached_property
     def rng(self) -> np.random.Generator:
         """Seeded, so that the same problem gets the same answer."""
@@ -133,6 +123,10 @@ class Solver(ABC):
     def iteration_work(self, downlink: Downlink, on: Bools, served: Bools, links: Bools | None) -> float:
         """Return the cost of one iteration, in the budget's units."""
         return step_work(int(np.count_nonzero(served)), int(downlink.mean_antennas(on)))
+
+    def charged_share(self, downlink: Downlink) -> float:
+        """Return the share of an iteration's true cost that `iteration_work` counts."""
+        return 1.0
 
     def search_work(self, solve_work: float) -> float:
         """Return what a search may spend, given the cost of one cold solve of the whole network."""

@@ -1,8 +1,12 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 
-from controller.loop.forecast.forecaster import Forecaster
+from controller.loop.control import ControlLoop
+from controller.loop.forecast.forecaster import Forecast, Forecaster
 from controller.loop.margin import Margin, Margins
+from controller.settings import Settings
 from tests.controller.cases import gaussian
 from tests.controller.reports import report
 
@@ -26,8 +30,9 @@ def forecaster_for(prediction, subbands=1):
 
 
 def margins_db(margins, error):
-    users = len(error)
-    return margins.for_error(np.reshape(error, (users, 1)), np.ones((users, 1)), np.ones(1, bool)).db
+    error = np.reshape(error, (-1, 1))
+    forecast = Forecast(np.ones((1, *error.shape), complex), error, error, np.ones(error.shape), aged=True)
+    return margins.for_error(forecast, error, np.full(len(error), 0.1), np.ones(1, bool)).db
 
 
 def errors(channel_at, prediction, sent=lambda step: True, noise=0.0):
@@ -107,7 +112,7 @@ def test_margins_settle_at_the_outage_target(target):
     for _ in range(4000):
         margin_db = margins_db(margins, np.zeros(4))
         measured_db = 3.0 + margin_db + rng.normal(0, [0.5, 1, 2, 3])
-        margins.note(Margin(margin_db), 0.0, np.ones(4, bool))
+        margins.note(Margin(margin_db), np.ones(4, bool))
         margins.steer(report(0, np.ones((4, 1)), measured_sinr_db=measured_db).users)
         misses.append(measured_db < 3.0)
     np.testing.assert_allclose(np.mean(misses[1500:], axis=0), target, rtol=0.25)
@@ -193,8 +198,56 @@ def test_one_bad_report_moves_a_newcomers_margin_as_far_among_200_users_as_among
     for users in (2, 200):
         margins = Margins(0.02, np.ones(1, np.int64))
         margins.follow(np.full(users, -1))
-        margins.note(Margin(np.ones(users)), 0.0, np.ones(users, bool))
+        margins.note(Margin(np.ones(users)), np.ones(users, bool))
         margins.steer(report(0, np.ones((users, 1)), measured_sinr_db=-10.0).users)
         margins.follow(np.full(1, -1))
         newcomers_db.append(margins_db(margins, [0.0])[0])
     assert newcomers_db[0] == pytest.approx(newcomers_db[1]) and 0.1 < newcomers_db[0] < 1
+
+
+def test_a_stuck_receiver_leaves_a_newcomers_margin_alone():
+    margins = Margins(0.02, np.ones(1, np.int64))
+    margins.follow(np.full(3, -1))
+    for _ in range(100):
+        margins.note(Margin(margins_db(margins, np.zeros(3))), np.ones(3, bool))
+        margins.steer(report(0, np.ones((3, 1)), measured_sinr_db=[2.5, 4.0, 4.0]).users)
+    margins.follow(np.array([0, -1]))
+    assert margins_db(margins, np.zeros(2)).tolist() == pytest.approx([10.0, 0.0], abs=0.01)
+
+
+def played(packets, sinr_db):
+    """Whether each command serves a lone user on the next packet, and its power. A packet is (F, 1, 1)."""
+    loop, served, power_w = ControlLoop(Settings()), [], []
+    for at, (packet, following) in enumerate(pairwise(packets)):
+        command = loop.step(report(at / 100, packet, sinr_db=sinr_db, apply_delay_s=0.01))
+        sinr = np.minimum(abs(following[:, 0] * command.beams.sum(1)) ** 2, 1e3)
+        served.append(np.expm1(np.log1p(sinr).mean()) >= 10 ** (sinr_db / 10))
+        power_w.append(command.network_power_w)
+    return np.array(served), np.array(power_w)
+
+
+def packets_of(gains, noise, count=100):
+    """A still channel's estimates, each with a phase of its own."""
+    rng = np.random.default_rng(0)
+    estimates = gains + noise * gaussian(rng, count, len(gains))
+    return (estimates * np.exp(2j * np.pi * rng.random((count, 1))))[:, :, None, None]
+
+
+@pytest.mark.parametrize("factor", [0.2, 5.0])
+def test_a_wild_packet_is_forgotten_by_the_next(factor):
+    packets = packets_of(np.full(8, 16.0), 0.2)
+    packets[[30, 60]] *= factor
+    served, power_w = played(packets, 10.0)
+    assert set(np.flatnonzero(~served)) <= {29, 59}
+    assert power_w[25:].max() < 1.01 * power_w[25]
+
+
+def test_a_lasting_change_of_gain_is_followed_from_its_second_packet():
+    packets = packets_of(np.full(8, 40.0), 0.2)
+    packets[50:] *= 0.2
+    assert set(np.flatnonzero(~played(packets, 10.0)[0])) <= {49, 50}
+
+
+def test_a_user_whose_band_is_half_noise_is_served_on_the_other_half():
+    packets = packets_of(np.append(np.geomspace(150, 25, 8), np.zeros(8)), np.repeat([7.0, 1.5], 8))
+    assert played(packets, 10.0)[0].mean() > 0.97

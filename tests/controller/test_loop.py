@@ -90,9 +90,9 @@ def test_a_small_gain_is_not_worth_a_wake(hysteresis, swapped):
     assert step(loop, 0.1, [[8, 9]], state=[ACTIVE, ASLEEP], wake_time_s=0.05).power_on[1] == swapped
 
 
-def test_an_rrh_stays_for_its_dwell():
+def test_a_woken_rrh_stays_for_its_dwell():
     loop = ControlLoop(Settings(min_dwell_s=0.35))
-    step(loop, 0.0, [[9, 0], [0, 9]], wake_time_s=0.05)
+    step(loop, 0.0, [[9, 0], [0, 9]], state=[ACTIVE, ASLEEP], wake_time_s=0.05)
     stays = [step(loop, tenth / 10, [[9, 0]], wake_time_s=0.05).power_on[1] for tenth in range(1, 6)]
     assert stays == [True, True, True, False, False]
 
@@ -147,7 +147,7 @@ class ByHand:
 
     def finish(self, lost=False):
         future, task = self.jobs.pop()
-        future.set_result(None if lost else self._planner.propose(task))
+        future.set_result(None if lost else self._planner.plan(task))
 
 
 def test_in_real_time_beams_never_wait_for_the_slow_decision():
@@ -213,9 +213,9 @@ def test_in_the_closed_loop_margins_hold_service_and_sleep_saves_energy():
 
 def test_a_margin_shuts_nobody_out_for_good_and_spares_exact_reports():
     loop, tiny_error = ControlLoop(Settings()), {"sinr_db": 0.0, "channel_error": np.full((1, 1), 1e-9)}
-    admitted = [step(loop, n / 200, [[1.5]], measured_sinr_db=-3.0, **tiny_error).admitted for n in range(20)]
+    admitted = [step(loop, n / 200, [[1.5]], measured_sinr_db=-3.0, **tiny_error).admitted for n in range(40)]
     assert (admitted[0], admitted[-1]) == ([0], [])
-    assert any(step(loop, n / 200, [[1.5]], **tiny_error).admitted for n in range(20, 500))
+    assert any(step(loop, n / 200, [[1.5]], **tiny_error).admitted for n in range(40, 500))
     assert abs(step(loop, 2.5, [[1.5]], sinr_db=0.0).beams[0, 0] * 1.5) == pytest.approx(1.0, rel=1e-6)
 
 

@@ -1,61 +1,62 @@
 """The feedback that holds `service_target`, and plans for users who have not come yet."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 
-from controller.loop import tuning
 from controller.loop.control import ControlLoop
-from controller.loop.planning.arrivals import Arrivals, Profiles
-from controller.loop.planning.caution import Caution
-from controller.loop.service import Service
+from controller.loop.pacing import Pacing
+from controller.loop.planning.price import Price, Tally
+from controller.loop.planning.traffic import Profiles, Traffic
 from controller.settings import Settings
-from greenran import InputError, simulate
+from greenran import Controller, InputError, simulate
 from tests.controller.reports import report
-
-
-def observe(caution, refused, state=1, users=10):
-    asked = np.arange(users) >= refused
-    message = report(0, np.ones((users, 2)), state=[0, state])
-    caution.observe(
-        SimpleNamespace(
-            report=message,
-            users=SimpleNamespace(ids=message.users.id),
-            missed=0,
-            last=Service(asked, asked, short=refused > 0),
-        ),
-        0.02,
-    )
-    caution.steer()
+from tests.controller.test_loop import ByHand
 
 
 @pytest.mark.parametrize("target", [0.95, 0.99])
-def test_caution_rests_where_the_loss_is_the_allowed_one(target):
-    caution, rng, refusals = Caution(target), np.random.default_rng(0), []
+def test_the_price_rests_where_the_loss_is_the_allowed_one(target):
+    price, rng, refusals = Price(Settings(service_target=target)), np.random.default_rng(0), []
     for _ in range(6000):
-        refusals.append(
-            rng.binomial(10, 0.04 * np.exp(-caution.level))
-        )  # a network that needs more than most
-        observe(caution, refusals[-1])
-    assert np.mean(refusals[2000:]) / 10 == pytest.approx(1 - target, rel=0.1)
+        refusals.append(rng.binomial(10, 0.3 / price.in_rrhs))  # a network that needs more than most
+        price.steer(Tally(0.02, 0.2, 0.02 * refusals[-1]), 1.0, 0.05)
+    assert np.mean(refusals[2000:]) / 10 == pytest.approx(price.allowed, rel=0.1)
+    assert (1 - target) / 2 <= price.allowed * 1.001 < 1 - target
 
 
-def test_refusals_that_no_sleeper_could_help_raise_no_caution():
-    for state, avoidable in ((0, 1.0), (1, 0.0)):
-        caution = Caution(0.99)
-        caution.avoidable = avoidable
-        for _ in range(50):
-            observe(caution, 3, state)
-        assert caution.level < 0
+def rrhs_kept(trouble):
+    """The mean number of RRHs on for ten residents, where `trouble` alters each report."""
+    controller = Controller()
+
+    def step(report):
+        trouble(report)
+        return controller.step(report)
+
+    keys = {"duration_s": 3.0, "traffic.peak_users": 0.0, "traffic.resident_groups": [0, 1, 2, 3, 4] * 2}
+    return simulate("day", 1, keys, controller=step).metrics["mean_active_rrhs"]
 
 
-def test_refusals_that_trials_seldom_avoid_still_raise_caution():
-    caution = Caution(0.99)
-    caution.avoidable = 0.15  # what trials find under outside interference, where nearly half are avoidable
-    for step in range(100):
-        observe(caution, step % 2)
-    assert caution.level > 0
+def test_neither_a_stuck_receiver_nor_a_user_out_of_reach_keeps_rrhs_on():
+    def stuck(report):
+        report["users"][0]["measured_sinr_db"] = 3.5
+
+    def out_of_reach(report):
+        report["users"][0]["noise_w"] = 1.0
+
+    usual = rrhs_kept(lambda report: None)
+    assert rrhs_kept(stuck) < 1.2 * usual and rrhs_kept(out_of_reach) < 1.1 * usual
+
+
+def test_users_who_are_refused_for_want_of_time_raise_no_price():
+    def tallied_s(clock):
+        by_hand = ByHand()
+        loop = ControlLoop(Settings(), Pacing(clock, by_hand.planner, deadline_s=1.0))
+        for step in range(4):
+            assert len(loop.step(report(step / 10, [[9], [9]]), arrived_s=0.0).admitted) == 1
+            task = by_hand.jobs[-1][1]
+            by_hand.finish()
+        return task.tally.refused_s
+
+    assert tallied_s(lambda: 0.0) == pytest.approx(0.1) and tallied_s(lambda: 2.0) == 0
 
 
 @pytest.mark.parametrize("target", [1, 0.2, 99])
@@ -71,14 +72,15 @@ def test_a_higher_target_keeps_more_rrhs_on():
 
 
 def test_arrivals_within_a_wake_follow_littles_law():
-    arrivals, profile = Arrivals(), Profiles(*np.ones((2, 8, 3)), *np.ones((4, 8)))
+    traffic, profile = Traffic(), Profiles(*np.ones((2, 8, 3)), *np.ones((4, 8)))
     for step in range(400):  # a pair comes every half second, and stays for two
         first = step // 5 * 2
-        turnover = arrivals.expect(list(range(first, first + 8)), np.arange(8) // 2, profile, step / 10, 1.0)
-    staying = 2 * (1 - np.exp(-0.5))
-    assert turnover.arriving == pytest.approx(2 * staying, rel=0.05)
-    assert turnover.leaving == pytest.approx(1 - staying, rel=0.05)
-    assert {batch.size for batch in turnover.batches} == {2}
+        traffic.watch(list(range(first, first + 8)), np.arange(8) // 2, profile, 0.1, 1.0)
+    rng, staying = np.random.default_rng(0), 2 * (1 - np.exp(-0.5))
+    draws = [traffic.visitors(1.0, rng) for _ in range(2000)]
+    assert np.mean([len(each.batch) * each.chance for each in draws]) == pytest.approx(4 * staying, rel=0.05)
+    assert traffic.staying(1.0) == pytest.approx(staying, rel=0.05)
+    assert {size for each in draws for size in np.bincount(each.batch)} == {2}
 
 
 def powered(channel_at, seconds, wake_time_s, settings=None, **fields):
@@ -95,7 +97,7 @@ def powered(channel_at, seconds, wake_time_s, settings=None, **fields):
 
 def test_a_slow_rrh_sleeps_only_once_the_traffic_has_been_watched():
     on, _ = powered(lambda time_s: ([0], [[30, 0]]), 3.0, wake_time_s=2.0)
-    assert on[:, 1].sum() / 50 == pytest.approx(min(1.9, tuning.FIRST_WATCH_S), abs=0.15) and on[:, 0].all()
+    assert on[:, 1].sum() / 50 == pytest.approx(1.9, abs=0.15) and on[:, 0].all()
 
 
 @pytest.mark.parametrize(("wake_time_s", "kept"), [(0.001, False), (0.4, True)])
@@ -113,22 +115,25 @@ def test_a_user_of_high_priority_makes_no_other_cheap_to_refuse():
     assert on[-1].all() and admitted == [0, 1]
 
 
-@pytest.mark.parametrize(("gain", "avoidable"), [(30.0, 1.0), (0.1, 0.0)])
-def test_a_refusal_counts_against_sleep_only_if_a_sleeper_could_serve_that_user(gain, avoidable):
+@pytest.mark.parametrize(("gain", "dearer"), [(30.0, True), (0.1, False)])
+def test_a_refusal_raises_the_price_only_if_a_sleeper_could_serve_that_user(gain, dearer):
     loop = ControlLoop(Settings())
-    for step in range(30):  # the second RRH never finishes waking
-        message = report(step / 50, [[30, 0], [0, gain]], state=[0, 2], wake_time_s=0.05, apply_delay_s=0.003)
+    for step in range(60):  # the second RRH never finishes waking
+        message = report(step / 50, [[30, 0, 0], [0, gain, 0]], state=[0, 2, 0], wake_time_s=0.05)
         assert loop.step(message).admitted == [0]
-    assert loop._plans.proposal.avoidable == avoidable
+    # A dear refusal is worth an RRH that is needed only in the deepest of fades.
+    for step in range(60, 105):
+        command = loop.step(report(step / 50, [[1.6, 0, 1.0]], [0], state=0, wake_time_s=0.05))
+    assert command.power_on.tolist() == [True, False, dearer]
 
 
-@pytest.mark.parametrize(("target", "waits_s"), [(0.99, 0.0), (0.999, 6.0)])
-def test_a_strict_target_keeps_an_empty_network_ready_for_a_while(target, waits_s):
+@pytest.mark.parametrize(("target", "ready"), [(0.99, False), (0.999, True)])
+def test_a_strict_target_keeps_an_empty_network_ready_for_a_while(target, ready):
     def channel_at(time_s):
-        return ([0], [[30, 0]]) if time_s < 0.4 else ([], np.zeros((0, 2)))
+        return ([int(time_s > 1)], [[30, 0]]) if time_s < 2 else ([], np.zeros((0, 2)))
 
-    on, _ = powered(channel_at, 8.0, 0.05, Settings(service_target=target))
-    assert on[20:].any(1).sum() / 50 == pytest.approx(waits_s, abs=0.5) and not on[-1].any()
+    on, _ = powered(channel_at, 20.0, 0.05, Settings(service_target=target))
+    assert on[150].any() == ready and not on[-1].any()
 
 
 def test_slow_rrhs_are_kept_where_they_cover_the_users_places():
@@ -137,4 +142,4 @@ def test_slow_rrhs_are_kept_where_they_cover_the_users_places():
         return [visit], [[[30, 25, 20, 0.1], [0.1, 0.1, 0.1, 30]][visit % 2]]
 
     on, _ = powered(channel_at, 12.0, wake_time_s=0.5)
-    assert on[300:, [0, 3]].all() and not on[300:, 2].any()  # the second best may stay as a spare
+    assert on[300:, :3].any(1).all() and on[300:, 3].all() and not on[300:].all(1).any()

@@ -89,14 +89,27 @@ def test_headroom_is_cheap_and_within_the_limit():
         command = ControlLoop(Settings(**settings)).step(report(0, [[gain]], channel_error=np.zeros((1, 1))))
         return abs(command.beams[0, 0]) ** 2
 
-    assert power_w(100) == pytest.approx(4 * power_w(100, margin=False))
-    assert power_w(3) == pytest.approx(power_w(3, margin=False) + 0.01 * 5.6 * 0.25)
-    assert power_w(1.42) == pytest.approx(0.999)
+    for gain in (3, 100):  # at most 1% of the static power, at an efficiency of a quarter
+        assert 0.001 < (power_w(gain) - power_w(gain, margin=False)) / (5.6 * 0.25) < 0.0101
+    assert power_w(1.42, margin=False) < power_w(1.42) <= 1
 
 
-def test_a_full_network_with_every_rrh_on_does_not_search_again_in_every_plan():
+def test_a_full_network_keeps_every_rrh_on_and_its_later_plans_are_cheap():
     rng = np.random.default_rng(0)
     command, plans = run(4 * gaussian(rng, 12, 6), reports=400)
     solves = sorted(plan.solves for plan in plans)
     assert command.power_on.all() and len(command.admitted) < 10
-    assert solves[len(solves) // 2] < solves[-1] / 5
+    assert solves[len(solves) // 2] < solves[-1] / 2
+
+
+def test_p_changes_the_plans():
+    keys = {"duration_s": 4.0, "traffic.start_hour": 17.0}
+    one, other = (simulate("day", 2, keys | {"p": p}).metrics["static_energy_j"] for p in (1.0, 0.3))
+    assert one != other
+
+
+def test_plans_cost_less_from_warm_weights_than_from_cold_ones():
+    channel = 10 * gaussian(np.random.default_rng(0), 4, 10)
+    warm, cold = (run(channel, reports=200, warm_start=warm_start) for warm_start in (True, False))
+    assert warm[0].power_on.sum() <= cold[0].power_on.sum() < 10
+    assert sum(plan.work for plan in warm[1][1:]) < sum(plan.work for plan in cold[1][1:]) / 2

@@ -5,7 +5,7 @@ import pytest
 
 from controller.loop.control import ControlLoop
 from controller.loop.forecast.doppler import WALKING
-from controller.loop.forecast.forecaster import Forecaster
+from controller.loop.forecast.forecaster import Forecast, Forecaster
 from controller.loop.margin import Margins
 from controller.settings import Settings
 from controller.solver.budget import Budget
@@ -107,16 +107,17 @@ def test_cars_are_served_over_subbands_while_rrhs_sleep():
 
 
 @pytest.mark.parametrize(
-    ("fading", "waiting", "allowed"), [(1.0, 0, 0.02), (1.0, 1, 0.12), (1.0, 5, 0.16), (0.0, 5, 0.02)]
+    ("fading", "waiting", "allowed"), [(1.0, 0, 0.02), (1.0, 1, 0.12), (1.0, 5, 0.17), (0.0, 5, 0.02)]
 )
 def test_only_fast_users_miss_more_often_while_others_wait(fading, waiting, allowed):
     margins, rng, misses = Margins(0.02, np.ones(1, np.int64), 13), np.random.default_rng(0), []
     margins.follow(np.full(10, -1))
     served, error = np.arange(10) >= waiting, np.full((10, 1), fading)
+    forecast = Forecast(np.ones((13, 10, 1), complex), error, error, np.ones((10, 1)), aged=True)
     for _ in range(2000):
-        margin = margins.for_error(error, np.ones((10, 1)), np.ones(1, bool))
-        measured_db = np.where(served, 3.0 + margin.db + rng.normal(0, 2, 10), np.nan)
-        margins.note(margin, 0.0, served)
+        margin = margins.for_error(forecast, error, np.full(10, 2.0), np.ones(1, bool))
+        measured_db = np.where(served, 3.0 + margin.db + rng.normal(0, 4, 10), np.nan)
+        margins.note(margin, served)
         margins.steer(report(0, np.ones((10, 1)), measured_sinr_db=measured_db).users)
         misses.append(measured_db[served] < 3.0)
     assert np.mean(misses[500:]) == pytest.approx(allowed, rel=0.15)

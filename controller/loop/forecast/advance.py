@@ -7,7 +7,7 @@ from controller.loop.forecast import doppler, phase, samples, taps, wiener
 from controller.loop.forecast.access import energy, entries, get, get_pair, put, put_pair
 from controller.loop.forecast.calibration import calibrate
 from controller.loop.forecast.samples import ACTIVE, Csi
-from controller.loop.forecast.state import ORDER, Block, Record, Workspace
+from controller.loop.forecast.state import ORDER, PACE, Block, Record, Workspace
 from controller.solver.linalg.jit import brief, leaf
 from controller.solver.linalg.lanes import WIDTH, Lanes, below, filled, lane, least, most, root, summed
 from protocol.messages import Complexes, Floats
@@ -15,14 +15,11 @@ from protocol.messages import Complexes, Floats
 # After so many samples a link's taps move slowly. They then learn from every so many, and are fitted at
 # every so many. Jakes' model moves more slowly still.
 _MATURE, _RELEARN, _REFIT = 3.0 * ORDER, 2, 4
-_NOISE_GAIN = 2.0  # a forecast's error, over the estimation error that causes it
-# Over a span T, fading strays from its mean by (ωT)² / 24 of its power. A little of that is a phase that a
-# user's strong links share, which does no harm.
-_SWING = 0.8 / 24
-_PRIOR_STEP = 0.05
+# Over a span T, fading strays from its mean by (ωT)² / 24 of its power.
+_SWING = 1 / 24
 
 
-class Outcome(NamedTuple):
+class Outputs(NamedTuple):
     """The arrays of a `Forecast`."""
 
     channel: Complexes
@@ -38,7 +35,6 @@ def _start_newcomers(block: Block, prior: Record) -> None:
     """Start newcomers at the network's typical speed, and with no rotation."""
     known = get(block.user.doppler)
     put(block.user.doppler, below(0.0, known, known, prior.doppler))
-    put(block.user.optimism, below(0.0, known, get(block.user.optimism), 1.0))
     for f in range(len(block.rotation)):
         real, imaginary = get_pair(block.rotation, f)
         put_pair(block.rotation, f, below(0.0, known, real, 1.0), imaginary)
@@ -64,17 +60,16 @@ def _refit(block: Block, space: Workspace, rrh: int) -> None:
     """Bring a link's predictor up to date: at once where its spacing has changed, and else in turn."""
     link, doppler = block.links[rrh], get(block.user.doppler)
     put(link.visits, get(link.visits) + 1.0)
-    visit, respaced = int(link.visits[0]) + rrh, summed(taps.time_samples(link, doppler))
+    visit, respaced = int(link.visits[0]) + rrh, summed(taps.time_samples(link))
     young, even = summed(below(get(link.run), _MATURE, get(link.fresh), 0.0)), summed(get(link.step_s))
     # Users who are sounded in turn must not always miss theirs, so only a block that is sounded as one skips.
     skips = not young and summed(get(link.fresh)) == summed(below(0.0, get(link.newest_power), 1.0, 0.0))
     if even and not (skips and visit % _RELEARN):
         taps.learn(block, space, rrh, 1.0 * _RELEARN if skips else 1.0)
-    faster = summed(below(1.3 * get(link.doppler), doppler, 1.0, 0.0))
-    if respaced or faster or visit % (_REFIT if young else _REFIT**2) == 0:
+    if respaced or visit % (_REFIT if young else _REFIT**2) == 0:
         wiener.factorise(link, doppler, space.scratch)
     if even and (respaced or visit % (_RELEARN if young else _REFIT) == 0):
-        taps.fit(link, float(len(entries(space, rrh))), block.user, space.scratch)
+        taps.fit(link, float(len(entries(space, rrh))), space.scratch)
 
 
 @leaf
@@ -82,12 +77,12 @@ def _learn(block: Block, space: Workspace, csi: Csi, sounded: Lanes) -> None:
     """Take the fresh samples in, and bring each predictor up to date."""
     _predict_arrival(block, space)
     phase.align(block, space, sounded)
-    calibrate(block, space)
+    sounded = calibrate(block, space, sounded)
     for rrh, link in enumerate(block.links):
         if summed(get(link.fresh)):
             samples.keep(block, space, rrh, csi.delay_s)
     doppler.measure(block, space, sounded)
-    doppler.correct(block, csi.excess_db, space.prior)
+    doppler.correct(block, csi.excess_db)
     for rrh, link in enumerate(block.links):
         if summed(get(link.fresh)):
             _refit(block, space, rrh)
@@ -138,20 +133,20 @@ def _settled_share(block: Block, delay_s: float, prior: Record) -> Lanes:
     for link in block.links:
         power, stated = get(link.recent_power), get(link.stated_error)
         clear = below(float(ORDER), get(link.run), 1.0 / (power + 10.0 * stated + 1e-290), 0.0)
-        total += clear * most(get(link.worst_error) - _NOISE_GAIN * stated, 0.0)
+        total += clear * most(get(link.worst_error) - stated, 0.0)
         weight += clear * power
     share = below(0.1, weight, total / weight, prior.error)
-    prior.error += _PRIOR_STEP * (summed(share) / WIDTH - prior.error)
+    prior.error += PACE * (summed(share) / WIDTH - prior.error)
     angle = get(block.user.doppler) * delay_s  # no forecast need be worse than the last sample
     return below(0.1, weight, share, least(share, 0.5 * angle * angle))
 
 
 @leaf
-def _write_errors(links: Record, k: int, settled_share: float, scale: float, out: Outcome, row: int) -> None:
+def _write_errors(links: Record, k: int, settled_share: float, scale: float, out: Outputs, row: int) -> None:
     """Write one user's errors and powers, times `scale`."""
     for rrh, link in enumerate(links):
         mean, stated = link.mean_power[k], link.stated_error[k]
-        settled = min(settled_share * mean + _NOISE_GAIN * stated, max(mean, stated))
+        settled = min(settled_share * mean + stated, max(mean, stated))
         out.error[row, rrh] = link.on_air_error[k] * scale
         out.settled_error[row, rrh] = (link.worst_error[k] if link.run[k] > ORDER else settled) * scale
         out.power[row, rrh] = link.recent_power[k] * scale
@@ -159,7 +154,7 @@ def _write_errors(links: Record, k: int, settled_share: float, scale: float, out
 
 
 @leaf
-def _write_rows(block: Block, space: Workspace, csi: Csi, out: Outcome) -> None:
+def _write_rows(block: Block, space: Workspace, csi: Csi, out: Outputs) -> None:
     """Write the block's rows of the forecast, over each user's noise."""
     user, subbands, share = block.user, len(csi.channel), _settled_share(block, csi.delay_s, space.prior)
     for k, row in enumerate(block.rows):
@@ -179,14 +174,14 @@ def _write_rows(block: Block, space: Workspace, csi: Csi, out: Outcome) -> None:
 
 
 @brief
-def advance(blocks: Any, shared: Any, reported: Any, prediction: bool, outcome: Any) -> None:
+def advance(blocks: Any, shared: Any, reported: Any, prediction: bool, outputs: Any) -> None:
     """Take in a report's CSI, and write the forecast for its delay.
 
     The named tuples come as plain ones, which numba takes in half the time. `blocks` has the fields of every
     `Block`, stacked. `shared` has those of the `Workspace`, with each record as an array of one.
     """
     rows, users, links, history, steps, rotation = blocks
-    space, csi, out = Workspace(shared[0][0], shared[1][0], *shared[2:]), Csi(*reported), Outcome(*outcome)
+    space, csi, out = Workspace(shared[0][0], shared[1][0], *shared[2:]), Csi(*reported), Outputs(*outputs)
     for b in range(len(rows)):
         block = Block(rows[b], users[b], links[b], history[b], steps[b], rotation[b])
         _start_newcomers(block, space.prior)
@@ -194,7 +189,7 @@ def advance(blocks: Any, shared: Any, reported: Any, prediction: bool, outcome: 
         if summed(sounded):
             _learn(block, space, csi, sounded)
         else:
-            doppler.correct(block, csi.excess_db, space.prior)
+            doppler.correct(block, csi.excess_db)
         _predict_on_air(block, space, csi, prediction)
         _write_rows(block, space, csi, out)
     for rrh in range(len(csi.rrh_age_s)):

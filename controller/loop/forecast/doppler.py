@@ -12,31 +12,24 @@ import math
 import numpy as np
 
 from controller.loop.forecast.access import distance, energy, entries, get
-from controller.loop.forecast.state import DOPPLERS, SPAN, Block, Record, Workspace
+from controller.loop.forecast.state import DOPPLERS, ORDER, PACE, SPAN, Block, Record, Workspace
 from controller.solver.linalg.jit import inline, leaf
 from controller.solver.linalg.lanes import WIDTH, Lanes, below, filled, lane, least, summed
 from protocol.messages import Floats
 
 WALKING = 2 * math.pi * 10.0  # rad/s: 3 km/h at 3.5 GHz, which is assumed until there are samples
 _CANDIDATES = (2.0 * 1.17 ** np.arange(DOPPLERS)).round(3)  # rad/s
-_LOG_CANDIDATES = np.log(_CANDIDATES).round(6)
-_CAUTION = 1.04  # too low a speed costs a predictor far more than too high a one
 _LAGS = (1, 2, 4, SPAN - 1)  # in samples
-_YOUNG, _EVERY = 12, 8  # after so many samples a user's speed is measured on every so many
-_KEPT = 0.93  # of the sums, at each measurement
 _NOISE_SHARE = 0.9  # of a misfit that noise would explain. The rest breaks a tie in favour of motion.
 _RESOLVED = 3.9  # ω times the gap between samples: faster fading than this looks no different
 _MOST_NOISE = 0.2  # of the power: more is put down to motion
-_CONFORMITY, _PRIOR_STEP = 0.03, 0.02  # a tie goes to the speed that is usual, which follows at this pace
 
-# From these radians between samples, a user may be faster than they show, and a newcomer is taken to be as
-# much faster as is usual. A miss makes it faster and any other measurement slower, to rest at so many.
-_MAYBE_FASTER, _LIKELY_FASTER = 1.45, 1.7
-_FASTER, _MOST_ALIASING, _MISSES = 2.0, 10.0, 0.01
-# A line of sight only turns, so between samples it may turn many times unseen. Even a user who looks slow is
-# therefore taken to be faster after a miss this deep, up to a car's speed in town.
-_DEEP_MISS_DB, _DRIVING = -2.0, 10 * WALKING
-_SLOWER = _FASTER ** (-_MISSES / (1 - _MISSES))
+# From these radians between samples, a user may be faster than they show. A line of sight only turns, and may
+# turn many times unseen, so after a miss this deep any user may be.
+_MAYBE_FASTER, _DEEP_MISS_DB = 1.45, -2.0
+# Each such miss doubles its speed, up to so many times the shown one or a walker's. Other measurements bring
+# it back, to rest at this share of misses.
+_MOST_FASTER, _MISSES = 10.0, 0.01
 
 _TABLE_STEP, _TABLE_END, _TAPER = 1 / 32, 64.0, 20.0
 # The table errs by up to 1e-6. With less noise than this, a matrix of its values need not be definite.
@@ -99,14 +92,13 @@ def _difference(block: Block, space: Workspace, lag: int) -> tuple[Lanes, Lanes]
 @leaf
 def _best(user: Record, k: int, prior: float, gap_s: float) -> float:
     """Return the speed that fits a user's sums best."""
-    best, least_misfit, log_prior, weight = prior, math.inf, math.log(prior), user.lag_weight[k]
+    best, least_misfit, weight = prior, math.inf, user.lag_weight[k]
     for at in range(DOPPLERS):
         total = user.misfit[at, k]
         noise = min(_NOISE_SHARE * max(total, 0.0) / weight, _MOST_NOISE)
         misfit = user.squared_misfit[at, k] - noise * (2.0 * total - noise * weight)
-        misfit *= 1.0 + _CONFORMITY * (_LOG_CANDIDATES[at] - log_prior) ** 2
         if misfit < least_misfit and (at == 0 or _CANDIDATES[at] * gap_s < _RESOLVED):
-            best, least_misfit = _CAUTION * _CANDIDATES[at], misfit
+            best, least_misfit = _CANDIDATES[at], misfit
     return best
 
 
@@ -116,7 +108,7 @@ def measure(block: Block, space: Workspace, sounded: Lanes) -> None:
     user, prior, due = block.user, space.prior, space.scratch.vector[0]
     for k in range(WIDTH):
         samples = int(user.samples[k])
-        due[k] = lane(sounded, k) * (samples < _YOUNG or samples % _EVERY == 0)
+        due[k] = lane(sounded, k) * (samples <= SPAN or samples % ORDER == 0)
     if not summed(get(due)):
         return
     gaps_s = filled(0.0)
@@ -124,7 +116,7 @@ def measure(block: Block, space: Workspace, sounded: Lanes) -> None:
         differences, lags_s = _difference(block, space, lag)
         gaps_s = lags_s if lag == 1 else gaps_s
         for k in range(WIDTH):
-            difference, lag_s, kept = lane(differences, k), lane(lags_s, k), _KEPT if lag == 1 else 1.0
+            difference, lag_s, kept = lane(differences, k), lane(lags_s, k), 1.0 - PACE if lag == 1 else 1.0
             if due[k] and difference >= 0.0:
                 user.lag_weight[k] = kept * user.lag_weight[k] + 1.0 / lag
                 for at in range(DOPPLERS):
@@ -136,25 +128,18 @@ def measure(block: Block, space: Workspace, sounded: Lanes) -> None:
             shown = _best(user, k, prior.doppler, lane(gaps_s, k))
             user.shown_doppler[k], user.radians[k] = shown, shown * lane(gaps_s, k)
             prior.measured += 1.0
-            prior.doppler *= (shown / prior.doppler) ** max(1.0 / prior.measured, _PRIOR_STEP)
+            prior.doppler *= (shown / prior.doppler) ** max(1.0 / prior.measured, PACE)
 
 
 @leaf
-def correct(block: Block, excess_db: Floats, prior: Record) -> None:
+def correct(block: Block, excess_db: Floats) -> None:
     """Set each user's speed from what its samples show, and from its SINR over its target, (K,) or empty."""
     user = block.user
     for k, row in enumerate(block.rows):
-        aliasing, radians = user.aliasing[k], user.radians[k]
-        suspect = row >= 0 and len(excess_db) > 0 and radians > 0.0
-        if suspect and (radians > _MAYBE_FASTER or excess_db[row] < _DEEP_MISS_DB):
-            if not aliasing:
-                aliasing = prior.aliasing if radians > _LIKELY_FASTER else 1.0
-            if not math.isnan(excess_db[row]):
-                aliasing *= _FASTER if excess_db[row] < 0.0 else _SLOWER
-                aliasing = min(max(aliasing, 1.0), max(_MOST_ALIASING, _DRIVING / user.shown_doppler[k]))
-                prior.aliasing += _PRIOR_STEP * (aliasing - prior.aliasing) * (radians > _LIKELY_FASTER)
-        elif aliasing:
-            aliasing = max(aliasing * _SLOWER, 1.0)
-        user.aliasing[k] = aliasing
-        if user.shown_doppler[k]:
-            user.doppler[k] = user.shown_doppler[k] * max(aliasing, 1.0)
+        shown = user.shown_doppler[k]
+        if row >= 0 and shown:
+            excess = excess_db[row] if len(excess_db) else math.nan
+            missed = excess < (0.0 if user.radians[k] > _MAYBE_FASTER else _DEEP_MISS_DB)
+            aliasing = max(user.aliasing[k], 1.0) * (2.0 if missed else 1.0 - _MISSES)
+            user.aliasing[k] = min(max(aliasing, 1.0), _MOST_FASTER * max(WALKING / shown, 1.0))
+            user.doppler[k] = shown * user.aliasing[k]

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.loop.forecast.advance import Outcome, advance
+from controller.loop.forecast.advance import Outputs, advance
 from controller.loop.forecast.doppler import WALKING
 from controller.loop.forecast.lane_table import LaneTable, zeros
-from controller.loop.forecast.phase import FIRST_JUMPINESS
+from controller.loop.forecast.phase import JUMPY
 from controller.loop.forecast.samples import Csi
 from controller.loop.forecast.state import LINK, PRIOR, SCRATCH, SPAN, USER, Workspace
 from controller.solver.downlink import divide_by_noise
@@ -54,7 +54,7 @@ class Forecaster:
         self._shared = tuple(
             Workspace(
                 scratch=zeros((1,), SCRATCH),
-                prior=np.array([(WALKING, 0.0, 1.0, FIRST_JUMPINESS, 0.0, _FIRST_ERROR)], PRIOR),
+                prior=np.array([(WALKING, 0.0, 2 * JUMPY, _FIRST_ERROR)], PRIOR),
                 edges=edges,
                 rrh_sampled_s=np.full(rrhs, -math.inf),
                 arrival=zeros(sample),
@@ -86,7 +86,7 @@ class Forecaster:
             float(elapsed_s),
         )
         links = len(users.id), len(rrhs.state)
-        out = Outcome(
+        out = Outputs(
             channel=np.empty(channel.shape, complex),
             error=np.empty(links),
             settled_error=np.empty(links),

@@ -4,28 +4,19 @@ A real radio's estimate has an arbitrary phase. That changes no SINR, but it wou
 arrival y is turned by the angle of z = Σ conj(x) y / σ², where x is what was expected and σ² its error. That
 is the most likely phase, and strong and weak links fix it alike.
 
-On a coherent channel turning would throw information away, so it takes one of two kinds of evidence. Either
-the phase jumps: its step from one sample to the next is not the step before, which needs no forecast to see.
-Or one angle explains far more of a forecast's error than it would by chance.
+On a coherent channel turning would throw information away. So a user is turned only if its phase jumps: its
+step from one sample to the next is not the step before.
 """
 
 from controller.loop.forecast.access import Pair, get, get_pair, put, put_pair
-from controller.loop.forecast.state import Block, Record, Workspace
+from controller.loop.forecast.state import PACE, Block, Record, Workspace
 from controller.solver.linalg.jit import inline, leaf
-from controller.solver.linalg.lanes import Lanes, below, filled, least, most, root, summed
+from controller.solver.linalg.lanes import Lanes, below, filled, root, summed
 from protocol.messages import Floats
 
 # Jumpiness is 1 − cos of the change in the step, times how well the antennas agree on it. Fading alone gives
-# up to 0.4, so a user needs more where the network's phases are steady than where they are not.
-_JUMPY_AMONG_STEADY, _JUMPY, _STILL = 0.5, 0.06, 0.002
-FIRST_JUMPINESS = 0.3  # a network starts by turning: a missed jump does far more harm than a needless turn
-# The error that the angle explains, over what each other dimension holds. By chance it is about 1, and up
-# to 20 where one path dominates.
-_BEYOND_DOUBT, _MOST_COUNTED = 60.0, 150.0
-_SUDDEN = 0.65  # the cosine of an angle that is corrected at once, if it is beyond doubt
-_POOR_FORECAST = 0.3  # the share of error from which the last sample becomes the better guide
-_KEPT = 0.95  # of a user's running sums, at each sample
-_PRIOR_SAMPLES, _PRIOR_STEP = 2.0, 0.03  # what the network's figures count for beside those, and their pace
+# up to this, and an arbitrary phase about 1.
+JUMPY = 0.25
 
 
 @leaf
@@ -77,48 +68,30 @@ def _compare_steps(block: Block, space: Workspace) -> tuple[Lanes, Lanes]:
 
 
 @leaf
-def _compare_forecast(block: Block, space: Workspace) -> tuple[Lanes, Lanes]:
-    """Write z. Return the cosine of its angle, and how much error that explains."""
-    subbands, misfit, dimensions = len(space.match), filled(0.0), filled(0.0)
+def _compare_forecast(block: Block, space: Workspace) -> None:
+    """Write z."""
+    subbands = len(space.match)
     for f in range(subbands):
-        put_pair(space.match, f, misfit, misfit)
+        put_pair(space.match, f, filled(0.0), filled(0.0))
     for rrh, link in enumerate(block.links):
         variance = get(link.expected_error) * get(link.recent_power)
-        weight, counts = below(0.0, variance, 1.0 / variance, 0.0), below(0.0, variance, 2.0, 0.0)
-        poor = least(most(2.0 * (get(link.expected_error) - _POOR_FORECAST), 0.0), 1.0)
-        poor = below(1.5, get(link.run), poor, 0.0)
-        for first in range(space.edges[rrh], space.edges[rrh + 1] if summed(counts) else 0, subbands):
+        weight = below(0.0, variance, 1.0 / variance, 0.0)
+        for first in range(space.edges[rrh], space.edges[rrh + 1] if summed(weight) else 0, subbands):
             for f in range(subbands):
-                (c, d), (p, q) = get_pair(space.expected, first + f), get_pair(block.history[0], first + f)
-                a, b = get_pair(space.arrival, first + f)
-                c, d = c + p * poor, d + q * poor
-                _add_match(space.match, f, (a, b), (c, d), weight)
-                misfit += ((a - c) * (a - c) + (b - d) * (b - d)) * weight
-                dimensions += counts
-    along, size = _add_up(space.match)
-    gain = 2.0 * (size - along)
-    unexplained = most(misfit - gain, 0.0) + 1e-6 * dimensions
-    return along / size, gain * (dimensions * (1.0 / subbands) - 1.0) / unexplained
+                y, x = get_pair(space.arrival, first + f), get_pair(space.expected, first + f)
+                _add_match(space.match, f, y, x, weight)
 
 
 @leaf
-def _judge(user: Record, agreement: Lanes, best: Lanes, explained: Lanes, prior: Record) -> None:
-    """Add a sample to the running sums of the users who have one, and mark those who are to be turned."""
+def _is_jumpy(user: Record, agreement: Lanes, best: Lanes, prior: Record) -> Lanes:
+    """Add a sample to the running sums of the users who have one. The network's mean counts as two more."""
     counts = below(0.0, best, 1.0, 0.0)
-    kept, jumpiness = 1.0 - counts * (1.0 - _KEPT), below(0.5, counts, best - agreement, 0.0)
-    prior.jumpiness += _PRIOR_STEP * summed(jumpiness - counts * prior.jumpiness)
-    prior.agreement += _PRIOR_STEP * summed(below(0.5, counts, agreement - prior.agreement, 0.0))
+    kept, jumpiness = 1.0 - counts * PACE, below(0.5, counts, best - agreement, 0.0)
+    prior.jumpiness += PACE * summed(jumpiness - counts * prior.jumpiness)
     put(user.phase_weight, get(user.phase_weight) * kept + counts)
     put(user.jumpiness, get(user.jumpiness) * kept + jumpiness)
-    put(user.explained, get(user.explained) * kept + least(explained, _MOST_COUNTED) * counts)
-
-    weight = get(user.phase_weight) + _PRIOR_SAMPLES
-    jumpiness = (get(user.jumpiness) + _PRIOR_SAMPLES * prior.jumpiness) / weight
-    steady = prior.agreement > 0.3 * prior.jumpiness
-    jitters = below(
-        _BEYOND_DOUBT * weight, get(user.explained), _STILL, _JUMPY_AMONG_STEADY if steady else _JUMPY
-    )
-    put(user.derotated, below(jitters, jumpiness, 1.0, 0.0))
+    mean = (get(user.jumpiness) + 2.0 * prior.jumpiness) / (get(user.phase_weight) + 2.0)
+    return below(JUMPY, mean, 1.0, 0.0)
 
 
 @leaf
@@ -126,13 +99,11 @@ def align(block: Block, space: Workspace, sounded: Lanes) -> None:
     """Turn the arrival of the users who were `sounded`, given what was `expected` of it."""
     _rotate(space, block.rotation)
     agreement, best = _compare_steps(block, space)
-    cosine, explained = _compare_forecast(block, space)
-    explained = most(explained, 0.0)
-    _judge(block.user, agreement, best, explained, space.prior)
-    sudden = below(cosine, _SUDDEN, below(_BEYOND_DOUBT, explained, 1.0, 0.0), 0.0)
-    rotated = most(get(block.user.derotated), sudden) * sounded
+    put(block.user.derotated, _is_jumpy(block.user, agreement, best, space.prior))
+    rotated = get(block.user.derotated) * sounded
     if not summed(rotated):
         return
+    _compare_forecast(block, space)
     for f in range(len(space.match)):
         real, imaginary = get_pair(space.match, f)
         size = root(real * real + imaginary * imaginary) * rotated

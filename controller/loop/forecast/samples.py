@@ -1,5 +1,6 @@
 """Tells a new sample of a link from a repeated one, and keeps it with the time at which it was measured."""
 
+import math
 from typing import NamedTuple
 
 from controller.loop.forecast.access import distance, energy, entries, get, get_pair, put, put_pair
@@ -13,9 +14,10 @@ _ROUNDING = 1e-6  # of a power: single precision and a new phase change it by le
 _SAME_TIME_S = 1e-7
 _LONGEST_REPEAT_S = 0.1  # a noisy estimate that stands still for longer is taken to be a still channel
 _RECENT_S = 0.045  # the memory of a link's recent power
-_FADE, _MEAN_FADES, _MEAN_S = 3.0, 60.0, 2.0  # a fade lasts so many radians; the mean's memory is the shorter
-# Samples closer than both of these are averaged, so that the few that are kept reach far enough back.
-_CLOSE_RADIANS, _CLOSE_SHARE = 0.5, 0.45  # of the fading, and of the delay
+_MEAN_RADIANS = 180.0  # of fading: the memory of its mean power, which is about sixty fades
+# Samples are averaged where they are closer than this share of a radian and of the delay, so that the few
+# that are kept reach far enough back.
+_CLOSE = 0.5
 _FIRST_NOISE = 1e-3
 
 
@@ -63,6 +65,16 @@ def _has_changed(link: Record) -> Lanes:
 
 
 @leaf
+def forget(link: Record, where: Lanes) -> None:
+    """Start the link's history with its arrival, in the lanes `where` is 1."""
+    for i in range(SPAN):
+        put(link.count[i], get(link.count[i]) * (1.0 - where))
+        put(link.time_s[i], below(0.5, where, get(link.arrival_s), get(link.time_s[i])))
+    put(link.evidence, get(link.evidence) * (1.0 - where))
+    put(link.run, below(0.5, where, get(link.fresh), get(link.run)))
+
+
+@leaf
 def receive(csi: Csi, block: Block, space: Workspace) -> Lanes:
     """Mark the links that the report has a new sample of, and return 1 for each user who has any.
 
@@ -84,13 +96,13 @@ def receive(csi: Csi, block: Block, space: Workspace) -> Lanes:
         )
         fresh = fresh if csi.elapsed_s > 0.0 else filled(1.0)  # where time stands still, each report is new
         # A sample that is no later than the last, or that follows silence, starts the history afresh.
-        forget = below(0.0, known, below(_SAME_TIME_S, gap_s, 0.0, fresh), 1.0)
-        for i in range(SPAN if summed(forget) else 0):
-            put(link.count[i], get(link.count[i]) * (1.0 - forget))
-            put(link.time_s[i], below(0.5, forget, get(link.arrival_s), get(link.time_s[i])))
+        afresh = below(0.0, known, below(_SAME_TIME_S, gap_s, 0.0, fresh), 1.0)
         fresh = below(0.0, get(link.arrival_power) + known, fresh, 0.0)
         put(link.fresh, fresh)
-        put(link.run, (get(link.run) * (1.0 - forget) + fresh) * (1.0 * (csi.state[rrh] == ACTIVE)))
+        put(link.run, get(link.run) + fresh)
+        if summed(afresh):
+            forget(link, afresh)
+        put(link.run, get(link.run) * (1.0 * (csi.state[rrh] == ACTIVE)))
         sounded = most(sounded, fresh)
     put(user.changes, get(user.changes) + changed)
     put(user.samples, get(user.samples) + sounded)
@@ -103,11 +115,8 @@ def _track_power(link: Record, doppler: Lanes) -> None:
     """Take the arrival into the link's means. Samples within one fade count as one."""
     fresh, power, known = get(link.fresh), get(link.arrival_power), get(link.count[0])
     gap_s = below(0.5, known, (get(link.arrival_s) - get(link.time_s[0])) * fresh, fresh * 1e9)
-    fades = gap_s * doppler * (1.0 / _FADE)
-    weight = least(most(fades, gap_s * (1.0 / _MEAN_S)), 1.0)
-    evidence = (
-        get(link.evidence) / (1.0 + most(fades * (1.0 / _MEAN_FADES), gap_s * (1.0 / _MEAN_S))) + weight
-    )
+    weight = least(gap_s * doppler * (1.0 / math.pi), 1.0)
+    evidence = get(link.evidence) / (1.0 + gap_s * doppler * (1.0 / _MEAN_RADIANS)) + weight
     mean, recent = get(link.mean_power), get(link.recent_power)
     put(link.evidence, evidence)
     put(link.mean_power, most(mean + (power - mean) * (weight / (evidence + 1e-290)), 0.0))
@@ -123,7 +132,7 @@ def keep(block: Block, space: Workspace, rrh: int, delay_s: float) -> None:
     link, history, doppler = block.links[rrh], block.history, get(block.user.doppler)
     _track_power(link, doppler)
     fresh, newest, second = get(link.fresh), get(link.count[0]), get(link.count[1])
-    close_s = least(_CLOSE_RADIANS / doppler, _CLOSE_SHARE * delay_s)
+    close_s = least(1.0 / doppler, delay_s) * _CLOSE
     merge = below(get(link.time_s[1]) - get(link.time_s[2]), close_s, fresh, 0.0)
     merge = below(0.5, get(link.count[2]), merge, 0.0)
     for i in range(SPAN - 1, 0, -1):

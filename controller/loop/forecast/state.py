@@ -14,6 +14,7 @@ ORDER = 8  # the samples that a forecast is made from
 SPAN = ORDER + 1  # those that are kept: with one more, a predictor can be checked
 PAIRS = SPAN * (SPAN + 1) // 2  # of those, as a lower triangle, row by row
 DOPPLERS = 56  # the speeds that are told apart
+PACE = 0.05  # the share of a running mean that each new measurement takes; more is quicker, and noisier
 
 Record = Any
 
@@ -57,13 +58,12 @@ USER = _fields(
     doppler=(),  # the largest shift, in rad/s
     shown_doppler=(),  # as its samples show it
     radians=(),  # that, times the gap between them
-    aliasing=(),  # `doppler` over `shown_doppler`; 0 until it has been in doubt
-    optimism=(),  # the true error of its links' taps, over their residual
+    aliasing=(),  # `doppler` over `shown_doppler`
+    wild=(),  # 1 where its last sample was dropped
     lag_weight=(),  # running sums that rate each speed: see `doppler`
     misfit=(DOPPLERS,),
     squared_misfit=(DOPPLERS,),
     phase_weight=(),  # running sums that tell whether its phase is arbitrary: see `phase`
-    explained=(),
     jumpiness=(),
     derotated=(),  # 1 where it is
 )
@@ -71,7 +71,7 @@ USER = _fields(
 SCRATCH = _fields(weights=(ORDER, 2), vector=(SPAN,), square=(SPAN, SPAN, 2))
 
 # Running means over a network's users, from which a newcomer starts. These are plain numbers.
-_PRIOR_FIELDS = ("doppler", "measured", "aliasing", "jumpiness", "agreement", "error")
+_PRIOR_FIELDS = ("doppler", "measured", "jumpiness", "error")
 PRIOR = np.dtype((np.record, [(name, float) for name in _PRIOR_FIELDS]))
 
 

@@ -8,19 +8,15 @@ from controller.loop.forecast.access import entries, get, get_pair, put, put_pai
 from controller.loop.forecast.doppler import LEAST_NOISE, correlation
 from controller.loop.forecast.state import ORDER, PAIRS, SPAN, Block, Record, Workspace
 from controller.solver.linalg.jit import leaf
-from controller.solver.linalg.lanes import Lanes, below, filled, fused, least, most, root, summed
+from controller.solver.linalg.lanes import Lanes, below, filled, fused, most, root, summed
 
 _KEPT = 0.995  # of the moments, at each sample
 _MODEL_SAMPLES = 3.0  # what Jakes' correlation counts for beside a link's own samples
-# A sample may be off the beat by the larger of these, and by a quarter of a step at most.
-_JITTER_SHARE, _JITTER_RADIANS = 0.02, 0.03
-# Where a user is turned to its own forecast, nothing corrects their common phase. This noise keeps it stable.
-_DAMPING = 1e-3
-_NEW_RATE = 0.1  # a step that differs by this share voids what was learnt
+_JITTER = 0.1  # of a step: samples that are further off the beat are uneven, or come at a new rate
 
 
 @leaf
-def _even_step_s(link: Record, doppler: Lanes) -> Lanes:
+def _even_step_s(link: Record) -> Lanes:
     """Return the time between the link's samples, or 0 where they are uneven or too few."""
     newest_s, off_s = get(link.time_s[0]), filled(0.0)
     step_s = (newest_s - get(link.time_s[ORDER])) * (1.0 / ORDER)
@@ -30,16 +26,15 @@ def _even_step_s(link: Record, doppler: Lanes) -> Lanes:
     for i in range(SPAN):
         count = get(link.count[i])
         step_s = below(0.5, count, below(count, 1.5, step_s, 0.0), 0.0)
-    allowed_s = least(most(_JITTER_SHARE * step_s, _JITTER_RADIANS / doppler), 0.25 * step_s)
-    return below(off_s, allowed_s, step_s, 0.0)
+    return below(off_s, _JITTER * step_s, step_s, 0.0)
 
 
 @leaf
-def time_samples(link: Record, doppler: Lanes) -> Lanes:
+def time_samples(link: Record) -> Lanes:
     """Bring the link's step up to date. Return 1 where its samples are not spaced as they were."""
     fresh, before_s, learnt_s = get(link.fresh), get(link.step_s), get(link.learnt_step_s)
-    step_s = below(0.5, fresh, _even_step_s(link, doppler), before_s)
-    new_rate = below(_NEW_RATE * step_s, most(step_s - learnt_s, learnt_s - step_s), fresh, 0.0)
+    step_s = below(0.5, fresh, _even_step_s(link), before_s)
+    new_rate = below(_JITTER * step_s, most(step_s - learnt_s, learnt_s - step_s), fresh, 0.0)
     new_rate = below(0.0, step_s, new_rate, 0.0)
     for at in range(PAIRS if summed(new_rate) else 0):
         real, imaginary = get_pair(link.moments, at)
@@ -67,13 +62,12 @@ def learn(block: Block, space: Workspace, rrh: int, weight: float) -> None:
 
 
 @leaf
-def _factorise(link: Record, width: float, user: Record, scratch: Record) -> None:
+def _factorise(link: Record, width: float, scratch: Record) -> None:
     """Factor the link's moments plus the model's, with the newest sample last and the diagonal inverted."""
     own = get(link.moments[0, 0])
-    optimism = most(get(user.optimism), 1.0)  # above 1, the taps have been fitted to noise
-    model = most(get(link.recent_power), 1e-290) * (_MODEL_SAMPLES * width) * optimism * optimism
+    model = most(get(link.recent_power), 1e-290) * (_MODEL_SAMPLES * width)
     noise = most(get(link.noise), LEAST_NOISE)
-    put(scratch.vector[0], model * (1.0 + noise) + own * get(user.derotated) * _DAMPING)
+    put(scratch.vector[0], model * (1.0 + noise))
     for lag in range(1, SPAN):
         angle = get(link.doppler) * get(link.step_s) * float(lag)
         put(scratch.vector[lag], model * correlation(angle, scratch))
@@ -95,9 +89,9 @@ def _factorise(link: Record, width: float, user: Record, scratch: Record) -> Non
 
 
 @leaf
-def fit(link: Record, width: float, user: Record, scratch: Record) -> None:
+def fit(link: Record, width: float, scratch: Record) -> None:
     """Solve the normal equations for the link's taps and their residual. It has `width` entries."""
-    _factorise(link, width, user, scratch)
+    _factorise(link, width, scratch)
     residual = filled(1.0)
     for i in range(ORDER - 1, -1, -1):
         real, imaginary = get_pair(scratch.square[ORDER], i)

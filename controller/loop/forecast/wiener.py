@@ -11,7 +11,6 @@ from controller.loop.forecast.state import ORDER, Block, Record, Workspace
 from controller.solver.linalg.jit import leaf
 from controller.solver.linalg.lanes import Lanes, below, filled, least, most, root, summed
 
-_FURTHEST = 4  # steps that the taps are trusted for
 _OVERREACH = 0.03  # of a step: this much beyond the last is extrapolated
 
 
@@ -77,10 +76,10 @@ def predict(block: Block, space: Workspace, rrh: int, ahead_s: Lanes) -> Lanes:
     """Write the link's `expected` sample, `ahead_s` after its newest. Return its error's share of power."""
     link, scratch = block.links[rrh], space.scratch
     step_s, noise, steps, reach = get(link.step_s), get(link.noise), filled(0.0), filled(0.0)
-    for step in range(_FURTHEST):
+    for step in range(ORDER // 2):
         steps += below(step_s * (step + _OVERREACH), ahead_s, below(0.0, step_s, 1.0, 0.0), 0.0)
     missed = _solve(link, ahead_s - steps * step_s, scratch)
-    for step in range(_FURTHEST):
+    for step in range(ORDER // 2):
         where = below(float(step), steps, 1.0, 0.0)
         if summed(where):
             reach += _unroll(link, where, scratch)
@@ -90,7 +89,7 @@ def predict(block: Block, space: Workspace, rrh: int, ahead_s: Lanes) -> Lanes:
             (a, b), (c, d) = get_pair(block.history[i], e), get_pair(scratch.weights, i)
             real, imaginary = real + (a * c - b * d), imaginary + (a * d + b * c)
         put_pair(space.expected, e, real, imaginary)
-    stepped = most(reach * get(link.residual) * get(block.user.optimism) + most(missed - noise, 0.0), noise)
+    stepped = most(reach * get(link.residual) + most(missed - noise, 0.0), noise)
     return below(0.5, steps, stepped, missed + noise)
 
 

@@ -1,239 +1,161 @@
 """Chooses RRHs for the time that they will stay on, and not for one instant's fading and users.
 
-Where a sleeper needs longer to wake than the fading lasts, a plan made for the present channel is luck. So a
-set of RRHs is tried on several `futures`. Its cost is its power, plus a price for each user that it would
-refuse. Every plan carries the last one's search a few moves on.
+A set of RRHs costs
+
+    its static power and wakes  +  the mean over the samples of (transmit power + price × users refused)
+
+The paper's smoothed ℓp weights propose which RRHs to switch, and trials on the samples decide. Each plan
+carries on from the last one's weights and RRHs.
 """
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from controller.decision.problem import Allocation, Problem, flipped
-from controller.decision.recovery import dearest, excess, serve
+from controller.decision.methods.reweighted import sparsity_weights
+from controller.decision.problem import Problem, flipped
 from controller.loop import tuning
-from controller.loop.planning.arrivals import Profiles
-from controller.loop.planning.futures import Expectation, Futures, Sample
-from controller.solver.downlink import FADING_GAIN
-from controller.solver.interface import WarmStart
-from protocol.messages import Bools, Floats, UserId
-
-_MOST_REMEMBERED = 20  # failed moves; after that many, the fading has moved on
-_SWAPPED = 6  # the likeliest sleepers, and the likeliest RRHs to sleep, that are paired into swaps
-_RANKINGS = 8  # the most that one move of many RRHs may take; more choose them better, and more slowly
-_HARDLY_LOST = 0.05  # users: a sample that costs less than this many refusals has about none
+from controller.loop.planning.price import Price
+from controller.loop.planning.samples import Outlook, Samples
+from controller.loop.planning.trials import Sample, Trial
+from controller.settings import Settings
+from protocol.messages import Bools, Floats
 
 
-class Trial(NamedTuple):
+class _Choice(NamedTuple):
     """A set of RRHs, tried on every sample."""
 
     on: Bools
     cost: float
-    plans: list[Allocation]  # one for each sample
-    costs: list[float]  # each one's part of the cost, besides the static power
+    trials: list[Trial]
 
 
 class Lookahead:
-    """One network's search over its futures.
+    """The search for one depth of sleep: which RRHs are to stay out of it."""
 
-    Attributes:
-        avoidable: The share of the recent refusals that every RRH together would have avoided.
-        resting: How many plans are to go without a search, while the RRHs and the users stay.
+    def __init__(self, settings: Settings, count: int) -> None:
+        self._settings, self._count, self._drawn = settings, count, Samples(settings.seed, count)
+        self.merit: Floats | None = None  # the running mean of `_reweighted`
+        self._watched_s = 0.0
+
+    def choose(self, problem: Problem, outlook: Outlook, on: Bools, price: Price, elapsed_s: float) -> Bools:
+        """Return the RRHs to want in place of those `on`. `problem.static` is what that sleep would save."""
+        reserve_db = self._reserve_db(outlook, price)
+        samples = self._drawn.renew(problem, outlook, elapsed_s, reserve_db)
+        self._watched_s += elapsed_s
+        for sample in samples:
+            sample.problem.budget = problem.budget
+            if not self._settings.warm_start:
+                sample.start, sample.trials = None, {}
+        start = on if self._settings.warm_start else problem.available
+        # Warm weights take one step, on the newest sample. Cold ones take a step on each present sample.
+        cold = self.merit is None or not self._settings.warm_start
+        merit = np.zeros(len(on)) if self.merit is None or cold else self.merit
+        for steps, sample in enumerate(samples[: self._count if cold else 1], 1):
+            merit = merit + (_reweighted(problem, sample, start, merit) - merit) / (
+                steps if cold else len(samples) / 2
+            )
+        self.merit = merit
+        wanted = _Search(problem, samples, price).descend(start, merit, tuning.PATIENCE * self._count)
+        # The first users say little of the load, so the traffic is watched for as long as a wake takes.
+        return wanted if self._watched_s + self._settings.period_s >= outlook.wake_s else wanted | on
+
+    def _reserve_db(self, outlook: Outlook, price: Price) -> float:
+        """Return how far the samples' targets are raised, for the deep fades and the margins to come."""
+        margin_db = float(outlook.users.margin_db.mean()) if outlook.ids else 0.0
+        # Offsets start at 0. The larger the margin and the fewer the subbands, the further they will rise.
+        rising = math.exp(-self._watched_s / tuning.SETTLING_S) / math.sqrt(outlook.builder.subbands)
+        share = tuning.RESERVE_SHARE + rising * margin_db / 2
+        return max(tuning.RESERVE_DB * price.dearness + share * margin_db, 0.0)
+
+
+def _reweighted(problem: Problem, sample: Sample, on: Bools, merit: Floats) -> Floats:
+    """Take a step of the paper's Algorithm 3 with every RRH, and return their new merits, which sum to 1.
+
+    The merit follows the paper's ordering rule, user by user. It is the RRH's share of the user's signal,
+    times what that user costs from the RRHs `on` plus what a mean one does.
     """
+    weight = sparsity_weights(problem, merit / (merit.max() or 1.0) + tuning.SMOOTHING)
+    weighted = replace(sample.problem, weight=problem.weight * weight / weight.min())
+    found, now = sample.admit(weighted, problem.available, math.inf)[0], sample.trial(on).allocation
+    assert found and now
+    group = weighted.downlink.group
+    cost_w = (weighted.by_rrh(now.beams).sum(0) @ problem.weight)[group] / np.bincount(group)[group]
+    cost_w += sample.chance * ~now.served * (cost_w.sum() or 1.0)
+    signal = np.sqrt(weighted.by_rrh(found.beams).sum(0)[group] * sample.problem.gains)
+    new: Floats = (cost_w + cost_w.sum() / (len(group) or 1)) @ (
+        signal / (signal.sum(1, keepdims=True) + 1e-300)
+    )
+    return new / (new.sum() or 1.0)
 
-    def __init__(self, seed: int) -> None:
-        self._futures, self._users = Futures(seed), list[UserId]()
-        self._failed: set[bytes] = set()
-        self._plans, self._stride = 0, 1  # how many RRHs the next move puts to sleep
-        self._refused = self._refused_anyway = 0.0  # running sums
-        self._rested_on = np.zeros(0, bool)
-        self.avoidable, self.resting = 1.0, 0
 
-    def choose(self, problem: Problem, users: list[UserId], expected: Expectation) -> Bools:
-        """Return the RRHs to want."""
-        on, budget = expected.on & problem.available, problem.budget
-        if self.resting and users == self._users and (on == self._rested_on).all():
-            self.resting -= 1
-            return on
-        if users != self._users:
-            self._users, self._failed = users, set()
-        samples = self._futures.draw(problem, users, expected)
-        full_power = float(problem.weight.dot(problem.downlink.limit)) / len(on)
-        price = (
-            tuning.REFUSAL_PRICE * max(float(problem.static.mean()), full_power) * math.exp(expected.caution)
-        )
-        if not self._plans:
-            self._stride = max(1, int(on.sum()) // 3)
-        least = tuning.CROWD_SEARCH_WORK if problem.solver.is_local else tuning.SEARCH_WORK
-        work = max(least, tuning.SEARCH_ROUNDS * problem.iteration_work(on, problem.everyone()))
-        with budget.at_most(tuning.URGENCY * work):
-            best = self._first_trial(samples, on, price)
-        with budget.at_most(work * (tuning.URGENCY if self._stride > 2 or not self._plans else 1)):
-            best = self._search(samples, best, price, tuning.MOST_FADING_LOSS * math.exp(-expected.caution))
-        with budget.at_most(work):
-            self._compare_with_all_on(problem, expected.refused)
-        self._plans += 1
-        self._futures.starts[: len(samples)] = [plan.start for plan in best.plans]
-        overloaded = sum(self._refusals(samples, best)) > tuning.OVERLOADED_SHARE * len(users) * len(samples)
-        self.resting = tuning.RESTING_PLANS if overloaded and (best.on == problem.available).all() else 0
-        self._rested_on = on
+class _Search:
+    """One plan's trials."""
+
+    def __init__(self, problem: Problem, samples: list[Sample], price: Price) -> None:
+        self._problem, self._samples = problem, samples
+        full_power_w = float(problem.weight.dot(problem.downlink.limit)) / len(problem.weight)
+        self._price_w = price.in_rrhs * max(float(problem.static.mean()), full_power_w)
+        self._allowed = price.allowed * sum(float(sample.chance.sum()) for sample in samples)
+
+    def descend(self, on: Bools, merit: Floats, patience: int) -> Bools:
+        """Move to cheaper sets, until the moves that failed have taken `patience` solves."""
+        problem, budget = self._problem, self._problem.budget
+        ranked = np.argsort(merit / np.maximum(problem.static, 1e-100), kind="stable")
+        order, trials = ranked[problem.available[ranked]].tolist(), [each.trial(on) for each in self._samples]
+        best = _Choice(on, problem.static.dot(on) + sum(map(self._cost, trials)) / len(trials), trials)
+        moves = self._moves(best, order, 1)
+        while patience > 0 and not budget.spent and (move := next(moves, None)) is not None:
+            solves = budget.solves
+            if found := self._challenge(move, best):
+                best, moves = found, self._moves(found, order, 2 * (int(best.on.sum()) - int(move.sum())))
+            else:
+                patience -= budget.solves - solves
         return best.on
 
-    def _search(self, samples: list[Sample], best: Trial, price: float, most_loss: float) -> Trial:
-        problem, users = samples[0].problem, self._futures.users
-        patience = tuning.PATIENCE if len(samples) < tuning.SAMPLES else tuning.PATIENCE_ON_ALL_SAMPLES
-        patience = tuning.CROWD_PATIENCE if problem.solver.is_local else patience
-        moves, refusals = _moves(samples, users, best, price, self._stride), self._refusals(samples, best)
-        while patience and not problem.budget.spent:
-            on = next((on for on in moves if on.tobytes() not in self._failed), None)
-            if on is None or len(self._failed) > _MOST_REMEMBERED:
-                self._failed.clear()
-                break
-            # Where the fading already turns users away, a few samples cannot show that a sleep is harmless.
-            slept = int(np.count_nonzero(best.on)) - int(np.count_nonzero(on))
-            if slept > 0 and sum(refusals) / len(samples) - min(refusals) > most_loss * len(self._users):
-                continue
-            if problem.static.dot(on) >= best.cost or (on == best.on).all():
-                continue
-            found = self._challenge(samples, on, best, price)
-            if found:
-                best, self._failed, refusals = found, {best.on.tobytes()}, self._refusals(samples, found)
-            else:
-                self._failed.add(on.tobytes())
-                patience -= 1
-            if slept > 0:
-                self._stride = max(1, min(2 * slept, int(best.on.sum()) // 4) if found else slept // 2)
-            if found or slept > 1:
-                moves = _moves(samples, users, best, price, self._stride)
-        return best
+    def _cost(self, trial: Trial) -> float:
+        return trial.transmit_w + self._price_w * trial.refused
 
-    def _refusals(self, samples: list[Sample], trial: Trial) -> list[int]:
-        """Return how many of the users who are there now are refused on each sample."""
-        return [self._refused_on(sample, plan) for sample, plan in zip(samples, trial.plans, strict=True)]
+    def _moves(self, best: _Choice, order: list[int], stride: int) -> Iterator[Bools]:
+        """Yield the sets to try, given the RRHs in `order` of merit, the least first.
 
-    def _refused_on(self, sample: Sample, plan: Allocation) -> int:
-        return int(np.count_nonzero((sample.chance > plan.served)[: len(self._users)]))
+        Sleeps that succeed come ever more at a time, by `stride`.
+        """
+        on, refused = best.on, [trial.refused for trial in best.trials]
+        awake, asleep = [rrh for rrh in order if on[rrh]], [rrh for rrh in reversed(order) if not on[rrh]]
+        for doublings in range(len(asleep).bit_length() + 1 if asleep and any(refused) else 0):
+            yield flipped(on, *asleep[: 2**doublings])  # one wake may change nothing where several would
+        # Where the fading already turns too many away, a few samples cannot show that a sleep is harmless.
+        whole = [int(each) for each in refused]
+        doubtful = len(whole) <= tuning.SAMPLES and sum(whole) - min(whole) * len(whole) > self._allowed
+        sleepy = [] if doubtful else awake
+        if stride > 1 and sleepy:
+            yield flipped(on, *sleepy[:stride])
+        for rank in range(len(order)):
+            yield from (flipped(on, rrh) for rrh in sleepy[rank : rank + 1])
+            yield from (flipped(on, *swap) for swap in zip(awake[: rank + 1], asleep[rank::-1], strict=False))
+            yield from (flipped(on, rrh) for rrh in asleep[rank : rank + 1])
 
-    def _compare_with_all_on(self, problem: Problem, refused: int) -> None:
-        """Bring `avoidable` up to date: would every RRH together serve the users who are waiting now?"""
-        self._refused *= tuning.AVOIDABLE_KEPT
-        self._refused_anyway *= tuning.AVOIDABLE_KEPT
-        if refused:
-            users = len(self._users)
-            present = Sample(problem, np.ones(users), np.arange(users))
-            plan = _admit(present, users, problem.available, problem.warm.start, refused)
-            self._refused += refused
-            self._refused_anyway += self._refused_on(present, plan) if plan else refused
-        self.avoidable = 1.0 - self._refused_anyway / max(self._refused, tuning.AVOIDABLE_USERS)
-
-    def _first_trial(self, samples: list[Sample], on: Bools, price: float) -> Trial:
-        plans = [
-            _admit(sample, len(self._users), on, start, math.inf) or sample.problem.idle(on)
-            for sample, start in zip(samples, self._futures.starts, strict=False)
-        ]
-        costs = [
-            _cost(sample, plan, price) / len(samples) for sample, plan in zip(samples, plans, strict=True)
-        ]
-        return Trial(on, float(samples[0].problem.static.dot(on)) + sum(costs), plans, costs)
-
-    def _challenge(self, samples: list[Sample], on: Bools, best: Trial, price: float) -> Trial | None:
-        """Return the trial of the RRHs `on`, or None as soon as it seems not to beat the `best`.
+    def _challenge(self, on: Bools, best: _Choice) -> _Choice | None:
+        """Return the trials of the RRHs `on`, or None as soon as they seem not to beat the `best`.
 
         The dearest samples come first, as those decide. The others will cost no less than they do now, unless
         an RRH is woken.
         """
-        cost, plans, costs = float(samples[0].problem.static.dot(on)), list(best.plans), list(best.costs)
-        to_come, kept = sum(costs), tuning.COST_KEPT_BY_WAKING if np.count_nonzero(on > best.on) else 1.0
-        for at in sorted(range(len(samples)), key=best.costs.__getitem__, reverse=True):
-            to_come -= best.costs[at]
-            # Waking may end every refusal, so only a sample that has none is counted on.
-            hoped = kept if kept == 1.0 or best.costs[at] * len(samples) < _HARDLY_LOST * price else 0.0
-            room = (best.cost - cost - hoped * to_come) * len(samples)
-            plan = _admit(samples[at], len(self._users), on, best.plans[at].start, room / price)
-            if plan is None:
+        samples, key, hopes = self._samples, on.tobytes(), best.trials
+        if np.count_nonzero(on > best.on):
+            hopes = [Trial(tuning.KEPT_BY_WAKING * each.transmit_w, 0.0) for each in hopes]
+        trials = [sample.trials.get(key, hope) for sample, hope in zip(samples, hopes, strict=True)]
+        room = (best.cost - self._problem.static.dot(on)) * len(samples) - sum(map(self._cost, trials))
+        for at in (
+            sorted(range(len(samples)), key=lambda at: -self._cost(best.trials[at])) if room > 0 else ()
+        ):
+            if room <= 0 or self._problem.budget.exhausted:
                 return None
-            plans[at], costs[at] = plan, _cost(samples[at], plan, price) / len(samples)
-            cost += costs[at]
-        return Trial(on, cost, plans, costs) if cost < best.cost else None
-
-
-def _cost(sample: Sample, plan: Allocation, price: float) -> float:
-    """Return the transmit power, plus the price of the users who may be refused."""
-    return float(sample.problem.weight.dot(plan.radiated) + price * sample.chance.dot(~plan.served))
-
-
-def _admit(
-    sample: Sample, present: int, on: Bools, start: WarmStart | None, most_lost: float
-) -> Allocation | None:
-    """Turn users away until the rest fit, visitors first. Give up once `most_lost` would be lost."""
-    problem, chance, served, count = sample.problem, sample.chance, sample.chance > 0, 1.0
-    while chance.dot(~served) < most_lost:
-        plan, failure = serve(problem, on, served, start)
-        if plan:
-            return plan
-        order = dearest(problem, served, failure)[: np.count_nonzero(served)]
-        order = order[order >= present] if served[present:].any() else order
-        start = failure.start if failure and problem.solver.is_local else start
-        dropped = max(int(count), excess(problem, served, failure))  # where many must go, ever more at a time
-        served, count = flipped(served, *order[:dropped]), 1.2 * count
-    return None
-
-
-def _prices(samples: list[Sample], users: int, trial: Trial, price: float) -> tuple[Floats, Floats, float]:
-    """Return what each user costs where it is there, how often it is there, and the mean refusals."""
-    rows = np.concatenate([sample.rows for sample in samples])
-    chance = np.concatenate([sample.chance for sample in samples])
-    served = np.concatenate([plan.served for plan in trial.plans])
-    own = np.concatenate(
-        [sample.problem.prices(plan.start).mean(0) for sample, plan in zip(samples, trial.plans, strict=True)]
-    )
-    presence = np.bincount(rows, chance, users)
-    prices = np.bincount(rows, np.where(served, own, price) * chance, users) / np.maximum(presence, 1e-9)
-    return prices, presence / len(samples), float(chance.dot(~served)) / len(samples)
-
-
-def _moves(
-    samples: list[Sample], users: Profiles, trial: Trial, price: float, stride: int
-) -> Iterator[Bools]:
-    """Yield sets to try: wakes enough for the refused, `stride` sleeps, then single moves and swaps.
-
-    They are ranked with no solve. A user's price tells the gain that it has left once the others are nulled.
-    It loses that as it loses RRHs, and a new RRH adds a little of its own gain.
-    """
-    problem = samples[0].problem
-    prices, presence, refused = _prices(samples, len(users.target), trial, price)
-    gains = users.gains + FADING_GAIN * users.fading[:, None] * users.error
-    on, gains = trial.on, gains * np.bincount(problem.downlink.owner)
-    need = users.target * problem.weight.mean()
-    effective = need / np.maximum(prices, 1e-3 * prices.dot(presence) / max(presence.sum(), 1) + 1e-100)
-    amplitudes = np.sqrt(gains) * on
-    shares = amplitudes / np.maximum(amplitudes.sum(1, keepdims=True), 1e-300)
-
-    def ranked(sets: Bools) -> Bools:
-        then = effective * (sets @ shares.T) ** 3 + 0.05 * (sets & ~on) @ gains.T
-        estimate = np.minimum(need / np.maximum(then, 1e-100), price) @ presence + sets @ problem.static
-        return sets[np.argsort(estimate, kind="stable")]
-
-    def flips(start: Bools, which: Bools) -> Bools:
-        return ranked(start ^ np.eye(len(on), dtype=bool)[which])
-
-    def flip_best(start: Bools, which: Bools, count: int) -> Bools:
-        """Flip `count` of `which` greedily, in at most a few rounds of ranking."""
-        moved, each = start, math.ceil(count / _RANKINGS)
-        for done in range(0, count, each or 1):
-            best = flips(moved, which & (moved == start))[: min(each, count - done)]
-            moved = moved ^ (best != moved).any(0)
-        return moved
-
-    # One wake may change nothing where three would, so there are three sizes of wake.
-    sleepers, count = problem.available & ~on, math.ceil(refused / 2)
-    if count:
-        yield flip_best(on, sleepers, count)
-        yield flip_best(on, sleepers, 3 * count)
-        yield on | sleepers
-    yield flip_best(on, on, stride)
-    sleeps, wakes = flips(on, on), flips(on, sleepers)
-    swaps = (sleeps[:_SWAPPED, None] ^ wakes[None, :_SWAPPED] ^ on).reshape(-1, len(on))
-    yield from ranked(np.vstack([sleeps, wakes, swaps]))
+            room += self._cost(trials[at])
+            trials[at] = samples[at].trial(on, room / self._price_w)
+            room -= self._cost(trials[at])
+        return _Choice(on, best.cost - room / len(samples), trials) if room > 1e-9 else None

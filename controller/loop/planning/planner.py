@@ -2,15 +2,19 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from controller.decision.decide import polish, run, within_fronthaul
 from controller.decision.methods import on_these_rrhs
-from controller.decision.methods.admission_search import readmit
 from controller.decision.model import Network, Users
 from controller.decision.problem import Allocation, Problem, Warm
 from controller.loop import tuning
-from controller.loop.planning.futures import Expectation
 from controller.loop.planning.lookahead import Lookahead
 from controller.loop.planning.policies import Policy, ask, load_policy
+from controller.loop.planning.price import Price, Tally
+from controller.loop.planning.samples import Outlook
+from controller.loop.planning.trials import Sample
+from controller.loop.snapshot import thinned
 from controller.loop.user_table import former_rows
 from controller.settings import Settings
 from controller.solver.budget import Budget
@@ -20,76 +24,89 @@ from protocol.messages import Bools, Complexes, UserId
 
 
 class Task(NamedTuple):
-    """All that a slow decision needs."""
+    """All that a plan needs."""
 
     users: list[UserId]
     problem: Problem
+    on: Bools  # (L,), the RRHs that are wanted so far
+    refused: int  # users, just now
+    tally: Tally
     exact: bool  # the channel is known, and every RRH wakes at once: the plan's own beams can go on air
     reserve: bool  # a sleeper cannot help at once
     view: tuple[Network, Users, Complexes] | None  # what a policy is shown
-    expected: Expectation | None = None  # given where the plan is to be made for the time to come
+    outlook: Outlook | None  # None where nothing can change before a sleeper is on air, or for another method
 
 
-class Proposal(NamedTuple):
-    """A slow decision, for the users that there were when it began."""
+class Plan(NamedTuple):
+    """The RRHs to keep on, with an allocation for the users that there were when it began."""
 
     users: list[UserId]
     wanted: Bools  # (L,)
-    plan: Allocation
+    allocation: Allocation
     warm: Warm
     budget: Budget  # what it has spent
-    avoidable: float  # the share of its refusals that are for want of sleeping RRHs
 
     def admitted(self, users: list[UserId]) -> Bools:
         """Return which of `users` it admits, or has not seen."""
         if users == self.users:
-            return self.plan.served
-        return ~carry(~self.plan.served, former_rows(self.users, users))
-
-
-def _as_before(problem: Problem) -> Allocation:
-    """Admit the last plan's users and whoever else fits, with no search for a better choice."""
-    return readmit(problem, problem.reachable())
+            return self.allocation.served
+        return ~carry(~self.allocation.served, former_rows(self.users, users))
 
 
 class Planner:
-    """Runs one network's method or policy, one decision at a time."""
+    """Runs one network's method or policy, one plan at a time."""
 
     def __init__(self, settings: Settings, policy: Policy | None = None) -> None:
         self._settings, self.policy = settings, policy or load_policy(settings)
-        self._lookahead = Lookahead(settings.seed)
+        self._price = Price(settings)
+        self._lookahead: Lookahead | None = None
 
-    def propose(self, task: Task) -> Proposal:
+    def plan(self, task: Task) -> Plan:
         """Decide a task."""
         problem = task.problem
         if self.policy and task.view:
             problem.available = problem.available & ask(self.policy, *task.view)
-            wanted, plan = problem.available, run(on_these_rrhs, problem)
-        elif task.expected:
-            wanted, plan = self._for_the_future(task, task.expected)
+            wanted, allocation = problem.available, run(on_these_rrhs, problem)
+        elif task.outlook:
+            wanted = problem.available = self._look_ahead(task, task.outlook)
+            with problem.budget.at_most(tuning.ADMISSION_ITERATIONS):
+                allocation = run(on_these_rrhs, problem.needing(accuracy=Accuracy.SCREEN))
         else:
-            wanted, plan = self._by_method(task)
-        plan = polish(problem, plan) if task.exact else plan
-        return Proposal(task.users, wanted, plan, problem.warm, problem.budget, self._lookahead.avoidable)
+            wanted, allocation = self._by_method(task)
+        allocation = polish(problem, allocation) if task.exact else allocation
+        return Plan(task.users, wanted, allocation, problem.warm, problem.budget)
 
-    def _for_the_future(self, task: Task, expected: Expectation) -> tuple[Bools, Allocation]:
-        """Choose the RRHs for the channels to come, and the users for the present one."""
+    def _look_ahead(self, task: Task, outlook: Outlook) -> Bools:
         problem = task.problem
-        if not self._settings.warm_start:
-            self._lookahead = Lookahead(self._settings.seed)
-        problem.available = self._lookahead.choose(problem, task.users, expected)
-        admit = _as_before if self._lookahead.resting else on_these_rrhs
-        with problem.budget.at_most(tuning.ADMISSION_WORK):
-            return problem.available, run(admit, problem.needing(accuracy=Accuracy.SCREEN))
+        if not self._lookahead:
+            few = len(problem.downlink.channel) > 1 or outlook.builder.step_work > tuning.LARGE_STEP_WORK
+            self._lookahead = Lookahead(self._settings, tuning.SAMPLES // 2 if few else tuning.SAMPLES)
+        price, avoidable, on = self._price, _avoidable(task, outlook), task.on & problem.available
+        price.steer(task.tally, avoidable, outlook.wake_s)
+        wanted = self._lookahead.choose(problem, outlook, on, price, task.tally.seconds)
+        # Samples may give up on a user at the edge of coverage, whatever the price.
+        return problem.available if avoidable and price.is_at_ceiling else wanted
 
     def _by_method(self, task: Task) -> tuple[Bools, Allocation]:
         problem, method = task.problem, within_fronthaul(self._settings.method)
         wanted = problem.available & (self._settings.method == "all-on")
         if task.reserve and not wanted.any() and not problem.warm.refused:
-            plan = run(method, problem.with_targets(problem.downlink.target * 10 ** (tuning.RESERVE_DB / 10)))
-            if plan.served.all():
-                return plan.on, plan
+            raised = problem.with_targets(problem.downlink.target * 10 ** (tuning.METHOD_RESERVE_DB / 10))
+            allocation = run(method, raised)
+            if allocation.served.all():
+                return allocation.on, allocation
             # The reserve is no reason to turn anyone away.
-            wanted = plan.on
-        plan = run(method, problem)
-        return wanted | plan.on, plan
+            wanted = allocation.on
+        allocation = run(method, problem)
+        return wanted | allocation.on, allocation
+
+
+def _avoidable(task: Task, outlook: Outlook) -> float | None:
+    """Return the share of the present refusals that every RRH together would avoid, if there are any."""
+    if not task.refused:
+        return None
+    if (outlook.live == task.problem.available).all():
+        return 0.0
+    problem, users = thinned(task.problem, outlook.users.target), len(task.users)
+    anyway = Sample(problem, np.ones(users), users, problem.warm.start).trial(problem.available, task.refused)
+    return max(1.0 - anyway.refused / task.refused, 0.0)

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from controller.solver.admm.solver import Admm
-from controller.solver.budget import Budget
+from controller.solver.budget import Budget, step_work
 from controller.solver.downlink import Downlink
 from controller.solver.interface import TIGHT, Accuracy, Factors, Needs, Request, Solution, Solver
 from controller.solver.linalg.jit import entry
@@ -47,6 +47,14 @@ class Relaxation(Solver):
     def __init__(self, needs: Needs) -> None:
         self.needs = needs
         self.gap = _FORECAST_GAP if needs.forecast and needs.accuracy is not Accuracy.FINAL else GAP
+
+    def charged_share(self, downlink: Downlink) -> float:
+        """The rest of a Newton step's cost comes from large groups."""
+        antennas = len(downlink.owner)
+        counted = step_work(len(downlink.group), antennas)
+        return counted / (
+            counted + float((np.minimum(np.bincount(downlink.group), antennas) ** 3).sum()) / 500
+        )
 
     @cached_property
     def _refiner(self) -> Solver:

@@ -1,4 +1,4 @@
-"""How the last report was served, which is where the next one starts."""
+"""What one report leaves for the next to start from."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from controller.solver.rows import carry
 from protocol.messages import Bools, Ints
 
 
-class Service(NamedTuple):
+class Carryover(NamedTuple):
     """Whatever is per user follows the user table."""
 
     served: Bools = np.zeros(0, bool)
@@ -18,6 +18,7 @@ class Service(NamedTuple):
     links: Bools | None = None  # (K, L), the RRHs that served each user; None where all that were on did
     borrowed: bool = False  # RRHs on standby had to be woken
     short: bool = False  # that, or somebody was refused
+    hurried: bool = False  # and the deadline had cut the search short
     waking: bool = False  # some RRH was powered, and could not transmit yet
 
     @property
@@ -25,7 +26,7 @@ class Service(NamedTuple):
         """How many of the users who are still there were turned away."""
         return int(np.count_nonzero(~self.asked)) if self.short else 0
 
-    def follow(self, rows: Ints) -> "Service":
+    def follow(self, rows: Ints) -> "Carryover":
         """Move each user's state to its new row."""
         return self._replace(
             served=carry(self.served, rows),
