@@ -60,10 +60,9 @@ MECHANISMS = {
         "short-sessions", "margin.py", "rows < 0, self._usual_db", "rows < 0, 0.0"
     ),
     "service from statistics": _constant("120 km/h", "margin.py", "_STATISTICAL_FROM", 1e9),
-    "sooner with few antennas": _constant("walkers-and-cars", "margin.py", "_FEW_ANTENNAS", 0),
-    "sooner where hemmed in": Mechanism("half a band", "margin.py", "exposure, hemmed", "exposure, 0.0"),
+    "sooner where hemmed in": Mechanism("half a band", "margin.py", "whole, hemmed", "whole, 0.0"),
     "less of it if flat": _constant("seldom sounded", "margin.py", "_FLAT_NOISE", 0.0),
-    "its own margin": _constant("120 km/h", "margin.py", "_FADING_DB", 0.0),
+    "reserve for cars": _constant("walkers-and-cars", "tuning.py", "FADING_RESERVE_DB", 0.0),
     "more misses when full": _constant("120 km/h", "margin.py", "_MOST_MISSES", 0.0),
     "headroom": _constant("seldom sounded", "tuning.py", "HEADROOM_SHARE", 0.0),
     "thin margins": _constant("seldom sounded", "tuning.py", "THINNING", 0.0),
@@ -73,10 +72,8 @@ MECHANISMS = {
     "visitors": Mechanism("category-2-light", "planning/traffic.py", "if expected else 0", "* 0"),
     "earlier users": _constant("slow-wakes", "tuning.py", "USUAL_SAMPLES", 1e-9),
     "watching first": Mechanism("category-2-deep", _LOOKAHEAD, "else wanted | on", "else wanted"),
-    "reserve for the margins": _constant("120 km/h", "tuning.py", "RESERVE_SHARE", 0.0),
-    "more of it at first": _constant("seldom sounded", "tuning.py", "SETTLING_S", 1e-9),
+    "reserve at first": _constant("seldom sounded", "tuning.py", "SETTLING_S", 1e-9),
     "reserve for the price": _constant("strict", "tuning.py", "RESERVE_DB", 0.0),
-    "no sleep in doubt": Mechanism("120 km/h", _LOOKAHEAD, "[] if doubtful else awake", "awake"),
     "price feedback": _constant("neighbours", "tuning.py", "RESPONSE_S", 1e9),
     "all on at its ceiling": Mechanism(
         "neighbours", "planning/planner.py", "avoidable and price", "False and price"

@@ -45,7 +45,7 @@ class ControlLoop:
         builder = self._builders.for_report(report, self._last.served)
 
         forecast = self._forecaster.update(report)
-        margins.steer(report.users)
+        margins.steer(report.users, self._deadline.was_late)
         snapshot = Snapshot(report, forecast, self._users, builder, margins, self._last, self._settings)
         plans.update(snapshot)
         switches = self._switchboard.switch(report, plans.wanted, plans.lasting)

@@ -16,6 +16,7 @@ from protocol.messages import Bools, Complexes, Floats, Ints, ReportedUsers
 
 _STEP_DB = 0.3  # of an offset, on a miss; a larger one follows a change sooner, and is noisier
 _MOST_DB = 10.0
+_LATE_STEP_DB = 0.03  # a miss after a late command says little of the margin, unless all are late
 _AIM = 0.75  # of `outage_target`: an offset rises only after the misses, so it aims at fewer
 # In a full network, a decibel less for users who are served from statistics admits more users than it lets
 # down. So the share of misses that they are allowed grows by the share that is refused, up to this.
@@ -28,9 +29,7 @@ _EMPHASIS, _SMALL_ERROR = 3.0, 0.02
 _SATURATION = 20.0
 # From this share of error to twice that, what it carries of a user's own stream turns from noise into signal.
 # A lower one gains walkers little, and their groups could no longer share one solve.
-_STATISTICAL_FROM = 0.15
-_FEW_ANTENNAS = 6  # with so few on, an error counts double: there is little array gain to outgrow it
-_FADING_DB = 1.5  # the margin that such a signal needs on top
+_STATISTICAL_FROM = 0.1
 # Too few subbands cannot average its fading out, so this share of it stays noise on a flat channel. A user
 # with no CSI at all then cannot be served.
 _FLAT_NOISE = 0.2
@@ -78,10 +77,11 @@ class Margins:
         self._sent = Margin(carry(db, rows), fading=carry(fading, rows) if len(fading) else fading)
         self._served = carry(self._served, rows)
 
-    def steer(self, users: ReportedUsers) -> None:
+    def steer(self, users: ReportedUsers, late: bool = False) -> None:
         """Move the offsets by the SINRs that were measured under the last command."""
         sent = self._sent.db, self._sent.fading, self._served
-        _steer(users.measured_sinr_db, users.sinr_db, sent, self._misses, self._offset_db)
+        rule = self._misses, _LATE_STEP_DB if late else _STEP_DB
+        _steer(users.measured_sinr_db, users.sinr_db, sent, rule, self._offset_db)
 
     def for_error(self, forecast: Forecast, error: Floats, target: Floats, on: Bools) -> Margin:
         """Return the margins for the RRHs `on`, given one of the forecast's errors, (K, L) or empty."""
@@ -100,10 +100,10 @@ def _steer(
     measured_db: Floats,
     target_db: Floats,
     sent: tuple[Floats, Floats, Bools],
-    misses: float,
+    rule: tuple[float, float],
     offset_db: Floats,
 ) -> None:
-    (margin_db, fading, served), refused = sent, 0.0
+    (margin_db, fading, served), (misses, step_db), refused = sent, rule, 0.0
     for k in range(len(served)):
         refused += (1 - served[k]) / len(served)
     for k in range(len(served)):
@@ -113,7 +113,7 @@ def _steer(
         if not (served[k] and math.isnan(measured_db[k])):
             missed = served[k] and measured_db[k] < target_db[k] - 1e-5
             rise = 1.0 if missed and margin_db[k] < _MOST_DB else allowed * missed
-            offset_db[k] = max(offset_db[k] + _STEP_DB * (rise - allowed), 0.0)
+            offset_db[k] = max(offset_db[k] + step_db * (rise - allowed), 0.0)
 
 
 @leaf
@@ -143,13 +143,10 @@ def _margins(
     """An error of a share x of the power gives the amplitude a standard deviation of √(x / 2) of itself.
 
     Even a small x would shut a user out who needs a high SINR on a few subbands, if it counted as noise. So
-    its share is taken to be at least half of the target over its `_ceiling`.
+    its share is taken to be at least a third of the target over its `_ceiling`.
     """
-    (channel, error, power), (deviations, emphasis, most_fading), any_fading, in_use = known, rule, False, 0
-    for rrh in range(len(on)):
-        in_use += antennas[rrh] * on[rrh]
-    margin_db, fading = np.empty(len(offset_db)), np.empty(len(offset_db))
-    allowed, exposure = np.empty(error.shape), 1.0 + min(_FEW_ANTENNAS / max(in_use, 1), 2.0)
+    (channel, error, power), (deviations, emphasis, most_fading), any_fading = known, rule, False
+    margin_db, fading, allowed = np.empty(len(offset_db)), np.empty(len(offset_db)), np.empty(error.shape)
     for k in range(len(offset_db)):
         wrong, whole = 0.0, 1e-300
         for rrh in range(len(antennas) if len(error) else 0):
@@ -158,10 +155,10 @@ def _margins(
             # Beams avoid the links that are mostly error, so those count for little.
             weight = (max(1.0 - share, 0.0) ** 2 + 1e-3) * antennas[rrh] * on[rrh]
             wrong, whole = wrong + weight * error[k, rrh], whole + weight * power[k, rrh]
-        hemmed = 0.5 * target[k] / (_ceiling(channel, k, allowed[k], antennas, on) + 1e-300) if wrong else 0.0
-        ramp = max(wrong / whole * exposure, hemmed) / _STATISTICAL_FROM - 1.0
+        hemmed = target[k] / (3 * _ceiling(channel, k, allowed[k], antennas, on) + 1e-300) if wrong else 0.0
+        ramp = max(wrong / whole, hemmed) / _STATISTICAL_FROM - 1.0
         fading[k], any_fading = most_fading * min(max(ramp, 0.0), 1.0), any_fading or most_fading * ramp > 0.0
         spread = math.sqrt(0.5 * wrong / (whole + _SATURATION * wrong))
-        expected_db = 20.0 * math.log10(1.0 + deviations * spread) + fading[k] * _FADING_DB
+        expected_db = 20.0 * math.log10(1.0 + deviations * spread)
         margin_db[k] = min(expected_db + offset_db[k], _MOST_DB)
     return margin_db, allowed, fading if any_fading else None

@@ -34,12 +34,14 @@ class Deadline:
 
     Attributes:
         search_ends_s: When to stop looking for better beams, on the pacing's clock.
+        was_late: The report's SINRs were measured on stale beams, as a command was late or was never made.
     """
 
     def __init__(self, pacing: Pacing | None) -> None:
         self._pacing, self.clock = pacing, pacing.clock if pacing else None
         self._time_s, self._seq = -math.inf, -1
         self._due_s = self.search_ends_s = math.inf
+        self.was_late, self._late_seq = False, -math.inf
 
     def start(self, report: Report, arrived_s: float | None) -> None:
         """Set the deadline for a report. Skipping reports earns no more time."""
@@ -51,10 +53,15 @@ class Deadline:
                 arrived_s + allowed_s,
                 arrived_s + tuning.SEARCH_SHARE * allowed_s,
             )
+            if report.seq > self._seq + 1:
+                self._late_seq = report.seq - 1
+            self.was_late = report.seq <= self._late_seq + 2  # such beams stay on air into a second interval
             self._time_s, self._seq = report.time_s, report.seq
 
     def status(self, everyone_served: bool) -> str:
         """Return the status of the command that is ready now."""
-        if self.clock and self.clock() >= (self._due_s if everyone_served else self.search_ends_s):
+        now_s = self.clock() if self.clock else -math.inf
+        self._late_seq = self._seq if now_s >= self._due_s else self._late_seq
+        if now_s >= (self._due_s if everyone_served else self.search_ends_s):
             return "deadline"
         return "ok" if everyone_served else "degraded"

@@ -167,6 +167,15 @@ def test_a_missed_deadline_still_sends_verified_beams_and_says_so():
     assert command.admitted
 
 
+def test_misses_after_late_commands_hardly_raise_the_margin():
+    def raised_db(now_s):
+        loop = ControlLoop(Settings(), Pacing(lambda: now_s, ByHand().planner, deadline_s=1.0))
+        commands = [loop.step(report(ms / 1000, [[30]], measured_sinr_db=0.0), 0.0) for ms in range(11)]
+        return 20 * np.log10(abs(commands[-1].beams / commands[0].beams)).item()
+
+    assert 0 < raised_db(now_s=2.0) < raised_db(now_s=0.0) / 5
+
+
 def strongest(network, users, channel):
     return abs(channel).sum(0) == abs(channel).sum(0).max()
 

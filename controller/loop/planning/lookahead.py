@@ -68,8 +68,8 @@ class Lookahead:
         margin_db = float(outlook.users.margin_db.mean()) if outlook.ids else 0.0
         # Offsets start at 0. The larger the margin and the fewer the subbands, the further they will rise.
         rising = math.exp(-self._watched_s / tuning.SETTLING_S) / math.sqrt(outlook.builder.subbands)
-        share = tuning.RESERVE_SHARE + rising * margin_db / 2
-        return max(tuning.RESERVE_DB * price.dearness + share * margin_db, 0.0)
+        for_fading_db = tuning.FADING_RESERVE_DB * float(outlook.users.fading.mean()) if outlook.ids else 0.0
+        return tuning.RESERVE_DB * max(price.dearness, 0.0) + for_fading_db + rising * margin_db**2
 
 
 def _reweighted(problem: Problem, sample: Sample, on: Bools, merit: Floats) -> Floats:
@@ -99,7 +99,6 @@ class _Search:
         self._problem, self._samples = problem, samples
         full_power_w = float(problem.weight.dot(problem.downlink.limit)) / len(problem.weight)
         self._price_w = price.in_rrhs * max(float(problem.static.mean()), full_power_w)
-        self._allowed = price.allowed * sum(float(sample.chance.sum()) for sample in samples)
 
     def descend(self, on: Bools, merit: Floats, patience: int) -> Bools:
         """Move to cheaper sets, until the moves that failed have taken `patience` solves."""
@@ -124,18 +123,14 @@ class _Search:
 
         Sleeps that succeed come ever more at a time, by `stride`.
         """
-        on, refused = best.on, [trial.refused for trial in best.trials]
+        on, short = best.on, any(trial.refused for trial in best.trials)
         awake, asleep = [rrh for rrh in order if on[rrh]], [rrh for rrh in reversed(order) if not on[rrh]]
-        for doublings in range(len(asleep).bit_length() + 1 if asleep and any(refused) else 0):
+        for doublings in range(len(asleep).bit_length() + 1 if asleep and short else 0):
             yield flipped(on, *asleep[: 2**doublings])  # one wake may change nothing where several would
-        # Where the fading already turns too many away, a few samples cannot show that a sleep is harmless.
-        whole = [int(each) for each in refused]
-        doubtful = len(whole) <= tuning.SAMPLES and sum(whole) - min(whole) * len(whole) > self._allowed
-        sleepy = [] if doubtful else awake
-        if stride > 1 and sleepy:
-            yield flipped(on, *sleepy[:stride])
+        if stride > 1:
+            yield flipped(on, *awake[:stride])
         for rank in range(len(order)):
-            yield from (flipped(on, rrh) for rrh in sleepy[rank : rank + 1])
+            yield from (flipped(on, rrh) for rrh in awake[rank : rank + 1])
             yield from (flipped(on, *swap) for swap in zip(awake[: rank + 1], asleep[rank::-1], strict=False))
             yield from (flipped(on, rrh) for rrh in asleep[rank : rank + 1])
 
