@@ -9,7 +9,17 @@ import numpy as np
 
 from protocol import arrays, fields, limits, schema
 from protocol.errors import InputError
-from protocol.messages import MAX_SINR_DB, Command, Floats, Refusal, Report
+from protocol.messages import (
+    MAX_SINR_DB,
+    Bools,
+    Command,
+    Floats,
+    Ints,
+    Refusal,
+    Report,
+    ReportedRrhs,
+    RrhState,
+)
 from protocol.reports import assemble
 from protocol.unpacking import unpack_map
 
@@ -27,6 +37,8 @@ _RRH_COLUMNS = {
     "sleep_power_w": None,
     "position_m": None,
     "fronthaul_bps": math.inf,
+    "chain_power_w": 0.0,
+    "may_sleep": True,
 }
 _USER_COLUMNS = {
     "sinr_db": None,
@@ -51,20 +63,7 @@ def pack(message: dict[str, Any]) -> bytes:
 def to_map(message: Report | Command | Refusal) -> dict[str, Any]:
     """A message as the wire's map."""
     if isinstance(message, Command):
-        return {
-            "v": VERSION,
-            "type": "command",
-            "network_id": message.network_id,
-            "seq": message.seq,
-            "time_s": message.time_s,
-            "power_on": message.power_on.tolist(),
-            "admitted": message.admitted,
-            "groups": message.groups,
-            "beams": arrays.pack_array(message.beams, message.form),
-            "network_power_w": message.network_power_w,
-            "status": message.status,
-            "solve_s": message.solve_s,
-        }
+        return _command_map(message)
     if isinstance(message, Report):
         return _report_map(message)
     known = {"network_id": message.network_id, "seq": message.seq, "message": message.message}
@@ -100,6 +99,8 @@ def decode_answer(data: bytes) -> Command | Refusal:
         fields.name(message.get("status"), "status"),
         fields.number(message.get("solve_s"), "solve_s"),
         form,
+        _sleep_mode(message.get("sleep_mode"), len(power_on)),
+        _airtime(message.get("airtime")),
     )
 
 
@@ -129,6 +130,45 @@ def _open(data: bytes, types: tuple[str, ...]) -> dict[Any, Any]:
     return message
 
 
+def _sleep_mode(value: Any, rrhs: int) -> Ints | None:
+    if value is None:
+        return None
+    modes = fields.integers(fields.as_list(value), "sleep_mode[{}]")
+    if len(modes) != rrhs:
+        raise InputError(f"sleep_mode has {len(modes)} entries, and power_on {rrhs}")
+    return np.array(modes, np.int64)
+
+
+def _airtime(value: Any) -> float | None:
+    if value is None:
+        return None
+    if type(value) not in fields.NUMBER_TYPES or not 0 < value <= 1:
+        raise fields.wrong("airtime", "a number above 0 and at most 1", value)
+    return float(value)
+
+
+def _command_map(command: Command) -> dict[str, Any]:
+    message = {
+        "v": VERSION,
+        "type": "command",
+        "network_id": command.network_id,
+        "seq": command.seq,
+        "time_s": command.time_s,
+        "power_on": command.power_on.tolist(),
+        "admitted": command.admitted,
+        "groups": command.groups,
+        "beams": arrays.pack_array(command.beams, command.form),
+        "network_power_w": command.network_power_w,
+        "status": command.status,
+        "solve_s": command.solve_s,
+    }
+    if command.sleep_mode is not None:
+        message["sleep_mode"] = command.sleep_mode.tolist()
+    if command.airtime is not None:
+        message["airtime"] = command.airtime
+    return message
+
+
 def _report_map(report: Report) -> dict[str, Any]:
     rrhs, users = report.rrhs, report.users
     rrh_maps = [
@@ -137,6 +177,8 @@ def _report_map(report: Report) -> dict[str, Any]:
     ]
     for key, default in _RRH_COLUMNS.items():
         _spread(rrh_maps, key, getattr(rrhs, key), default)
+    if rrhs.sleep_modes is not None:
+        _spread_modes(rrh_maps, rrhs)
     user_maps = [
         {"id": id_, "group": group} for id_, group in zip(users.id, users.group.tolist(), strict=True)
     ]
@@ -167,12 +209,27 @@ def _report_map(report: Report) -> dict[str, Any]:
     return message
 
 
-def _spread(entries: list[dict[str, Any]], key: str, column: Floats | None, default: float | None) -> None:
+def _spread(
+    entries: list[dict[str, Any]], key: str, column: Floats | Bools | None, default: float | None
+) -> None:
     """Give each entry its value from the column, leaving out those that are the default."""
     if column is not None:
         for entry, value in zip(entries, column.tolist(), strict=True):
             if value != default:
                 entry[key] = value
+
+
+def _spread_modes(entries: list[dict[str, Any]], rrhs: ReportedRrhs) -> None:
+    columns = (*rrhs.modes, rrhs.mode, rrhs.state == RrhState.ASLEEP.value)
+    for entry, *tables, count, mode, asleep in zip(
+        entries, *(each.tolist() for each in columns), strict=True
+    ):
+        entry["sleep_modes"] = [
+            {"power_w": power_w, "wake_time_s": time_s, "wake_energy_j": energy_j}
+            for power_w, time_s, energy_j in zip(*tables, strict=True)
+        ][:count]
+        if asleep:
+            entry["sleep_mode"] = mode
 
 
 def _plain(value: Any) -> Any:

@@ -16,6 +16,7 @@ MAX_ID_CHARACTERS = 128
 MAX_ANTENNAS = 512  # in all, and so RRHs too
 MAX_USERS = 256
 MAX_SUBBANDS = 512
+MAX_SLEEP_MODES = 8  # of one RRH
 MAX_CHANNEL_ENTRIES = 600_000  # F K N: fits 273 resource blocks of 32 users by 64 antennas
 MAX_SQUARE_ENTRIES = 4_000_000  # F max(K, N)²: a decision holds a square matrix for each subband
 MAX_LISTED_VALUES = 240_000  # F K (N + 9) of a channel sent as lists, so that its beams keep to MAX_VALUES
@@ -32,7 +33,9 @@ RANGES: dict[str, tuple[float, float]] = {
     "max_power_w": (1e-12, 1e9),
     "efficiency": (1e-6, 1),
     "static_power_w": (0, 1e9),
+    "chain_power_w": (0, 1e9),
     "sleep_power_w": (0, 1e9),
+    "power_w": (0, 1e9),  # of a sleep mode
     "wake_time_s": (0, 1e6),
     "wake_energy_j": (0, 1e12),
     "csi_age_s": (0, 1e12),
@@ -52,6 +55,7 @@ RANGES: dict[str, tuple[float, float]] = {
     "network_power_w": (0, 1e30),
     "solve_s": (0, 1e12),
 }
+MODE_KEYS = ("power_w", "wake_time_s", "wake_energy_j")
 METER_KEYS = (
     "energy_j",
     "offered_user_s",

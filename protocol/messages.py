@@ -7,7 +7,7 @@ keep the axes that they travel with: a flat one has no subband axis.
 import math
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,6 +43,20 @@ class RrhState(IntEnum):
     FAILED = 3
 
 
+class SleepModes(NamedTuple):
+    """Each RRH's sleep modes, lightest first, (L, D). One with fewer than D repeats its deepest."""
+
+    power_w: Floats  # above the deepest mode's
+    wake_time_s: Floats
+    wake_energy_j: Floats
+    count: Ints  # type: ignore[assignment]  # (L,); it hides tuple's method
+
+
+def in_mode(table: Floats, mode: Ints) -> Floats:
+    """Each RRH's value (L,) in its `mode` (L,), from one of the tables of `SleepModes`."""
+    return table[np.arange(len(mode)), mode]
+
+
 @dataclass(slots=True)
 class ReportedRrhs:
     """A report's RRHs. Every array has shape (L,) unless it says otherwise."""
@@ -52,17 +66,35 @@ class ReportedRrhs:
     efficiency: Floats
     static_power_w: Floats
     state: Ints  # RrhState values
-    wake_time_s: Floats
+    wake_time_s: Floats  # this and the next are the deepest sleep mode's
     wake_energy_j: Floats
     csi_age_s: Floats
     sleep_power_w: Floats | None = None  # for display only
     position_m: Floats | None = None  # (L, 2), for display only
     fronthaul_bps: Floats | None = None  # infinite for a link with no limit; None where none has one
+    chain_power_w: Floats | None = None  # of each antenna; None where none is above 0
+    may_sleep: Bools | None = None  # None where all may
+    sleep_modes: SleepModes | None = None  # None where no RRH gives any
+    sleep_mode: Ints | None = None  # given with `sleep_modes`; the deepest for an RRH that is not asleep
 
     @property
     def first_antenna(self) -> Ints:
         """Each RRH's first column of the channel."""
         return np.cumsum(self.antennas) - self.antennas
+
+    @property
+    def modes(self) -> SleepModes:
+        """`sleep_modes`, or else the one mode that the other keys describe."""
+        if self.sleep_modes is not None:
+            return self.sleep_modes
+        count = len(self.antennas)
+        wake = self.wake_time_s[:, None], self.wake_energy_j[:, None]
+        return SleepModes(np.zeros((count, 1)), *wake, np.ones(count, np.int64))
+
+    @property
+    def mode(self) -> Ints:
+        """`sleep_mode`, or else that one mode."""
+        return np.zeros(len(self.antennas), np.int64) if self.sleep_mode is None else self.sleep_mode
 
 
 @dataclass(slots=True)
@@ -122,6 +154,8 @@ class Command:
     status: str
     solve_s: float = 0.0
     form: ArrayForm = "complex128"
+    sleep_mode: Ints | None = None  # (L,), ignored for an RRH that is on; None means the deepest
+    airtime: float | None = None  # the share of the time in which the beams are on air; None means 1
 
 
 @dataclass(slots=True)

@@ -24,6 +24,7 @@ from protocol.messages import (
     sinr_db_for_rate,
 )
 from protocol.schema import STATES, WireReport, WireRrh, WireUser
+from protocol.sleep_modes import add_modes
 
 _MAX_SNR = 10.0 ** (limits.MAX_SNR_DB / 10)
 
@@ -62,26 +63,30 @@ def _rrhs(entries: list[WireRrh]) -> tuple[ReportedRrhs, int, float]:
     """The RRHs, their antennas in all, and the largest power limit."""
     if not entries:
         raise InputError("rrhs must have at least one entry")
-    antennas, limit, efficiency, static, state, wake_time, wake_energy, age, sleep, position, fronthaul = zip(
-        *map(astuple, entries), strict=True
-    )
+    columns = tuple(zip(*map(astuple, entries), strict=True))
+    antennas, limit, efficiency, static, state, wake_time, wake_energy, age = columns[:8]
+    sleep, position, fronthaul, chain, may_sleep, modes, mode = columns[8:]
     total = sum(antennas)
     if total > limits.MAX_ANTENNAS:
         raise InputError(f"rrhs have {total} antennas in all; the limit is {limits.MAX_ANTENNAS}")
     table = _table(limit + efficiency + static + wake_time + wake_energy + age, 6)
     rrhs = ReportedRrhs(
-        np.array(antennas, np.int64),
+        np.fromiter(antennas, np.int64, len(antennas)),
         table[0],
         table[1],
         table[2],
-        np.array([STATES[name] for name in state], np.int64),
+        np.fromiter(map(STATES.get, state), np.int64, len(state)),
         table[3],
         table[4],
         table[5],
         _optional(sleep, 0.0),
         _positions(position),
         _optional(fronthaul, math.inf),
+        np.array(chain) if any(chain) else None,
+        None if all(may_sleep) else np.array(may_sleep),
     )
+    if any(modes) or any(mode):
+        add_modes(rrhs, entries)
     return rrhs, total, max(limit)
 
 
@@ -115,15 +120,16 @@ def _table(numbers: Sequence[float], rows: int) -> Floats:
 
 def _optional(values: tuple[Any, ...], absent: float) -> Floats | None:
     """The values, with `absent` where an entry has none. None if no entry has one."""
-    missing = values.count(None)
+    missing = 0 if all(values) else values.count(None)
     if missing == len(values):
         return None
-    return np.array([absent if value is None else value for value in values] if missing else values)
+    filled = [absent if value is None else value for value in values] if missing else values
+    return np.fromiter(filled, float, len(values))
 
 
 def _positions(points: tuple[Any, ...]) -> Floats | None:
     """The points without their heights, (entries, 2). None unless every entry has one."""
-    if None in points:
+    if not all(points):
         return None
     flat = sum(points, ())
     if len(flat) > 2 * len(points):

@@ -19,6 +19,7 @@ from protocol.errors import InputError
 from protocol.messages import RrhState
 
 STATES = {state.name.lower(): state.value for state in RrhState}
+UNSTATED = 0.0  # a default that `is` tells from a 0 that was sent
 
 
 def _range(key: str) -> Meta:
@@ -30,6 +31,9 @@ _Name = Annotated[str, Meta(max_length=limits.MAX_ID_CHARACTERS)]
 _Point = Annotated[tuple[Annotated[float, _range("position_m")], ...], Meta(min_length=2, max_length=3)]
 _MeterKey = Literal[limits.METER_KEYS]  # type: ignore[valid-type]
 _Total = Annotated[int, Meta(ge=0)] | Annotated[float, _range("meter")]
+# A dict counts repeated keys, where a struct does not. `protocol.sleep_modes` checks the values.
+_ModeKey = Literal[limits.MODE_KEYS]  # type: ignore[valid-type]
+_Mode = Annotated[dict[_ModeKey, int | float], Meta(min_length=1, max_length=len(limits.MODE_KEYS))]
 
 
 class _Strict(msgspec.Struct, forbid_unknown_fields=True, gc=False):
@@ -44,12 +48,16 @@ class WireRrh(_Strict):
     efficiency: Annotated[float, _range("efficiency")]
     static_power_w: Annotated[float, _range("static_power_w")]
     state: Literal["active", "asleep", "waking", "failed"] = "active"
-    wake_time_s: Annotated[float, _range("wake_time_s")] = 0.0
-    wake_energy_j: Annotated[float, _range("wake_energy_j")] = 0.0
+    wake_time_s: Annotated[float, _range("wake_time_s")] = UNSTATED
+    wake_energy_j: Annotated[float, _range("wake_energy_j")] = UNSTATED
     csi_age_s: Annotated[float, _range("csi_age_s")] = 0.0
     sleep_power_w: Annotated[float, _range("sleep_power_w")] | None = None
     position_m: _Point | None = None
     fronthaul_bps: Annotated[float, _range("fronthaul_bps")] | None = None
+    chain_power_w: Annotated[float, _range("chain_power_w")] = 0.0
+    may_sleep: bool = True
+    sleep_modes: Annotated[list[_Mode], Meta(min_length=1, max_length=limits.MAX_SLEEP_MODES)] | None = None
+    sleep_mode: Annotated[int, Meta(ge=limits.INT64[0], le=limits.INT64[1])] | None = None
 
 
 class WireUser(_Strict):
@@ -98,7 +106,7 @@ class _InnerMaps(msgspec.Struct, gc=False):
 
 _decode = msgspec.msgpack.Decoder(WireReport).decode
 _count_outer, _count_inner = (msgspec.msgpack.Decoder(kind).decode for kind in (_Map, _InnerMaps))
-_MAP_BYTES = 280  # an RRH with every key; a user takes less, and the rest of a report three times that
+_MOST_BYTES = limits.MAX_VALUES // 2  # arrays aside: no repeated key adds two values for each of its bytes
 _LEAST_RRH_BYTES, _LEAST_USER_BYTES = 52, 21  # with the required keys alone
 # What an inner map needs to pass MAX_ENTRIES. Its shortest entry, a user's id, takes four bytes.
 _LEAST_REPEATS_BYTES = 4 * (limits.MAX_ENTRIES - 4)
@@ -120,7 +128,7 @@ def _may_repeat_too_much(report: WireReport, data: bytes) -> bool:
     """Whether repeated keys could pass the limit on values. A map with too many of them raises."""
     rrhs, users, error = len(report.rrhs), len(report.users), report.channel_error
     size = len(data) - len(report.channel.data) - (len(error.data) if error else 0)
-    if size > _MAP_BYTES * (3 + rrhs + users):
+    if size > _MOST_BYTES:
         return True
     if data[0] not in _FIXMAP:
         _count_outer(data)
@@ -168,6 +176,19 @@ def _state(value: Any, key: str, where: str) -> str:
     return value
 
 
+def _boolean(value: Any, key: str, where: str) -> bool:
+    if type(value) is not bool:
+        raise fields.wrong(where + key, "true or false", value)
+    return value
+
+
+def _modes(value: Any, key: str, where: str) -> list[dict[str, Any]]:
+    modes = fields.maps(value, where + key, limits.MAX_SLEEP_MODES)
+    if not modes:
+        raise InputError(f"{where}{key} is empty; for an RRH that must stay on, set may_sleep to false")
+    return [{name: mode[name] for name in limits.MODE_KEYS if mode.get(name) is not None} for mode in modes]
+
+
 def _point(value: Any, key: str, where: str) -> tuple[float, ...]:
     if type(value) is not list or len(value) not in (2, 3):
         raise fields.wrong(where + key, "a list of x, y and an optional height", value)
@@ -200,6 +221,9 @@ _READERS: dict[str, _Reader] = {
     "rrhs": partial(_maps, WireRrh, limits.MAX_ANTENNAS),
     "users": partial(_maps, WireUser, limits.MAX_USERS),
     "state": _state,
+    "may_sleep": _boolean,
+    "sleep_modes": _modes,
+    "sleep_mode": lambda value, key, where: fields.integer(value, where + key),
     "position_m": _point,
     "measured_sinr_db": _measured_db,
     "meter": _meter,

@@ -21,6 +21,7 @@ from protocol import codec, fields
 from protocol.errors import InputError, RunError
 from protocol.limits import MAX_MESSAGE_BYTES
 from protocol.messages import Command, Refusal, Report
+from protocol.sleep_modes import find_unknown_mode
 from protocol.unpacking import unpack_map
 
 VERSION = 1
@@ -246,3 +247,5 @@ def _fit(command: Command, report: Report) -> None:
         )
     if not set(command.admitted) <= set(report.users.id):
         raise InputError("the command admits a user that is not in its report")
+    if command.sleep_mode is not None and (fault := find_unknown_mode(command, report.rrhs.modes.count)):
+        raise InputError(f"the command's {fault}")

@@ -4,7 +4,8 @@ import numpy as np
 
 from protocol import quantities
 from protocol.fields import describe
-from protocol.messages import Bools, Command, Report, RrhState
+from protocol.messages import Bools, Command, Report, RrhState, in_mode
+from protocol.sleep_modes import find_unknown_mode
 
 TOLERANCE = 1e-6  # relative
 
@@ -28,20 +29,54 @@ def find_fault(report: Report, command: Command) -> str | None:
     if len(command.power_on) != len(rrhs.antennas) or command.beams.shape != shape:
         return "power_on or beams has the wrong shape"
     serving = quantities.serving_sets(report, command)
-    fault = _power_fault(report, command, serving) or _fronthaul_fault(report, command, serving)
+    fault = (
+        _sleep_fault(report, command)
+        or _airtime_fault(report, command)
+        or _power_fault(report, command, serving)
+        or _fronthaul_fault(report, command, serving)
+    )
     if fault or report.aged:
         return fault
     return _sinr_fault(report, command, rows)
 
 
+def _sleep_fault(report: Report, command: Command) -> str | None:
+    rrhs, count = report.rrhs, report.rrhs.modes.count
+    if fault := find_unknown_mode(command, count):
+        return fault
+    if rrhs.may_sleep is not None:
+        for rrh in np.flatnonzero(~command.power_on & ~rrhs.may_sleep & (rrhs.state != RrhState.FAILED)):
+            return f"RRH {rrh} is switched off, but its may_sleep is false"
+    mode = quantities.commanded_modes(command, count)
+    for rrh in np.flatnonzero((rrhs.state == RrhState.ASLEEP) & (mode < rrhs.mode)):
+        return f"RRH {rrh} is in sleep_mode {rrhs.mode[rrh]}, and cannot go to the lighter {mode[rrh]}"
+    return None
+
+
+def _airtime_fault(report: Report, command: Command) -> str | None:
+    if command.airtime is None or command.airtime == 1:
+        return None
+    if not 0 < command.airtime < 1:
+        return f"airtime must be above 0 and at most 1; it is {command.airtime:g}"
+    if report.rrhs.chain_power_w is None:  # its sender need not know the key
+        return f"airtime is {command.airtime:g}, but no RRH has chain power"
+    return None
+
+
 def _power_fault(report: Report, command: Command, serving: Bools) -> str | None:
     rrhs, radiated_w = report.rrhs, quantities.radiated_power_w(report, command)
-    ready = (rrhs.state == RrhState.ACTIVE) | ((rrhs.state == RrhState.ASLEEP) & (rrhs.wake_time_s == 0))
+    instant = in_mode(rrhs.modes.wake_time_s, rrhs.mode) == 0
+    ready = (rrhs.state == RrhState.ACTIVE) | ((rrhs.state == RrhState.ASLEEP) & instant)
     for rrh in np.flatnonzero(serving.any(axis=0) & ~(ready & command.power_on)):
         return f"RRH {rrh} carries a beam, but is off or cannot transmit now"
-    for rrh in np.flatnonzero(~(radiated_w <= rrhs.max_power_w * (1 + TOLERANCE))):
-        return f"RRH {rrh} radiates {radiated_w[rrh]:.7g} W, above its limit of {rrhs.max_power_w[rrh]:.7g} W"
-    power_w = (radiated_w / rrhs.efficiency).sum() + rrhs.static_power_w[command.power_on].sum()
+    limit_w = rrhs.max_power_w
+    if rrhs.chain_power_w is not None:
+        share = quantities.unmuted_antennas(command.beams, rrhs.first_antenna) / rrhs.antennas
+        limit_w = quantities.power_limit_w(limit_w, rrhs.chain_power_w, share)
+    for rrh in np.flatnonzero(~(radiated_w <= limit_w * (1 + TOLERANCE))):
+        muted = " with its muted antennas" * bool(limit_w[rrh] < rrhs.max_power_w[rrh])
+        return f"RRH {rrh} radiates {radiated_w[rrh]:.7g} W, above its limit of {limit_w[rrh]:.7g} W{muted}"
+    power_w = quantities.network_power_w(report, command)
     if not abs(command.network_power_w - power_w) <= TOLERANCE * power_w:
         return (
             f"network_power_w is {command.network_power_w:.7g}, but the beams and RRHs take {power_w:.7g} W"

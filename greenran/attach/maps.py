@@ -8,6 +8,7 @@ import numpy as np
 from protocol import arrays, codec
 from protocol.errors import InputError
 from protocol.messages import Command, Report
+from protocol.sleep_modes import find_unknown_mode
 
 
 def encode_report(report: Mapping[str, Any]) -> bytes:
@@ -48,6 +49,8 @@ def decode_command(command: Mapping[str, Any], report: Report) -> Command:
     assert isinstance(decoded, Command)
     if len(decoded.power_on) != len(report.rrhs.state):
         raise InputError(f"power_on has {len(decoded.power_on)} entries for {len(report.rrhs.state)} RRHs")
+    if fault := find_unknown_mode(decoded, report.rrhs.modes.count):
+        raise InputError(fault)
     if strangers := set(decoded.admitted) - set(report.users.id):
         raise InputError(f"admitted holds {strangers.pop()!r:.40}, which is no user's id")
     shape = report.beams_shape(len(decoded.groups))

@@ -10,12 +10,13 @@ from controller.loop.networks import Networks
 from controller.server.responder import Responder
 from controller.settings import Settings
 from greenran.replay.differences import find_difference
-from protocol.codec import decode_answer, encode
+from protocol.codec import decode_answer, decode_report, encode
 from protocol.limits import RANGES
+from protocol.validity import find_fault
 from tests.protocol.vectors import PAGE, VECTORS
 
 
-@pytest.mark.parametrize("index", range(8))
+@pytest.mark.parametrize("index", range(10))
 def test_the_bytes_are_what_the_json_shows(index):
     shown, data = VECTORS[index]
     assert json.loads(json.dumps(msgpack.unpackb(data), default=lambda raw: f"bin:{raw.hex()}")) == shown
@@ -29,6 +30,12 @@ def test_each_report_gets_the_answer_shown(index):
     assert find_difference(decode_answer(data), decode_answer(answer)) is None
     assert msgpack.unpackb(answer).keys() == shown.keys()
     assert msgpack.unpackb(answer).get("message") == shown.get("message")
+
+
+def test_the_command_that_mutes_keeps_every_promise():
+    (_, report), (_, command) = VECTORS[8:10]
+    assert encode(decode_answer(command)) == command
+    assert find_fault(decode_report(report), decode_answer(command)) is None
 
 
 @pytest.mark.parametrize(

@@ -40,6 +40,8 @@ def outcome(decode, data):
 def exactly(node):
     if isinstance(node, dict):
         return {key: exactly(value) for key, value in node.items()}
+    if isinstance(node, tuple):
+        return [exactly(value) for value in node]
     if isinstance(node, np.ndarray):
         return (node + 0).tobytes(), node.dtype, node.shape, node.flags.c_contiguous, node.flags.writeable
     return type(node), node
