@@ -10,6 +10,7 @@ from protocol.messages import Command, Refusal, UserId, by_subband
 # Other rounding can end a solve one step sooner, which moves its power by the solver's gap and its beams
 # by about the square root of that.
 POWER_TOLERANCE = 1e-3
+AIRTIME_TOLERANCE = 1e-3
 BEAM_TOLERANCE = 0.03
 
 
@@ -20,6 +21,7 @@ def is_identical(recorded: Command | Refusal, replayed: Command | Refusal) -> bo
     return (
         _choice_difference(recorded, replayed) is None
         and recorded.network_power_w == replayed.network_power_w
+        and recorded.airtime == replayed.airtime
         and np.array_equal(recorded.beams, replayed.beams)
     )
 
@@ -34,6 +36,9 @@ def find_difference(recorded: Command | Refusal, replayed: Command | Refusal) ->
         return f"a command was recorded, but now {replayed.message}"
     if difference := _choice_difference(recorded, replayed):
         return difference
+    was, now = recorded.airtime or 1.0, replayed.airtime or 1.0
+    if not abs(now - was) <= AIRTIME_TOLERANCE * was:
+        return f"airtime was {was:.6g} and is now {now:.6g}"
     if (
         not abs(replayed.network_power_w - recorded.network_power_w)
         <= POWER_TOLERANCE * recorded.network_power_w
@@ -57,9 +62,22 @@ def _choice_difference(recorded: Command, replayed: Command) -> str | None:
         return _change("power_on", "RRHs", old, new)
     if recorded.groups != replayed.groups:
         return f"groups were {_listed(recorded.groups)} and are now {_listed(replayed.groups)}"
+    if (was := _modes(recorded)) != (now := _modes(replayed)):
+        return f"sleep_mode of the RRHs that are off was {was} and is now {now}"
+    if recorded.airtime is not None or replayed.airtime is not None:  # some RRH has chain power
+        old, new = (
+            np.flatnonzero(~by_subband(c.beams).any(axis=(0, 1))).tolist() for c in (recorded, replayed)
+        )
+        if old != new:
+            return _change("muting", "antennas", old, new)
     if recorded.status != replayed.status:
         return f"status was {describe(recorded.status)} and is now {describe(replayed.status)}"
     return None
+
+
+def _modes(command: Command) -> str:
+    mode = command.sleep_mode
+    return "not given" if mode is None else _listed(mode[~command.power_on].tolist())
 
 
 def _change(field: str, things: str, old: Sequence[UserId], new: Sequence[UserId]) -> str:

@@ -109,13 +109,16 @@ def _nudged(report: Report, size: float, seed: int) -> Report:
 
     keys = np.array([zlib.crc32(repr(user).encode()) for user in users.id])
     noise_nudge, target_nudge = size * np.cos(np.outer(random.uniform(size=2), keys))
+    channel = report.channel * factors(report.channel.shape[-1])
+    static, limit = factors(len(rrhs.state)), factors(len(rrhs.state))
+    rrhs = replace(rrhs, static_power_w=rrhs.static_power_w * static, max_power_w=rrhs.max_power_w * limit)
+    if rrhs.sleep_modes is not None:  # by the same factor, or a mode could pass the static power
+        rrhs.sleep_modes = rrhs.sleep_modes._replace(power_w=rrhs.sleep_modes.power_w * static[:, None])
+    if rrhs.chain_power_w is not None:
+        rrhs.chain_power_w = rrhs.chain_power_w * factors(len(rrhs.state))
     return replace(
         report,
-        channel=report.channel * factors(report.channel.shape[-1]),
-        rrhs=replace(
-            rrhs,
-            static_power_w=rrhs.static_power_w * factors(len(rrhs.state)),
-            max_power_w=rrhs.max_power_w * factors(len(rrhs.state)),
-        ),
+        channel=channel,
+        rrhs=rrhs,
         users=replace(users, noise_w=users.noise_w * (1 + noise_nudge), sinr_db=users.sinr_db + target_nudge),
     )

@@ -102,7 +102,9 @@ class Comparison:
         if planned and _serve_the_same(reference, replayed):
             self._same_users[0].add(reference)
             self._same_users[1].add(replayed)
-            self._chance_w += float(report.rrhs.static_power_w.max()) * (elapsed_s < _START_S)
+            rrhs = report.rrhs
+            chains_w = 0.0 if rrhs.chain_power_w is None else rrhs.chain_power_w * rrhs.antennas
+            self._chance_w += float((rrhs.static_power_w + chains_w).max()) * (elapsed_s < _START_S)
 
     def failure(self, limits: Limits, reference_name: str) -> str | None:
         """How the replay breaks the limits, if it does."""

@@ -62,3 +62,20 @@ def test_another_revisions_measurements_are_withheld(monkeypatch, foreign, measu
     answer = switching(report := report_at(0), 1, 1, 0)
     given, _ = Replayer(Settings(), foreign).decide(Record(report, answer, fresh=True))
     np.testing.assert_array_equal(given.users.measured_sinr_db, [measured] * 4)
+
+
+def test_a_sleeper_is_in_the_replays_mode_and_wakes_in_that_modes_time():
+    """Both sides switch the last RRH alike, but only the replay goes deeper, and then tries to go back."""
+    modes = [{"power_w": 1, "wake_time_s": 0.005}, {"power_w": 0, "wake_time_s": 0.015}]
+    playback, seen = None, []
+    for seq, state in enumerate(["active", *["asleep"] * 4, *["active"] * 3]):
+        message = sample_report(seq)
+        message["rrhs"][2] |= {"sleep_modes": modes, "state": state, "sleep_mode": 0}
+        report = decode_report(encode_report(message))
+        playback = playback or Playback(report)
+        report = playback.obey(report)
+        recorded, replayed = (switching(report, 1, 1, seq >= 4) for _ in range(2))
+        recorded.sleep_mode, replayed.sleep_mode = np.zeros(3, int), np.array([0, 0, seq == 1], int)
+        playback.apply(report, recorded, replayed)
+        seen.append((RrhState(report.rrhs.state[2]).name, report.rrhs.sleep_mode[2]))
+    assert seen[1:] == [("ASLEEP", 0), *[("ASLEEP", 1)] * 3, *[("WAKING", 1)] * 2, ("ACTIVE", 1)]
