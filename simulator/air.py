@@ -3,7 +3,7 @@
 import numpy as np
 
 from protocol.messages import Bools, Command, Floats, UserId
-from protocol.quantities import stream_rates
+from protocol.quantities import power_limit_w, stream_rates, unmuted_antennas
 from simulator.population import Population
 from simulator.schema import Scenario
 from simulator.site import Site
@@ -17,7 +17,8 @@ class Air:
         member: Which group's stream each admitted user gets, (K, M). Replaced when that changes.
         stream_bps: Each group's rate, (M,).
         serving: The RRHs that transmit to each group, (M, L).
-        transmit_power_w: Radiated power over efficiency, summed.
+        transmit_power_w: Radiated power over efficiency, summed, as a mean over time.
+        chain_power_w: What the unmuted antennas' chains draw, likewise.
     """
 
     def __init__(self, scenario: Scenario, site: Site, population: Population) -> None:
@@ -28,7 +29,8 @@ class Air:
         self._held = np.zeros((self._subbands, 0, len(site.owner)), scenario.form)
         self._matched: tuple[object, ...] = ()
         self._first_part = 2 * site.first_antenna  # in a beam seen as real and imaginary parts
-        self._cost = 1 / site.efficiency
+        self._cost, self._has_chains = 1 / site.efficiency, bool(site.chain_power_w.any())
+        self._airtime, self.chain_power_w = 1.0, 0.0
         self.update(np.zeros(len(site.antennas), np.bool_))
 
     def load(self, command: Command, told: Bools) -> None:
@@ -41,6 +43,7 @@ class Air:
             for row, group in enumerate(command.groups):
                 beams[:, row, missed] = old[group][:, missed] if group in old else 0
         self._groups, self._admitted_ids, self._held = command.groups, command.admitted, beams
+        self._airtime = command.airtime or 1.0
 
     def update(self, on_air: Bools) -> None:
         """Work out what is radiated, after any change of command, users or RRHs."""
@@ -49,22 +52,29 @@ class Air:
         parts = np.square(beams.view(beams.real.dtype), dtype=np.float64)
         parts = parts[0] if self._subbands == 1 else np.add.reduce(parts) / self._subbands
         power_w = np.add.reduceat(parts, self._first_part, axis=1)
-        radiated_w = np.add.reduce(power_w)
-        if np.count_nonzero(radiated_w > site.max_power_w):  # an amplifier gives no more than its limit
-            share = site.max_power_w / np.maximum(radiated_w, site.max_power_w)
+        radiated_w, limit_w = np.add.reduce(power_w), site.max_power_w
+        if self._has_chains:
+            unmuted = unmuted_antennas(beams, site.first_antenna)
+            self.chain_power_w = self._airtime * float(site.chain_power_w.dot(unmuted))
+            limit_w = power_limit_w(limit_w, site.chain_power_w, np.maximum(unmuted, 1) / site.antennas)
+        if np.count_nonzero(radiated_w > limit_w):  # an amplifier gives no more than its limit
+            share = limit_w / np.maximum(radiated_w, limit_w)
             beams *= np.sqrt(share)[site.owner]
             radiated_w *= share
         if len(population.subband) > self._subbands:
             beams = beams[population.subband]
         self._beams = beams.swapaxes(1, 2)
-        self.transmit_power_w = float(radiated_w.dot(self._cost))
+        self.transmit_power_w = self._airtime * float(radiated_w.dot(self._cost))
         self.serving = power_w > 0
         if self._matched != (population.ids, self._groups, self._admitted_ids):
             self._matched = (population.ids, self._groups, self._admitted_ids)
             self._match_users()
 
     def sinr(self, span: slice) -> Floats:
-        """Linear effective SINR (S, K) at some of this interval's instants; 0 for a user not admitted."""
+        """Linear effective SINR (S, K) at some of this interval's instants; 0 for a user not admitted.
+
+        It is the SINR that would give the same mean rate with no pause.
+        """
         channel, noise_w = self._population.channel[:, span], self._population.noise_w(span)
         tones, instants, users, antennas = channel.shape
         received = channel.reshape(tones, -1, antennas) @ self._beams
@@ -72,8 +82,8 @@ class Air:
         power_w = power_w.reshape(tones, instants, users, self._own.shape[1])
         sinr = np.vecdot(power_w, self._own) / (np.vecdot(power_w, self._other) + noise_w)
         if tones == 1:
-            return sinr[0]
-        return np.expm1(np.add.reduce(np.log1p(np.minimum(sinr, self._cap))) / tones)
+            return sinr[0] if self._airtime == 1 else np.expm1(self._airtime * np.log1p(sinr[0]))
+        return np.expm1(np.add.reduce(np.log1p(np.minimum(sinr, self._cap))) / (tones / self._airtime))
 
     def _match_users(self) -> None:
         population, admitted_ids = self._population, set(self._admitted_ids)

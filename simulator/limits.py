@@ -7,8 +7,8 @@ import numpy as np
 from protocol import limits
 from protocol.errors import InputError
 from protocol.messages import Floats
-from simulator.schema import Scenario
-from simulator.site import Site, per_rrh
+from simulator.schema import Scenario, per_rrh
+from simulator.site import Site
 
 # Each of a site's arrays that travels, with the keys that set it.
 _SITE_KEYS = {
@@ -16,8 +16,7 @@ _SITE_KEYS = {
     "efficiency": "rrhs.efficiency",
     "static_power_w": "active_power_w, in rrhs and in fronthaul,",
     "sleep_power_w": "sleep_power_w, in rrhs and in fronthaul,",
-    "wake_time_s": "rrhs.wake_time_s",
-    "wake_energy_j": "rrhs.wake_energy_j",
+    "chain_power_w": "rrhs.chain_power_w",
 }
 _DEVIATIONS = 6  # above the mean number of users: a count that no run will reach
 
@@ -31,6 +30,9 @@ def check_limits(scenario: Scenario, site: Site, most_visitors: float, peak_gain
     """
     for field, key in _SITE_KEYS.items():
         _check_range(getattr(site, field), field, key)
+    table = "rrhs.sleep_modes" if scenario.rrhs.sleep_modes else "rrhs"
+    for field in ("wake_time_s", "wake_energy_j"):
+        _check_range(getattr(site.sleep_modes, field), field, f"{table}.{field}")
     _check_range(scenario.noise_w, "noise_w", "users.noise_w")
     _check_range(math.sqrt(peak_gain), "channel", "the recording's largest gain")
     links, timing = scenario.fronthaul, scenario.timing

@@ -33,13 +33,15 @@ class Meter:
         self._served_bps = 0.0  # summed over samples
         self._common_bps = 0.0  # every user's rate, where they have the same
         self._static_w = self._transmit_w = self._data_w = self._active = self._link_load = 0.0
-        self.static_energy_j = self.transmit_energy_j = self.data_energy_j = 0.0
+        self._chain_w = 0.0
+        self.static_energy_j = self.chain_energy_j = self.transmit_energy_j = self.data_energy_j = 0.0
         self.active_rrh_s = self.link_load_s = self.peak_link_load = 0.0
 
     def read(self, rrhs: Rrhs) -> None:
         """Take the state of the RRHs, the air and the links, which holds from now on."""
         links = self._links
         self._static_w, self._transmit_w = rrhs.power_w, self._air.transmit_power_w
+        self._chain_w = self._air.chain_power_w
         self._data_w, self._active, self._link_load = links.power_w, rrhs.active_count, links.busiest_share
         self.peak_link_load = max(self.peak_link_load, links.busiest_share)
         if links.starved is not self._starved:
@@ -53,6 +55,7 @@ class Meter:
         """Account for the time up to now, which lies in the present report interval."""
         elapsed_s, self._time_s = now_s - self._time_s, now_s
         self.static_energy_j += self._static_w * elapsed_s
+        self.chain_energy_j += self._chain_w * elapsed_s
         self.transmit_energy_j += self._transmit_w * elapsed_s
         self.data_energy_j += self._data_w * elapsed_s
         self.active_rrh_s += self._active * elapsed_s

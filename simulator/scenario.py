@@ -22,6 +22,7 @@ from simulator.limits import check_limits
 from simulator.load import Load
 from simulator.neighbours import ring_m
 from simulator.placement import position_warnings, site_keys
+from simulator.power_model import preset_warnings
 from simulator.schema import VERSION, Area, Channel, Scenario, SiteFile, Table
 from simulator.site import Site
 from simulator.warnings import fronthaul_warnings, snr_warnings
@@ -204,7 +205,7 @@ def _complete(values: dict[str, Any]) -> Scenario:
         typical_gain, peak_gain = paper.gains(site) if file is None else recorded.recording_gains(file)
         scenario.warnings.extend(snr_warnings(scenario, site, typical_gain))
     check_limits(scenario, site, load.most_users, peak_gain)
-    scenario.warnings.extend(load.notes + fronthaul_warnings(scenario, demands))
+    scenario.warnings.extend(load.notes + preset_warnings(scenario) + fronthaul_warnings(scenario, demands))
     return scenario
 
 

@@ -3,13 +3,15 @@
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr, model_validator
 
-from protocol.limits import MAX_ANTENNAS, MAX_SUBBANDS, MAX_USERS
-from protocol.messages import MAX_SINR_DB
+from protocol.limits import MAX_ANTENNAS, MAX_SLEEP_MODES, MAX_SUBBANDS, MAX_USERS
+from protocol.messages import MAX_SINR_DB, Floats
 
 VERSION = 1
 MAX_TONES = 4096
+EFFICIENCY = 0.25  # where neither the scenario nor its preset gives one
 HEIGHTS_M = (1, 200)  # of an RRH: above the first, and up to the second
 
 # The upper limits are far above real use. They keep every product and square finite.
@@ -24,10 +26,23 @@ Headcount = Annotated[int, Field(ge=1, le=MAX_USERS)]
 Height = Annotated[float, Field(gt=HEIGHTS_M[0], le=HEIGHTS_M[1])]
 Speed = Annotated[float, Field(ge=0, le=1000)]
 Preset = Literal[
-    "paper", "38.864-deep", "38.864-light", "38.864-micro", "38.864-cat2-deep", "38.864-cat2-light"
+    "paper",
+    "38.864",
+    "38.864-deep",
+    "38.864-light",
+    "38.864-micro",
+    "38.864-cat2",
+    "38.864-cat2-deep",
+    "38.864-cat2-light",
 ]
+_WHOLE_MODELS = ("38.864", "38.864-cat2")  # the presets that set the efficiency too
 # A choice among names, in any letter case.
 AnyCase = BeforeValidator(lambda name: name.strip().lower() if isinstance(name, str) else name)
+
+
+def per_rrh(value: float | list[float] | list[int] | Floats, count: int) -> Floats:
+    """A key that holds one value or one for each RRH, as (L,)."""
+    return np.full(count, value, dtype=np.float64)
 
 
 @dataclass
@@ -52,6 +67,12 @@ class SiteFile(Table):
     decimal: Literal[".", ","] | None = None
 
 
+class SleepMode(Table):
+    sleep_power_w: NonNegative | list[NonNegative]
+    wake_time_s: NonNegative | list[NonNegative] = 0.0
+    wake_energy_j: NonNegative | list[NonNegative] = 0.0
+
+
 class Rrhs(Table):
     sites: SiteFile | None = None
     count: Antennas = 12
@@ -59,12 +80,30 @@ class Rrhs(Table):
     height_m: Height | list[Height] = 10.0
     antennas: Antennas | list[Antennas] = 2
     max_power_w: Positive | list[Positive] = 1.0
-    efficiency: Efficiency | list[Efficiency] = 0.25
+    efficiency: Efficiency | list[Efficiency] | None = EFFICIENCY
     preset: Annotated[Preset, AnyCase] = "paper"
     active_power_w: NonNegative | list[NonNegative] = 6.8
     sleep_power_w: NonNegative | list[NonNegative] | None = None
     wake_time_s: NonNegative | list[NonNegative] | None = None
     wake_energy_j: NonNegative | list[NonNegative] | None = None
+    chain_power_w: NonNegative | list[NonNegative] | None = None
+    sleep_modes: list[SleepMode] = Field(default=[], max_length=MAX_SLEEP_MODES)
+    may_sleep: bool | list[bool] = True
+
+    @model_validator(mode="before")
+    @classmethod
+    def _follow_preset(cls, keys: Any) -> Any:
+        """Without quotes, as on a command line, the name 38.864 arrives as a number."""
+        if isinstance(keys, dict) and (name := str(keys.get("preset")).strip().lower()) in _WHOLE_MODELS:
+            return {"efficiency": None} | keys | {"preset": name}
+        return keys
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for key in SleepMode.model_fields:
+            if self.sleep_modes and getattr(self, key) is not None:
+                raise ValueError(f"rrhs.sleep_modes stands in place of rrhs.{key}; keep one")
+        return self
 
 
 class UserClass(Table):
@@ -252,9 +291,10 @@ class Scenario(Table):
     @model_validator(mode="after")
     def _check(self) -> Self:
         count, antennas = self.rrhs.count, self.rrhs.antennas
-        for table in ("rrhs", "fronthaul"):
-            for key, value in getattr(self, table):
-                if isinstance(value, list) and len(value) != count:
+        modes = {f"rrhs.sleep_modes.{index}": mode for index, mode in enumerate(self.rrhs.sleep_modes)}
+        for table, keys in {"rrhs": self.rrhs, "fronthaul": self.fronthaul, **modes}.items():
+            for key, value in keys:
+                if isinstance(value, list) and key != "sleep_modes" and len(value) != count:
                     raise ValueError(f"{table}.{key} lists {len(value)} values, but rrhs.count is {count}")
         total = sum(antennas) if isinstance(antennas, list) else antennas * count
         if total > MAX_ANTENNAS:

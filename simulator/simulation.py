@@ -19,6 +19,7 @@ from protocol.messages import (
     ReportedRrhs,
     ReportedUsers,
 )
+from protocol.sleep_modes import find_unknown_mode
 from simulator.air import Air
 from simulator.fronthaul import Links
 from simulator.meter import Meter
@@ -76,6 +77,8 @@ class Simulation:
         self._time_compression = scenario.time_compression
         self._subbands, self._form = scenario.channel.subbands, scenario.form
         self._max_sinr_db = np.full(scenario.traffic.max_users, scenario.users.max_sinr_db)
+        self._chain_power_w = site.chain_power_w if site.chain_power_w.any() else None
+        self._may_sleep = None if site.may_sleep.all() else site.may_sleep
 
         self._refresh()
         self._traffic = Traffic(env, scenario, seed, self._join, self._leave)
@@ -142,18 +145,25 @@ class Simulation:
                 or groups == beams.size == 0
             )
             and float(np.vdot(beams, beams).real) < _MOST_POWER_W  # false for NaN too
+            and (command.airtime is None or 0 < command.airtime <= 1)
+            and not find_unknown_mode(command, self._site.sleep_modes.count)
         )
 
     def metrics(self) -> dict[str, float]:
         """The run so far, in numbers. docs/simulator.md defines each."""
         meter, elapsed_s = self._meter, self._env.now or math.inf
         offered_s, admitted_s, served_s = meter.user_s
+        resting = self._rrhs.resting_energy()
         return {
             "energy_j": self._energy_j,
             "static_energy_j": meter.static_energy_j,
             "transmit_energy_j": meter.transmit_energy_j,
             "data_energy_j": meter.data_energy_j,
             "wake_energy_j": self._rrhs.wake_energy_j,
+            "chain_energy_j": meter.chain_energy_j,
+            "idle_energy_j": resting.idle_j,
+            **{f"sleep_{mode}_energy_j": energy_j for mode, energy_j in enumerate(resting.sleep_j)},
+            "link_energy_j": resting.link_j + meter.data_energy_j,
             "mean_power_w": self._energy_j / elapsed_s,
             "mean_active_rrhs": meter.active_rrh_s / elapsed_s,
             "switches": self._rrhs.switches,
@@ -177,9 +187,8 @@ class Simulation:
     @property
     def _energy_j(self) -> float:
         meter = self._meter
-        return (
-            meter.static_energy_j + meter.transmit_energy_j + meter.data_energy_j + self._rrhs.wake_energy_j
-        )
+        radios_j = meter.static_energy_j + meter.chain_energy_j + meter.transmit_energy_j
+        return radios_j + meter.data_energy_j + self._rrhs.wake_energy_j
 
     def _run_until(self, time_s: float) -> None:
         """Like `Environment.run`, but what happens at that very time happens first, and at less cost."""
@@ -214,6 +223,10 @@ class Simulation:
                 sleep_power_w=site.sleep_power_w,
                 position_m=site.position_m,
                 fronthaul_bps=self._links.capacity_bps,
+                chain_power_w=self._chain_power_w,
+                may_sleep=self._may_sleep,
+                sleep_modes=None if rrhs.reported_mode is None else site.sleep_modes,
+                sleep_mode=rrhs.reported_mode,
             ),
             users=ReportedUsers(
                 id=population.ids,
@@ -259,7 +272,7 @@ class Simulation:
         self._applied_seq, self._applied_s = command.seq, env.now
         self._expected_delay_s += _DELAY_SMOOTHING * (env.now - measured_s - self._expected_delay_s)
         self._air.load(command, told)
-        self._switch(command.power_on, told)
+        self._switch(command.power_on, told, command.sleep_mode)
 
     def _watch_for_silence(self) -> ProcessGenerator:
         """Without commands, wake everything. The last beams stay on air, and serve whom they still can."""
@@ -275,8 +288,8 @@ class Simulation:
                 silent_since = applied_s
                 self._switch(everyone, everyone)
 
-    def _switch(self, power_on: Bools, told: Bools) -> None:
-        self._rrhs.switch(power_on, told)
+    def _switch(self, power_on: Bools, told: Bools, sleep_mode: Ints | None = None) -> None:
+        self._rrhs.switch(power_on, told, sleep_mode)
         self._refresh()
 
     def _join(self, user: User) -> None:

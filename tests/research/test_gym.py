@@ -107,3 +107,10 @@ def test_the_expert_can_be_followed_through_a_vector_environments_reset():
     envs.reset(seed=2)
     ends = [envs.step(np.array(envs.call("expert_action")))[3].all() for _ in range(5)]
     assert ends == [False, True, False, False, True]
+
+
+def test_under_the_whole_power_model_the_reward_counts_chains_and_the_observation_is_alike():
+    observations, rewards, metrics = episode(four, keys=KEYS | {"rrhs.preset": "38.864"}, unserved_cost_w=0)
+    assert sum(rewards) == pytest.approx(-metrics["energy_j"]) and metrics["chain_energy_j"] > 0
+    assert observations[-1, :12].tolist() == four().tolist()
+    assert np.array_equal(observations[0], gymnasium.make(NAME, keys=KEYS).reset(seed=3)[0])

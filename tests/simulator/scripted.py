@@ -1,8 +1,10 @@
 """Controllers simple enough to reason about, and networks small enough to work out by hand."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from protocol.messages import Command, RrhState
+from protocol.messages import Command, RrhState, by_subband
 from simulator.scenario import load_scenario
 from simulator.simulation import Simulation
 
@@ -56,3 +58,21 @@ def still_network(folder, channel, **keys):
         "timing.samples_per_report": 10,
     }
     return load_scenario(path, defaults | {key.replace("__", "."): value for key, value in keys.items()})
+
+
+def muting(report):
+    """Zero-forcing from the strongest antennas, for half of the time. Spare RRHs sleep, lightly at first."""
+    rrhs, users = report.rrhs, report.users
+    owner = np.repeat(np.arange(len(rrhs.antennas)), rrhs.antennas)
+    gain = np.square(np.abs(by_subband(report.channel))).mean(axis=0)
+    wanted = np.zeros(len(owner), bool)
+    for row in gain:
+        wanted[np.argsort(row * ~wanted)[-2:]] = True
+    groups = np.unique(users.group)
+    target = (users.group[:, None] == groups) * np.sqrt(100 * users.noise_w)[:, None]
+    live = wanted & (rrhs.state == RrhState.ACTIVE)[owner]
+    beams = (np.linalg.pinv(report.channel * live) @ target).swapaxes(-1, -2) * live
+    answer = command(report, np.bincount(owner, wanted) > 0, beams)
+    lightest = np.where(rrhs.state == RrhState.ASLEEP, rrhs.mode, 0)
+    mode = np.maximum(lightest, (rrhs.modes.count - 1) * (report.seq % 100 == 99))
+    return replace(answer, groups=groups.tolist(), sleep_mode=mode, airtime=0.5)
