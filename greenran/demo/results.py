@@ -6,6 +6,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from greenran.report.parts import labelled_parts
 from greenran.report.shortfall import NO_SERVICE
 from greenran.run.figures import FIGURES
 
@@ -27,8 +28,10 @@ def print_results(console: Console, summary: dict[str, Any]) -> None:
     table.add_column(Text(summary["method"] or "controller"), justify="right")
     if all_on:
         table.add_column("all-on", justify="right")
-    for label, show in FIGURES:
-        table.add_row(label, *(show(run) for run in (metrics, all_on) if run))
+    runs = [run for run in (metrics, all_on) if run]
+    energy, *others = ([label, *map(show, runs)] for label, show in FIGURES)
+    for row in (energy, *_part_rows(runs), *others):
+        table.add_row(*row)
     table.add_row("Decision latency, median", f"{metrics['latency_median_s'] * 1e3:.2f} ms")
     table.add_row("Decision latency, 99th percentile", f"{metrics['latency_p99_s'] * 1e3:.2f} ms")
     table.add_row("Answered within the report interval", f"{metrics['latency_in_time_share']:.1%}")
@@ -55,3 +58,13 @@ def print_results(console: Console, summary: dict[str, Any]) -> None:
         console.print(f"Counted on the way: {', '.join(troubles)}.", soft_wrap=True)
     for note in summary["notes"]:
         console.print(note, style="bold yellow" if note in summary["warnings"] else None, soft_wrap=True)
+
+
+def _part_rows(runs: list[dict[str, float]]) -> list[list[str]]:
+    """The parts of the energy, except those that no run has any of."""
+    splits = [labelled_parts(run) for run in runs]
+    return [
+        [f"  {label}", *(f"{split[label]:,.1f} J" for split in splits)]
+        for label in splits[0]
+        if any(split[label] for split in splits)
+    ]

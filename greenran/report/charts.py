@@ -13,6 +13,8 @@ import numpy as np
 
 from greenran.output.colours import BLUE, GREEN, GREY, INK, ORANGE, PALE, VERMILLION
 from greenran.report.findings import clock, compression
+from greenran.report.parts import SLEEP_PARTS, mode_label
+from greenran.report.power import ALL_MUTED, LIGHTER, SOME_MUTED
 from greenran.report.run import MARGIN_EDGES_DB, Run
 from greenran.report.timeline import Timeline
 from protocol.messages import Floats, Ints, RrhState
@@ -22,8 +24,13 @@ RRH_KEY = (("RRH active", BLUE), ("RRH asleep", PALE), ("RRH waking", ORANGE), (
 USER_KEY = (("User served", GREEN), ("User in outage", ORANGE), ("User refused", VERMILLION))
 
 # A cell of the sleep timeline: asleep to active in five steps, then waking, failed, and not in the network.
-CELL_COLOURS = (PALE, "#accbdf", "#73add0", "#3990c1", BLUE, ORANGE, INK, "#ffffff")
-_CELL_ACTIVE, _CELL_WAKING, _CELL_FAILED, _CELL_ABSENT = 4, 5, 6, 7
+# The activities from SOME_MUTED on follow: greens for muting, and purples that pale as the sleep deepens.
+CELL_COLOURS = (
+    *(PALE, "#accbdf", "#73add0", "#3990c1", BLUE, ORANGE, INK, "#ffffff"),
+    *("#3fc08f", "#b9ebc9"),
+    *("#8e6bb8", "#c9b3e3", "#d2c0e8", "#d9cbec", "#dfd4ef", "#e4dcf1", "#e8e2f3"),
+)
+_CELL_ACTIVE, _CELL_WAKING, _CELL_FAILED, _CELL_ABSENT, _CELL_SOME_MUTED = 4, 5, 6, 7, 8
 
 
 @dataclass
@@ -50,6 +57,7 @@ class Chart:
     log_y: bool = False
     counts: bool = False  # the y axis has whole numbers only
     cells: Ints | None = None
+    cell_key: list[tuple[str, str]] = field(default_factory=list)  # labels and colours
     clock: tuple[float, float] | None = None  # the hour of the day at x = 0, and the hours in a unit of x
     marks: list[float] = field(default_factory=list)  # upright dotted lines
     x_range: tuple[float, float] = (0, 1)
@@ -112,7 +120,7 @@ def _charts(run: Run) -> list[Chart]:
     )
     load.counts = True
     sleep = over_time("sleep", "Sleep timeline", "RRH (index)")
-    sleep.cells, sleep.counts = _cells(timeline), True
+    sleep.cells, sleep.cell_key, sleep.counts = _cells(timeline), _cell_key(timeline), True
 
     source = "Measured" if run.sinr_measured else "Computed"
     sinr = over_time(
@@ -163,11 +171,22 @@ def _positive_ms(seconds: Floats) -> Floats:
 def _cells(timeline: Timeline) -> Ints:
     shares = timeline.state_shares().transpose(2, 1, 0)
     active, waking, failed = (shares[state] for state in (RrhState.ACTIVE, RrhState.WAKING, RrhState.FAILED))
+    longest = shares.argmax(axis=0)
     return np.select(
-        [np.isnan(active), failed >= 0.5, waking >= 0.5],
-        [_CELL_ABSENT, _CELL_FAILED, _CELL_WAKING],
-        np.rint(_CELL_ACTIVE * (active + waking)),
+        [np.isnan(active), failed >= 0.5, waking >= 0.5, longest >= SOME_MUTED],
+        [_CELL_ABSENT, _CELL_FAILED, _CELL_WAKING, _CELL_SOME_MUTED + longest - SOME_MUTED],
+        np.rint(_CELL_ACTIVE * (active + waking + shares[SOME_MUTED:LIGHTER].sum(axis=0))),
     ).astype(np.int64)
+
+
+def _cell_key(timeline: Timeline) -> list[tuple[str, str]]:
+    """The four states, with muting and the sleep modes where the run's RRHs have them."""
+    parts, (active, asleep, *others) = timeline.parts_w(), RRH_KEY
+    modes = sum(name in parts for name in SLEEP_PARTS)
+    labels = {SOME_MUTED: "Some antennas muted", ALL_MUTED: "All muted"} if "chain_energy_j" in parts else {}
+    labels |= {LIGHTER + mode: mode_label(mode, modes) for mode in range(modes - 1)}
+    finer = [(label, CELL_COLOURS[_CELL_SOME_MUTED + kind - SOME_MUTED]) for kind, label in labels.items()]
+    return [active, *finer, asleep if modes == 1 else (mode_label(modes - 1, modes), PALE), *others]
 
 
 def _y_range(panels: list[Chart]) -> tuple[float, float]:

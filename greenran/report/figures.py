@@ -55,7 +55,8 @@ def _figures(runs: Sequence[Run]) -> Iterator[tuple[str, Figure]]:
     yield "map", figure
 
     for name, panels in charts.items():
-        figure, panels_axes = _side_by_side(runs, height=3, title_pad=18)
+        tall_key = any(len(chart.cell_key) > 4 for chart in panels)
+        figure, panels_axes = _side_by_side(runs, height=3, title_pad=44 if tall_key else 18)
         for axes, chart in zip(panels_axes, panels, strict=True):
             _draw_chart(axes, chart)
         yield name, figure
@@ -106,7 +107,7 @@ def _draw_chart(axes: Axes, chart: Chart) -> None:
         axes.pcolormesh(chart.edges, rows, chart.cells, cmap=colours, vmin=0, vmax=colours.N, rasterized=True)
         if len(rows) <= 40:
             axes.hlines(rows, *chart.x_range, color="white", linewidth=0.8)
-        handles += [Patch(color=colour, label=label) for label, colour in RRH_KEY]
+        handles += [Patch(color=colour, label=label) for label, colour in chart.cell_key]
     else:
         axes.grid(axis="y", color=PALE)
     for series in chart.series:
@@ -129,7 +130,8 @@ def _draw_chart(axes: Axes, chart: Chart) -> None:
         axes.tick_params(axis="y", which="minor", labelleft=False)
     if chart.counts:
         axes.yaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
-    axes.legend(handles=handles, loc="lower left", bbox_to_anchor=(0, 1), ncols=4, handlelength=1.5)
+    columns = 4 if len(handles) <= 4 else 3
+    axes.legend(handles=handles, loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, handlelength=1.5)
 
 
 def _draw_map(axes: Axes, run: Run) -> float:

@@ -144,6 +144,7 @@ def details(run: Run) -> dict[str, str]:
         "Energy": _quantity(means.power_w * duration_s, "J"),
         "Mean power": _watts(means.power_w),
         "Mean transmit power": _watts(means.transmit_power_w),
+        "Mean airtime": _percent(means.airtime),
         "Mean power, all-on": f"{_watts(all_on_power_w(run))} ({source})",
         "Energy saved": _percent(saving(run))
         + ("" if run.baseline or math.isnan(saving(run)) else f" ({_percent(least)})"),
@@ -169,6 +170,10 @@ def details(run: Run) -> dict[str, str]:
     }
 
 
+def power_and_share(power_w: float, total_w: float) -> tuple[str, str]:
+    return _watts(power_w), _percent(_share(power_w, total_w))
+
+
 def notes(run: Run) -> list[str]:
     """Where the numbers come from, and what is odd about the run."""
     timeline = run.timeline
@@ -181,6 +186,10 @@ def notes(run: Run) -> list[str]:
             "a network with every RRH on needs less, so it tends to overstate the saving. The table "
             "gives in brackets the saving that would be left if all-on needed no transmit power at all."
         )
+        if "chain_energy_j" in timeline.parts_w():
+            found[-1] += (
+                " Whenever there is a stream, all-on is charged every antenna's chain, with no pause."
+            )
     if run.energy_metered < timeline.steps:
         subject = "Where the sender's meter has no reading, power" if run.energy_metered else "Power"
         floor = (
@@ -188,9 +197,10 @@ def notes(run: Run) -> list[str]:
             if timeline.overall().sleep_floor_w >= 0
             else "but no sleep floor, as the trace gives none"
         )
+        chains = "chain power, " * ("chain_energy_j" in timeline.parts_w())
         found.append(
-            f"{subject} is what the commands imply, not a measurement: transmit power, static power and "
-            f"wake energy, {floor}."
+            f"{subject} is what the commands imply, not a measurement: {chains}transmit power, static "
+            f"power and wake energy, {floor}."
         )
     if not run.sinr_measured and run.margin_counts.any():
         found.append(

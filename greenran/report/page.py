@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Sequence
 from html import escape
 from importlib.resources import files
 from pathlib import Path
-from string import Template
+from string import Template, ascii_lowercase, digits
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from greenran.report import findings
 from greenran.report.charts import CELL_COLOURS, RRH_KEY, USER_KEY, Chart, day_clock, describe
 from greenran.report.layout import lay_out
 from greenran.report.run import Reading, Run
+from greenran.report.split import split_of
 from greenran.report.timeline import SHADES, Frame
 from protocol.messages import Floats
 
@@ -26,6 +27,7 @@ MAP_BUDGET_BYTES = 4_000_000
 MAX_CELLS = 2_000_000
 # A place on the map is sent in thousandths of its width and height.
 _GRID = 1000
+_DIGITS = digits + ascii_lowercase  # base 36, so that a cell takes one character
 
 
 def write_page(reading: Reading, out: Path) -> None:
@@ -85,18 +87,35 @@ def _answers(runs: Sequence[Run]) -> str:
 
 
 def _body(runs: Sequence[Run], charts: dict[str, list[Chart]]) -> str:
-    def section(name: str, title: str, kind: str) -> str:
-        panels = "".join(f'<figure class="{kind}"><h3>{escape(run.name)}</h3></figure>' for run in runs)
+    def section(name: str, title: str, kind: str, content: Callable[[Run], str] = lambda _: "") -> str:
+        panels = "".join(
+            f'<figure class="{kind}"><h3>{escape(run.name)}</h3>{content(run)}</figure>' for run in runs
+        )
         return f'<section id="{name}"><h2>{title}</h2><div class="panels">{panels}</div></section>'
 
     sections = [section("map", "Map", "map")]
     sections += [section(name, panels[0].title, "chart") for name, panels in charts.items()]
     if any(run.has_subbands for run in runs):  # under the map, which stands beside two charts
         sections.insert(3, section("subbands", "Subbands", "subbands"))
+    largest_w = max(power_w for run in runs for power_w in split_of(run).parts_w.values())
+    sections.append(section("energy", "Where the energy went", "split", lambda run: _split(run, largest_w)))
     notes = _once(runs, findings.notes) or ["Energy and service are from the sender's meter."]
     return Template(_asset("runs.html")).substitute(
         sections="\n".join(sections), table=_table(runs), notes=_list(notes, "notes")
     )
+
+
+def _split(run: Run, largest_w: float) -> str:
+    """A row for each part, with a bar. All runs' bars have one scale."""
+    split, rows = split_of(run), ""
+    for label, power_w in split.parts_w.items():
+        power, share = findings.power_and_share(power_w, sum(split.parts_w.values()))
+        length = 100 * power_w / largest_w if 0 < power_w <= largest_w < math.inf else 0
+        bar = f'<svg aria-hidden="true"><rect width="{length:.1f}%" height="100%"/></svg>'
+        rows += (
+            f'<tr><th scope="row">{label}</th><td class="bar">{bar}</td><td>{power}</td><td>{share}</td></tr>'
+        )
+    return f"<table><tbody>{rows}</tbody></table><figcaption>{split.caption}</figcaption>"
 
 
 def _table(runs: Sequence[Run]) -> str:
@@ -123,7 +142,7 @@ def _numbers(values: Floats) -> list[float | None]:
 
 
 def _digits(values: Iterable[int]) -> str:
-    return "".join(map(str, values))
+    return "".join([_DIGITS[value] for value in values])
 
 
 def _chart_data(chart: Chart, max_cells: int) -> dict[str, Any]:
@@ -140,6 +159,7 @@ def _chart_data(chart: Chart, max_cells: int) -> dict[str, Any]:
         "edges": edges.tolist(),
         "marks": chart.marks,
         "cells": cells,
+        "cellKey": chart.cell_key,
         "series": [
             {"label": s.label, "colour": s.colour, "style": s.style, "values": _numbers(s.values)}
             for s in chart.series

@@ -116,7 +116,7 @@ function drawCells(root, cells, colours, xs, y) {
   cells.forEach((row, rrh) => {
     const half = cells.length > 40 ? 0.5 : 0.43;
     for (const { 0: stretch, index } of row.matchAll(/(.)\1*/g)) {
-      paths[stretch[0]] += `M${xs[index]},${y(rrh - half)}V${y(rrh + half)}H${xs[index + stretch.length]}V${y(rrh - half)}Z`;
+      paths[parseInt(stretch[0], 36)] += `M${xs[index]},${y(rrh - half)}V${y(rrh + half)}H${xs[index + stretch.length]}V${y(rrh - half)}Z`;
     }
   });
   paths.forEach((d, index) => svg(root, "path", { d, fill: colours[index], "shape-rendering": "crispEdges" }));
@@ -131,7 +131,7 @@ function chartView(figure, chart, data, seek) {
     svg(swatch, "path", { d: `M-9,${series.style === "area" ? -3 : 0}h18`, ...strokeOf(series), "stroke-width": 2 });
     return value;
   });
-  for (const [label, fill] of chart.cells ? data.rrhKey : []) {
+  for (const [label, fill] of chart.cellKey) {
     svg(legendEntry(legend, label).swatch, "path", { d: "M-8,-5h16v10h-16z", fill });
   }
   let x, cursor;

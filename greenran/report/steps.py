@@ -28,6 +28,8 @@ class Levels(NamedTuple):
     throughput_bps: float
     link_load: float
     fronthaul_limited_users: float
+    chain_power_w: float
+    airtime: float
 
 
 @dataclass(slots=True)
@@ -65,6 +67,8 @@ class Step:
             throughput_bps=self.service.throughput_bps,
             link_load=self.service.links.busiest_share,
             fronthaul_limited_users=self.service.links.limited_users,
+            chain_power_w=self.power.chain_w,
+            airtime=(self.command.airtime or 1.0) if self.command and self.command.groups else math.nan,
         )
 
 
@@ -104,7 +108,9 @@ class Stepper:
             reports, interval_s = 1, last.interval_s if last else math.nan
             duration_s = 0.0 if math.isnan(interval_s) else interval_s
 
-        power = power_of(report, command, before, duration_s, meter.rate(report, following, "energy_j"))
+        modes_before = unbroken.power.rrh_modes if unbroken and before else None
+        metered_w = meter.rate(report, following, "energy_j")
+        power = power_of(report, command, before, modes_before, duration_s, metered_w)
         users = [
             meter.rate(report, following, f"{kind}_user_s") for kind in ("offered", "admitted", "served")
         ]

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from greenran.output.text import printable
+from greenran.report.parts import PARTS
 from protocol.errors import InputError
 
 SUMMARY_BESIDE_TRACE = "summary.json"
@@ -39,6 +40,7 @@ class Summary:
 
     duration_s: float  # this and `mean_power_w` show whether a trace is of the same run
     mean_power_w: float
+    parts_j: dict[str, float]  # empty unless it splits its energy
     baseline: Baseline | None
     setup: str  # the scenario, the seed and the main settings
     answered_in_time: float  # the share of reports, by the round trip that the simulator timed
@@ -58,6 +60,7 @@ class Summary:
         return cls(
             duration_s=_number(summary, "metrics", "energy_j") / (power_w or math.nan),
             mean_power_w=power_w,
+            parts_j=_parts_j(summary),
             baseline=None if _at(summary, "all_on") is None else _baseline(summary["all_on"]),
             setup=_setup(summary),
             answered_in_time=_number(summary, "metrics", "latency_in_time_share"),
@@ -79,6 +82,13 @@ def summary_beside(trace: Path) -> Summary | None:
     except (OSError, ValueError, RecursionError):
         raise InputError("it cannot be read as JSON") from None
     return None if _at(summary, "metrics") is None else Summary.of(summary)
+
+
+def _parts_j(summary: Any) -> dict[str, float]:
+    """The summaries of earlier releases have only some of the parts."""
+    parts_j = {name: energy_j for name in PARTS if (energy_j := _number(summary, "metrics", name)) >= 0}
+    whole = math.isclose(sum(parts_j.values()), _number(summary, "metrics", "energy_j"), rel_tol=1e-6)
+    return parts_j if whole else {}
 
 
 def _baseline(all_on: Any) -> Baseline:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from greenran.report.service import SINR_TOLERANCE_DB
-from protocol.messages import Bools, Command, Floats, Refusal, Report, RrhState, by_subband
-from protocol.quantities import admitted_users
+from protocol.messages import Bools, Command, Floats, Refusal, Report, RrhState, by_subband, in_mode
+from protocol.quantities import admitted_users, commanded_modes
 
 _REST_S = 0.02  # between samples, so that a run pays little for them
 # A user's headroom is its SNR over its target, if all RRHs beamed its group's share of their power at it in
@@ -82,11 +82,12 @@ class SymptomMeter:
         self._add("weak", headroom < 10 ** (_AMPLE_HEADROOM_DB / 10))
         self._add("crowding", np.full(len(known), sum(groups.values()) / max(rrhs.antennas @ working, 1)))
         self._add("estimation_error", error.sum(axis=1) / np.maximum((known + error).sum(axis=1), 1e-300))
-        asleep = working & ~command.power_on
+        asleep, modes = working & ~command.power_on, rrhs.modes
+        wake_time_s = in_mode(modes.wake_time_s, commanded_modes(command, modes.count))
         for name, which in (
             ("waking", command.power_on & (rrhs.state == RrhState.WAKING)),
             ("sleeping", asleep),
-            ("sleeping_deeply", asleep & (rrhs.wake_time_s > _SLOW_WAKE_S)),
+            ("sleeping_deeply", asleep & (wake_time_s > _SLOW_WAKE_S)),
         ):
             self._add(name, np.full(len(known), which.any()))
 

@@ -1,5 +1,6 @@
 """A network's history at a resolution that falls as it grows, so that its size does not."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,7 +37,8 @@ class Frame:
 class Timeline:
     """At most `MAX_BINS` bins of equally many steps. When they are full, neighbours merge.
 
-    A bin keeps time-weighted means, extremes, the time each RRH spent in each state, and its first frame.
+    A bin keeps time-weighted means, extremes, the time each RRH spent in each activity, and its first
+    frame. The parts of the power are kept only for the whole run.
     """
 
     def __init__(self) -> None:
@@ -49,6 +51,8 @@ class Timeline:
         self._lows = np.full_like(self._sums, np.nan)
         self._highs = np.full_like(self._sums, np.nan)
         self._state_s = np.zeros((MAX_BINS, 0, len(RrhState)))
+        self._parts_j: defaultdict[str, float] = defaultdict(float)
+        self._weight = 0.0
 
     def add(self, step: Step) -> None:
         if self.steps == MAX_BINS * self.steps_per_bin:
@@ -66,10 +70,14 @@ class Timeline:
         self._weights[row] += known * weight
         self._lows[row] = np.fmin(self._lows[row], values)
         self._highs[row] = np.fmax(self._highs[row], values)
-        rrhs = len(step.power.rrh_states)
-        if (more := rrhs - self._state_s.shape[1]) > 0:
-            self._state_s = np.pad(self._state_s, ((0, 0), (0, more), (0, 0)))
-        self._state_s[row, np.arange(rrhs), step.power.rrh_states] += weight
+        activities, (_, rrhs, kinds) = step.power.rrh_activities, self._state_s.shape
+        more_rrhs, more_kinds = max(len(activities) - rrhs, 0), max(max(activities.tolist()) + 1 - kinds, 0)
+        if more_rrhs or more_kinds:
+            self._state_s = np.pad(self._state_s, ((0, 0), (0, more_rrhs), (0, more_kinds)))
+        self._state_s[row, np.arange(len(activities)), activities] += weight
+        self._weight += weight
+        for name, power_w in step.power.parts_w.items():
+            self._parts_j[name] += power_w * weight
 
     def forget(self, *names: str) -> None:
         """Drop what has been gathered of these fields of `Levels`."""
@@ -90,6 +98,10 @@ class Timeline:
     def overall(self) -> Levels:
         """The means over the whole run."""
         return Levels(*_ratio(self._sums.sum(axis=0), self._weights.sum(axis=0)).tolist())
+
+    def parts_w(self) -> dict[str, float]:
+        """The mean power of each part, as the commands imply it."""
+        return {name: energy_j / self._weight for name, energy_j in self._parts_j.items()}
 
     def means(self, name: str) -> Floats:
         return _ratio(self._sums, self._weights)[: len(self.frames), _COLUMN[name]]
@@ -119,7 +131,7 @@ class Timeline:
         return stride * int(np.lexsort(keys[:, ::stride])[0])
 
     def state_shares(self) -> Floats:
-        """Each RRH's share of each bin in each state (bins, L, 4); NaN while it was not in the reports."""
+        """Each RRH's share of each bin in each activity, (bins, L, 4 or more); NaN while it is absent."""
         seconds = self._state_s[: len(self.frames)]
         return _ratio(seconds, seconds.sum(axis=2, keepdims=True))
 

@@ -7,7 +7,7 @@ import pytest
 
 from greenran.report.page import write_page
 from greenran.report.reading import read_runs
-from tests.report.traces import exchange, metered, record, rising, steady, summary, wideband
+from tests.report.traces import exchange, metered, radios, record, rising, steady, summary, wideband
 
 FLAGS = [
     "--disable-gpu",
@@ -119,6 +119,35 @@ def test_a_page_with_no_room_draws_without_error(open_report):
     page.set_viewport_size({"width": 1, "height": 700})
     page.locator('#latency svg[width="200"]').wait_for()
     assert states(page, "rrh") == "011"
+
+
+def test_the_timeline_shows_muting_and_modes_and_the_energy_is_split(open_report):
+    page = open_report(radios(), steady())
+    whole, plain = page.locator("#sleep figure").all()
+    assert plain.locator(".legend span").all_inner_texts() == [
+        "RRH active",
+        "RRH asleep",
+        "RRH waking",
+        "RRH failed",
+    ]
+    drawn = whole.evaluate("""figure => [...figure.querySelectorAll(".legend li")].map((entry) => {
+        const fill = entry.querySelector("path").getAttribute("fill");
+        const cells = figure.querySelector(`.plot [fill="${fill}"]`);
+        return [entry.textContent, cells.getAttribute("d").split("M").length - 1];
+    })""")
+    assert dict(drawn) == {"RRH active": 0, "Some antennas muted": 1, "All muted": 2} | {
+        "Sleep mode 0 (lightest)": 1,
+        "Sleep mode 1 (deepest)": 1,
+        "RRH waking": 1,
+        "RRH failed": 0,
+    }
+    rows = page.locator("#energy figure").first.locator("tr")
+    assert rows.first.inner_text().split() == ["Chains", "1.5", "W", "6.8%"]
+    lengths = [bar.bounding_box()["width"] for bar in rows.locator("rect").all()]
+    assert len(lengths) == 6 and lengths[0] / lengths[1] == pytest.approx(1.5, rel=0.03)
+    page.set_viewport_size({"width": 360, "height": 700})
+    page.locator('#latency svg[width="336"]').first.wait_for()
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
 
 
 def test_groups_and_their_subbands_are_shown(open_report):

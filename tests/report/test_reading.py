@@ -8,11 +8,12 @@ from greenran.report import findings, timeline
 from greenran.report.charts import describe
 from greenran.report.reading import MAX_RUNS, Follower, read_runs
 from greenran.report.service import UserState
+from greenran.report.split import split_of
 from protocol.errors import InputError
 from protocol.limits import MAX_NETWORKS
 from protocol.messages import RrhState
 from protocol.trace import TraceReader
-from tests.report.traces import exchange, metered, record, steady, summary, wideband, write_summary
+from tests.report.traces import exchange, metered, radios, record, steady, summary, wideband, write_summary
 
 
 @pytest.fixture
@@ -275,3 +276,19 @@ def test_the_page_says_why_fewer_reports_were_answered_in_time_than_decided_in_t
     deadlines = findings.answer(run)[2]
     assert deadlines.value == "100%"
     assert deadlines.detail.endswith("With encoding and transport, 25.0% were answered in time.")
+
+
+def test_chains_airtime_and_modes_by_hand(run_of):
+    """With no meter, a waking RRH draws its static power. All-on has four chains of 3 W, with no pause."""
+    run = run_of(radios())
+    means = run.timeline.overall()
+    parts_w = {"Chains": 1.5, "Amplifiers": 1, "Idle": 5 + 7 + 11 / 2, "Wakes": 2 / 4}
+    parts_w |= {"Sleep mode 0 (lightest)": 5 / 4, "Sleep mode 1 (deepest)": 1 / 4}
+    assert split_of(run).parts_w == approx(parts_w) and means.power_w == approx(sum(parts_w.values()))
+    assert (means.all_on_estimate_w, means.airtime) == approx((23 + 4 * 3 + 1, 0.5))
+    assert means.mean_margin_db == approx(10 * np.log10(11**0.5 - 1) - 10)
+
+
+def test_what_a_meter_reads_beyond_the_commands_is_a_part_of_its_own(run_of):
+    parts_w = split_of(run_of(metered())).parts_w
+    assert parts_w == approx({"Amplifiers": 2, "Idle": 4, "Asleep": 0, "Wakes": 0, "Rest of the meter": 24})

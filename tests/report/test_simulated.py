@@ -4,15 +4,20 @@ import dataclasses
 
 import pytest
 from pytest import approx
+from rich.console import Console
 
 from controller.loop.control import ControlLoop
 from controller.settings import Settings
+from greenran.demo.results import print_results
 from greenran.report import findings
-from greenran.report.reading import read_runs
+from greenran.report.reading import Follower, read_runs
+from greenran.report.split import split_of
+from greenran.run.closed_loop import close_loop
 from protocol.codec import encode
 from protocol.trace import TraceWriter
 from simulator.scenario import load_scenario
 from simulator.simulation import Simulation
+from tests.simulator.scripted import drive, muting, zero_forcing
 
 
 @pytest.mark.parametrize("with_meter", [True, False])
@@ -39,3 +44,24 @@ def test_totals_agree_with_the_simulators(tmp_path, with_meter):
         # Commands tell nothing of the fronthaul's data, nor of how long they take to arrive.
         known_w = (metrics["energy_j"] - metrics["data_energy_j"]) / 2
         assert run.timeline.overall().power_w == approx(known_w, rel=0.02)
+
+
+def test_the_parts_and_the_all_on_estimate_agree_with_the_simulators_under_the_whole_model(capsys):
+    scenario = load_scenario("day", {"duration_s": 0.8, "rrhs.preset": "38.864", "traffic.start_hour": 7})
+    follower = Follower("muting", realtime=False)
+    summary = close_loop(Simulation(scenario, 1), muting, None, follower=follower).summary()
+    (run,), metrics = follower.finish(summary).runs, summary["metrics"]
+    implied_w, metered_w = run.timeline.parts_w(), split_of(run).parts_w
+
+    assert len(metered_w) == 7 and min(metered_w.values()) > 0
+    assert sum(metered_w.values()) == approx(metrics["mean_power_w"])
+    for name in ("chain_energy_j", "wake_energy_j"):
+        assert 0.8 * implied_w[name] == approx(metrics[name], rel=0.02)
+    assert sum(implied_w.values()) == approx(metrics["mean_power_w"], rel=0.02)
+    all_on_w = drive(scenario, zero_forcing, 1)[1]["mean_power_w"]
+    assert run.timeline.overall().all_on_estimate_w == approx(all_on_w, rel=0.02)
+
+    print_results(Console(width=100), summary)
+    printed = [line.split() for line in capsys.readouterr().out.splitlines()]
+    for label, power_w in metered_w.items():
+        assert [*label.split(), f"{0.8 * power_w:.1f}", "J"] in printed

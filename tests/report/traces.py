@@ -106,6 +106,26 @@ def wideband(reports=4, fronthaul_bps=2e6):
     return exchanges
 
 
+def radios(**keys):
+    """Each RRH has a floor of 1 W. RRH 0 serves user 0 from one of two antennas, for half of the time.
+
+    RRH 1 is on and silent. RRH 2 is in light sleep, in deep sleep, waking, and silent, for 1 s each.
+    """
+    modes = [
+        {"power_w": 4, "wake_time_s": 0.1, "wake_energy_j": 1},
+        {"power_w": 0, "wake_time_s": 1, "wake_energy_j": 2},
+    ]
+    rrh = {"chain_power_w": 3, "sleep_power_w": 1}
+    exchanges = []
+    for seq, state in enumerate(["active", *["asleep"] * 4, "waking", "active", "active"]):
+        last = rrh | {"sleep_modes": modes, "state": state, "sleep_mode": int(seq > 2)}
+        on = (0, 1) if seq < 4 else (0, 1, 2)
+        report, command = exchange(seq, on=on, users=1, rrh_keys=(rrh | {"antennas": 2}, rrh, last), **keys)
+        report["channel"] = command["beams"] = {"re": [[1, 0, 0, 0]]}
+        exchanges.append((report, command | {"sleep_mode": [0, 0, int(seq > 1)], "airtime": 0.5}))
+    return exchanges
+
+
 def summary(power_w, duration_s=5.0, **keys):
     metrics = {"energy_j": power_w * duration_s, "mean_power_w": power_w, "served_share": 0.7}
     return {"version": 1, "metrics": metrics} | keys
