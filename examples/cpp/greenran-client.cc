@@ -55,6 +55,19 @@ struct Writer
 };
 
 Map
+ToMap(const SleepMode& mode, msgpack::zone& zone)
+{
+    Writer out{zone};
+    out.Put("power_w", mode.powerW);
+    out.Put("wake_time_s", mode.wakeTimeS);
+    out.Put("wake_energy_j", mode.wakeEnergyJ);
+    return out.map;
+}
+
+template <typename T>
+std::vector<Map> ToMaps(const std::vector<T>& entries, msgpack::zone& zone);
+
+Map
 ToMap(const Rrh& rrh, msgpack::zone& zone)
 {
     Writer out{zone};
@@ -68,6 +81,13 @@ ToMap(const Rrh& rrh, msgpack::zone& zone)
     out.Put("csi_age_s", rrh.csiAgeS);
     out.Put("fronthaul_bps", rrh.fronthaulBps);
     out.Put("sleep_power_w", rrh.sleepPowerW);
+    out.Put("chain_power_w", rrh.chainPowerW);
+    out.Put("sleep_mode", rrh.sleepMode);
+    out.Put("may_sleep", rrh.maySleep);
+    if (!rrh.sleepModes.empty())
+    {
+        out.Put("sleep_modes", ToMaps(rrh.sleepModes, zone));
+    }
     if (!rrh.positionM.empty())
     {
         out.Put("position_m", rrh.positionM);
@@ -261,6 +281,14 @@ Decode(const std::string& bytes)
     answer.at("network_power_w").convert(command.networkPowerW);
     answer.at("status").convert(command.status);
     answer.at("solve_s").convert(command.solveS);
+    if (answer.count("sleep_mode"))
+    {
+        answer.at("sleep_mode").convert(command.sleepMode);
+    }
+    if (answer.count("airtime"))
+    {
+        answer.at("airtime").convert(command.airtime);
+    }
     for (const msgpack::object& id : answer.at("admitted").as<std::vector<msgpack::object>>())
     {
         id.type == msgpack::type::STR ? command.admittedNames.push_back(id.as<std::string>())

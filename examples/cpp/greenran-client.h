@@ -34,6 +34,13 @@ struct Matrix
     }
 };
 
+struct SleepMode
+{
+    double powerW; ///< above the deepest mode's
+    double wakeTimeS;
+    double wakeEnergyJ;
+};
+
 struct Rrh
 {
     uint32_t antennas;
@@ -47,6 +54,10 @@ struct Rrh
     std::optional<double> fronthaulBps{};
     std::optional<double> sleepPowerW{};
     std::vector<double> positionM{};
+    std::optional<double> chainPowerW{}; ///< of each antenna; commands may then mute them, and have an airtime
+    std::vector<SleepMode> sleepModes{}; ///< lightest first
+    std::optional<int64_t> sleepMode{};  ///< the one that it is in, while asleep
+    std::optional<bool> maySleep{};
 };
 
 struct User
@@ -90,6 +101,8 @@ struct Command
     uint64_t seq = 0; ///< of the report that it answers
     double timeS = 0;
     double solveS = 0;
+    std::vector<int64_t> sleepMode; ///< one for each RRH, to use if it is off; empty means the deepest
+    double airtime = 1;             ///< the share of the time in which the beams are on air
 };
 
 /// A report's bytes.

@@ -1,6 +1,7 @@
-// Closes the loop from Node.js: npm install, then node simulator.js [ENDPOINT [SOUND_EVERY]]
+// Closes the loop from Node.js: npm install, then node simulator.js [ENDPOINT [SOUND_EVERY [RADIO]]]
 // The channel travels as plain lists, so the beams come back as plain lists.
 // With a SOUND_EVERY of 4, each user's CSI is new in every fourth report, and repeated with its age in between.
+// With a RADIO of 38.864, the RRHs have chain power and two sleep modes, and the first may not sleep.
 // It exits with 1 unless users are served and, where all CSI is new, every admitted one gets its SINR target.
 
 import { decode, encode } from "@msgpack/msgpack";
@@ -10,6 +11,23 @@ const ENDPOINT = process.argv[2] ?? "tcp://127.0.0.1:5555";
 const SOUND_EVERY = Number(process.argv[3] ?? 1);
 if (!Number.isInteger(SOUND_EVERY) || SOUND_EVERY < 1) throw new Error("SOUND_EVERY must be a whole number from 1");
 const [STEPS, RRHS, ANTENNAS, INTERVAL_S, TIMEOUT_MS] = [50, 4, 2, 0.02, 60_000];
+
+// The amplifier's 4 W are the 135 units that TR 38.864's category 1 spends on load.
+const UNIT_W = 4 / 135;
+const RADIOS = {
+  plain: { static_power_w: 5.6 },
+  "38.864": {
+    static_power_w: 54 * UNIT_W,
+    chain_power_w: (90 / ANTENNAS) * UNIT_W,
+    sleep_modes: [
+      { power_w: 24 * UNIT_W, wake_time_s: 0.006, wake_energy_j: 0.09 * UNIT_W },
+      { power_w: 0, wake_time_s: 0.05, wake_energy_j: UNIT_W },
+    ],
+  },
+};
+const RADIO = RADIOS[process.argv[4] ?? "plain"];
+if (!RADIO) throw new Error(`RADIO must be ${Object.keys(RADIOS).join(" or ")}`);
+const MODES = RADIO.sleep_modes ?? [{ wake_time_s: 0 }];
 
 const users = [0, 1, 2, 3, 4].map((k) => ({ id: `ue-${k}`, group: k >> 1, sinr_db: 3, noise_w: 1e-12 }));
 
@@ -40,20 +58,35 @@ function sound(seq, channel) {
   });
 }
 
-/** User k receives H[k] times each beam, with no conjugate. */
-function sinrDb(k, channel, { groups, beams, power_on }) {
+// Each RRH's sleep mode, which is null while it is on, and the time from which it can transmit.
+const radios = Array.from({ length: RRHS }, () => ({ mode: null, readyS: 0 }));
+
+function stateOf({ mode, readyS }, timeS) {
+  return mode !== null ? "asleep" : readyS > timeS ? "waking" : "active";
+}
+
+/** A sleeper goes deeper and never lighter, and wakes in its mode's time. */
+function obey({ power_on, sleep_mode }, timeS) {
+  radios.forEach((radio, l) => {
+    if (power_on[l] && radio.mode !== null) radio.readyS = timeS + MODES[radio.mode].wake_time_s;
+    radio.mode = power_on[l] ? null : Math.max(radio.mode ?? 0, sleep_mode?.[l] ?? MODES.length - 1);
+  });
+}
+
+/** User k receives H[k] times each beam, with no conjugate. The result gives its mean rate, pauses included. */
+function sinrDb(k, channel, { groups, beams, time_s, airtime = 1 }) {
   let [signalW, restW] = [0, users[k].noise_w];
   groups.forEach((group, m) => {
     let [re, im] = [0, 0];
     for (let n = 0; n < RRHS * ANTENNAS; n++) {
-      if (!power_on[Math.floor(n / ANTENNAS)]) continue;
+      if (stateOf(radios[Math.floor(n / ANTENNAS)], time_s) !== "active") continue;
       re += channel.re[k][n] * beams.re[m][n] - channel.im[k][n] * beams.im[m][n];
       im += channel.re[k][n] * beams.im[m][n] + channel.im[k][n] * beams.re[m][n];
     }
     if (group === users[k].group) signalW += re ** 2 + im ** 2;
     else restW += re ** 2 + im ** 2;
   });
-  return 10 * Math.log10(signalW / restW);
+  return 10 * Math.log10(Math.expm1(airtime * Math.log1p(signalW / restW)));
 }
 
 async function step(socket, report) {
@@ -69,20 +102,20 @@ async function step(socket, report) {
 const socket = new Request({ linger: 0, receiveTimeout: TIMEOUT_MS });
 socket.connect(ENDPOINT);
 
-let powerOn = Array(RRHS).fill(true);
 let [served, missed, powerW] = [0, 0, 0];
 for (let seq = 0; seq < STEPS; seq++) {
   const channel = channelAt(seq * INTERVAL_S);
   sound(seq, channel);
-  const rrhs = powerOn.map((on) => ({
+  const rrhs = radios.map((radio, l) => ({
     antennas: ANTENNAS,
     max_power_w: 1,
     efficiency: 0.25,
-    static_power_w: 5.6,
-    state: on ? "active" : "asleep",
+    ...RADIO,
+    ...(RADIO.sleep_modes && { sleep_mode: radio.mode, may_sleep: l > 0 }),
+    state: stateOf(radio, seq * INTERVAL_S),
   }));
   const command = await step(socket, { seq, time_s: seq * INTERVAL_S, rrhs, users, channel: csi });
-  powerOn = command.power_on;
+  obey(command, seq * INTERVAL_S);
   powerW += command.network_power_w;
   users.forEach((user, k) => {
     delete user.measured_sinr_db;

@@ -12,7 +12,7 @@ using namespace std::complex_literals;
 namespace
 {
 
-/// The reports of the protocol page's test vectors, by their seq, and one with every key.
+/// The reports of the protocol page's test vectors, by their seq, and one with every other key.
 Report
 Vector(int seq)
 {
@@ -46,6 +46,16 @@ Vector(int seq)
         report.meter = {{"energy_j", 12.5}};
         report.singlePrecision = true;
     }
+    if (seq == 5)
+    {
+        report.rrhs[0].chainPowerW = 0.3;
+        report.rrhs[0].maySleep = false;
+        report.rrhs[1].state = "asleep";
+        report.rrhs[1].sleepModes = {{2, 0.006, 0.01}, {0, 0.05, 0.1}};
+        report.rrhs[1].sleepMode = 0;
+        report.users = {{1, 0, 0, 0.27}};
+        report.channel = {1, 3, {3.0, 0.1, 1.0}};
+    }
     return report;
 }
 
@@ -67,6 +77,7 @@ Print(const Command& command)
     const auto plain = [](auto value) { return value; };
     std::cout << std::setprecision(17) << std::boolalpha << "{";
     PrintList("power_on", command.powerOn, plain);
+    PrintList("sleep_mode", command.sleepMode, plain);
     PrintList("admitted", command.admitted, plain);
     PrintList("names", command.admittedNames, [](const std::string& name) { return std::quoted(name); });
     PrintList("groups", command.groups, plain);
@@ -75,7 +86,8 @@ Print(const Command& command)
     PrintList("im", command.beams.values, [](auto value) { return value.imag(); });
     std::cout << R"("network_id": )" << std::quoted(command.networkId) << R"(, "seq": )" << command.seq
               << R"(, "time_s": )" << command.timeS << R"(, "network_power_w": )" << command.networkPowerW
-              << R"(, "status": )" << std::quoted(command.status) << R"(, "solve_s": )" << command.solveS << "}\n";
+              << R"(, "status": )" << std::quoted(command.status) << R"(, "solve_s": )" << command.solveS
+              << R"(, "airtime": )" << command.airtime << "}\n";
 }
 
 } // namespace

@@ -39,7 +39,7 @@ def drive(build, *arguments, **options):
 
 
 def test_it_sends_the_reports_of_the_test_vectors(build):
-    for shown, data in (VECTORS[0], VECTORS[2], VECTORS[6]):
+    for shown, data in (VECTORS[0], VECTORS[2], VECTORS[6], VECTORS[8]):
         sent, due = decode_report(drive(build, "encode", int(shown["seq"]))), decode_report(data)
         assert encode(sent) == encode(replace(due, form="complex128"))
 
@@ -65,11 +65,12 @@ def test_it_sends_every_key(build):
 
 
 def test_it_reads_the_answers_of_the_test_vectors(build):
-    for shown, data in (VECTORS[1], VECTORS[3], VECTORS[7]):
+    for shown, data in (VECTORS[1], VECTORS[3], VECTORS[7], VECTORS[9]):
         read, beams = json.loads(drive(build, "decode", input=data)), decode_answer(data).beams
         assert read.pop("shape") == [0, *beams.shape][-3:]
         assert (read.pop("re"), read.pop("im")) == (beams.real.ravel().tolist(), beams.imag.ravel().tolist())
         read["admitted"] += read.pop("names")
+        shown = {"sleep_mode": [], "airtime": 1} | shown
         assert read == {key: shown[key] for key in shown.keys() - {"v", "type", "beams"}}
     shown, data = VECTORS[5]
     error = run(build / "driver", "decode", text=False, input=data)

@@ -4,6 +4,7 @@ import itertools
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,9 +13,11 @@ import zmq
 from benchmarks.rig.reports import sample_report
 from benchmarks.rig.server import ANY_PORT, PATIENCE_S, Server, receive
 from greenran.attach.embedded import Controller
-from protocol.codec import decode_report
+from protocol.codec import decode_report, encode
 from protocol.keys import write_key_pair
+from protocol.messages import RrhState
 from tests.examples.running import EXAMPLES, assert_closed_the_loop, require, run
+from tests.simulator.scripted import zero_forcing
 
 SIMULATOR = (sys.executable, EXAMPLES / "python" / "closed_loop.py")
 PLAYER = (sys.executable, EXAMPLES / "python" / "play_capture.py")
@@ -76,21 +79,33 @@ def test_node(server):
     assert_closed_the_loop(run(*node(), server.endpoint, check=True).stdout)
 
 
-def overheard(server, command):
-    """Run `command(endpoint)` through a relay to the server. Return its reports and its output."""
-    reports = []
-    with zmq.Context() as context, context.socket(zmq.REP) as front, context.socket(zmq.REQ) as back:
-        front.linger = back.linger = 0
+def answered(answer, command):
+    """Run `command(endpoint)`, and give each of its messages to `answer`. Return its output and exit code."""
+    with zmq.Context() as context, context.socket(zmq.REP) as front:
+        front.linger = 0
         front.bind(ANY_PORT)
-        back.connect(server.endpoint)
         with subprocess.Popen(command(front.last_endpoint.decode()), stdout=subprocess.PIPE) as client:
             while client.poll() is None:
                 if front.poll(50):
-                    back.send(data := front.recv())
-                    front.send(receive(back))
-                    reports.append(decode_report(data))
-            assert client.returncode == 0
-            return reports, client.stdout.read().decode()
+                    front.send(answer(front.recv()))
+            return client.stdout.read().decode(), client.returncode
+
+
+def overheard(server, command):
+    """Run `command(endpoint)` through a relay to the server. Return its reports and its output."""
+    reports = []
+
+    def relay(data):
+        back.send(data)
+        reports.append(decode_report(data))
+        return receive(back)
+
+    with zmq.Context() as context, context.socket(zmq.REQ) as back:
+        back.linger = 0
+        back.connect(server.endpoint)
+        output, code = answered(relay, command)
+    assert code == 0
+    return reports, output
 
 
 @pytest.mark.parametrize("language", ["python", "node"])
@@ -105,6 +120,38 @@ def test_a_users_csi_is_repeated_with_its_age_between_soundings(server, language
         waited = (report.seq + np.arange(5)) % 3
         assert report.users.csi_age_s == pytest.approx(0.02 * waited)
         assert (report.channel == before.channel).all(axis=1).tolist() == (waited > 0).tolist()
+
+
+def test_node_with_chain_power_and_sleep_modes(server):
+    reports, output = overheard(server, lambda endpoint: (*node(), endpoint, "1", "38.864"))
+    rrhs = reports[0].rrhs
+    assert rrhs.chain_power_w.all() and rrhs.sleep_modes.count.tolist() == [2] * 4
+    assert rrhs.may_sleep.tolist() == [False, True, True, True] and " missed=0 " in output
+
+
+def test_node_follows_modes_and_judges_by_mean_rate():
+    """Each user gets 20 dB on air. A quarter of that rate meets its 3 dB, and a fifth does not."""
+    reports = []
+
+    def answer(data):
+        reports.append(report := decode_report(data))
+        command = zero_forcing(replace(report, channel=report.channel * (np.arange(8) < 6)))
+        command.power_on[3] = report.seq >= 2
+        command.sleep_mode, command.airtime = np.full(4, report.seq % 2), 0.25 if report.seq else 0.2
+        return encode(command)
+
+    output, _ = answered(answer, lambda endpoint: (*node(), endpoint, "1", "38.864"))
+    assert "served=245 missed=5" in output
+    active, asleep, waking, _ = RrhState
+    assert [report.rrhs.state[3] for report in reports[:6]] == [
+        active,
+        asleep,
+        asleep,
+        waking,
+        waking,
+        active,
+    ]
+    assert [report.rrhs.sleep_mode[3] for report in reports[1:3]] == [0, 1]
 
 
 def test_a_capture_is_reported_without_foresight_and_judged_on_the_next_packet(server, tmp_path):
