@@ -7,6 +7,7 @@ import numpy as np
 
 from controller.decision.model import Network, Users
 from controller.decision.problem import Problem
+from controller.decision.radios import Radios
 from controller.decision.serving import ServingSets
 from controller.solver.budget import Budget, step_work
 from controller.solver.choose import choose, has_large_groups
@@ -34,6 +35,7 @@ class Builder:
         target: The linear targets, (K,).
         weight: 1 / efficiency, (L,).
         fronthaul: None where no link can be full.
+        radios: None where no RRH has chain power.
     """
 
     def __init__(
@@ -58,6 +60,10 @@ class Builder:
             fronthaul = Fronthaul(np.log1p(target) * (bandwidth_hz / np.log(2)), rrhs.fronthaul_bps.copy())
             if fronthaul.streams(self.group, target > 0).sum() > fronthaul.capacity.min():
                 self.fronthaul = fronthaul
+        self.radios = None
+        if rrhs.chain_power_w is not None and rrhs.chain_power_w.any():
+            most_sinr = 10.0 ** (0.1 * self.max_sinr_db)
+            self.radios = Radios(rrhs.chain_power_w.copy(), rrhs.antennas.copy(), target, most_sinr)
 
     @cached_property
     def step_work(self) -> float:
@@ -99,6 +105,7 @@ class Builder:
             needs = needs._replace(serving_sets=True)
         solver, static = choose(downlink, needs), self.rrhs.static_power_w
         problem = Problem(downlink, self.weight, static, self.priority, available, solver, budget, p)
+        problem.radios = self.radios
         if needs.serving_sets:
             gains = problem.gains if gains is None else gains * self.rrhs.antennas
             problem.sets = ServingSets(gains, self.rrhs.antennas, self.group, self.fronthaul)

@@ -70,6 +70,8 @@ class Network:
         static_power_w: What an RRH and its fronthaul link save by sleeping.
         fronthaul_bps: The rate of the streams that an RRH's link can carry. None or infinity is no limit.
         bandwidth_hz: That of the whole band, one number. Rates and fronthaul limits need it.
+        chain_power_w: What each antenna draws while it radiates anything. Above 0, antennas can be muted, and
+            an RRH's limit is `max_power_w` times the share of its antennas that are not.
     """
 
     def __init__(
@@ -81,6 +83,7 @@ class Network:
         *,
         fronthaul_bps: ArrayLike | None = None,
         bandwidth_hz: float | None = None,
+        chain_power_w: ArrayLike | None = None,
     ) -> None:
         self.antennas = _whole_numbers("antennas", antennas)
         count = len(self.antennas)
@@ -89,7 +92,9 @@ class Network:
         self.max_power_w = _one_each("max_power_w", max_power_w, count, _TINY, 1e30)
         self.efficiency = _one_each("efficiency", efficiency, count, _TINY, 1.0)
         self.static_power_w = _one_each("static_power_w", static_power_w, count, 0.0, 1e30)
-        self.fronthaul_bps = self.bandwidth_hz = None
+        self.fronthaul_bps = self.bandwidth_hz = self.chain_power_w = None
+        if chain_power_w is not None:
+            self.chain_power_w = _one_each("chain_power_w", chain_power_w, count, 0.0, 1e30)
         if bandwidth_hz is not None:
             self.bandwidth_hz = float(_one_each("bandwidth_hz", bandwidth_hz, 1, _TINY, 1e30)[0])
         if fronthaul_bps is not None:

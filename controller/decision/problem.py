@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from controller.decision.radios import Duty, Radios
 from controller.decision.serving import ServingSets
 from controller.solver.budget import Budget
 from controller.solver.choose import choose, is_crowd
@@ -28,6 +29,7 @@ class Allocation(NamedTuple):
     start: WarmStart | None
     bound: float | None = None  # on the cost of serving these users with any RRHs
     optimal: bool = False
+    duty: Duty | None = None  # with one, `radiated` is while on air, and `cost` is a mean that has the chains
 
     def beats(self, other: "Allocation") -> bool:
         """Whether this allocation admits more, or as much for less."""
@@ -71,6 +73,7 @@ class Problem:
     budget: Budget
     p: float = 1.0
     sets: ServingSets | None = None  # None where every RRH that is on serves every group
+    radios: Radios | None = None  # None without chain power. Only `muting` reads it: methods see `static`.
     warm: Warm = field(default_factory=Warm)
     history: list[Iteration] = field(default_factory=list)
 

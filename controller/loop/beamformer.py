@@ -4,6 +4,7 @@ import numpy as np
 
 from controller.decision.builder import Builder
 from controller.decision.decide import polish
+from controller.decision.muting import economise, metered, resume
 from controller.decision.problem import Allocation, Problem
 from controller.decision.recovery import serve
 from controller.loop import tuning
@@ -22,8 +23,8 @@ from controller.solver.interface import Accuracy
 class Beamformer:
     """Solves for the last report's users and any newcomer, from its prices. `admission` does the rest."""
 
-    def __init__(self, warm_start: bool) -> None:
-        self._warm_start = warm_start
+    def __init__(self, warm_start: bool, economises: bool) -> None:
+        self._warm_start, self._economises = warm_start, economises
         self._plan: Plan | None = None
         self._builder: Builder | None = None
         self._problem: Problem | None = None
@@ -48,20 +49,28 @@ class Beamformer:
         best = _planned_beams(problem, plan.allocation, last) if plans.fresh and plan else None
         borrowed, short = False, bool(best and not best.served.all())
         if best is None:
-            best, failure = serve(problem, switches.live, last.asked, last.start)
+            # Only if the users do not fit with every antenna and no pause are margins thinned, or any refused.
+            if problem.radios and last.duty:
+                best = resume(problem, switches.live, last.asked, last.start, last.duty)
+            best, failure = (best, None) if best else serve(problem, switches.live, last.asked, last.start)
             if best is None or last.short:
                 best = admit(snapshot, problem, best, failure, plan if changed else None)
                 if (plans.by_need or switches.waking) and not best.served.all():
                     best = borrow(snapshot, problem, best, switches.standby, plan)
                 borrowed = bool(np.count_nonzero(best.on & switches.standby))
                 short = borrowed or not best.served.all()
-            best = polish(problem, best) if snapshot.exact else best
+            best = polish(problem, best) if snapshot.exact and not problem.radios else best
+        if problem.radios and self._economises:
+            best = economise(problem, best, 1 if best.duty else None)
+        elif problem.radios:
+            best = metered(problem, best)
 
         links = problem.links(best.on, best.served) if best.admitted_priority else None
         links = None if links is None else links[problem.downlink.group]
         start, hurried = best.start if self._warm_start else None, short and budget.late
+        duty = best.duty if self._warm_start else None
         return best, Carryover(
-            best.served, best.served, start, links, borrowed, short, hurried, switches.waking
+            best.served, best.served, start, links, borrowed, short, hurried, switches.waking, duty
         )
 
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from controller.decision.radios import Duty
 from controller.solver.interface import WarmStart
 from controller.solver.rows import carry
 from protocol.messages import Bools, Ints
@@ -20,6 +21,7 @@ class Carryover(NamedTuple):
     short: bool = False  # that, or somebody was refused
     hurried: bool = False  # and the deadline had cut the search short
     waking: bool = False  # some RRH was powered, and could not transmit yet
+    duty: Duty | None = None  # the antennas and the airtime, where there is chain power
 
     @property
     def refused(self) -> int:

@@ -29,7 +29,8 @@ class ControlLoop:
     ) -> None:
         self._settings, self._started = settings, False
         self._users, self._builders, self._deadline = UserTable(), Builders(), Deadline(pacing)
-        self._plans, self._beamformer = Plans(settings, pacing, policy), Beamformer(settings.warm_start)
+        self._plans = Plans(settings, pacing, policy)
+        self._beamformer = Beamformer(settings.warm_start, bool(policy) or settings.method != "all-on")
         self._last = Carryover()
 
     @property
@@ -48,7 +49,7 @@ class ControlLoop:
         margins.steer(report.users, self._deadline.was_late)
         snapshot = Snapshot(report, forecast, self._users, builder, margins, self._last, self._settings)
         plans.update(snapshot)
-        switches = self._switchboard.switch(report, plans.wanted, plans.lasting)
+        switches = self._switchboard.switch(report, plans.wanted, plans.lasting, plans.mode)
         margin = snapshot.margin(forecast.error, switches.live)
         best, self._last = self._beamformer.form(snapshot, margin, switches, plans, self._deadline)
         beams, transmit_w = add_headroom(snapshot, best)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from controller.decision.problem import Allocation
+from controller.decision.radios import count_unmuted
 from controller.loop import tuning
 from controller.loop.snapshot import Snapshot
 from controller.solver.linalg.jit import entry
@@ -12,12 +13,15 @@ from protocol.messages import Complexes, Floats
 
 
 def add_headroom(snapshot: Snapshot, allocation: Allocation) -> tuple[Complexes, float]:
-    """Return the beams scaled up alike, which lowers no SINR, and their transmit power."""
+    """Return the beams scaled up alike, which lowers no SINR, and their mean transmit power."""
     share = tuning.HEADROOM_SHARE if allocation.admitted_priority and snapshot.has_margins else 0.0
     builder = snapshot.builder
-    return _scale(
-        allocation.beams, allocation.radiated, allocation.cost, builder.weight, builder.limit, share
-    )
+    weight, limit = builder.weight, builder.limit
+    if (radios := builder.radios) and allocation.duty:
+        unmuted = count_unmuted(allocation.beams, radios.antennas, radios.chain_w, allocation.radiated / limit)
+        weight = weight * allocation.duty.airtime
+        limit = limit * np.where(unmuted, unmuted / radios.antennas, 1.0)
+    return _scale(allocation.beams, allocation.radiated, allocation.cost, weight, limit, share)
 
 
 @entry

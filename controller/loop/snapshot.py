@@ -33,6 +33,7 @@ class Builders:
             (rrhs.max_power_w.tobytes(), rrhs.efficiency.tobytes(), rrhs.static_power_w.tobytes()),
             users.max_sinr_db is None or users.max_sinr_db.tobytes(),
             rrhs.fronthaul_bps is None or rrhs.fronthaul_bps.tobytes(),
+            rrhs.chain_power_w is None or rrhs.chain_power_w.tobytes(),
             bandwidth_hz,
         )
         if self._kept is None or self._kept[0] != key:

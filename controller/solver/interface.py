@@ -44,6 +44,9 @@ class WarmStart(Protocol):
     def follow(self, rows: Ints) -> Self:
         """Return it for other users, given the row that each had before, or −1."""
 
+    def for_antennas(self, columns: Ints) -> Self:
+        """Return it for other antennas of the same RRHs, given the column that each had before, or −1."""
+
     def prices(self, downlink: Downlink) -> Floats | None:
         """Return what a unit of interference at each user costs in transmit power, (F, K), if that is known.
 

@@ -59,7 +59,8 @@ class Lookahead:
                 steps if cold else len(samples) / 2
             )
         self.merit = merit
-        wanted = _Search(problem, samples, price).descend(start, merit, tuning.PATIENCE * self._count)
+        search = _Search(problem, samples, price, outlook.rrh_w)
+        wanted = search.descend(start, merit, tuning.PATIENCE * self._count)
         # The first users say little of the load, so the traffic is watched for as long as a wake takes.
         return wanted if self._watched_s + self._settings.period_s >= outlook.wake_s else wanted | on
 
@@ -95,10 +96,10 @@ def _reweighted(problem: Problem, sample: Sample, on: Bools, merit: Floats) -> F
 class _Search:
     """One plan's trials."""
 
-    def __init__(self, problem: Problem, samples: list[Sample], price: Price) -> None:
+    def __init__(self, problem: Problem, samples: list[Sample], price: Price, rrh_w: float) -> None:
         self._problem, self._samples = problem, samples
         full_power_w = float(problem.weight.dot(problem.downlink.limit)) / len(problem.weight)
-        self._price_w = price.in_rrhs * max(float(problem.static.mean()), full_power_w)
+        self._price_w = price.in_rrhs * max(rrh_w, full_power_w)
 
     def descend(self, on: Bools, merit: Floats, patience: int) -> Bools:
         """Move to cheaper sets, until the moves that failed have taken `patience` solves."""

@@ -9,7 +9,7 @@ from controller.decision.methods import on_these_rrhs
 from controller.decision.model import Network, Users
 from controller.decision.problem import Allocation, Problem, Warm
 from controller.loop import tuning
-from controller.loop.planning.lookahead import Lookahead
+from controller.loop.planning.depths import Depth, Depths
 from controller.loop.planning.policies import Policy, ask, load_policy
 from controller.loop.planning.price import Price, Tally
 from controller.loop.planning.samples import Outlook
@@ -20,7 +20,7 @@ from controller.settings import Settings
 from controller.solver.budget import Budget
 from controller.solver.interface import Accuracy
 from controller.solver.rows import carry
-from protocol.messages import Bools, Complexes, UserId
+from protocol.messages import Bools, Complexes, Ints, UserId
 
 
 class Task(NamedTuple):
@@ -34,7 +34,8 @@ class Task(NamedTuple):
     exact: bool  # the channel is known, and every RRH wakes at once: the plan's own beams can go on air
     reserve: bool  # a sleeper cannot help at once
     view: tuple[Network, Users, Complexes] | None  # what a policy is shown
-    outlook: Outlook | None  # None where nothing can change before a sleeper is on air, or for another method
+    depths: list[Depth]  # none where nothing can change before a sleeper is on air, or for another method
+    pinned: Bools  # (L,), the working RRHs that may not sleep
 
 
 class Plan(NamedTuple):
@@ -45,6 +46,7 @@ class Plan(NamedTuple):
     allocation: Allocation
     warm: Warm
     budget: Budget  # what it has spent
+    mode: Ints | None = None  # (L,), for the RRHs that are not wanted; None is the deepest
 
     def admitted(self, users: list[UserId]) -> Bools:
         """Return which of `users` it admits, or has not seen."""
@@ -59,36 +61,40 @@ class Planner:
     def __init__(self, settings: Settings, policy: Policy | None = None) -> None:
         self._settings, self.policy = settings, policy or load_policy(settings)
         self._price = Price(settings)
-        self._lookahead: Lookahead | None = None
+        self._depths: Depths | None = None
 
     def plan(self, task: Task) -> Plan:
         """Decide a task."""
-        problem = task.problem
+        problem, mode = task.problem, None
         if self.policy and task.view:
-            problem.available = problem.available & ask(self.policy, *task.view)
+            problem.available = problem.available & (ask(self.policy, *task.view) | task.pinned)
             wanted, allocation = problem.available, run(on_these_rrhs, problem)
-        elif task.outlook:
-            wanted = problem.available = self._look_ahead(task, task.outlook)
+        elif task.depths:
+            wanted, mode = self._look_ahead(task)
+            wanted = problem.available = wanted | task.pinned
             with problem.budget.at_most(tuning.ADMISSION_ITERATIONS):
                 allocation = run(on_these_rrhs, problem.needing(accuracy=Accuracy.SCREEN))
         else:
             wanted, allocation = self._by_method(task)
         allocation = polish(problem, allocation) if task.exact else allocation
-        return Plan(task.users, wanted, allocation, problem.warm, problem.budget)
+        return Plan(task.users, wanted | task.pinned, allocation, problem.warm, problem.budget, mode)
 
-    def _look_ahead(self, task: Task, outlook: Outlook) -> Bools:
-        problem = task.problem
-        if not self._lookahead:
+    def _look_ahead(self, task: Task) -> tuple[Bools, Ints]:
+        problem, outlook = task.problem, task.depths[-1].outlook
+        if not self._depths:
             few = len(problem.downlink.channel) > 1 or outlook.builder.step_work > tuning.LARGE_STEP_WORK
-            self._lookahead = Lookahead(self._settings, tuning.SAMPLES // 2 if few else tuning.SAMPLES)
-        price, avoidable, on = self._price, _avoidable(task, outlook), task.on & problem.available
+            self._depths = Depths(self._settings, tuning.SAMPLES // 2 if few else tuning.SAMPLES)
+        price, avoidable = self._price, _avoidable(task, outlook)
         price.steer(task.tally, avoidable, outlook.wake_s)
-        wanted = self._lookahead.choose(problem, outlook, on, price, task.tally.seconds)
+        on = task.on & problem.available | task.pinned
+        wanted, mode = self._depths.choose(problem, task.depths, on, price, task.tally.seconds)
         # Samples may give up on a user at the edge of coverage, whatever the price.
-        return problem.available if avoidable and price.is_at_ceiling else wanted
+        return problem.available if avoidable and price.is_at_ceiling else wanted, mode
 
     def _by_method(self, task: Task) -> tuple[Bools, Allocation]:
         problem, method = task.problem, within_fronthaul(self._settings.method)
+        if problem.radios:  # a method knows of no muting and no pause, so to it chains are static power
+            problem.static = problem.static + problem.radios.all_chains_w
         wanted = problem.available & (self._settings.method == "all-on")
         if task.reserve and not wanted.any() and not problem.warm.refused:
             raised = problem.with_targets(problem.downlink.target * 10 ** (tuning.METHOD_RESERVE_DB / 10))

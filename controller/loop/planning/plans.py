@@ -16,7 +16,7 @@ from controller.loop.snapshot import Snapshot
 from controller.loop.switching import ASLEEP, FAILED
 from controller.loop.user_table import former_rows
 from controller.settings import METHODS, Settings
-from protocol.messages import Bools
+from protocol.messages import Bools, Ints
 
 
 class Plans:
@@ -25,6 +25,7 @@ class Plans:
     Attributes:
         newest: The plan in force.
         wanted: The RRHs to power, (L,).
+        mode: The sleep mode for each of the others, (L,). None is the deepest.
         fresh: That plan was made for the present report, and its own beams can go on air.
         lasting: It was made for the fading to come, so it needs no dwell to steady it.
         by_need: A method chooses the RRHs, and not a policy. So one more may be woken in a shortage.
@@ -42,6 +43,7 @@ class Plans:
         self._states, self._lost, self._may_wait = list[int](), False, True
         self.newest: Plan | None = None
         self.wanted: Bools = np.zeros(0, bool)
+        self.mode: Ints | None = None
         self.fresh = self.lasting = self._advancing = False
 
     def update(self, snapshot: Snapshot) -> None:
@@ -72,7 +74,7 @@ class Plans:
     def _adopt(self, plan: Plan | None) -> None:
         self._lost = plan is None
         if plan:
-            self.newest, self.wanted = plan, plan.wanted
+            self.newest, self.wanted, self.mode = plan, plan.wanted, plan.mode
 
     def _is_due(self, snapshot: Snapshot) -> bool:
         """Whether the period is up, or something has happened that a new plan could help with."""
@@ -112,7 +114,8 @@ class Plans:
             exact=snapshot.exact and not slow,
             reserve=settings.hysteresis and slow,
             view=None if self.by_need else tasks.policy_view(snapshot, problem.available),
-            outlook=tasks.outlook(snapshot, margin, problem, settings.period_s) if self.lasting else None,
+            depths=tasks.depths(snapshot, margin, problem, settings.period_s) if self.lasting else [],
+            pinned=problem.available & (False if rrhs.may_sleep is None else ~rrhs.may_sleep),
         )
         self._asked_s, self._may_wait, self._tally = self._time_s, False, Tally()
         if self._submit:

@@ -8,6 +8,7 @@ import numpy as np
 
 from controller.decision.builder import Builder
 from controller.decision.problem import Problem
+from controller.decision.radios import Duty
 from controller.loop import tuning
 from controller.loop.planning.traffic import Profiles, Traffic, Visitors
 from controller.loop.planning.trials import Sample
@@ -27,6 +28,9 @@ class Outlook(NamedTuple):
     builder: Builder
     live: Bools  # (L,), the RRHs whose channel is a measured one
     persistence: float  # how well the fading then correlates with the present
+    rrh_w: float  # what a mean RRH costs, which is the unit of the price
+    awake: bool  # the RRHs that are chosen will transmit, and not only stand by
+    duty: Duty | None  # the last report's
 
 
 class _Slot(NamedTuple):
@@ -103,7 +107,8 @@ class Samples:
         stays = leaving < self._traffic.staying(outlook.wake_s)
         chance = np.append(stays, np.full(len(visitors.batch), visitors.chance))
         start = last.sample.start.follow(rows) if last and last.sample.start else None
-        return _Slot(channel, leaving, visitors, theirs, Sample(future, chance, len(stays), start))
+        sample = Sample(future, chance, len(stays), start, outlook.awake, outlook.duty)
+        return _Slot(channel, leaving, visitors, theirs, sample)
 
     def _fading(self, users: Profiles, problem: Problem) -> Complexes:
         """Draw Rayleigh fading at these users' gains."""

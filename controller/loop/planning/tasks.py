@@ -7,6 +7,7 @@ from controller.decision.model import Network, Users
 from controller.decision.problem import Problem, Warm
 from controller.loop import tuning
 from controller.loop.margin import Margin
+from controller.loop.planning.depths import Depth
 from controller.loop.planning.planner import Plan
 from controller.loop.planning.samples import Outlook
 from controller.loop.planning.traffic import Profiles
@@ -27,7 +28,7 @@ def problem_to_plan(snapshot: Snapshot, margin: Margin, settings: Settings, befo
     working, needs_bound = rrhs.state != FAILED, as_in_paper or settings.method in RELAXING
     budget = Budget(tuning.WORK, hard_limit=2 * tuning.WORK)
     problem = snapshot.problem(snapshot.downlink(margin), working, budget, Accuracy.SEARCH, needs_bound)
-    problem.static = planning_cost(rrhs, settings)
+    problem.static = planning_cost(rrhs, settings) * (1.0 if rrhs.may_sleep is None else rrhs.may_sleep)
     budget.most_work *= problem.solver.charged_share(problem.downlink)
     if before and settings.warm_start and before.allocation.admitted_priority:
         problem.warm = _carried(before, former_rows(before.users, snapshot.users.ids))
@@ -50,8 +51,8 @@ def _carried(before: Plan, rows: Ints) -> Warm:
     )
 
 
-def outlook(snapshot: Snapshot, margin: Margin, problem: Problem, period_s: float) -> Outlook:
-    """Return what the report says of the channel and the users for the time that a plan holds."""
+def depths(snapshot: Snapshot, margin: Margin, problem: Problem, period_s: float) -> list[Depth]:
+    """Return what the report says of the channel and the users, for as long as each sleep takes to undo."""
     forecast, builder, rrhs = snapshot.forecast, snapshot.builder, snapshot.report.rrhs
     if forecast.mean_power is None or forecast.settled_error is None:
         gains = problem.gains / rrhs.antennas
@@ -65,9 +66,16 @@ def outlook(snapshot: Snapshot, margin: Margin, problem: Problem, period_s: floa
         margin.db,
         builder.max_sinr_db,
     )
-    wake_s = float(rrhs.wake_time_s.mean()) + 2 * snapshot.report.apply_delay_s
-    persistence = forecast.persistence(period_s + wake_s)
-    return Outlook(wake_s, snapshot.users.ids, users, builder, rrhs.state == ACTIVE, persistence)
+    modes, found, staying_w = rrhs.modes, list[Depth](), problem.static
+    present = snapshot.users.ids, users, builder, rrhs.state == ACTIVE
+    waking_w, rrh_w = problem.static - rrhs.static_power_w, float(problem.static.mean())
+    for at, power_w in enumerate(modes.power_w.T):
+        wake_s = float(modes.wake_time_s[:, at].mean()) + 2 * snapshot.report.apply_delay_s
+        persistence = forecast.persistence(period_s + wake_s)
+        outlook = Outlook(wake_s, *present, persistence, rrh_w, at == 0, snapshot.last.duty)
+        found.append(Depth(outlook, power_w, staying_w))
+        staying_w = np.where(problem.static > 0, power_w + waking_w * (rrhs.mode > at), 0.0)
+    return found
 
 
 def policy_view(snapshot: Snapshot, working: Bools) -> tuple[Network, Users, Complexes]:
@@ -80,6 +88,7 @@ def policy_view(snapshot: Snapshot, working: Bools) -> tuple[Network, Users, Com
         rrhs.static_power_w,
         fronthaul_bps=rrhs.fronthaul_bps,
         bandwidth_hz=report.bandwidth_hz,
+        chain_power_w=rrhs.chain_power_w,
     )
     cap_db = MAX_SINR_DB if users.max_sinr_db is None else users.max_sinr_db
     audience = Users(users.group, users.sinr_db, users.noise_w, users.priority, max_sinr_db=cap_db)

@@ -31,6 +31,9 @@ class BeamStart(NamedTuple):
             beam_number=carry(self.beam_number, rows), multiplier=carry(self.multiplier, rows)
         )
 
+    def for_antennas(self, columns: Ints) -> Self:
+        return self._replace(beams=carry(self.beams, columns, axis=1))
+
     def prices(self, downlink: Downlink) -> Floats | None:
         return (self.multiplier * downlink.target)[None] if self.multiplier.any() else None
 

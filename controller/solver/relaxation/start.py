@@ -40,6 +40,9 @@ class DualStart(NamedTuple):
         by_user, by_rrh = self.table[:, : self.users], self.table[:, self.users :]
         return DualStart(np.hstack([carry(by_user, rows, axis=1), by_rrh]), len(rows))
 
+    def for_antennas(self, columns: Ints) -> "DualStart":
+        return self
+
     def prices(self, downlink: Downlink) -> Floats:
         return self.multipliers[None] * downlink.target
 

@@ -28,6 +28,9 @@ class FillingStart(NamedTuple):
         beams = carry(self.beams, rows, axis=1) if len(self.beams) else self.beams
         return FillingStart(by_subband, level, self.surcharge, beams)
 
+    def for_antennas(self, columns: Ints) -> "FillingStart":
+        return self._replace(beams=carry(self.beams, columns, axis=2)) if len(self.beams) else self
+
     def prices(self, downlink: Downlink) -> Floats:
         prices: Floats = self.by_subband[PRICE]
         return prices

@@ -1,0 +1,195 @@
+"""Chooses the antennas and the airtime for given RRHs and users, to minimise
+
+    airtime × (the unmuted antennas' chains + the amplifiers)
+
+Less airtime and fewer antennas both save chains, and both ask more of the amplifiers. The paper's smoothed ℓp
+weights rank the antennas. A local search then moves the length of the unmuted prefix, and the airtime.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from controller.decision.problem import Allocation, Problem
+from controller.decision.radios import Duty, Radios, count_unmuted
+from controller.decision.recovery import serve
+from controller.solver.interface import WarmStart
+from protocol.messages import Bools, Floats, Ints
+
+import os
+_STEP = float(os.environ.get("STEP", 1.12))  # of the airtime, or of the number of antennas; a finer one ends nearer the optimum, and later
+_SMOOTHING = float(os.environ.get("SM", 0.01))  # the ε² of the ℓp norm, over the busiest antenna's power; less makes the ranking stickier
+_CO = float(os.environ.get("CO", 0.5))
+
+# A move proposes a duty in place of an allocation's, so many steps away.
+Move = Callable[[Problem, Allocation, Duty, int], Duty]
+
+
+def metered(problem: Problem, allocation: Allocation, duty: Duty | None = None) -> Allocation:
+    """Return an allocation with its duty and its whole cost. By default it has no pause, and mutes nothing."""
+    radios, duty = _radios(problem), duty or Duty(np.zeros(len(problem.downlink.owner), bool))
+    load = allocation.radiated / problem.downlink.limit
+    chains_w = radios.chain_w.dot(count_unmuted(allocation.beams, radios.antennas, radios.chain_w, load))
+    on_air_w = chains_w + problem.weight.dot(allocation.radiated)
+    return allocation._replace(
+        cost=float(problem.static.dot(allocation.on) + duty.airtime * on_air_w), duty=duty
+    )
+
+
+def resume(
+    problem: Problem, on: Bools, served: Bools, start: WarmStart | None, duty: Duty
+) -> Allocation | None:
+    """Serve these users on an earlier duty, or else on a somewhat larger one. None if neither will do."""
+    least = _radios(problem).least_airtime(problem.downlink.target, served)
+    duty = duty._replace(muted=duty.muted & on[problem.downlink.owner], airtime=max(duty.airtime, least))
+    for _ in range(2):
+        if (duty.airtime == 1 and not duty.muted.any()) or not served.any():
+            break
+        if found := _serve(problem, on, served, start, duty):
+            return found
+        muted = _prefix(problem, on, duty, 2).muted if duty.muted.any() else duty.muted
+        duty = duty._replace(muted=muted, airtime=min(duty.airtime * _STEP**2, 1.0))
+    return None
+
+
+def economise(
+    problem: Problem, best: Allocation, patience: int | None = None, moves: tuple[Move, ...] | None = None
+) -> Allocation:
+    """Take the `moves` in turn, each in ever longer strides while it saves power.
+
+    It ends once `patience` moves in a row have saved nothing, or by default all of them. A `patience` also
+    ends it after so many moves that have.
+    """
+    moves, best = MOVES if moves is None else moves, best if best.duty else metered(problem, best)
+    assert best.duty
+    duty, failures, tried = best.duty, 0, 0
+    while best.admitted_priority and failures < len(moves) and tried != patience and not problem.budget.spent:
+        move, steps, solves = moves[duty.turn % len(moves)], 1, problem.budget.solves
+        while not problem.budget.spent:
+            other = move(problem, best, duty, steps)
+            duty = duty._replace(shares=other.shares)
+            if other.airtime == duty.airtime and other.muted.tobytes() == duty.muted.tobytes():
+                break
+            found = _serve(problem, best.on, best.served, best.start, other, best.cost)
+            if not (found and found.beats(best)):
+                break
+            best, duty, steps, failures = found, other, 2 * steps, 0
+        duty, failures = duty._replace(turn=duty.turn + 1), failures + 1
+        tried += problem.budget.solves > solves
+    return best._replace(duty=duty)
+
+
+def _shorter(problem: Problem, best: Allocation, duty: Duty, steps: int) -> Duty:
+    least = _radios(problem).least_airtime(problem.downlink.target, best.served)
+    return duty._replace(airtime=max(duty.airtime / _STEP**steps, least))
+
+
+def _longer(problem: Problem, best: Allocation, duty: Duty, steps: int) -> Duty:
+    return duty._replace(airtime=min(duty.airtime * _STEP**steps, 1.0))
+
+
+def _rerank(problem: Problem, best: Allocation, duty: Duty, steps: int) -> Duty:
+    """Take a step of the paper's Algorithm 3 over all antennas that are on, and keep as many as now."""
+    radios, owner = _radios(problem), problem.downlink.owner
+    powers = _antenna_powers(best)
+    shares = powers / powers.max() if duty.shares is None else duty.shares
+    slope = problem.p / 2 * (shares + _SMOOTHING) ** (problem.p / 2 - 1) / powers.max()
+    weight = problem.weight[owner] + radios.chain_w[owner] * slope
+    weight *= problem.weight[owner].dot(powers) / weight.dot(powers)  # so that the start's prices still hold
+    # A solver weighs RRHs. What an antenna costs above the cheapest of its RRH is taken off its channel.
+    by_rrh = np.minimum.reduceat(weight, radios.antennas.cumsum() - radios.antennas)
+    scale, downlink = by_rrh[owner] / weight, problem.downlink
+    target = radios.on_air(downlink.target, duty.airtime)
+    downlink = downlink._replace(channel=downlink.channel * np.sqrt(scale), target=target)
+    found, _ = serve(replace(problem, downlink=downlink, weight=by_rrh), best.on, best.served, best.start)
+    powers = _antenna_powers(found) * scale if found else powers
+    shares = np.where(best.on[owner], powers / powers.max(), 1.0)  # an RRH that wakes gets its chance
+    return _prefix(problem, best.on, duty._replace(shares=shares), 0)
+
+
+def _fewer(problem: Problem, best: Allocation, duty: Duty, steps: int) -> Duty:
+    return _prefix(problem, best.on, duty, -steps)
+
+
+def _more(problem: Problem, best: Allocation, duty: Duty, steps: int) -> Duty:
+    return _prefix(problem, best.on, duty, steps)
+
+
+def _trading(move: Move) -> Move:
+    """Return a move of the antennas that makes up for them in airtime, which alone it could not."""
+
+    def trade(problem: Problem, best: Allocation, duty: Duty, steps: int) -> Duty:
+        other, live = move(problem, best, duty, steps), _radios(problem).antennas.dot(best.on)
+        ratio = (live - np.count_nonzero(duty.muted)) / (live - np.count_nonzero(other.muted))
+        least = _radios(problem).least_airtime(problem.downlink.target, best.served)
+        return other._replace(airtime=min(max(duty.airtime * ratio**_CO, least), 1.0))
+
+    return trade
+
+
+MUTING: tuple[Move, ...] = _rerank, _fewer, _more
+PAUSING: tuple[Move, ...] = _shorter, _longer
+MOVES: tuple[Move, ...] = _shorter, _rerank, _trading(_fewer), _longer, _trading(_more)
+
+
+def _prefix(problem: Problem, on: Bools, duty: Duty, steps: int) -> Duty:
+    """Return the duty with so many steps more antennas: those with the most power for what they cost."""
+    if duty.shares is None:
+        return duty
+    owner = problem.downlink.owner
+    chain_w, live = _radios(problem).chain_w[owner], on[owner]
+    now = np.count_nonzero(live) - np.count_nonzero(duty.muted)
+    count = round(now * _STEP**steps)
+    count = max(min(count, now + steps) if steps < 0 else max(count, now + steps), 1)
+    order = np.argsort(chain_w / (duty.shares + 1e-100), kind="stable")
+    muted = np.zeros(len(owner), bool)
+    muted[order[live[order]][count:]] = True
+    return duty._replace(muted=muted & (chain_w > 0))
+
+
+def _serve(
+    problem: Problem, on: Bools, served: Bools, start: WarmStart | None, duty: Duty, below: float = math.inf
+) -> Allocation | None:
+    """Return an allocation on just this duty. The solver is shown a downlink without the muted antennas."""
+    radios, downlink = _radios(problem), problem.downlink
+    downlink = downlink._replace(target=radios.on_air(downlink.target, duty.airtime))
+    unmuted, sending, kept = radios.antennas, on, None
+    if np.count_nonzero(duty.muted):
+        unmuted = unmuted - np.bincount(downlink.owner[duty.muted], minlength=len(on))
+        # An RRH with none left is off for the solver, and keeps its columns as one that is off does.
+        sending, kept = on & (unmuted > 0), np.flatnonzero(~duty.muted | (unmuted == 0)[downlink.owner])
+        downlink = downlink._replace(
+            channel=downlink.channel.take(kept, axis=2),
+            owner=downlink.owner[kept],
+            limit=downlink.limit * np.where(unmuted, unmuted / radios.antennas, 1.0),
+        )
+        start = start.for_antennas(kept) if start else None
+    amplifiers_w = (below - problem.static.dot(on)) / duty.airtime - radios.chain_w.dot(unmuted * on)
+    if amplifiers_w <= 0:
+        return None
+    below = float(amplifiers_w + problem.static.dot(sending))
+    found, _ = serve(replace(problem, downlink=downlink), sending, served, start, below)
+    if found and kept is not None:
+        found = _spread(found._replace(on=on), kept, len(duty.muted))
+    return metered(problem, found, duty) if found else None
+
+
+def _spread(allocation: Allocation, kept: Ints, antennas: int) -> Allocation:
+    """Return an allocation on the `kept` antennas as one on all."""
+    beams, columns = np.zeros((*allocation.beams.shape[:2], antennas), complex), np.full(antennas, -1)
+    beams[..., kept], columns[kept] = allocation.beams, np.arange(len(kept))
+    start = allocation.start.for_antennas(columns) if allocation.start else None
+    return allocation._replace(beams=beams, start=start)
+
+
+def _antenna_powers(allocation: Allocation) -> Floats:
+    beams = allocation.beams
+    powers: Floats = (beams.real**2 + beams.imag**2).sum((0, 1)) / len(beams)
+    return powers
+
+
+def _radios(problem: Problem) -> Radios:
+    assert problem.radios
+    return problem.radios
