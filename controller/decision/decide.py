@@ -4,6 +4,7 @@ import math
 import numbers
 import time
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +13,9 @@ from controller.decision.checks import pose
 from controller.decision.methods import RELAXING, Method, load_method, on_these_rrhs
 from controller.decision.methods.work import most_work
 from controller.decision.model import Decision, Network, Users
+from controller.decision.muting import MUTING, economise, metered, resume
 from controller.decision.problem import Allocation, Problem
+from controller.decision.radios import Radios
 from controller.decision.recovery import repair, serve
 from controller.interrupts import interruptible
 from controller.settings import BACKENDS, METHODS
@@ -113,6 +116,41 @@ def _held_on(name: str, problem: Problem) -> Allocation:
     )
 
 
+def _with_chains(decide: Method, problem: Problem, radios: Radios, mutes: bool, held: bool) -> Allocation:
+    """Decide with chains counted as static power, and then mute.
+
+    An RRH that is on will pay for one chain at least, and for all at most. Unless the RRHs are `held`, both
+    are tried. The first cheapens every choice, so its bound holds.
+    """
+    found: list[tuple[Allocation, Problem]] = []
+    chooses, bound, optimal = mutes and not held, None, False
+    for chains_w in (radios.chain_w, radios.all_chains_w) if chooses else (radios.all_chains_w,):
+        own = replace(problem, budget=replace(problem.budget), history=[])
+        plain = decide(replace(own, static=problem.static + chains_w))
+        if chooses and not found:
+            bound, optimal = plain.bound, plain.optimal
+        own.budget.most_work += own.budget.work  # the method may have used it all
+        found.append((_muted(own, plain, held) if mutes else metered(own, plain), own))
+    best, own = found[-1] if found[-1][0].beats(found[0][0]) else found[0]
+    problem.history = own.history
+    binding = radios.binding(problem.downlink, best.beams, 1.0)
+    verify(binding, problem.fronthaul, best.on, best.served, best.beams)
+    if bound is None or (best.served != found[0][0].served).any():
+        return best._replace(bound=None, optimal=False)
+    return best._replace(bound=bound, optimal=optimal and best.cost <= bound * (1 + TIGHT))
+
+
+def _muted(problem: Problem, plain: Allocation, held: bool) -> Allocation:
+    """Mute antennas. An RRH that is left with none sleeps, unless it is `held` on."""
+    best = economise(problem, plain, moves=MUTING)
+    if (duty := best.duty) and duty.muted.any():
+        on = best.on if held else best.on & (best.radiated > 0)
+        best = metered(problem, best._replace(on=on), duty)
+        fine = resume(problem.needing(accuracy=Accuracy.FINAL), on, best.served, best.start, duty)
+        best = fine if fine and fine.beats(best) else best
+    return problem.record("mute", best) if problem.history else best
+
+
 def _flags(power_on: ArrayLike, rrhs: int) -> Bools:
     flags = np.asarray(power_on, object)
     if flags.shape != (rrhs,) or not all(flag in (0, 1) for flag in flags):
@@ -171,9 +209,12 @@ def solve(
     precompile.start_for(problem.solver)
     if method not in RELAXING and len(problem.priority):
         budget.most_work = most_work(problem)
-    if power_on is None:
-        allocation = _verified(within_fronthaul(method), problem)
-    else:
+    held = power_on is not None
+    if power_on is not None:
         problem.available = _flags(power_on, len(problem.available))
-        allocation = _held_on(method, problem)
+    decide: Method = partial(_held_on, method) if held else partial(_verified, within_fronthaul(method))
+    if problem.radios:
+        allocation = _with_chains(decide, problem, problem.radios, method != "all-on", held)
+    else:
+        allocation = decide(problem)
     return Decision._of(problem, allocation, np.ndim(channel) == 3)

@@ -156,7 +156,7 @@ class Decision:
         beams: (M, N), or (F, M, N) as the channel, in ascending order of group id. They are zero for a group
             with nobody admitted, on a subband that the group does not have, and outside its serving set.
         transmit_power_w: Radiated power over efficiency.
-        network_power_w: Transmit power, plus the static power of the RRHs that are on.
+        network_power_w: Transmit power, the unmuted antennas' chains and the static power of the RRHs on.
         lower_bound_w: No way to serve the admitted users costs less. None where the method has no bound.
         optimal: Proved: no decision admits more, and none that admits as much is 0.1% cheaper.
 
@@ -206,6 +206,14 @@ class Decision:
     def radiated_w(self) -> Floats:
         """(L,), each RRH's radiated power, as the mean over the subbands."""
         return self._made_from()[1].radiated.copy()
+
+    @cached_property
+    def antenna_on(self) -> Bools:
+        """(N,), false where the RRH is off, or where the antenna has chain power and is muted."""
+        problem, allocation = self._made_from()
+        owner = problem.downlink.owner
+        mutable = problem.radios.chain_w[owner] > 0 if problem.radios else False
+        return np.where(mutable, allocation.beams.any((0, 1)), self.power_on[owner])
 
     @cached_property
     def refused_for(self) -> NDArray[np.str_]:

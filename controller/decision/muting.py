@@ -18,10 +18,8 @@ from controller.decision.recovery import serve
 from controller.solver.interface import WarmStart
 from protocol.messages import Bools, Floats, Ints
 
-import os
-_STEP = float(os.environ.get("STEP", 1.12))  # of the airtime, or of the number of antennas; a finer one ends nearer the optimum, and later
-_SMOOTHING = float(os.environ.get("SM", 0.01))  # the ε² of the ℓp norm, over the busiest antenna's power; less makes the ranking stickier
-_CO = float(os.environ.get("CO", 0.5))
+_STEP = 1.12  # of the airtime, or of the number of antennas; a finer one ends nearer the optimum, and later
+_SMOOTHING = 0.01  # the ε² of the ℓp norm, over the busiest antenna's power; less makes the ranking stickier
 
 # A move proposes a duty in place of an allocation's, so many steps away.
 Move = Callable[[Problem, Allocation, Duty, int], Duty]
@@ -44,28 +42,27 @@ def resume(
     """Serve these users on an earlier duty, or else on a somewhat larger one. None if neither will do."""
     least = _radios(problem).least_airtime(problem.downlink.target, served)
     duty = duty._replace(muted=duty.muted & on[problem.downlink.owner], airtime=max(duty.airtime, least))
-    for _ in range(2):
-        if (duty.airtime == 1 and not duty.muted.any()) or not served.any():
-            break
+    for _ in range(2 if served.any() else 0):
         if found := _serve(problem, on, served, start, duty):
             return found
+        if duty.airtime == 1 and not duty.muted.any():
+            break
         muted = _prefix(problem, on, duty, 2).muted if duty.muted.any() else duty.muted
         duty = duty._replace(muted=muted, airtime=min(duty.airtime * _STEP**2, 1.0))
     return None
 
 
 def economise(
-    problem: Problem, best: Allocation, patience: int | None = None, moves: tuple[Move, ...] | None = None
+    problem: Problem, best: Allocation, most: float = math.inf, moves: tuple[Move, ...] | None = None
 ) -> Allocation:
     """Take the `moves` in turn, each in ever longer strides while it saves power.
 
-    It ends once `patience` moves in a row have saved nothing, or by default all of them. A `patience` also
-    ends it after so many moves that have.
+    It ends once none of them saves any, or after `most` moves that took a solve.
     """
     moves, best = MOVES if moves is None else moves, best if best.duty else metered(problem, best)
     assert best.duty
     duty, failures, tried = best.duty, 0, 0
-    while best.admitted_priority and failures < len(moves) and tried != patience and not problem.budget.spent:
+    while best.admitted_priority and failures < len(moves) and tried < most and not problem.budget.spent:
         move, steps, solves = moves[duty.turn % len(moves)], 1, problem.budget.solves
         while not problem.budget.spent:
             other = move(problem, best, duty, steps)
@@ -75,15 +72,16 @@ def economise(
             found = _serve(problem, best.on, best.served, best.start, other, best.cost)
             if not (found and found.beats(best)):
                 break
-            best, duty, steps, failures = found, other, 2 * steps, 0
-        duty, failures = duty._replace(turn=duty.turn + 1), failures + 1
+            best, duty, steps = found, other, 2 * steps
+        # Where a long stride has failed, a single step may not.
+        duty, failures = duty._replace(turn=duty.turn + 1), failures + 1 if steps == 1 else 0
         tried += problem.budget.solves > solves
     return best._replace(duty=duty)
 
 
 def _shorter(problem: Problem, best: Allocation, duty: Duty, steps: int) -> Duty:
     least = _radios(problem).least_airtime(problem.downlink.target, best.served)
-    return duty._replace(airtime=max(duty.airtime / _STEP**steps, least))
+    return duty._replace(airtime=min(max(duty.airtime / _STEP**steps, least), duty.airtime))
 
 
 def _longer(problem: Problem, best: Allocation, duty: Duty, steps: int) -> Duty:
@@ -117,21 +115,9 @@ def _more(problem: Problem, best: Allocation, duty: Duty, steps: int) -> Duty:
     return _prefix(problem, best.on, duty, steps)
 
 
-def _trading(move: Move) -> Move:
-    """Return a move of the antennas that makes up for them in airtime, which alone it could not."""
-
-    def trade(problem: Problem, best: Allocation, duty: Duty, steps: int) -> Duty:
-        other, live = move(problem, best, duty, steps), _radios(problem).antennas.dot(best.on)
-        ratio = (live - np.count_nonzero(duty.muted)) / (live - np.count_nonzero(other.muted))
-        least = _radios(problem).least_airtime(problem.downlink.target, best.served)
-        return other._replace(airtime=min(max(duty.airtime * ratio**_CO, least), 1.0))
-
-    return trade
-
-
-MUTING: tuple[Move, ...] = _rerank, _fewer, _more
-PAUSING: tuple[Move, ...] = _shorter, _longer
-MOVES: tuple[Move, ...] = _shorter, _rerank, _trading(_fewer), _longer, _trading(_more)
+MOVES: tuple[Move, ...] = _shorter, _rerank, _fewer, _longer, _more
+# One decision has no airtime, and no earlier weights to start from.
+MUTING: tuple[Move, ...] = _rerank, _rerank, _rerank, _fewer, _more
 
 
 def _prefix(problem: Problem, on: Bools, duty: Duty, steps: int) -> Duty:

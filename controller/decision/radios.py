@@ -1,16 +1,15 @@
 """RRHs whose antennas draw power for transmitting at all, and how much of them is in use."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from controller.solver.downlink import Downlink
-from controller.solver.linalg.jit import entry
+from controller.solver.linalg.jit import entry, leaf
 from protocol.messages import Bools, Complexes, Floats, Ints
 from protocol.quantities import power_limit_w, unmuted_antennas
 
-_TOKEN = 1e-12  # of its RRH's largest beam entry: enough to leave an antenna unmuted, and to move no SINR
+_TOKEN = 1e-12  # of another beam entry of its RRH: enough to leave an antenna unmuted, and to move no SINR
 
 
 class Duty(NamedTuple):
@@ -53,6 +52,16 @@ class Radios(NamedTuple):
         return downlink._replace(target=self.on_air(downlink.target, airtime), limit=limit)
 
 
+@leaf
+def _heard(beams: Complexes, antenna: int) -> tuple[int, int]:
+    """Return the subband and the group of an antenna's first entry that is not zero, or −1 for both."""
+    for f in range(beams.shape[0]):
+        for m in range(beams.shape[1]):
+            if beams[f, m, antenna] != 0:
+                return f, m
+    return -1, -1
+
+
 @entry
 def count_unmuted(beams: Complexes, antennas: Ints, chain_w: Floats, load: Floats) -> Ints:
     """Return how many antennas each RRH's chain power is paid for, given the share `load` of its limit.
@@ -60,21 +69,18 @@ def count_unmuted(beams: Complexes, antennas: Ints, chain_w: Floats, load: Float
     An antenna that no user hears gets no beam, and so would mute itself. If its RRH needs its part of the
     limit, it is given a token entry in `beams`.
     """
-    counts, first, rows = np.zeros(len(antennas), np.int64), 0, beams.shape[0] * beams.shape[1]
-    groups = beams.shape[1]
+    counts, first = np.zeros(len(antennas), np.int64), 0
     for rrh in range(len(antennas)):
-        last, loudest, at = first + antennas[rrh], 0.0, 0
-        silent = np.ones(antennas[rrh], np.bool_)
+        last, f, m, token = first + antennas[rrh], 0, 0, 0j
         for a in range(first, last if chain_w[rrh] > 0.0 and load[rrh] > 0.0 else first):
-            for row in range(rows):
-                value = beams[row // groups, row % groups, a]
-                size = math.fabs(value.real) + math.fabs(value.imag)
-                silent[a - first] &= size == 0.0
-                loudest, at = (size, row) if size > loudest else (loudest, at)
-            counts[rrh] += not silent[a - first]
+            at = _heard(beams, a)
+            if at[0] >= 0:
+                counts[rrh] += 1
+                if _TOKEN * abs(beams[at[0], at[1], a]) > abs(token):
+                    f, m, token = at[0], at[1], _TOKEN * beams[at[0], at[1], a]
         for a in range(first, last if counts[rrh] else first):
-            if silent[a - first] and load[rrh] * antennas[rrh] > counts[rrh] * (1 + 1e-7):
-                beams[at // groups, at % groups, a] = _TOKEN * loudest
+            if load[rrh] * antennas[rrh] > counts[rrh] * (1 + 1e-7) and _heard(beams, a)[0] < 0:
+                beams[f, m, a] = token
                 counts[rrh] += 1
         first = last
     return counts

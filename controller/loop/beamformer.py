@@ -1,5 +1,7 @@
 """The fast decision: beams for the RRHs that can transmit now, tracked from report to report."""
 
+import math
+
 import numpy as np
 
 from controller.decision.builder import Builder
@@ -28,6 +30,7 @@ class Beamformer:
         self._plan: Plan | None = None
         self._builder: Builder | None = None
         self._problem: Problem | None = None
+        self._reports = 0
 
     def form(
         self, snapshot: Snapshot, margin: Margin, switches: Switches, plans: Plans, deadline: Deadline
@@ -49,7 +52,7 @@ class Beamformer:
         best = _planned_beams(problem, plan.allocation, last) if plans.fresh and plan else None
         borrowed, short = False, bool(best and not best.served.all())
         if best is None:
-            # Only if the users do not fit with every antenna and no pause are margins thinned, or any refused.
+            # Every antenna and all the airtime are tried before a margin is thinned, or a user refused.
             if problem.radios and last.duty:
                 best = resume(problem, switches.live, last.asked, last.start, last.duty)
             best, failure = (best, None) if best else serve(problem, switches.live, last.asked, last.start)
@@ -61,7 +64,11 @@ class Beamformer:
                 short = borrowed or not best.served.all()
             best = polish(problem, best) if snapshot.exact and not problem.radios else best
         if problem.radios and self._economises:
-            best = economise(problem, best, 1 if best.duty else None)
+            self._reports += 1
+            settled = best.duty and not changed and np.array_equal(best.served, last.served)
+            best = economise(
+                problem, best, self._reports % tuning.REPORTS_PER_MOVE == 0 if settled else math.inf
+            )
         elif problem.radios:
             best = metered(problem, best)
 

@@ -51,4 +51,6 @@ def command(
     if mode is not None:
         power_w += float(in_mode(rrhs.modes.power_w, mode).dot(~power_on))
     header = report.network_id, report.seq, report.time_s
-    return Command(*header, power_on, admitted, groups, beams, power_w, status, 0.0, report.form, mode, airtime)
+    return Command(
+        *header, power_on, admitted, groups, beams, power_w, status, 0.0, report.form, mode, airtime
+    )

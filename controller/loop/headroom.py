@@ -18,7 +18,9 @@ def add_headroom(snapshot: Snapshot, allocation: Allocation) -> tuple[Complexes,
     builder = snapshot.builder
     weight, limit = builder.weight, builder.limit
     if (radios := builder.radios) and allocation.duty:
-        unmuted = count_unmuted(allocation.beams, radios.antennas, radios.chain_w, allocation.radiated / limit)
+        unmuted = count_unmuted(
+            allocation.beams, radios.antennas, radios.chain_w, allocation.radiated / limit
+        )
         weight = weight * allocation.duty.airtime
         limit = limit * np.where(unmuted, unmuted / radios.antennas, 1.0)
     return _scale(allocation.beams, allocation.radiated, allocation.cost, weight, limit, share)

@@ -14,6 +14,9 @@ HEADROOM_SHARE = 0.01  # of the static power is spent on scaling all beams up; m
 CAP_SHARE = 0.8  # margins raise a target to at most this share of its cap, which every subband would need
 THINNING = 0.45  # of each margin, in dB, is given up before a user is refused; more means more outage
 INCUMBENCY = 1e-4  # an admitted user outranks an equal newcomer by this share, so that none takes turns
+REPORTS_PER_MOVE = (
+    3  # of antennas or airtime, while nothing changes; fewer follow the fading closer, for a solve
+)
 RETRIES = 2  # failed attempts on each report to let waiting users in; more lets them in sooner
 
 # Serving sets. Smaller ones are quicker, and need more RRHs: in a district, 16 antennas for each user need a

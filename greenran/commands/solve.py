@@ -49,6 +49,7 @@ def solve(
     static_power_w: Annotated[
         str | None, _listed("What each RRH's sleep saves.", "the file's, or 5.6")
     ] = None,
+    chain_power_w: Annotated[str | None, _listed("What each unmuted antenna draws.", "0")] = None,
     fronthaul_bps: Annotated[str | None, _listed("What each RRH's link can carry.", "no limit")] = None,
     bandwidth_hz: Annotated[
         float | None,
@@ -114,6 +115,7 @@ def solve(
         max_power_w=max_power_w,
         efficiency=efficiency,
         static_power_w=static_power_w,
+        chain_power_w=chain_power_w,
         fronthaul_bps=fronthaul_bps,
         rate_bps=rate_bps,
         sinr_db=sinr_db,

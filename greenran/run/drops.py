@@ -51,6 +51,7 @@ def draw(
         site.static_power_w,
         fronthaul_bps=drop.capacity_bps,
         bandwidth_hz=loaded.channel.bandwidth_hz,
+        chain_power_w=site.chain_power_w if site.chain_power_w.any() else None,
     )
     users = Users(
         population.group if labels is None else labels,

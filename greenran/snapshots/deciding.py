@@ -24,6 +24,7 @@ def decide(case: Case, h: Complexes, settings: Settings, time_limit_s: float | N
         static_power_w=values["static_power_w"],
         fronthaul_bps=values.get("fronthaul_bps"),
         bandwidth_hz=case.bandwidth_hz,
+        chain_power_w=values.get("chain_power_w"),
     )
     users = Users(
         group=case.group,

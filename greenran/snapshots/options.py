@@ -15,6 +15,7 @@ DEFAULTS = {
     "max_power_w": 1.0,
     "efficiency": 0.25,
     "static_power_w": 5.6,
+    "chain_power_w": None,
     "fronthaul_bps": None,
     "rate_bps": None,
     "sinr_db": 4.0,
@@ -22,7 +23,7 @@ DEFAULTS = {
     "noise_w": 1.0,
     "priority": 1.0,
 }
-_PER_RRH = ("max_power_w", "efficiency", "static_power_w", "fronthaul_bps")
+_PER_RRH = ("max_power_w", "efficiency", "static_power_w", "chain_power_w", "fronthaul_bps")
 
 
 @dataclass(frozen=True)

@@ -48,7 +48,7 @@ def write_result(
         arrays[name] = np.array([getattr(decision, name) for decision in decisions])
     # `sinr_db` holds the targets.
     arrays["achieved_sinr_db"] = np.array([decision.sinr_db for decision in decisions])
-    for name in ("radiated_w", "refused_for"):
+    for name in ("radiated_w", "antenna_on", "refused_for"):
         arrays[name] = np.array([getattr(decision, name) for decision in decisions])
     rows = [
         {"snapshot": at} | row

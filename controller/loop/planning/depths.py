@@ -15,9 +15,7 @@ from controller.loop.planning.lookahead import Lookahead
 from controller.loop.planning.price import Price
 from controller.loop.planning.samples import Outlook
 from controller.settings import Settings
-from protocol.messages import Bools, Floats, Ints
-import os
-_SH = float(os.environ.get("SH", 0.5))
+from protocol.messages import Bools, Floats, Ints, in_mode
 
 
 class Depth(NamedTuple):
@@ -34,7 +32,7 @@ class Depths:
     def __init__(self, settings: Settings, samples: int) -> None:
         self._settings, self._samples = settings, samples
         self._searches: list[Lookahead] = []
-        self._kept: list[Bools] = []  # the RRHs that each search last kept out of its depth
+        self._mode: Ints = np.zeros(0, np.int64)  # where each RRH sleeps, or last did
 
     def choose(
         self, problem: Problem, depths: list[Depth], on: Bools, price: Price, elapsed_s: float
@@ -42,15 +40,13 @@ class Depths:
         """Return the RRHs to want in place of those `on`, and the mode for each of the others."""
         if len(self._searches) != len(depths):
             self._searches = [Lookahead(self._settings, self._samples) for _ in depths]
-            self._kept = [on] * len(depths)
-        mode, otherwise_w = np.full(len(on), len(depths) - 1), depths[-1].power_w
-        for at, depth in reversed(list(enumerate(depths))):
-            saved_w = np.maximum(depth.staying_w - otherwise_w, 0.0)
-            # An RRH that is awake anyway shares its cost with the search that keeps it so.
-            saved_w, start = (saved_w * np.where(on, _SH, 1.0), self._kept[at] | on) if at else (saved_w, on)
-            kept = self._kept[at] = self._searches[at].choose(
-                replace(problem, static=saved_w), depth.outlook, start & problem.available, price, elapsed_s
-            )
-            if at:
-                mode[kept], otherwise_w = at - 1, np.where(kept, depths[at - 1].power_w, otherwise_w)
-        return self._kept[0], mode
+            self._mode = np.full(len(on), len(depths) - 1)
+        power_w, sets = np.transpose([depth.power_w for depth in depths]), [np.zeros_like(on)]
+        for at, (search, depth) in enumerate(zip(self._searches, depths, strict=True)):
+            # An RRH is taken to sink as deep as it last did. One that a lighter search keeps is paid for.
+            saved_w = (depth.staying_w - in_mode(power_w, np.maximum(self._mode, at))).clip(0.0) * ~sets[-1]
+            start = (on | sets[-1] | (self._mode < at)) & problem.available
+            kept = search.choose(replace(problem, static=saved_w), depth.outlook, start, price, elapsed_s)
+            sets.append(kept | sets[-1])
+        self._mode = np.where(sets[1], self._mode, len(depths) - 1 - np.sum(sets[1:], axis=0))
+        return sets[1], self._mode

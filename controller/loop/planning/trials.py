@@ -61,7 +61,9 @@ class Sample:
             return float(problem.weight.dot(found.radiated))
         # A plan's patience counts the solves that admit, so these only add to its work.
         budget, problem = problem.budget, replace(problem, budget=replace(problem.budget))
-        resumed = self._duty and resume(problem, on, found.served, self._duty_start or found.start, self._duty)
+        resumed = self._duty and resume(
+            problem, on, found.served, self._duty_start or found.start, self._duty
+        )
         best = economise(problem, resumed or found)
         self._duty, self._duty_start, budget.work = best.duty, best.start, problem.budget.work
         return best.cost - float(problem.static.dot(on))
