@@ -45,7 +45,18 @@ def full_report(random, seq):
         for user in report["users"][::2]:
             del user["sinr_db"]
             user |= {"rate_bps": 30e6, "max_sinr_db": 20.0}
+    if random.random() < 0.3:
+        _add_radio_keys(random, report["rrhs"])
     return encode_report(report)
+
+
+def _add_radio_keys(random, rrhs):
+    for rrh in rrhs:
+        rrh |= {"chain_power_w": random.choice((0.0, 0.5, 3.0)), "may_sleep": random.random() < 0.8}
+        if random.random() < 0.7:
+            wake = {key: rrh.get(key, 0.0) for key in ("wake_time_s", "wake_energy_j")}
+            light = {"power_w": 2.0} | {key: value / 10 for key, value in wake.items()}
+            rrh |= {"sleep_modes": [light, {"power_w": 0.0} | wake], "sleep_mode": random.randrange(2)}
 
 
 def mutate(random, data):

@@ -26,7 +26,7 @@ Move = Callable[[Problem, Allocation, Duty, int], Duty]
 
 
 def metered(problem: Problem, allocation: Allocation, duty: Duty | None = None) -> Allocation:
-    """Return an allocation with its duty and its whole cost. By default it has no pause, and mutes nothing."""
+    """Return an allocation with its duty and its whole cost. By default it has no pause and no muting."""
     radios, duty = _radios(problem), duty or Duty(np.zeros(len(problem.downlink.owner), bool))
     load = allocation.radiated / problem.downlink.limit
     chains_w = radios.chain_w.dot(count_unmuted(allocation.beams, radios.antennas, radios.chain_w, load))
@@ -126,7 +126,7 @@ def _prefix(problem: Problem, on: Bools, duty: Duty, steps: int) -> Duty:
         return duty
     owner = problem.downlink.owner
     chain_w, live = _radios(problem).chain_w[owner], on[owner]
-    now = np.count_nonzero(live) - np.count_nonzero(duty.muted)
+    now = int(np.count_nonzero(live) - np.count_nonzero(duty.muted))
     count = round(now * _STEP**steps)
     count = max(min(count, now + steps) if steps < 0 else max(count, now + steps), 1)
     order = np.argsort(chain_w / (duty.shares + 1e-100), kind="stable")

@@ -10,6 +10,7 @@ from protocol.messages import Bools, Complexes, Floats, Ints
 from protocol.quantities import power_limit_w, unmuted_antennas
 
 _TOKEN = 1e-12  # of another beam entry of its RRH: enough to leave an antenna unmuted, and to move no SINR
+_MOST_NATS = 50.0  # beyond any modulation: it only keeps a refused user's target finite
 
 
 class Duty(NamedTuple):
@@ -38,7 +39,7 @@ class Radios(NamedTuple):
         """Return the targets that give the promised rates in this airtime, with the margins of `target`."""
         if airtime == 1:
             return target
-        return np.expm1(np.log1p(self.promised) / airtime) * (target / self.promised)
+        return np.expm1(np.minimum(np.log1p(self.promised) / airtime, _MOST_NATS)) * (target / self.promised)
 
     def least_airtime(self, target: Floats, served: Bools) -> float:
         """Return the airtime at which the first of those targets reaches its user's highest modulation."""

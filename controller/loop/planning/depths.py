@@ -1,8 +1,8 @@
 """Chooses each RRH's sleep mode, by one `Lookahead` for each depth of sleep.
 
 An RRH that stays out of a mode pays the power that the mode would save. In return it can help users who would
-otherwise be refused for as long as a wake from that mode takes. So each depth has the same objective, with its
-own power and its own horizon. Only the lightest decides who is awake, so only it counts transmit power.
+otherwise be refused for as long as a wake from that mode takes. So each depth has the same objective, with
+its own power and its own horizon. Only the lightest decides who is awake, so only it counts transmit power.
 """
 
 from dataclasses import replace

@@ -55,7 +55,7 @@ class Sample:
         return known
 
     def _transmit_w(self, found: Allocation) -> float:
-        """Return what serving these users takes, with the antennas and the airtime that a report would find."""
+        """Return what these users take, with the antennas and the airtime that a report would find."""
         problem, on = self.problem, found.on
         if not problem.radios:
             return float(problem.weight.dot(found.radiated))
