@@ -54,7 +54,7 @@ def levers(targets: Targets, brief: bool) -> None:
         "everything": (muting.MOVES, {}),
         "neither muting nor airtime": ((), {}),
         "muting alone": (tuple(move for move in muting.MOVES if move in muting.MUTING), {}),
-        "airtime alone": (tuple(move for move in muting.MOVES if move not in muting.MUTING), {}),
+        "airtime alone": (muting.PAUSING, {}),
         "light sleep alone": (muting.MOVES, one_mode(0)),
         "deep sleep alone": (muting.MOVES, one_mode(1)),
     }

@@ -43,7 +43,9 @@ class Radios:
         woken = on & ~self.on
         self.ready_s[woken] = time_s + WAKE_S[self.mode[woken]]
         # Only an RRH that has finished its wake can go to a lighter mode.
-        self.mode = np.where(on, self.mode, np.where(self.active(time_s), asked, np.maximum(asked, self.mode)))
+        self.mode = np.where(
+            on, self.mode, np.where(self.active(time_s), asked, np.maximum(asked, self.mode))
+        )
         self.on = on
         watts = (abs(command["beams"]) ** 2).sum(1).mean(0).reshape(-1, ANTENNAS)
         unmuted, radiated = (watts > 0).mean(1), watts.sum(1)
@@ -64,7 +66,10 @@ def rates_bps(channel: np.ndarray, command: dict) -> np.ndarray:
 
 def play(step, walk: np.ndarray, rate_bps: float, duration_s=6.0, settle_s=2.0) -> tuple[float, float]:
     """Play a `walk` (T, F, K, N) forth and back. Return the mean W and the share served, once settled."""
-    radios, user = Radios(walk.shape[3] // ANTENNAS), {"noise_w": WIDEBAND_NOISE_W, "max_sinr_db": MAX_SINR_DB}
+    radios, user = (
+        Radios(walk.shape[3] // ANTENNAS),
+        {"noise_w": WIDEBAND_NOISE_W, "max_sinr_db": MAX_SINR_DB},
+    )
     users, rows = [user | {"id": k, "group": k, "rate_bps": rate_bps} for k in range(walk.shape[2])], []
     for seq in range(round(duration_s / INTERVAL_S)):
         time_s, last = seq * INTERVAL_S, len(walk) - 1

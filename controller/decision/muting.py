@@ -116,6 +116,7 @@ def _more(problem: Problem, best: Allocation, duty: Duty, steps: int) -> Duty:
 
 
 MOVES: tuple[Move, ...] = _shorter, _rerank, _fewer, _longer, _more
+PAUSING: tuple[Move, ...] = _shorter, _longer
 # One decision has no airtime, and no earlier weights to start from.
 MUTING: tuple[Move, ...] = _rerank, _rerank, _rerank, _fewer, _more
 

@@ -84,9 +84,8 @@ class Problem:
 
     def again(self, downlink: Downlink, budget: Budget) -> "Problem":
         """Return the problem on the same users' next downlink, with no serving sets."""
-        return Problem(
-            downlink, self.weight, self.static, self.priority, self.available, self.solver, budget, self.p
-        )
+        same = self.weight, self.static, self.priority, self.available, self.solver
+        return Problem(downlink, *same, budget, self.p, radios=self.radios)
 
     def with_targets(self, target: Floats) -> "Problem":
         return replace(self, downlink=self.downlink._replace(target=target))

@@ -63,14 +63,8 @@ class Beamformer:
                 borrowed = bool(np.count_nonzero(best.on & switches.standby))
                 short = borrowed or not best.served.all()
             best = polish(problem, best) if snapshot.exact and not problem.radios else best
-        if problem.radios and self._economises:
-            self._reports += 1
-            settled = best.duty and not changed and np.array_equal(best.served, last.served)
-            best = economise(
-                problem, best, self._reports % tuning.REPORTS_PER_MOVE == 0 if settled else math.inf
-            )
-        elif problem.radios:
-            best = metered(problem, best)
+        if problem.radios:
+            best = self._with_duty(problem, best, changed or not np.array_equal(best.served, last.served))
 
         links = problem.links(best.on, best.served) if best.admitted_priority else None
         links = None if links is None else links[problem.downlink.group]
@@ -79,6 +73,14 @@ class Beamformer:
         return best, Carryover(
             best.served, best.served, start, links, borrowed, short, hurried, switches.waking, duty
         )
+
+    def _with_duty(self, problem: Problem, best: Allocation, changed: bool) -> Allocation:
+        """Choose antennas and airtime: by a whole search after a change, and else by a move at times."""
+        if not self._economises:
+            return metered(problem, best)
+        self._reports += 1
+        due = self._reports % tuning.REPORTS_PER_MOVE == 0
+        return economise(problem, best, math.inf if changed or not best.duty else int(due))
 
 
 def _planned_beams(problem: Problem, planned: Allocation, last: Carryover) -> Allocation | None:

@@ -14,10 +14,8 @@ HEADROOM_SHARE = 0.01  # of the static power is spent on scaling all beams up; m
 CAP_SHARE = 0.8  # margins raise a target to at most this share of its cap, which every subband would need
 THINNING = 0.45  # of each margin, in dB, is given up before a user is refused; more means more outage
 INCUMBENCY = 1e-4  # an admitted user outranks an equal newcomer by this share, so that none takes turns
-REPORTS_PER_MOVE = (
-    3  # of antennas or airtime, while nothing changes; fewer follow the fading closer, for a solve
-)
 RETRIES = 2  # failed attempts on each report to let waiting users in; more lets them in sooner
+REPORTS_PER_MOVE = 3  # of antennas or airtime, while nothing changes; fewer follow fades better, but slowly
 
 # Serving sets. Smaller ones are quicker, and need more RRHs: in a district, 16 antennas for each user need a
 # quarter more than full cooperation, and 24 a seventh more.
@@ -47,6 +45,7 @@ METHOD_RESERVE_DB = 1.5  # the same for the other methods, which plan for the pr
 # A plan's search.
 SMOOTHING = 0.05  # the ε² of the ℓp norm, over the best merit; less makes the weights stickier
 PATIENCE = 3  # the solves for each present sample that failed moves may take; more finds cheaper sets
+MOST_RRHS_MUTED = 16  # with more, one step of muting outweighs an RRH, so trials seek only the airtime
 KEPT_BY_WAKING = 0.3  # of the transmit power, at least; more gives a wake up sooner
 
 # The price of a refusal.

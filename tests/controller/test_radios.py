@@ -120,7 +120,9 @@ def test_an_rrh_that_may_not_sleep_stays_on_unless_it_has_failed(method, wake_ti
     rrh = RRH | {"antennas": 1, "wake_time_s": wake_time_s}
     rrhs = [rrh, rrh, rrh | {"may_sleep": False}, rrh | {"may_sleep": False, "state": "failed"}]
     for count in (0, 1):
-        command = settled(rrhs, users(range(count)), channel(count, 4) * [1, 1, 1e-3, 1], 3, {"method": method})
+        command = settled(
+            rrhs, users(range(count)), channel(count, 4) * [1, 1, 1e-3, 1], 3, {"method": method}
+        )
         assert command["power_on"][2:] == [True, False]
 
 
@@ -131,7 +133,9 @@ def sleepers_modes(light_w):
     modes, seen = np.full(3, -1), []
     for seq in range(0, 2000, 10):
         count = 1 + (seq % 400 < 100)
-        rrhs = [rrh | ({"state": "asleep", "sleep_mode": mode} if mode >= 0 else {}) for mode in modes.tolist()]
+        rrhs = [
+            rrh | ({"state": "asleep", "sleep_mode": mode} if mode >= 0 else {}) for mode in modes.tolist()
+        ]
         command = step(controller, seq, rrhs, users(range(count)), h[:count])
         modes = np.where(command["power_on"], -1, command["sleep_mode"])
         seen.append(modes)
@@ -160,7 +164,7 @@ def test_light_streams_take_little_more_than_one_idle_radio():
 @pytest.mark.parametrize("method", ["auto", "threshold", lambda network, *_: network.chain_power_w > 0])
 @pytest.mark.parametrize("preset", ["38.864", "38.864-cat2"])
 def test_the_whole_model_runs_under_methods_and_policies(preset, method):
-    keys = {"rrhs.preset": preset, "duration_s": 0.5, "traffic.start_hour": 12.0}
+    keys = {"rrhs.preset": preset, "duration_s": 0.5, "traffic.peak_users": 4.0, "traffic.start_hour": 12.0}
     run, all_on = (greenran.simulate("day", 0, keys, method=name).metrics for name in (method, "all-on"))
     assert run["invalid_commands"] == 0 and run["served_share"] > all_on["served_share"] - 0.03
     assert run["chain_energy_j"] < 0.7 * all_on["chain_energy_j"]

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.decision.muting import economise, resume
+from controller.decision.muting import PAUSING, economise, resume
 from controller.decision.problem import Allocation, Problem, flipped
 from controller.decision.radios import Duty
 from controller.decision.recovery import dearest, excess, serve
+from controller.loop import tuning
 from controller.solver.interface import WarmStart
 from protocol.messages import Bools, Floats
 
@@ -40,6 +41,8 @@ class Sample:
         counts_power: bool = False,
         duty: Duty | None = None,
     ) -> None:
+        self._moves = PAUSING if len(problem.weight) > tuning.MOST_RRHS_MUTED else None
+        duty = Duty(np.zeros_like(duty.muted), duty.airtime) if duty and self._moves else duty
         self._counts_power, self._duty, self._duty_start = counts_power, duty, start
         self.problem, self.chance, self._present, self.start = problem, chance, present, start
         self.trials: dict[bytes, Trial] = {}
@@ -64,7 +67,7 @@ class Sample:
         resumed = self._duty and resume(
             problem, on, found.served, self._duty_start or found.start, self._duty
         )
-        best = economise(problem, resumed or found)
+        best = economise(problem, resumed or found, moves=self._moves)
         self._duty, self._duty_start, budget.work = best.duty, best.start, problem.budget.work
         return best.cost - float(problem.static.dot(on))
 
