@@ -31,6 +31,7 @@ nav:
       - Protocol: protocol.md
   - How it works:
       - Control loop: control.md
+      - Muting, airtime and sleep modes: radios.md
       - Algorithms: algorithms.md
       - Simulator: simulator.md
       - Benchmarks: benchmarks.md
