@@ -9,7 +9,7 @@ from controller.loop.control import ControlLoop
 from controller.loop.planning.planner import Planner
 from controller.settings import Settings
 from controller.solver import precompile
-from protocol.messages import Report, ReportedRrhs, ReportedUsers, RrhState
+from protocol.messages import Floats, Report, ReportedRrhs, ReportedUsers, RrhState
 
 _NEVER_RELAX_A_FORECAST = ("auto", "all-on", "threshold")
 
@@ -45,10 +45,11 @@ def warm_up(
     for name in reversed(names):  # the other processes work from the front
         precompile.run_example(name)
     _step_once(RrhState.ACTIVE)
+    _step_once(RrhState.ACTIVE, np.ones(1))
 
 
-def _step_once(state: RrhState) -> None:
+def _step_once(state: RrhState, chain_w: Floats | None = None) -> None:
     one, whole = np.ones(1), np.ones(1, np.int64)
-    rrhs = ReportedRrhs(whole, one, one, one, state * whole, one, one, 0 * one)
+    rrhs = ReportedRrhs(whole, one, one, one, state * whole, one, one, 0 * one, chain_power_w=chain_w)
     users = ReportedUsers([0], whole, one, one, one, one)
     ControlLoop(Settings()).step(Report("", 0, 0.0, rrhs, users, np.full((1, 1), 9 + 0j), apply_delay_s=1e-3))

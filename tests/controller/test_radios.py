@@ -4,12 +4,14 @@ import itertools
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
 import greenran
 from benchmarks.rig.reports import fading
 from benchmarks.rig.streams import play
 from greenran import InputError, Network, Users, solve
 from greenran.attach.maps import decode_command, encode_report
+from greenran.cli import app
 from protocol.codec import decode_report
 from protocol.validity import find_fault
 
@@ -221,3 +223,13 @@ def test_a_drop_has_its_presets_chain_power_and_a_bad_one_is_named():
     assert solve(network, audience, h).admitted.all()
     with pytest.raises(InputError, match="chain_power_w"):
         Network([2], chain_power_w=-1.0)
+
+
+def test_the_solve_command_stores_the_antennas_that_are_on(tmp_path):
+    source, out = tmp_path / "h.npy", tmp_path / "out.npz"
+    np.save(source, channel(1, 8))
+    options = ["--axes", "kn", "--antennas", "4", "--chain-power-w", "0.7", "--out", str(out)]
+    assert CliRunner().invoke(app, ["solve", str(source), *options]).exit_code == 0
+    stored = np.load(out)
+    assert stored["antenna_on"].sum() == 1 and stored["chain_power_w"].tolist() == [0.7, 0.7]
+    assert stored["network_power_w"] == pytest.approx(5.6 + 0.7 + stored["transmit_power_w"])
