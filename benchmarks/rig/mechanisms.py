@@ -70,6 +70,7 @@ MECHANISMS = {
     "reweighting": _constant("one-antenna", "tuning.py", "SMOOTHING", 1e9),
     "measured samples": Mechanism("high-rates", _SAMPLES, "& afresh", "& False"),
     "visitors": Mechanism("category-2-light", "planning/traffic.py", "if expected else 0", "* 0"),
+    "a growing load": _constant("category-2-deep", "tuning.py", "DOUBLING_S", 1e9),
     "earlier users": _constant("slow-wakes", "tuning.py", "USUAL_SAMPLES", 1e-9),
     "watching first": Mechanism("category-2-deep", _LOOKAHEAD, "else wanted | on", "else wanted"),
     "reserve at first": _constant("seldom sounded", "tuning.py", "SETTLING_S", 1e-9),

@@ -17,7 +17,7 @@ from protocol.messages import Bools, Complexes, Floats, Ints, ReportedUsers
 _STEP_DB = 0.3  # of an offset, on a miss; a larger one follows a change sooner, and is noisier
 _MOST_DB = 10.0
 _LATE_STEP_DB = 0.03  # a miss after a late command says little of the margin, unless all are late
-_AIM = 0.75  # of `outage_target`: an offset rises only after the misses, so it aims at fewer
+_AIM = 0.5  # of `outage_target`: an offset rises only after the misses, so it aims at fewer
 # In a full network, a decibel less for users who are served from statistics admits more users than it lets
 # down. So the share of misses that they are allowed grows by the share that is refused, up to this.
 _MOST_MISSES = 0.15

@@ -32,13 +32,12 @@ SAMPLES = 8  # of the present users; half as many over subbands, which average f
 USUAL_SAMPLES = 48  # at most, of earlier users
 USERS_REMEMBERED = 64  # as patterns for visitors
 LEAST_TRAFFIC_S, TRAFFIC_MEMORY_S = 0.5, 8.0  # arrivals are averaged over this; longer follows the load later
+DOUBLING_S = 20.0  # the load may grow during a wake, at worst doubling in this time; less keeps more RRHs on
 MEMORY_IN_WAKES = 4.0  # what a slow wake makes of that, of a sample's life, and of the stay that repays it
 # A few samples miss the deep fades. So on average their targets are raised by this, for each factor of e by
 # which the price is above its usual value. More keeps more RRHs on.
 RESERVE_DB = 0.5
-FADING_RESERVE_DB = (
-    2.0  # and by this for users who are served from statistics, who look alike in every sample
-)
+FADING_RESERVE_DB = 2.0  # and by this for users served from statistics, who look alike in every sample
 SETTLING_S = 0.3  # for about so long they also allow for the offsets to rise
 METHOD_RESERVE_DB = 1.5  # the same for the other methods, which plan for the present channel
 

@@ -73,11 +73,11 @@ def _refit(block: Block, space: Workspace, rrh: int) -> None:
 
 
 @leaf
-def _learn(block: Block, space: Workspace, csi: Csi, sounded: Lanes) -> None:
+def _learn(block: Block, space: Workspace, csi: Csi, sounded: Lanes, prediction: bool) -> None:
     """Take the fresh samples in, and bring each predictor up to date."""
     _predict_arrival(block, space)
     phase.align(block, space, sounded)
-    sounded = calibrate(block, space, sounded)
+    sounded = calibrate(block, space, sounded, prediction)
     for rrh, link in enumerate(block.links):
         if summed(get(link.fresh)):
             samples.keep(block, space, rrh, csi.delay_s)
@@ -187,7 +187,7 @@ def advance(blocks: Any, shared: Any, reported: Any, prediction: bool, outputs: 
         _start_newcomers(block, space.prior)
         sounded = samples.receive(csi, block, space)
         if summed(sounded):
-            _learn(block, space, csi, sounded)
+            _learn(block, space, csi, sounded, prediction)
         else:
             doppler.correct(block, csi.excess_db)
         _predict_on_air(block, space, csi, prediction)

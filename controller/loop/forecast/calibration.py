@@ -28,8 +28,8 @@ def _drop_wild(block: Block, sounded: Lanes, wild: Lanes) -> Lanes:
 
 
 @leaf
-def calibrate(block: Block, space: Workspace, sounded: Lanes) -> Lanes:
-    """Judge the arrival of the users who were `sounded`. Return those whose samples stand."""
+def calibrate(block: Block, space: Workspace, sounded: Lanes, drops: bool) -> Lanes:
+    """Judge the arrival of the users who were `sounded`. Return those whose samples stand, if it `drops`."""
     excess = weights = jumped = allowed = filled(0.0)
     for rrh, link in enumerate(block.links):
         counts = below(2.5, get(link.run), get(link.fresh), 0.0)  # the first two go to measure the speed
@@ -48,7 +48,7 @@ def calibrate(block: Block, space: Workspace, sounded: Lanes) -> Lanes:
             foreseen = below(0.0, get(link.step_s), 0.0, counts * most(1.0 - claim + get(link.noise), 0.0))
             excess += foreseen * foreseen * (least(miss / (claim * power + 1e-290), _WILD) - 1.0)
             weights += foreseen * foreseen
-    wild = below(allowed, jumped, 1.0, 0.0)
+    wild = below(allowed, jumped, 1.0 * drops, 0.0)
     step = most(1.0 / most(get(block.user.samples) - 1.0, 2.0), _STEP) * (
         1.0 - wild * (1.0 - get(block.user.wild))
     )

@@ -77,6 +77,7 @@ class Traffic:
             arrivals / max(seconds, tuning.LEAST_TRAFFIC_S) * wake_s * self.staying(wake_s),
             tuning.USERS_REMEMBERED,
         )
+        expected *= 1.0 + wake_s / tuning.DOUBLING_S
         count = max(rng.poisson(expected), 1) if expected else 0
         batches = np.array(
             [self._batches[at] for at in rng.integers(len(self._batches) or 1, size=count)], int
