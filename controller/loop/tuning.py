@@ -49,9 +49,9 @@ KEPT_BY_WAKING = 0.3  # of the transmit power, at least; more gives a wake up so
 
 # The price of a refusal.
 REFUSAL_PRICE = 0.25  # over the share of service that may be lost, in mean RRHs: where the price starts
-# Its logarithm may fall so far below that, and rise so far above it. Credit that is saved up in a quiet hour
-# is spent all at once in the next busy one, so little is allowed.
-PRICE_FALL, PRICE_RISE = 2.0, 3.0
+# Its logarithm may move so far either way. With more, credit that is saved up in a quiet hour is spent all at
+# once in the next busy one.
+PRICE_RANGE = 3.0
 # With no loss it falls by a factor of e in this time. Less suits short runs, and costs power.
 RESPONSE_S = 3.0
 RESPONSE_IN_WAKES = 25.0  # or in so many wake times, since one refusal then lasts as long

@@ -27,12 +27,12 @@ class Price:
 
     Attributes:
         allowed: The share of user time that may be refused. Outage takes the rest of the loss that the target
-            allows: a user who misses in a report's interval loses about half of it.
+            allows: a user who misses in a report's interval loses about a third of it.
     """
 
     def __init__(self, settings: Settings) -> None:
         self._loss = 1.0 - settings.service_target
-        self.allowed = self._loss - min(allowed_misses(settings), self._loss) / 2
+        self.allowed = self._loss - min(allowed_misses(settings), self._loss) / 3
         self._level = self._users = self._unjudged_s = 0.0
 
     @property
@@ -47,7 +47,7 @@ class Price:
 
     @property
     def is_at_ceiling(self) -> bool:
-        return self._level >= tuning.PRICE_RISE
+        return self._level >= tuning.PRICE_RANGE
 
     def steer(self, tally: Tally, avoidable: float | None, wake_s: float) -> None:
         """Move the price by a tally.
@@ -66,4 +66,4 @@ class Price:
         fading = math.exp(-tally.seconds / (tuning.RESPONSE_IN_WAKES * response_s))
         self._users = max(tally.user_s / tally.seconds, fading * self._users)
         self._level += (lost_s / self.allowed - tally.user_s) / (self._users * response_s)
-        self._level = min(max(self._level, -tuning.PRICE_FALL), tuning.PRICE_RISE)
+        self._level = min(max(self._level, -tuning.PRICE_RANGE), tuning.PRICE_RANGE)
