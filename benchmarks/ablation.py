@@ -1,6 +1,6 @@
 """What each mechanism of the loop buys: a copy of this tree runs without it, on the same seeds. No target.
 
-Each is tried in the case where it buys most, or with `--everywhere` in every case, which takes hours.
+Each is tried in a case where it matters, or with `--everywhere` in every case, which takes hours.
 
 python -m benchmarks.ablation [MECHANISM ...] [--everywhere] [--seeds N]
 """

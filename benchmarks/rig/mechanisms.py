@@ -1,4 +1,4 @@
-"""The loop's mechanisms: the edit that switches each one off, and the case in which it buys most."""
+"""The loop's mechanisms: the edit that switches each one off, and a case in which it matters."""
 
 from typing import NamedTuple
 
@@ -18,11 +18,6 @@ CASES: dict[str, tuple] = {name: ("service", *network) for name, network in NETW
     "seldom sounded": ("service", "day", _BUSY | {"sounding.period_s": 0.02}),
     "arbitrary phases": ("service", "day", _BUSY | {"sounding.random_phase": True}),
     "slow links": ("service", "day", _BUSY | _OFTEN | {"duration_s": 2.0}),
-    "very frequent reports": (
-        "service",
-        "day",
-        _BUSY | _OFTEN | {"duration_s": 0.5, "timing.report_interval_s": 0.0002},
-    ),
     "weak packets": ("still_user", [16.0] * 8, [0.2] * 8, [12, 32, 108, 143]),
     "half a band": ("still_user", *_HALF),
 }
@@ -45,14 +40,14 @@ MECHANISMS = {
     "learnt taps": _constant("seldom sounded", "forecast/taps.py", "_JITTER", 0.0),
     "turning phases": _constant("arbitrary phases", "forecast/phase.py", "JUMPY", 9.0),
     "leaving true phases": _constant("slow links", "forecast/phase.py", "JUMPY", -1.0),
-    "averaging close samples": _constant("very frequent reports", "forecast/samples.py", "_CLOSE", 0.0),
+    "averaging close samples": _constant("slow links", "forecast/samples.py", "_CLOSE", 0.0),
     "noise feedback": Mechanism("slow links", "forecast/calibration.py", "step * excess", "0.0"),
     "speed feedback": Mechanism("walkers-and-cars", "forecast/forecaster.py", "subbands > 1", "False"),
-    "fading while on air": _constant("120 km/h", "forecast/advance.py", "_SWING", 0.0),
+    "fading while on air": _constant("10 km/h", "forecast/advance.py", "_SWING", 0.0),
     "dropping wild samples": Mechanism(
         "weak packets", "forecast/calibration.py", "below(allowed,", "below(1e99,"
     ),
-    "margin from the error": Mechanism("lossy-links", "margin.py", "deviations * spread", "0.0"),
+    "margin from the error": Mechanism("short-sessions", "margin.py", "deviations * spread", "0.0"),
     "levelling it off": _constant("seldom sounded", "margin.py", "_SATURATION", 0.0),
     "emphasis on small errors": _constant("noisy-pilots", "margin.py", "_EMPHASIS, _SMALL_ERROR", (0.0, 1.0)),
     "offsets": _constant("10 km/h", "margin.py", "_STEP_DB", 0.0),

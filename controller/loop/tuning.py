@@ -25,6 +25,7 @@ MOST_SHARED = 120  # up to so many antennas on, full cooperation is the quicker;
 
 # When to plan.
 SOONEST_PLAN = 0.2  # of a period: how soon anything but a refused newcomer or a failure may ask again
+TURNOVER = 0.2  # the share of the users whose coming or going is worth a plan before its time
 OVERDUE_S = 1.0  # after this long a shortage wakes every RRH, and stops waiting for the planner
 
 # A plan's samples. More of them show rarer shortages, and take longer.
@@ -36,7 +37,7 @@ DOUBLING_S = 20.0  # the load may grow during a wake, at worst doubling in this 
 MEMORY_IN_WAKES = 4.0  # what a slow wake makes of that, of a sample's life, and of the stay that repays it
 # A few samples miss the deep fades. So on average their targets are raised by this, for each factor of e by
 # which the price is above its usual value. More keeps more RRHs on.
-RESERVE_DB = 0.5
+RESERVE_DB = 1.0
 FADING_RESERVE_DB = 2.0  # and by this for users served from statistics, who look alike in every sample
 SETTLING_S = 0.3  # for about so long they also allow for the offsets to rise
 METHOD_RESERVE_DB = 1.5  # the same for the other methods, which plan for the present channel
