@@ -5,7 +5,7 @@ import numpy as np
 from protocol.messages import Bools, Command, Floats, UserId
 from protocol.quantities import power_limit_w, stream_rates, unmuted_antennas
 from simulator.population import Population
-from simulator.schema import Scenario
+from simulator.schema.scenario import Scenario
 from simulator.site import Site
 
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 from protocol.errors import InputError
 from protocol.limits import RANGES
 from protocol.messages import sinr_db_for_rate
-from simulator.schema import Scenario, UserClass, Users
+from simulator.schema.demand import UserClass, Users
+from simulator.schema.scenario import Scenario
 from simulator.streams import Stream
 
 

@@ -6,7 +6,7 @@ import simpy
 from protocol.messages import Complexes
 from simulator.fronthaul import Links
 from simulator.population import Population
-from simulator.schema import Scenario
+from simulator.schema.scenario import Scenario
 from simulator.site import Site
 from simulator.streams import Stream
 from simulator.traffic import Traffic

@@ -8,7 +8,8 @@ from protocol.messages import Bools, Floats
 from simulator.air import Air
 from simulator.capacity import busiest_share, crowded_out, fit_streams
 from simulator.population import Population
-from simulator.schema import Scenario, per_rrh
+from simulator.schema.scenario import Scenario
+from simulator.schema.values import per_rrh
 from simulator.site import Site
 from simulator.streams import Stream
 

@@ -7,7 +7,8 @@ import numpy as np
 from protocol import limits
 from protocol.errors import InputError
 from protocol.messages import Floats
-from simulator.schema import Scenario, per_rrh
+from simulator.schema.scenario import Scenario
+from simulator.schema.values import per_rrh
 from simulator.site import Site
 
 # Each of a site's arrays that travels, with the keys that set it.

@@ -7,7 +7,7 @@ import numpy as np
 from protocol.errors import InputError
 from protocol.messages import Floats
 from simulator.files.traffic import read_traffic
-from simulator.schema import Scenario
+from simulator.schema.scenario import Scenario
 
 DAY_S = 86400.0
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from simulator.channel.blocks import Block, Grid, Link
 from simulator.channel.tr38901 import Tr38901
-from simulator.schema import Fronthaul, Rrhs, Scenario
+from simulator.schema.network import Fronthaul, Rrhs
+from simulator.schema.scenario import Scenario
 from simulator.site import Site
 from simulator.streams import Stream
 from simulator.traffic import User

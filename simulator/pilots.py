@@ -3,7 +3,7 @@
 import numpy as np
 
 from protocol.messages import Complexes, Floats
-from simulator.schema import Scenario
+from simulator.schema.scenario import Scenario
 from simulator.streams import Stream
 
 _ROUNDING_S = 1e-9

@@ -9,7 +9,9 @@ from protocol.limits import MAX_ANTENNAS
 from protocol.messages import Bools, Floats
 from simulator.channel.environments import ENVIRONMENTS
 from simulator.files.sites import Sites, read_sites
-from simulator.schema import HEIGHTS_M, Area, Scenario, SiteFile
+from simulator.schema.network import Area, SiteFile
+from simulator.schema.scenario import Scenario
+from simulator.schema.values import HEIGHTS_M
 
 _EQUATOR_M, _ECCENTRICITY_SQUARED = 6_378_137.0, 6.69437999e-3  # WGS 84
 _WIDEST_M = 100_000  # of one network; more is a wrong position, and too much for a flat map

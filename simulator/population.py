@@ -10,7 +10,7 @@ from simulator.channel.recorded import Recorded
 from simulator.channel.tr38901 import Tr38901
 from simulator.demand import Demand, Demands
 from simulator.neighbours import Neighbours
-from simulator.schema import Scenario
+from simulator.schema.scenario import Scenario
 from simulator.site import Site
 from simulator.traffic import User
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from protocol.errors import InputError
 from protocol.messages import Floats, SleepModes
-from simulator.schema import EFFICIENCY, Scenario, per_rrh
+from simulator.schema.scenario import Scenario
+from simulator.schema.values import EFFICIENCY, per_rrh
 
 
 class _Mode(NamedTuple):

@@ -8,7 +8,7 @@ import simpy
 from simpy.events import ProcessGenerator
 
 from protocol.messages import Bools, Ints, RrhState, in_mode
-from simulator.schema import Failure
+from simulator.schema.network import Failure
 from simulator.site import Site
 
 _ACTIVE, _ASLEEP, _WAKING, _FAILED = (state.value for state in RrhState)  # NumPy compares an enum slowly

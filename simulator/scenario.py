@@ -23,7 +23,9 @@ from simulator.load import Load
 from simulator.neighbours import ring_m
 from simulator.placement import position_warnings, site_keys
 from simulator.power_model import preset_warnings
-from simulator.schema import VERSION, Area, Channel, Scenario, SiteFile, Table
+from simulator.schema.network import Area, Channel, SiteFile
+from simulator.schema.scenario import VERSION, Scenario
+from simulator.schema.values import Table
 from simulator.site import Site
 from simulator.warnings import fronthaul_warnings, snr_warnings
 

@@ -25,7 +25,7 @@ from simulator.fronthaul import Links
 from simulator.meter import Meter
 from simulator.population import Population
 from simulator.rrhs import Rrhs
-from simulator.schema import Scenario
+from simulator.schema.scenario import Scenario
 from simulator.site import Site
 from simulator.sounding import Sounder
 from simulator.traffic import Traffic, User

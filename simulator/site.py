@@ -8,7 +8,8 @@ import numpy as np
 
 from protocol.messages import Bools, Floats, Ints
 from simulator.power_model import PowerModel
-from simulator.schema import Scenario, per_rrh
+from simulator.schema.scenario import Scenario
+from simulator.schema.values import per_rrh
 
 
 @dataclass(frozen=True)

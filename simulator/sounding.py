@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from protocol.messages import Bools, Complexes, Floats, Ints
 from simulator.pilots import Pilots
-from simulator.schema import Scenario
+from simulator.schema.scenario import Scenario
 from simulator.site import Site
 from simulator.streams import Stream
 

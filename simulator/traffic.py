@@ -12,7 +12,8 @@ from protocol.messages import Floats
 from simulator.demand import Demands
 from simulator.load import Load
 from simulator.mobility import Walk, fold
-from simulator.schema import Crowd, HotSpot, Scenario
+from simulator.schema.demand import Crowd, HotSpot
+from simulator.schema.scenario import Scenario
 from simulator.streams import Stream
 
 

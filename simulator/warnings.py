@@ -3,7 +3,8 @@
 import math
 
 from simulator.demand import Demands
-from simulator.schema import Scenario, per_rrh
+from simulator.schema.scenario import Scenario
+from simulator.schema.values import per_rrh
 from simulator.site import Site
 
 _LIKELY_SNR_DB = (-20, 90)  # with every antenna at work; a city's is about 40 dB

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from protocol.messages import Floats
-from simulator.schema import Scenario
+from simulator.schema.scenario import Scenario
 
 # A longer block shares the calls' cost among more reports, but blends path loss over a longer walk.
 _LONGEST_BLOCK_S = 0.2

@@ -4,7 +4,7 @@ import numpy as np
 
 from protocol.messages import Bools, Floats
 from simulator.channel.environments import ENVIRONMENTS
-from simulator.schema import Channel
+from simulator.schema.network import Channel
 
 
 def direct_share(keys: Channel, k_draw: Floats) -> Floats:

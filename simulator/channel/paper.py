@@ -4,7 +4,7 @@ import numpy as np
 
 from simulator.channel.blocks import Block, Grid, Link
 from simulator.channel.fading import Fading, doppler_hz, ray_delays_s
-from simulator.schema import Scenario
+from simulator.schema.scenario import Scenario
 from simulator.site import Site
 from simulator.streams import Stream
 from simulator.traffic import User

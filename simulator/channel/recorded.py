@@ -14,7 +14,8 @@ from simulator.channel.blocks import Block, Grid, Link
 from simulator.channel.continuity import Continuity, aligned, continuity, curve
 from simulator.demand import Demands
 from simulator.files.channels import ChannelFile, read_channels
-from simulator.schema import Channel, Scenario
+from simulator.schema.network import Channel
+from simulator.schema.scenario import Scenario
 from simulator.site import Site
 from simulator.traffic import User
 

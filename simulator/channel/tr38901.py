@@ -11,7 +11,7 @@ from simulator.channel.blocks import Block, Grid, Link
 from simulator.channel.environments import ENVIRONMENTS
 from simulator.channel.fading import LIGHT_MPS, RAYS, Fading, doppler_hz, phasor, ray_delays_s
 from simulator.channel.multipath import direct_share, scattered_spread_s
-from simulator.schema import Scenario
+from simulator.schema.scenario import Scenario
 from simulator.site import Site
 from simulator.streams import Stream
 from simulator.traffic import User
