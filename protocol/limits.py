@@ -57,6 +57,7 @@ RANGES: dict[str, tuple[float, float]] = {
 }
 MODE_KEYS = ("power_w", "wake_time_s", "wake_energy_j")
 METER_KEYS = (
+    "cut_links",
     "energy_j",
     "offered_user_s",
     "admitted_user_s",

@@ -81,6 +81,11 @@ class Rrhs:
         if moved or sunk:
             self._derive()
 
+    @property
+    def cut_links(self) -> int:
+        """How many RRHs are reported as failed though their radio works."""
+        return int(np.count_nonzero(~self.reachable & (self._faults["radio"] == 0)))
+
     def resting_energy(self) -> RestingEnergy:
         """The integral of `power_w` so far, in its parts."""
         site, spent_s = self._site, np.array(self._spent_s)

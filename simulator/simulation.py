@@ -245,6 +245,7 @@ class Simulation:
             form=self._form,
             bandwidth_hz=self.scenario.channel.bandwidth_hz,
             meter={
+                **({"cut_links": rrhs.cut_links} if self.scenario.failures else {}),
                 "energy_j": self._energy_j,
                 "offered_user_s": offered_s,
                 "admitted_user_s": admitted_s,
