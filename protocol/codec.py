@@ -41,7 +41,7 @@ _RRH_COLUMNS = {
     "may_sleep": True,
 }
 _USER_COLUMNS = {
-    "sinr_db": None,
+    "sinr_db": -math.inf,
     "noise_w": None,
     "priority": 1.0,
     "position_m": None,
@@ -87,12 +87,13 @@ def decode_answer(data: bytes) -> Command | Refusal:
         raise InputError("power_on must be a list of booleans, one for each RRH")
     groups = fields.integers(fields.as_list(message.get("groups")), "groups[{}]")
     beams, form, _ = arrays.read_complex(message.get("beams"), "beams", len(groups), None)
+    admitted = fields.user_ids(fields.as_list(message.get("admitted")), "admitted[{}]")
     return Command(
         fields.name(message.get("network_id"), "network_id"),
         fields.integer(message.get("seq"), "seq", limits.RANGES["seq"]),
         fields.number(message.get("time_s"), "time_s"),
         np.array(power_on),
-        fields.user_ids(fields.as_list(message.get("admitted")), "admitted[{}]"),
+        admitted,
         groups,
         beams,
         fields.number(message.get("network_power_w"), "network_power_w"),
@@ -101,6 +102,7 @@ def decode_answer(data: bytes) -> Command | Refusal:
         form,
         _sleep_mode(message.get("sleep_mode"), len(power_on)),
         _airtime(message.get("airtime")),
+        _expected_sinr_db(message.get("expected_sinr_db"), len(admitted)),
     )
 
 
@@ -147,6 +149,15 @@ def _airtime(value: Any) -> float | None:
     return float(value)
 
 
+def _expected_sinr_db(value: Any, admitted: int) -> Floats | None:
+    if value is None:
+        return None
+    values = fields.as_list(value)
+    if len(values) != admitted:
+        raise InputError(f"expected_sinr_db has {len(values)} entries, and admitted {admitted}")
+    return np.array([fields.heard_db(each, f"expected_sinr_db[{at}]") for at, each in enumerate(values)])
+
+
 def _command_map(command: Command) -> dict[str, Any]:
     message = {
         "v": VERSION,
@@ -166,6 +177,8 @@ def _command_map(command: Command) -> dict[str, Any]:
         message["sleep_mode"] = command.sleep_mode.tolist()
     if command.airtime is not None:
         message["airtime"] = command.airtime
+    if command.expected_sinr_db is not None:
+        message["expected_sinr_db"] = command.expected_sinr_db.tolist()
     return message
 
 
@@ -179,14 +192,14 @@ def _report_map(report: Report) -> dict[str, Any]:
         _spread(rrh_maps, key, getattr(rrhs, key), default)
     if rrhs.sleep_modes is not None:
         _spread_modes(rrh_maps, rrhs)
+    _spread_known(rrh_maps, "azimuth_deg", rrhs.azimuth_deg)
     user_maps = [
         {"id": id_, "group": group} for id_, group in zip(users.id, users.group.tolist(), strict=True)
     ]
     for key, default in _USER_COLUMNS.items():
         _spread(user_maps, key, getattr(users, key), default)
-    for entry, measured in zip(user_maps, users.measured_sinr_db.tolist(), strict=True):
-        if not math.isnan(measured):
-            entry["measured_sinr_db"] = measured
+    _spread_known(user_maps, "measured_sinr_db", users.measured_sinr_db)
+    _spread_known(user_maps, "queue_bits", users.queue_bits)
     message = {
         "v": VERSION,
         "type": "report",
@@ -216,6 +229,14 @@ def _spread(
     if column is not None:
         for entry, value in zip(entries, column.tolist(), strict=True):
             if value != default:
+                entry[key] = value
+
+
+def _spread_known(entries: list[dict[str, Any]], key: str, column: Floats | None) -> None:
+    """Give each entry its value from the column, leaving out those that are NaN."""
+    if column is not None:
+        for entry, value in zip(entries, column.tolist(), strict=True):
+            if not math.isnan(value):
                 entry[key] = value
 
 

@@ -27,12 +27,19 @@ def wrong(field: str, rule: str, value: Any) -> InputError:
     return InputError(f"{field} must be {rule}; it is {describe(value)}")
 
 
-def number(value: Any, key: str, where: str = "") -> float:
-    """A finite number within the key's range."""
-    low, high = RANGES[key]
+def number(value: Any, key: str, where: str = "", bounds: tuple[float, float] | None = None) -> float:
+    """A finite number within `bounds`, by default the key's range."""
+    low, high = bounds or RANGES[key]
     if type(value) not in NUMBER_TYPES or not low <= value <= high:
         raise wrong(where + key, f"a number from {low:g} to {high:g}", value)
     return float(value)
+
+
+def heard_db(value: Any, key: str, where: str = "") -> float:
+    """An SINR that was measured or is expected. It is minus infinity for a user who hears nothing."""
+    bounds = RANGES["measured_sinr_db"]
+    too_low = type(value) in NUMBER_TYPES and value < bounds[0]
+    return number(bounds[0] if too_low else value, key, where, bounds)
 
 
 def integer(value: Any, field: str, bounds: tuple[float, float] = INT64) -> int:

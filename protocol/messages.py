@@ -76,6 +76,7 @@ class ReportedRrhs:
     may_sleep: Bools | None = None  # None where all may
     sleep_modes: SleepModes | None = None  # None where no RRH gives any
     sleep_mode: Ints | None = None  # given with `sleep_modes`; the deepest for an RRH that is not asleep
+    azimuth_deg: Floats | None = None  # for display only; NaN for an isotropic RRH, and None where all are
 
     @property
     def first_antenna(self) -> Ints:
@@ -103,13 +104,14 @@ class ReportedUsers:
 
     id: list[UserId]
     group: Ints
-    sinr_db: Floats  # the target for the effective SINR; a `rate_bps` is converted to it
+    sinr_db: Floats  # the target for the effective SINR; a `rate_bps` is converted to it; -inf with a queue
     noise_w: Floats
     priority: Floats
     measured_sinr_db: Floats  # NaN where the user reported none
     position_m: Floats | None = None  # (K, 2), for display only
     max_sinr_db: Floats | None = None  # None where all have the default
     csi_age_s: Floats | None = None  # None where no user gives one; a link has the older of its two ages
+    queue_bits: Floats | None = None  # NaN for a user with a target; None where all have one
 
 
 @dataclass(slots=True)
@@ -126,7 +128,7 @@ class Report:
     apply_delay_s: float = 0.0
     form: ArrayForm = "complex128"  # how the channel travels, and so how the beams travel back
     meter: dict[str, Any] | None = None  # the sender's running totals, for display only
-    bandwidth_hz: float | None = None  # given wherever a rate or a fronthaul limit is
+    bandwidth_hz: float | None = None  # given wherever a rate, a queue or a fronthaul limit is
 
     @property
     def aged(self) -> bool:
@@ -156,6 +158,7 @@ class Command:
     form: ArrayForm = "complex128"
     sleep_mode: Ints | None = None  # (L,), ignored for an RRH that is on; None means the deepest
     airtime: float | None = None  # the share of the time in which the beams are on air; None means 1
+    expected_sinr_db: Floats | None = None  # of each of `admitted`, on air; only if the report has a queue
 
 
 @dataclass(slots=True)

@@ -79,8 +79,19 @@ def network_power_w(report: Report, command: Command) -> float:
 
 
 def target_rates_bps(report: Report) -> Floats:
-    """The rate of each user's target, (K,); NaN where the report gives no bandwidth."""
+    """The rate of each user's target, (K,); 0 for a queue, and NaN where the report gives no bandwidth."""
     return (report.bandwidth_hz or math.nan) * np.log1p(10 ** (report.users.sinr_db / 10)) / np.log(2)
+
+
+def commanded_rates_bps(report: Report, command: Command) -> Floats:
+    """Each user's mean rate (K,): its target's, or what the command expects to send from its queue."""
+    rates_bps, users = target_rates_bps(report), report.users
+    if users.queue_bits is not None and command.expected_sinr_db is not None:
+        rows = np.array([users.id.index(user) for user in command.admitted], np.int64)
+        band_hz = (command.airtime or 1.0) * (report.bandwidth_hz or math.nan)
+        expected_bps = band_hz * np.log2(1 + 10 ** (command.expected_sinr_db / 10))
+        rates_bps[rows] = np.where(np.isnan(users.queue_bits[rows]), rates_bps[rows], expected_bps)
+    return rates_bps
 
 
 def stream_rates(member: Bools, rate_bps: Floats) -> Floats:
@@ -93,10 +104,15 @@ def effective_sinr(report: Report, command: Command) -> Floats:
 
     With an airtime, it is the SINR that would give the same mean rate with no pause.
     """
+    return np.expm1((command.airtime or 1.0) * nats_on_air(report, command))
+
+
+def nats_on_air(report: Report, command: Command) -> Floats:
+    """ln(1 + effective SINR) of each user (K,) while the beams are on air."""
     users, own = report.users, members(report, command)
     received_w = np.abs(by_subband(report.channel) @ by_subband(command.beams).swapaxes(1, 2)) ** 2
     sinr = received_w.sum(axis=2, where=own) / (received_w.sum(axis=2, where=~own) + users.noise_w)
     if len(sinr) > 1:
         cap_db = MAX_SINR_DB if users.max_sinr_db is None else users.max_sinr_db
         sinr = np.minimum(sinr, 10 ** (cap_db / 10))
-    return np.expm1((command.airtime or 1.0) * np.log1p(sinr).mean(axis=0))
+    return np.log1p(sinr).mean(axis=0)

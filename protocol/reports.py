@@ -23,6 +23,7 @@ from protocol.messages import (
     ReportedUsers,
     sinr_db_for_rate,
 )
+from protocol.queues import check_alone
 from protocol.schema import STATES, WireReport, WireRrh, WireUser
 from protocol.sleep_modes import add_modes
 
@@ -65,7 +66,7 @@ def _rrhs(entries: list[WireRrh]) -> tuple[ReportedRrhs, int, float]:
         raise InputError("rrhs must have at least one entry")
     columns = tuple(zip(*map(astuple, entries), strict=True))
     antennas, limit, efficiency, static, state, wake_time, wake_energy, age = columns[:8]
-    sleep, position, fronthaul, chain, may_sleep, modes, mode = columns[8:]
+    sleep, position, fronthaul, chain, may_sleep, modes, mode, azimuth = columns[8:]
     total = sum(antennas)
     if total > limits.MAX_ANTENNAS:
         raise InputError(f"rrhs have {total} antennas in all; the limit is {limits.MAX_ANTENNAS}")
@@ -87,6 +88,8 @@ def _rrhs(entries: list[WireRrh]) -> tuple[ReportedRrhs, int, float]:
     )
     if any(modes) or any(mode):
         add_modes(rrhs, entries)
+    if azimuth.count(None) < len(azimuth):
+        rrhs.azimuth_deg = _optional(azimuth, math.nan)
     return rrhs, total, max(limit)
 
 
@@ -94,11 +97,12 @@ def _users(entries: list[WireUser], bandwidth_hz: float | None) -> tuple[Reporte
     """The users, and the least noise."""
     if not entries:
         return ReportedUsers([], np.zeros(0, np.int64), *np.zeros((4, 0))), math.inf
-    ids, group, noise, target, rate, priority, measured, position, cap, age = zip(
+    ids, group, noise, target, rate, priority, measured, position, cap, age, queue = zip(
         *map(astuple, entries), strict=True
     )
-    if any(rate) or None in target:
-        target = tuple(_target_db(user, index, bandwidth_hz) for index, user in enumerate(entries))
+    queued = queue.count(None) < len(queue)
+    if queued or any(rate) or None in target:
+        target = tuple([_target_db(user, index, bandwidth_hz) for index, user in enumerate(entries)])
     table = _table(target + noise + priority + measured, 4)
     users = ReportedUsers(
         fields.user_ids(list(ids), "users[{}].id"),
@@ -111,6 +115,9 @@ def _users(entries: list[WireUser], bandwidth_hz: float | None) -> tuple[Reporte
         _optional(cap, MAX_SINR_DB),
         _optional(age, 0.0),
     )
+    if queued:
+        check_alone(group, queue)
+        users.queue_bits = _optional(queue, math.nan)
     return users, min(noise)
 
 
@@ -138,8 +145,17 @@ def _positions(points: tuple[Any, ...]) -> Floats | None:
 
 
 def _target_db(user: WireUser, index: int, bandwidth_hz: float | None) -> float:
+    if user.queue_bits is not None:
+        if user.sinr_db is not None or user.rate_bps is not None:
+            other = "rate_bps" if user.sinr_db is None else "sinr_db"
+            raise InputError(f"users[{index}].queue_bits stands in place of {other}; give only one of them")
+        if bandwidth_hz is None:
+            raise InputError(f"bandwidth_hz is missing; users[{index}].queue_bits needs it")
+        return -math.inf
     where = f"users[{index}]."
     if user.rate_bps is None:
+        if user.sinr_db is None:
+            raise InputError(f"{where}sinr_db is missing; a user needs it, or rate_bps, or queue_bits")
         return fields.number(user.sinr_db, "sinr_db", where)
     if user.sinr_db is not None:
         raise InputError(f"{where}rate_bps stands in place of sinr_db; give only one of them")

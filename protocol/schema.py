@@ -13,13 +13,15 @@ from typing import Annotated, Any, Literal, TypeVar
 import msgspec
 from msgspec import Meta
 
-from protocol import fields, limits
+from protocol import fields, limits, queues
 from protocol.arrays import Binary
 from protocol.errors import InputError
 from protocol.messages import RrhState
 
 STATES = {state.name.lower(): state.value for state in RrhState}
 UNSTATED = 0.0  # a default that `is` tells from a 0 that was sent
+METER_KEYS = limits.METER_KEYS + queues.METER_KEYS
+_AZIMUTH_DEG = (-360, 360)
 
 
 def _range(key: str) -> Meta:
@@ -29,7 +31,7 @@ def _range(key: str) -> Meta:
 
 _Name = Annotated[str, Meta(max_length=limits.MAX_ID_CHARACTERS)]
 _Point = Annotated[tuple[Annotated[float, _range("position_m")], ...], Meta(min_length=2, max_length=3)]
-_MeterKey = Literal[limits.METER_KEYS]  # type: ignore[valid-type]
+_MeterKey = Literal[METER_KEYS]  # type: ignore[valid-type]
 _Total = Annotated[int, Meta(ge=0)] | Annotated[float, _range("meter")]
 # A dict counts repeated keys, where a struct does not. `protocol.sleep_modes` checks the values.
 _ModeKey = Literal[limits.MODE_KEYS]  # type: ignore[valid-type]
@@ -58,6 +60,7 @@ class WireRrh(_Strict):
     may_sleep: bool = True
     sleep_modes: Annotated[list[_Mode], Meta(min_length=1, max_length=limits.MAX_SLEEP_MODES)] | None = None
     sleep_mode: Annotated[int, Meta(ge=limits.INT64[0], le=limits.INT64[1])] | None = None
+    azimuth_deg: Annotated[float, Meta(ge=_AZIMUTH_DEG[0], le=_AZIMUTH_DEG[1])] | None = None
 
 
 class WireUser(_Strict):
@@ -71,6 +74,7 @@ class WireUser(_Strict):
     position_m: _Point | None = None
     max_sinr_db: Annotated[float, _range("max_sinr_db")] | None = None
     csi_age_s: Annotated[float, _range("csi_age_s")] | None = None
+    queue_bits: Annotated[float, Meta(ge=queues.QUEUE_BITS[0], le=queues.QUEUE_BITS[1])] | None = None
 
 
 class WireReport(_Strict):
@@ -87,7 +91,7 @@ class WireReport(_Strict):
     channel_error: Binary | None = None
     apply_delay_s: Annotated[float, _range("apply_delay_s")] = 0.0
     bandwidth_hz: Annotated[float, _range("bandwidth_hz")] | None = None
-    meter: Annotated[dict[_MeterKey, _Total], Meta(max_length=len(limits.METER_KEYS))] | None = None
+    meter: Annotated[dict[_MeterKey, _Total], Meta(max_length=len(METER_KEYS))] | None = None
 
 
 _Wire = TypeVar("_Wire", bound=_Strict)
@@ -195,18 +199,11 @@ def _point(value: Any, key: str, where: str) -> tuple[float, ...]:
     return tuple([fields.number(part, key, where) for part in value])
 
 
-def _measured_db(value: Any, key: str, where: str) -> float:
-    """A user who heard nothing measures minus infinity."""
-    lowest_db = limits.RANGES[key][0]
-    too_low = type(value) in fields.NUMBER_TYPES and value < lowest_db
-    return fields.number(lowest_db if too_low else value, key, where)
-
-
 def _meter(meter: Any, key: str, where: str) -> dict[str, Any]:
     if type(meter) is not dict:
         raise fields.wrong(key, "a map", meter)
     low, high = limits.RANGES[key]
-    totals = {name: meter[name] for name in limits.METER_KEYS if meter.get(name) is not None}
+    totals = {name: meter[name] for name in METER_KEYS if meter.get(name) is not None}
     for name, value in totals.items():
         if type(value) not in fields.NUMBER_TYPES or not low <= value <= high:
             raise fields.wrong(f"{key}.{name}", f"a number from {low:g} to {high:g}", value)
@@ -225,7 +222,9 @@ _READERS: dict[str, _Reader] = {
     "sleep_modes": _modes,
     "sleep_mode": lambda value, key, where: fields.integer(value, where + key),
     "position_m": _point,
-    "measured_sinr_db": _measured_db,
+    "measured_sinr_db": fields.heard_db,
+    "queue_bits": partial(fields.number, bounds=queues.QUEUE_BITS),
+    "azimuth_deg": partial(fields.number, bounds=_AZIMUTH_DEG),
     "meter": _meter,
 }
 _KEYS: dict[type[_Strict], list[tuple[str, bool, _Reader]]] = {

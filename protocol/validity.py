@@ -32,12 +32,13 @@ def find_fault(report: Report, command: Command) -> str | None:
     fault = (
         _sleep_fault(report, command)
         or _airtime_fault(report, command)
+        or _expectation_fault(report, command)
         or _power_fault(report, command, serving)
         or _fronthaul_fault(report, command, serving)
     )
     if fault or report.aged:
         return fault
-    return _sinr_fault(report, command, rows)
+    return _sinr_fault(report, command, rows) or _overstated_fault(report, command, rows)
 
 
 def _sleep_fault(report: Report, command: Command) -> str | None:
@@ -60,6 +61,15 @@ def _airtime_fault(report: Report, command: Command) -> str | None:
         return f"airtime must be above 0 and at most 1; it is {command.airtime:g}"
     if report.rrhs.chain_power_w is None:  # its sender need not know the key
         return f"airtime is {command.airtime:g}, but no RRH has chain power"
+    return None
+
+
+def _expectation_fault(report: Report, command: Command) -> str | None:
+    expected_db = command.expected_sinr_db
+    if report.users.queue_bits is None:
+        return None if expected_db is None else "expected_sinr_db is given, but no user has queue_bits"
+    if (0 if expected_db is None else len(expected_db)) != len(command.admitted):
+        return "expected_sinr_db must have an entry for each of admitted, since a user has queue_bits"
     return None
 
 
@@ -89,7 +99,7 @@ def _fronthaul_fault(report: Report, command: Command, serving: Bools) -> str | 
     if limit_bps is None or report.bandwidth_hz is None:
         return None
     member = quantities.members(report, command) & quantities.admitted_users(report, command)[:, None]
-    load_bps = quantities.stream_rates(member, quantities.target_rates_bps(report)) @ serving
+    load_bps = quantities.stream_rates(member, quantities.commanded_rates_bps(report, command)) @ serving
     for rrh in np.flatnonzero(load_bps > limit_bps * (1 + TOLERANCE)):
         return f"RRH {rrh} carries {load_bps[rrh]:.7g} b/s, above its fronthaul's {limit_bps[rrh]:.7g} b/s"
     return None
@@ -100,4 +110,16 @@ def _sinr_fault(report: Report, command: Command, rows: list[int]) -> str | None
     for at in np.flatnonzero(~(sinr >= 10 ** (target_db / 10) * (1 - TOLERANCE))):
         user, got_db = describe(command.admitted[at]), 10 * np.log10(max(sinr[at], 1e-40))
         return f"user {user} gets {got_db:.5f} dB, below its target of {target_db[at]:g} dB"
+    return None
+
+
+def _overstated_fault(report: Report, command: Command, rows: list[int]) -> str | None:
+    """A client that picks its modulation by `expected_sinr_db` must not lose the data."""
+    expected_db = command.expected_sinr_db
+    if expected_db is None:
+        return None
+    nats = quantities.nats_on_air(report, command)[rows]
+    for at in np.flatnonzero(~(np.log1p(10 ** (expected_db / 10)) <= nats + TOLERANCE * (1 + nats))):
+        user, got_db = describe(command.admitted[at]), 10 * np.log10(max(np.expm1(nats[at]), 1e-40))
+        return f"user {user} gets {got_db:.5f} dB, below its expected_sinr_db of {expected_db[at]:.5f}"
     return None

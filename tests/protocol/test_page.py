@@ -16,7 +16,7 @@ from protocol.validity import find_fault
 from tests.protocol.vectors import PAGE, VECTORS
 
 
-@pytest.mark.parametrize("index", range(10))
+@pytest.mark.parametrize("index", range(12))
 def test_the_bytes_are_what_the_json_shows(index):
     shown, data = VECTORS[index]
     assert json.loads(json.dumps(msgpack.unpackb(data), default=lambda raw: f"bin:{raw.hex()}")) == shown
@@ -32,8 +32,9 @@ def test_each_report_gets_the_answer_shown(index):
     assert msgpack.unpackb(answer).get("message") == shown.get("message")
 
 
-def test_the_command_that_mutes_keeps_every_promise():
-    (_, report), (_, command) = VECTORS[8:10]
+@pytest.mark.parametrize("index", [8, 10])
+def test_the_commands_for_chains_and_queues_keep_every_promise(index):
+    (_, report), (_, command) = VECTORS[index : index + 2]
     assert encode(decode_answer(command)) == command
     assert find_fault(decode_report(report), decode_answer(command)) is None
 
