@@ -66,7 +66,7 @@ def simulate(
     if controller is not None:
         if method is not None or any(key.startswith("controller") for key in full_keys(keys)):
             raise InputError("a controller of your own takes no method and none of greenran's settings")
-        label, step = name_of(controller).partition(":")[2], _callers_step(controller, simulation)
+        label, step = name_of(controller).partition(":")[2], callers_step(controller, simulation)
     elif method is None or isinstance(method, str):
         settings = settings_for(loaded, method)
         label, step = settings.method, own_step(settings)
@@ -118,7 +118,7 @@ class Run(Shown):
         return run_in_process(self._outcome.scenario, "all-on", self._outcome.seed)
 
 
-def _callers_step(controller: Any, simulation: Simulation) -> Callable[[Report], Command]:
+def callers_step(controller: Any, simulation: Simulation) -> Callable[[Report], Command]:
     if not callable(controller) or isinstance(controller, type):
         raise InputError(
             f"controller must be called with each report, as Controller().step; not {controller!r:.60}"
