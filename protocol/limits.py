@@ -4,21 +4,21 @@ The ranges are far wider than any radio network, and narrow enough that no produ
 overflows.
 """
 
-MAX_MESSAGE_BYTES = 12 << 20  # holds the largest channel and its error in double precision
+MAX_MESSAGE_BYTES = 12 << 20  # holds the largest channel in single precision, and half of it in double
 MAX_FRAME_BYTES = 16 << 20  # beyond this a socket drops the link unread, so there can be no answer
 MAX_NESTING = 1024  # msgpack's own limit
 MAX_ENTRIES = 1024  # in one list or map
-MAX_VALUES = 500_000  # in one message, a list or map counting as CONTAINER_VALUES more
+MAX_VALUES = 640_000  # in one message, a list or map counting as CONTAINER_VALUES more
 CONTAINER_VALUES = 8
 MAX_TEXT_BYTES = 65_536
 MAX_ID_CHARACTERS = 128
 
-MAX_ANTENNAS = 512  # in all, and so RRHs too
+MAX_ANTENNAS = 768  # in all, and so RRHs too
 MAX_USERS = 256
 MAX_SUBBANDS = 512
 MAX_SLEEP_MODES = 8  # of one RRH
-MAX_CHANNEL_ENTRIES = 600_000  # F K N: fits 273 resource blocks of 32 users by 64 antennas
-MAX_SQUARE_ENTRIES = 4_000_000  # F max(K, N)²: a decision holds a square matrix for each subband
+MAX_CHANNEL_ENTRIES = 1_200_000  # F K N: fits 13 subbands of 137 users by 21 sectors of 32 antennas
+MAX_SQUARE_ENTRIES = 8_000_000  # F max(K, N)²: a decision holds a square matrix for each subband
 MAX_LISTED_VALUES = 240_000  # F K (N + 9) of a channel sent as lists, so that its beams keep to MAX_VALUES
 MAX_NETWORKS = 256
 MAX_SNR_DB = 200  # of one antenna at its RRH's full power, at one user

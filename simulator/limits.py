@@ -63,8 +63,9 @@ def _check_band(scenario: Scenario, antennas: int, most_visitors: float) -> None
     variance = most_visitors * np.dot(traffic.group_sizes, sizes**2) / np.dot(traffic.group_sizes, sizes)
     fixed = len(traffic.resident_groups) + sum(crowd.users for crowd in traffic.crowds)
     users = min(traffic.max_users, math.ceil(fixed + most_visitors + _DEVIATIONS * math.sqrt(variance)))
+    entries = limits.MAX_CHANNEL_ENTRIES // (1 if scenario.form == "complex64" else 2)  # to fit a message
     most = min(
-        limits.MAX_CHANNEL_ENTRIES // max(1, users * antennas),
+        entries // max(1, users * antennas),
         limits.MAX_SQUARE_ENTRIES // max(users, antennas) ** 2,
     )
     if subbands > most:

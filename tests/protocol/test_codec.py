@@ -152,7 +152,7 @@ def test_the_largest_report_fits_the_limits_even_as_lists():
     assert np.array_equal(decode_report(encode_report(report)).channel, channel)
     report["channel"] = {"re": channel.real.tolist(), "im": channel.imag.tolist()}
     report["channel_error"] = {"re": np.abs(channel).tolist()}
-    assert channel.shape == (256, 512)
+    assert channel.shape == (256, 768)
     assert np.array_equal(decode_report(encode_report(report)).channel, channel)
 
 
@@ -175,8 +175,10 @@ def test_a_channel_and_its_beams_keep_their_subband_axis(subbands, users, form):
         ((273, 32, 64), "complex128", None),
         ((102, 32, 64), "lists", None),
         ((103, 32, 64), "lists", "F × K × (N + 9) is 240608; the limit is 240000"),
-        ((293, 32, 64), "complex64", "F × K × N is 600064; the limit is 600000"),
-        ((16, 1, 512), "complex64", "F × max(K, N)² is 4194304; the limit is 4000000"),
+        ((13, 60, 672), "complex128", None),
+        ((13, 137, 672), "complex64", None),
+        ((293, 64, 64), "complex64", "F × K × N is 1200128; the limit is 1200000"),
+        ((31, 1, 512), "complex64", "F × max(K, N)² is 8126464; the limit is 8000000"),
     ],
 )
 def test_the_size_of_a_band_is_bounded(shape, form, refusal):
@@ -229,7 +231,7 @@ def with_entry(value):
         ("rrhs", [], "rrhs must have at least one"),
         ("rrhs.1", 5, "rrhs[1] must be a map"),
         ("rrhs.1.antennas", 0, "rrhs[1].antennas"),
-        ("rrhs.1.antennas", 510, "514 antennas in all; the limit is 512"),
+        ("rrhs.1.antennas", 766, "770 antennas in all; the limit is 768"),
         ("rrhs.2.max_power_w", -1, "rrhs[2].max_power_w"),
         ("rrhs.2.max_power_w", 0, "rrhs[2].max_power_w"),
         ("rrhs.2.max_power_w", "1", "rrhs[2].max_power_w"),
@@ -312,7 +314,7 @@ def test_every_truncation_is_called_one():
         (b"\xdd\xff\xff\xff\xff", "limit of 1024 entries"),
         (b"\xdc\x04\x00" * 2000, "limit of 1024 levels"),
         (msgpack.packb("x" * 70_000), "limit of 65536 bytes"),
-        (msgpack.packb([[[{}] * 1000] * 1000] * 4), "limit of 500000 values"),
+        (msgpack.packb([[[{}] * 1000] * 1000] * 4), "limit of 640000 values"),
         (bytes(limits.MAX_MESSAGE_BYTES + 1), "the limit is 12582912"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

@@ -91,7 +91,7 @@ def test_files_saved_on_windows_load(tmp_path, encoding):
         ("[rrhs]\nefficiency = 25", "rrhs.efficiency should be less than or equal to 1"),
         ("[rrhs]\ncount = 2\nmax_power_w = [1, -1]", "rrhs.max_power_w.1 should be greater than 0"),
         ("[rrhs]\nantennas = [2, 2]", "rrhs.antennas lists 2 values, but rrhs.count is 12"),
-        ("[rrhs]\nantennas = 64", "768 antennas in all; the limit is 512"),
+        ("[rrhs]\nantennas = 65", "780 antennas in all; the limit is 768"),
         ("[rrhs]\nsleep_power_w = 50", "more asleep than active"),
         ('[rrhs]\npreset = "deep"', "38.864-deep"),
         ("[traffic]\nprofile = [0]", "traffic.profile needs a value above 0"),
