@@ -1,4 +1,4 @@
-"""The simulator's TR 38.901 environments beside Sionna's, at version 16.1 of the standard.
+"""The simulator's TR 38.901 environments and sectors beside Sionna's, at version 16.1 of the standard.
 
 It needs Sionna, so run it with the Python of examples/sionna/.venv, which `make sionna` builds, after
 installing greenran there too. Without Sionna it says so and passes.
@@ -12,6 +12,7 @@ from importlib.util import find_spec
 import numpy as np
 
 from benchmarks.rig.targets import Targets
+from simulator.channel.antenna import element_gain_db
 from simulator.channel.blocks import Grid
 from simulator.channel.environments import ENVIRONMENTS
 from simulator.channel.multipath import direct_share, scattered_spread_s
@@ -22,6 +23,7 @@ from simulator.site import Site
 DISTANCES_M = {"umi": (12, 60, 300, 3000), "uma": (12, 100, 700, 4900), "inh": (2, 20, 48, 120)}
 CARRIERS_HZ = (1.8e9, 3.5e9, 28e9)
 SITES, CITIES = 500, 40  # their product is the number of draws at each distance
+SECTORS_DEG = ((0, 0), (30, 12), (150, 6), (270, 35), (200, -10))  # bearing and downtilt
 
 
 def ours(scenario, distance_m):
@@ -71,7 +73,8 @@ def sionnas(scenario, distance_m):
 def differences(model, carrier_hz, distance_m):
     """Yield each figure's name, and how far ours is from Sionna's."""
     keys = {"channel.model": model, "channel.carrier_hz": carrier_hz, "channel.subbands": 2}
-    keys |= {"rrhs.count": SITES, "rrhs.antennas": 1, "rrhs.positions_m": [[0, 0]] * SITES}
+    positions_m = [[0, 1e-6 * site] for site in range(SITES)]  # at one place they would share their draws
+    keys |= {"rrhs.count": SITES, "rrhs.antennas": 1, "rrhs.positions_m": positions_m}
     scenario = load_scenario("day", keys)
     (in_sight, *mine), (they_see, *theirs, loss_db) = (
         ours(scenario, distance_m),
@@ -90,6 +93,35 @@ def differences(model, carrier_hz, distance_m):
                 yield name, statistic(my_draws[in_sight == seen]) - statistic(their_draws[they_see == seen])
 
 
+def sionnas_gain_db(towards_m, azimuth_deg, tilt_deg):
+    """A sector's gain along vectors (P, 3), by Sionna's element and its own change of coordinates."""
+    import torch
+    from sionna.phy.channel import tr38901
+
+    array = tr38901.PanelArray(1, 1, "single", "V", "38.901", 3.5e9, precision="double")
+    turner = tr38901.ChannelCoefficientsGenerator(3.5e9, array, array, False, precision="double")
+    east, north, up = torch.tensor(towards_m, dtype=torch.float64).T
+    orientation = torch.tensor(np.radians([90 - azimuth_deg, tilt_deg, 0]))  # its bearings start from east
+    zenith, bearing = torch.atan2(torch.hypot(east, north), up), torch.atan2(north, east)
+    fields = array.ant_pol1.field(*turner._gcs_to_lcs(orientation.expand(len(up), 3), zenith, bearing))
+    return 10 * np.log10(sum(field.numpy() ** 2 for field in fields))
+
+
+def sector_differences_db():
+    """The largest differences in the pattern, all round, and in what it adds to the gains of a site."""
+    rng = np.random.default_rng(0)
+    towards, places_m = rng.standard_normal((5000, 3)), rng.uniform(-500, 500, (5000, 2))
+    azimuths_deg, tilts_deg = zip(("omni", 0), *SECTORS_DEG, strict=True)
+    keys = {"channel.model": "uma", "rrhs.azimuth_deg": list(azimuths_deg), "rrhs.tilt_deg": list(tilts_deg)}
+    keys |= {"rrhs.count": len(tilts_deg), "rrhs.positions_m": [[0, 0]] * len(tilts_deg)}
+    scenario = load_scenario("day", keys)
+    gain, _, _ = Tr38901(scenario, Site.of(scenario), Grid.of(scenario, 1), 0).large_scale(places_m)
+    added_db = 10 * np.log10(gain[:, 1:] / gain[:, :1]).T
+    down_m = np.insert(places_m, 2, scenario.users.height_m - scenario.rrhs.height_m, axis=1)
+    pattern = [element_gain_db(*towards.T, *each) - sionnas_gain_db(towards, *each) for each in SECTORS_DEG]
+    return np.abs(pattern).max(), np.abs(added_db - [sionnas_gain_db(down_m, *s) for s in SECTORS_DEG]).max()
+
+
 def main() -> int:
     if find_spec("sionna") is None:
         print("skipped: Sionna is not installed")
@@ -105,6 +137,8 @@ def main() -> int:
         "K-factor, dB": 0.5,
     }
     targets = Targets()
+    for name, worst_db in zip(("pattern", "gains"), sector_differences_db(), strict=True):
+        targets.at_most(f"a sector, the largest difference in its {name}, dB", worst_db, 0.01)
     for model, distances_m in DISTANCES_M.items():
         worst = dict.fromkeys(allowed, 0.0)
         for carrier_hz in CARRIERS_HZ:

@@ -16,6 +16,7 @@ class Sounder:
     A pilot arrives with receiver noise and with an impairment that grows with the link's gain.
     The estimate is the linear one of least mean square error, so its error is uncorrelated with it.
     A subband of several tones is sounded as their mean, and their variation about it counts as error.
+    RRHs that are not calibrated against each other each turn a sounding by a new phase, for all its users.
 
     An RRH that delivers its estimates has every user's latest pilot: a sleeper is taken to have listened for
     the period before its turn or its wake. Its age is then 0, and each link has exactly its user's age.
@@ -37,6 +38,7 @@ class Sounder:
         self._impairment = 10 ** (keys.relative_error_db / 10)
         self._sleeping_interval_s = keys.sleeping_interval_s - 1e-9
         self._rng = Stream.ESTIMATION.of(seed)
+        self._rrh_phases = None if keys.calibrated else Stream.PILOT_PHASE.of(seed, member=1)
         self._gain: Floats | None = None  # for which the estimator was last worked out
         self._pilots = Pilots(scenario, seed)
         self._delivered_s, self._newest_s = np.zeros(count), np.zeros(count)
@@ -66,6 +68,8 @@ class Sounder:
         the newcomers, and everyone only when its turn has come.
         """
         estimate, error = self._estimate(channel, gain)
+        if self._rrh_phases is not None:
+            estimate *= np.exp(2j * np.pi * self._rrh_phases.random(len(active)))[self._owner]
         self._pilots.send(now_s, sampled_s, estimate, error)
         fresh = received & (active | (now_s - self._delivered_s >= self._sleeping_interval_s))
         known, stale = len(self.error), ~fresh

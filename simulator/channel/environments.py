@@ -14,6 +14,8 @@ import numpy as np
 from protocol.messages import Floats
 from simulator.channel.fading import LIGHT_MPS
 
+CARRIERS_HZ = (0.5e9, 100e9)  # where the models hold
+
 
 @dataclass(frozen=True, kw_only=True)
 class Propagation:
@@ -38,6 +40,8 @@ class Environment:
     user_height_db_per_m: float  # what a user above 1.5 m gains without a line of sight
     range_m: tuple[float, float]  # where the formulas hold; a nearer user is taken to be at the start
     user_height_m: tuple[float, float]  # above the first, and up to the second
+    lowest_user_m: float  # in the standard; below it the formulas are extrapolated
+    rrh_height_m: tuple[float, float]  # the standard has one height; this is our range around it
     k_spread_db: float
     k_delay_correlation: float  # in line of sight, a stronger direct ray goes with a shorter delay spread
     delay_offset_ghz: float
@@ -94,6 +98,8 @@ ENVIRONMENTS = {
         user_height_db_per_m=0.3,
         range_m=(10.0, 5000.0),
         user_height_m=(1.0, 22.5),
+        lowest_user_m=1.5,
+        rrh_height_m=(4.0, 25.0),
         k_spread_db=5.0,
         k_delay_correlation=-0.7,
         delay_offset_ghz=1,
@@ -121,6 +127,8 @@ ENVIRONMENTS = {
         user_height_db_per_m=0.6,
         range_m=(10.0, 5000.0),
         user_height_m=(1.0, 13.0),  # for higher users the standard has further terms
+        lowest_user_m=1.5,
+        rrh_height_m=(10.0, 60.0),
         k_spread_db=3.5,
         k_delay_correlation=-0.4,
         delay_offset_ghz=0,
@@ -148,6 +156,8 @@ ENVIRONMENTS = {
         user_height_db_per_m=0,
         range_m=(1.0, 150.0),
         user_height_m=(0.0, 22.5),
+        lowest_user_m=1.0,
+        rrh_height_m=(2.0, 8.0),
         k_spread_db=4.0,
         k_delay_correlation=-0.5,
         delay_offset_ghz=1,

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from protocol.messages import Bools, Floats
+from simulator.channel.antenna import PEAK_DBI, element_gain_db
 from simulator.channel.blocks import Block, Grid, Link
 from simulator.channel.environments import ENVIRONMENTS
 from simulator.channel.fading import LIGHT_MPS, RAYS, Fading, doppler_hz, phasor, ray_delays_s
@@ -23,7 +24,8 @@ def peak_gain(scenario: Scenario, site: Site) -> float:
     """A power gain that no link exceeds: the nearest user's, and 30 dB for shadowing and fading."""
     keys, heights_m = scenario.channel, (site.height_m, scenario.users.height_m)
     los_db, _ = ENVIRONMENTS[keys.model].path_loss_db(np.zeros(1), keys.carrier_hz, *heights_m)
-    return float(10 ** ((30 - los_db.min()) / 10))
+    antenna_db = 0.0 if site.azimuth_deg is None else PEAK_DBI
+    return float(10 ** ((30 + antenna_db - los_db.min()) / 10))
 
 
 class GaussianFields:
@@ -58,18 +60,23 @@ class _Ends(NamedTuple):
 
 
 class Tr38901:
-    """Shadowing and line of sight belong to the place, so users who are close together see much the same."""
+    """Shadowing and line of sight belong to the place, so users who are close together see much the same.
+
+    The RRHs of one site share them, and a user's K-factor and delays too.
+    """
 
     def __init__(self, scenario: Scenario, site: Site, grid: Grid, seed: int) -> None:
         assert site.position_m is not None
         self._scenario, self._site, self._grid, self._seed = scenario, site, grid, seed
         self._rrh_m = site.position_m
         rng = Stream.SHADOWING.of(seed)
-        count = len(site.antennas)
+        _, self._first_rrh = np.unique(site.place, return_index=True)  # of each site
         self._environment = environment = ENVIRONMENTS[scenario.channel.model]
         lengths_m = [environment.los.shadowing_m, environment.nlos.shadowing_m, environment.los_state_m]
-        self._fields = GaussianFields(np.repeat(lengths_m, count), rng)
-        self._array_direction = rng.uniform(0, 2 * np.pi, count)
+        self._fields = GaussianFields(np.repeat(lengths_m, len(self._first_rrh)), rng)
+        self._array_direction = rng.uniform(0, 2 * np.pi, len(site.antennas))
+        if site.azimuth_deg is not None:  # a sector's elements stand in a row across its bearing
+            np.copyto(self._array_direction, -np.radians(site.azimuth_deg), where=~np.isnan(site.azimuth_deg))
         self._element = np.arange(len(site.owner)) - site.first_antenna[site.owner]
         fraction = grid.offset_s / grid.block_s
         self._blend = np.stack([1 - fraction, fraction], axis=1)
@@ -77,19 +84,22 @@ class Tr38901:
 
     def large_scale(self, position_m: Floats) -> tuple[Floats, Bools, Floats]:
         """At positions (P, 2): power gain (P, L), line of sight (P, L), and the direct ray's phase (P, N)."""
-        scenario, environment, owner = self._scenario, self._environment, self._site.owner
+        scenario, environment, site, owner = self._scenario, self._environment, self._site, self._site.owner
         carrier_hz = scenario.channel.carrier_hz
-        rrh_m, user_m = self._site.height_m, scenario.users.height_m
+        rrh_m, user_m = site.height_m, scenario.users.height_m
         east, north = (position_m[:, None, :] - self._rrh_m).transpose(2, 0, 1)
         ground_m = np.hypot(east, north)
         los_db, nlos_db = environment.path_loss_db(ground_m, carrier_hz, rrh_m, user_m)
         fields = self._fields.at(position_m).reshape(len(position_m), 3, -1)
-        in_sight = ndtr(fields[:, 2]) <= environment.los_probability(ground_m)
+        in_sight = ndtr(fields[:, 2]) <= environment.los_probability(ground_m[:, self._first_rrh])
+        fields, in_sight = fields[:, :, site.place], in_sight[:, site.place]
         loss_db = np.where(
             in_sight,
             los_db + environment.los.shadowing_db * fields[:, 0],
             nlos_db + environment.nlos.shadowing_db * fields[:, 1],
         )
+        if site.azimuth_deg is not None:
+            loss_db -= element_gain_db(east, north, user_m - rrh_m, site.azimuth_deg, site.tilt_deg)
         # Each RRH is a line of elements half a wavelength apart.
         distance_m = np.maximum(np.hypot(ground_m, rrh_m - user_m), 1e-3)
         cosine = (east * np.cos(self._array_direction) + north * np.sin(self._array_direction)) / distance_m
@@ -135,11 +145,11 @@ class Tr38901:
 
     def _multipath(self, user: User) -> tuple[Floats, Floats]:
         """The direct ray's share of the power in line of sight (L,), and the other rays' delays (RAYS, N)."""
-        keys, owner = self._scenario.channel, self._site.owner
+        keys, owner, place = self._scenario.channel, self._site.owner, self._site.place
         rng = Stream.MULTIPATH.of(self._seed, user.id)
-        k_draw = rng.standard_normal(len(self._rrh_m))
+        k_draw = rng.standard_normal(len(self._first_rrh))
         if keys.tones == 1:  # delays would not show
-            return direct_share(keys, k_draw), np.zeros((RAYS, len(owner)))
+            return direct_share(keys, k_draw)[place], np.zeros((RAYS, len(owner)))
         _, (in_sight,), _ = self.large_scale(user.walk.start_m[None])
-        spread_s = scattered_spread_s(keys, in_sight, k_draw, rng)
-        return direct_share(keys, k_draw), ray_delays_s(spread_s, rng)[:, owner]
+        spread_s = scattered_spread_s(keys, in_sight[self._first_rrh], k_draw, rng)
+        return direct_share(keys, k_draw)[place], ray_delays_s(spread_s, rng)[:, place[owner]]

@@ -8,8 +8,10 @@ from protocol.limits import MAX_ANTENNAS, MAX_SLEEP_MODES, MAX_SUBBANDS
 from simulator.schema.values import (
     EFFICIENCY,
     MAX_TONES,
+    OMNI,
     Antennas,
     AnyCase,
+    Azimuth,
     Decibels,
     Efficiency,
     Height,
@@ -18,6 +20,7 @@ from simulator.schema.values import (
     Positive,
     Share,
     Table,
+    Tilt,
 )
 
 Preset = Literal[
@@ -55,6 +58,8 @@ class Rrhs(Table):
     count: Antennas = 12
     positions_m: list[Point] | None = None
     height_m: Height | list[Height] = 10.0
+    azimuth_deg: Azimuth | list[Azimuth] = OMNI
+    tilt_deg: Tilt | list[Tilt] = 0.0
     antennas: Antennas | list[Antennas] = 2
     max_power_w: Positive | list[Positive] = 1.0
     efficiency: Efficiency | list[Efficiency] | None = EFFICIENCY
@@ -122,6 +127,7 @@ class Sounding(Table):
     exact: bool = False
     period_s: Positive | None = None
     random_phase: bool = False
+    calibrated: bool = True
     pilot_power_w: Positive = 2.0
     relative_error_db: Decibels = -25.0
     sleeping_interval_s: NonNegative = 0.5

@@ -26,6 +26,11 @@ def city(seed=0, **keys):
     return Tr38901(scenario, site, grid, seed), site, grid
 
 
+def huddle_m(count, east_m, north_m):
+    """Sites a micrometre apart: each has its own shadowing, and all have the same distances."""
+    return [[east_m + 1e-6 * site, north_m] for site in range(count)]
+
+
 def walker(number, speed_mps=3 / 3.6):
     rng = np.random.default_rng(number)
     return User(number, 0, Walk(0.0, rng.random(2) * AREA_M, speed_mps, AREA_M, rng))
@@ -64,9 +69,9 @@ def test_fields_are_normal_with_exponential_correlation():
 
 
 def test_gains_at_60_m_have_the_standard_share_mean_and_spread():
-    model, *_ = city(**{"rrhs.count": 500, "rrhs.antennas": 1, "rrhs.positions_m": [[0, 0]] * 500})
+    model, *_ = city(**{"rrhs.count": 500, "rrhs.antennas": 1, "rrhs.positions_m": huddle_m(500, 400, 0)})
     angle = np.linspace(0, 2 * np.pi, 12, endpoint=False)
-    gain, in_sight, _ = model.large_scale(60 * np.stack([np.cos(angle), np.sin(angle)], axis=1))
+    gain, in_sight, _ = model.large_scale(np.stack([400 + 60 * np.cos(angle), 60 * np.sin(angle)], axis=1))
     loss_db = -10 * np.log10(gain)
     assert in_sight.mean() == pytest.approx(0.3 + 0.7 * np.exp(-60 / 36), abs=0.03)
     assert (loss_db[in_sight].mean(), loss_db[in_sight].std()) == pytest.approx((80.71, 4.0), abs=0.3)

@@ -150,7 +150,8 @@ def interference_w(positions_m, **keys):
 
 def test_neighbours_have_the_standards_mean_gain():
     """At 15 m all are in sight. The loss is 32.4 + 21 log 17.24 + 10.88 dB, less 1.84 dB for shadowing."""
-    mean_w = interference_w([[15.5, 0.5]] * 300, duration_s=0.05).mean()
+    circle_m = [[0.5 + 15 * np.cos(angle), 0.5 + 15 * np.sin(angle)] for angle in range(300)]
+    mean_w = interference_w(circle_m, duration_s=0.05).mean()
     assert 10 * np.log10(mean_w / (2 * 300)) == pytest.approx(-67.41, abs=0.7)
 
 
