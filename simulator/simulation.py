@@ -222,6 +222,7 @@ class Simulation:
                 csi_age_s=sounder.rrh_age_s,
                 sleep_power_w=site.sleep_power_w,
                 position_m=site.position_m,
+                azimuth_deg=site.azimuth_deg,
                 fronthaul_bps=self._links.capacity_bps,
                 chain_power_w=self._chain_power_w,
                 may_sleep=self._may_sleep,

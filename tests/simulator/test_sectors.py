@@ -63,6 +63,12 @@ def test_a_user_ahead_of_a_sector_has_one_phase_at_all_its_antennas():
     assert np.diff(aside) == pytest.approx(np.pi / 2, abs=1e-3)
 
 
+def test_reports_carry_the_bearings():
+    keys = {"duration_s": 0.005, "rrhs.count": 3, "rrhs.azimuth_deg": [-90, "omni", 360]}
+    (report,), _ = drive(load_scenario("day", keys), command)
+    assert np.array_equal(decode_report(encode(report)).rrhs.azimuth_deg, [270, np.nan, 0], equal_nan=True)
+
+
 def test_sectors_need_a_geometry():
     with pytest.raises(InputError, match=r"rrhs.azimuth_deg needs a channel.model with positions"):
         load_scenario("paper", {"rrhs.azimuth_deg": 0})
