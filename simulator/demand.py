@@ -6,17 +6,18 @@ from typing import NamedTuple
 from protocol.errors import InputError
 from protocol.limits import RANGES
 from protocol.messages import sinr_db_for_rate
-from simulator.schema.demand import UserClass, Users
+from simulator.schema.demand import STREAM, UserClass, Users
 from simulator.schema.scenario import Scenario
 from simulator.streams import Stream
 
 
 class Demand(NamedTuple):
-    """One user's demand, with rate = bandwidth × log2(1 + target)."""
+    """One user's demand, with rate = bandwidth × log2(1 + target). A bursty user asks for a rate of 0."""
 
     sinr_db: float
     rate_bps: float
     priority: float
+    traffic: str = STREAM
 
 
 class Demands:
@@ -29,13 +30,14 @@ class Demands:
     def __init__(self, scenario: Scenario) -> None:
         users, speed_kmh = scenario.users, scenario.mobility.speed_kmh
         self._shares = [each.share for each in users.classes]
+        traffic = list(users.traffic_keys.values())
         self.kinds = [
-            _demand(scenario, each, f"users.classes.{index}", each.priority)
+            _demand(scenario, each, f"users.classes.{index}", each.priority, traffic[index])
             for index, each in enumerate(users.classes)
         ]
         self._speeds_kmh = [speed_kmh if each.speed_kmh is None else each.speed_kmh for each in users.classes]
-        if sum(self._shares) < 1 - 1e-9:
-            self.kinds.append(_demand(scenario, users, "users", 1.0))
+        if len(traffic) > len(self.kinds):
+            self.kinds.append(_demand(scenario, users, "users", 1.0, users.traffic))
             self._speeds_kmh.append(speed_kmh)
 
     def of(self, seed: int, user: int) -> Demand:
@@ -53,14 +55,16 @@ class Demands:
         return len(self.kinds) - 1
 
 
-def _demand(scenario: Scenario, keys: Users | UserClass, table: str, priority: float) -> Demand:
+def _demand(scenario: Scenario, keys: Users | UserClass, table: str, priority: float, traffic: str) -> Demand:
+    if traffic != STREAM:
+        return Demand(-math.inf, 0.0, priority, traffic)
     bandwidth_hz = scenario.channel.bandwidth_hz
     if keys.rate_bps is not None:
         key, sinr_db = "rate_bps", sinr_db_for_rate(keys.rate_bps, bandwidth_hz)
     elif keys.sinr_db is not None:
         key, sinr_db = "sinr_db", keys.sinr_db
     else:
-        return _demand(scenario, scenario.users, "users", priority)
+        return _demand(scenario, scenario.users, "users", priority, traffic)
     low, high = RANGES["sinr_db"]
     if not low <= sinr_db <= high:
         raise InputError(

@@ -15,6 +15,7 @@ from simulator.streams import Stream
 
 HEADER_BITS = 512
 COEFFICIENT_BITS = 32
+_SLOWEST_BPS = 1e-9  # a link has room for any number of bursty users' streams
 
 
 class Links:
@@ -22,6 +23,7 @@ class Links:
 
     Estimates and commands have their share of a link first. Its capacity is the rest, and a stream
     that exceeds it is not carried. The streams are a fluid, which slows the queue's draining.
+    Bursty users share what the streams with targets leave.
 
     Attributes:
         capacity_bps: What each link has for streams, (L,). Replaced when users come or go.
@@ -48,6 +50,7 @@ class Links:
         self._queue_time_s = 0.0
         self._member: Bools | None = None
         self._serving = b""
+        self._load_bps = np.zeros(count)
         self.starved = np.zeros(0, np.bool_)
         self.round_trip_s = 2 * float(delay_s.max())
         self.power_w = self.busiest_share = 0.0
@@ -61,7 +64,7 @@ class Links:
         """
         population = self._population
         self._estimate_s = self._header_s + len(population.ids) * self._row_s
-        self._most_streams = self._rate_bps // population.rate_bps.min(initial=np.inf)
+        self._most_streams = self._rate_bps // max(population.rate_bps.min(initial=np.inf), _SLOWEST_BPS)
         self._commands_s: dict[int, Floats] = {}
         spare = (
             1 - (self._estimate_s + self._command_s(len(set(population.group.tolist())))) / self._interval_s
@@ -76,15 +79,32 @@ class Links:
         self._member, self._serving = air.member, serving
         self._drain(now_s)
         carried, load_bps = fit_streams(air.stream_bps, air.serving, self.capacity_bps)
-        self._growth = load_bps / self._rate_bps - 1
+        self._load_bps, self._growth = load_bps, load_bps / self._rate_bps - 1
         self.power_w = self._keys.power_w_per_gbps * sum(load_bps.tolist()) / 1e9
         self.busiest_share = busiest_share(load_bps, self.capacity_bps)
         self.starved = air.member @ ~carried
         limited, population = self.starved, self._population
         if air.admitted_count < len(limited):
             full = crowded_out(population.rate_bps, population.gain * reachable, self.capacity_bps - load_bps)
-            limited = limited | (full & ~air.admitted)
+            limited = limited | (full & ~air.admitted & population.has_target)
         self.limited_users = int(np.count_nonzero(limited))
+
+    def carry_queues(self, rate_bps: Floats, serving: Bools) -> tuple[Floats, Floats, Floats]:
+        """Fit the rates (S, R) of R queues at S instants, from their RRHs (R, L), into the links' room.
+
+        A full link slows all its queues alike, and each goes at the pace of its slowest link.
+
+        Returns:
+            The rates (S, R), the power that they cost (S,), and what they add to `busiest_share` (S,).
+        """
+        room_bps, asked_bps = np.maximum(self.capacity_bps - self._load_bps, 0.0), rate_bps @ serving
+        if np.count_nonzero(full := asked_bps > room_bps):
+            pace = np.divide(room_bps, asked_bps, out=np.ones_like(asked_bps), where=full)
+            rate_bps = rate_bps * np.where(serving, pace[:, None], 1.0).min(axis=2)
+            asked_bps = rate_bps @ serving
+        share = ((self._load_bps + asked_bps) / np.maximum(self.capacity_bps, 1e-300)).max(axis=1)
+        power_w = self._keys.power_w_per_gbps / 1e9 * np.add.reduce(asked_bps, axis=1)
+        return rate_bps, power_w, np.minimum(share, 1.0) - self.busiest_share
 
     def send_estimates(self, reachable: Bools) -> tuple[Bools, float]:
         """Whose estimates are received, (L,), and how long the pool waits for the last of them."""

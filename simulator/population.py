@@ -22,7 +22,8 @@ class Population:
     """K users in order of arrival. Every attribute is replaced, never changed, so a report may keep it.
 
     Attributes:
-        ids, group, sinr_db, rate_bps, priority: (K,).
+        ids, group, sinr_db, rate_bps, priority, traffic: (K,).
+        has_target: False for a bursty user, (K,).
         gain: Mean power gain per antenna, (K, L).
         subband: The subband of each tone, a frequency at which the true channel is known.
     """
@@ -125,7 +126,9 @@ class Population:
 
     def _gather_users(self) -> None:
         self.group = np.array(self._groups, np.int64)
-        self.sinr_db, self.rate_bps, self.priority = np.array(self._asked).reshape(-1, 3).T.copy()
+        numbers = [demand[:3] for demand in self._asked]
+        self.sinr_db, self.rate_bps, self.priority = np.array(numbers).reshape(-1, 3).T.copy()
+        self.traffic, self.has_target = [demand.traffic for demand in self._asked], self.rate_bps > 0
         self._gather_blocks()
 
     def _gather_channel(self, instants: int) -> None:

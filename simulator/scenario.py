@@ -13,6 +13,7 @@ from typing import Any, TypeVar, get_args
 from pydantic import ValidationError
 
 from protocol.errors import InputError
+from simulator.arrivals import Arrivals
 from simulator.channel import paper, recorded, tr38901
 from simulator.channel.environments import ENVIRONMENTS
 from simulator.demand import Demands
@@ -23,17 +24,19 @@ from simulator.load import Load
 from simulator.neighbours import ring_m
 from simulator.placement import position_warnings, site_keys
 from simulator.power_model import preset_warnings
+from simulator.schema.demand import named_traffic
 from simulator.schema.network import Area, Channel, SiteFile
 from simulator.schema.scenario import VERSION, Scenario
 from simulator.schema.values import Table
 from simulator.site import Site
-from simulator.warnings import fronthaul_warnings, snr_warnings
+from simulator.warnings import fronthaul_warnings, snr_warnings, traffic_warnings
 
 __all__ = ["SHIPPED", "Scenario", "load_scenario", "scenario_keys", "shipped_text"]
 
 SHIPPED = (
     "day",
     "day-ofdm",
+    "bursts",
     "thin-links",
     "mixed",
     "vehicular",
@@ -171,9 +174,16 @@ def _resolve_paths(values: dict[str, Any], folder: Path) -> None:
     traffic, rrhs = _table(values, "traffic"), _table(values, "rrhs")
     for table in (values.get("channel"), traffic.get("file"), rrhs.get("sites")):
         if isinstance(table, dict) and isinstance(table.get("path"), str):
-            # A scenario written on Windows may part its folders with backslashes.
-            path = table["path"].replace("\\", "/")
-            table["path"] = str(folder / os.path.expanduser(path))  # noqa: PTH111 (Path's raises on ~a.csv)
+            table["path"] = _resolved(table["path"], folder)
+    users = _table(values, "users")
+    for table in (users, *(users["classes"] if isinstance(users.get("classes"), list) else ())):
+        if isinstance(table, dict) and isinstance(path := table.get("traffic"), str):
+            table["traffic"] = named_traffic(path) or _resolved(path, folder)
+
+
+def _resolved(path: str, folder: Path) -> str:
+    """A scenario written on Windows may part its folders with backslashes."""
+    return str(folder / os.path.expanduser(path.replace("\\", "/")))  # noqa: PTH111 (Path's raises on ~a.csv)
 
 
 def _check_version(version: Any) -> None:
@@ -208,6 +218,7 @@ def _complete(values: dict[str, Any]) -> Scenario:
         scenario.warnings.extend(snr_warnings(scenario, site, typical_gain))
     check_limits(scenario, site, load.most_users, peak_gain)
     scenario.warnings.extend(load.notes + preset_warnings(scenario) + fronthaul_warnings(scenario, demands))
+    scenario.warnings.extend(Arrivals(scenario.users).notes + traffic_warnings(scenario))
     return scenario
 
 

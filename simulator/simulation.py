@@ -24,6 +24,7 @@ from simulator.air import Air
 from simulator.fronthaul import Links
 from simulator.meter import Meter
 from simulator.population import Population
+from simulator.queues import Queues
 from simulator.rrhs import Rrhs
 from simulator.schema.scenario import Scenario
 from simulator.site import Site
@@ -40,11 +41,13 @@ class Step:
     """The network at the instant of one report, for observers."""
 
     time_s: float
-    offered_users: int
+    offered_users: int  # with targets, as are the next two
     admitted_users: int
     served_users: int  # at the last metering instant
     rrh_state: Ints  # (L,), RrhState values
     energy_j: float  # since the start
+    bursty_users: int = 0
+    queue_totals: dict[str, float] | None = None  # as in the meter, if the scenario has queues
 
 
 Observer = Callable[[Step], None]
@@ -64,7 +67,9 @@ class Simulation:
         self._links = Links(scenario, site, population, seed)
         self._rrhs = Rrhs(env, site, scenario.failures, self._refresh)
         self._air = Air(scenario, site, population)
-        self._meter = Meter(population, self._air, self._links)
+        bursty = scenario.users.bursty
+        self._queues = Queues(scenario, population, self._air, self._links, seed) if bursty else None
+        self._meter = Meter(population, self._air, self._links, self._queues)
 
         timing = scenario.timing
         self._interval_s = timing.report_interval_s
@@ -111,8 +116,7 @@ class Simulation:
             report = self._report(seq)
             self._at_controller_s.pop(seq - remembered, None)
             if observer is not None:
-                users = len(self._population.ids), self._air.admitted_count, self._meter.served_users
-                observer(Step(report.time_s, *users, self._rrhs.reported, self._energy_j))
+                observer(self._step(report.time_s))
             yield report
             self.work_ahead()
         self._run_until(self.scenario.duration_s)
@@ -153,7 +157,7 @@ class Simulation:
         """The run so far, in numbers. docs/simulator.md defines each."""
         meter, elapsed_s = self._meter, self._env.now or math.inf
         offered_s, admitted_s, served_s = meter.user_s
-        resting = self._rrhs.resting_energy()
+        resting, queues = self._rrhs.resting_energy(), self._queues
         return {
             "energy_j": self._energy_j,
             "static_energy_j": meter.static_energy_j,
@@ -167,7 +171,7 @@ class Simulation:
             "mean_power_w": self._energy_j / elapsed_s,
             "mean_active_rrhs": meter.active_rrh_s / elapsed_s,
             "switches": self._rrhs.switches,
-            "mean_users": offered_s / elapsed_s,
+            "mean_users": (offered_s + (queues.user_s if queues else 0.0)) / elapsed_s,
             "admitted_share": admitted_s / offered_s if offered_s else 1.0,
             "served_share": served_s / offered_s if offered_s else 1.0,
             "outage": 1 - served_s / admitted_s if admitted_s else 0.0,
@@ -182,6 +186,7 @@ class Simulation:
             "lost_packets": self._links.lost_packets,
             "late_packets": self._links.late_packets,
             "silences": self._silences,
+            **(queues.metrics() if queues else {}),
         }
 
     @property
@@ -196,6 +201,12 @@ class Simulation:
         env.timeout(max(0.0, time_s - env.now))
         while env.peek() <= time_s + 1e-12 * (1 + time_s):
             env.step()
+
+    def _step(self, time_s: float) -> Step:
+        meter, totals = self._meter, None if self._queues is None else self._queues.totals()
+        users = meter.target_users, self._air.admitted_count, meter.served_users
+        bursty_users = len(self._population.ids) - meter.target_users
+        return Step(time_s, *users, self._rrhs.reported, self._energy_j, bursty_users, totals)
 
     def _report(self, seq: int) -> Report:
         now_s, site, rrhs = seq * self._interval_s, self._site, self._rrhs
@@ -239,6 +250,7 @@ class Simulation:
                 position_m=population.position_m,
                 max_sinr_db=None if self._max_sinr_db[0] == MAX_SINR_DB else self._max_sinr_db[:count],
                 csi_age_s=sounder.user_age_s,
+                queue_bits=self._queues.queue_bits if self._queues else None,
             ),
             channel=sounder.estimate if self._subbands > 1 else sounder.estimate[0],
             channel_error=sounder.error,
@@ -254,6 +266,7 @@ class Simulation:
                 "served_bits": self._meter.served_bits,
                 "late_commands": self._late_commands,
                 "time_compression": self._time_compression,
+                **(self._queues.totals() if self._queues else {}),
             },
         )
 

@@ -20,6 +20,7 @@ class Stream(IntEnum):
     PILOT_PHASE = 11
     NEIGHBOURS = 12
     DROP = 13
+    DATA = 20
 
     def of(self, seed: int, member: int = 0) -> np.random.Generator:
         """This stream in the run `seed`, for one user or crowd where each has its own."""

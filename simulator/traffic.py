@@ -12,7 +12,7 @@ from protocol.messages import Floats
 from simulator.demand import Demands
 from simulator.load import Load
 from simulator.mobility import Walk, fold
-from simulator.schema.demand import Crowd, HotSpot
+from simulator.schema.demand import STREAM, Crowd, HotSpot
 from simulator.schema.scenario import Scenario
 from simulator.streams import Stream
 
@@ -31,6 +31,7 @@ class Traffic:
 
     A group's members arrive together, each at a place of its own, and each stays for an
     exponential time. An arrival that finds `max_users` present is blocked, as in Erlang's loss system.
+    A bursty user is taken out of its group, and has one of its own.
     """
 
     def __init__(
@@ -117,6 +118,9 @@ class Traffic:
             self.blocked_users += 1
             return
         number = next(self._ids)
+        is_bursty = self._demands.of(self._seed, number).traffic != STREAM
+        if is_bursty and self._keys.resident_groups.count(group) != 1:
+            group = next(self._groups)
         speed_mps, rng = self._demands.speed_mps(self._seed, number), Stream.MOBILITY.of(self._seed, number)
         user = User(number, group, Walk(self._env.now, place_m, speed_mps, self._area_m, rng))
         self._present += 1

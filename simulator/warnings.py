@@ -3,6 +3,7 @@
 import math
 
 from simulator.demand import Demands
+from simulator.schema.demand import FILE_MODELS
 from simulator.schema.scenario import Scenario
 from simulator.schema.values import per_rrh
 from simulator.site import Site
@@ -18,6 +19,17 @@ def snr_warnings(scenario: Scenario, site: Site, typical_gain: float) -> list[st
     return [
         f"With a noise of {scenario.noise_w:g} W the typical user's SNR is {snr_db:.0f} dB, which is "
         "unlikely. Set users.noise_w to the noise that goes with these gains."
+    ]
+
+
+def traffic_warnings(scenario: Scenario) -> list[str]:
+    users = scenario.users
+    if FILE_MODELS.keys() & users.traffic_keys.values():
+        return []
+    return [
+        f"users.{key} has no effect, since no user's traffic is ftp3 or im."
+        for key in ("file_bytes", "between_files_s")
+        if getattr(users, key) is not None
     ]
 
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from controller.decision.model import Network, Users
 from greenran.run.arguments import plain_keys, whole_number
+from protocol.errors import InputError
 from protocol.messages import Complexes
 from simulator.drop import Drop
 from simulator.scenario import load_scenario
@@ -40,6 +41,8 @@ def draw(
         residents = np.unique_inverse(labels).inverse_indices.tolist()
         keys |= {"traffic.resident_groups": residents, "traffic.peak_users": 0, "traffic.crowds": []}
     loaded = load_scenario(scenario, keys)
+    if loaded.users.bursty:
+        raise InputError('a drop needs users with targets: set users.traffic to "stream", also in each class')
     for warning in loaded.warnings:
         warnings.warn(warning, stacklevel=2)
     drop = Drop(loaded, whole_number("seed", seed, 0))

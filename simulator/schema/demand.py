@@ -2,22 +2,44 @@
 
 from typing import Annotated, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from protocol.limits import MAX_USERS
 from protocol.messages import MAX_SINR_DB
 from simulator.schema.values import Decibels, Headcount, NonNegative, Point, Positive, Share, Speed, Table
 
+STREAM = "stream"
+FILE_MODELS = {"ftp3": (500_000, 0.2), "im": (100_000, 2.0)}  # TR 38.864's bytes, and seconds between files
+
+
+def named_traffic(traffic: str) -> str | None:
+    """The model that this names in any letter case. None for the path of a packet capture."""
+    name = traffic.strip().lower()
+    return name if name == STREAM or name in FILE_MODELS else None
+
+
+_Traffic = Annotated[str, AfterValidator(lambda traffic: named_traffic(traffic) or traffic)]
+
 
 class UserClass(Table):
     share: Share
+    traffic: _Traffic | None = None
     sinr_db: Decibels | None = None
     rate_bps: Positive | None = None
     priority: Annotated[float, Field(ge=1e-9, le=1e9)] = 1.0
     speed_kmh: Speed | None = None
 
+    @property
+    def has_target(self) -> bool:
+        return self.sinr_db is not None or self.rate_bps is not None
+
 
 class Users(Table):
+    traffic: _Traffic = STREAM
+    file_bytes: Annotated[float, Field(ge=1, le=1e14)] | None = None
+    between_files_s: Annotated[float, Field(ge=1e-4, le=1e15)] | None = None
+    queue_limit_bits: Annotated[float, Field(ge=8, le=1e15)] = 1e8
+    phone_address: str | None = None
     sinr_db: Decibels = 4.0
     rate_bps: Positive | None = None
     max_sinr_db: Decibels = MAX_SINR_DB
@@ -33,7 +55,25 @@ class Users(Table):
         for index, each in enumerate(self.classes):
             if each.sinr_db is not None and each.rate_bps is not None:
                 raise ValueError(f"users.classes.{index} gives both sinr_db and rate_bps; keep one")
+            if each.has_target and each.traffic not in (None, STREAM):
+                raise ValueError(f"users.classes.{index} gives both a target and bursty traffic; keep one")
         return self
+
+    @property
+    def traffic_keys(self) -> dict[str, str]:
+        """The traffic of each class, then of the other users if there are any, by the key that sets it."""
+        keys = {
+            f"users.classes.{index}.traffic": each.traffic or (STREAM if each.has_target else self.traffic)
+            for index, each in enumerate(self.classes)
+        }
+        if sum(each.share for each in self.classes) < 1 - 1e-9:
+            keys["users.traffic"] = self.traffic
+        return keys
+
+    @property
+    def bursty(self) -> bool:
+        """Whether any user may have a queue."""
+        return any(traffic != STREAM for traffic in self.traffic_keys.values())
 
 
 class Mobility(Table):

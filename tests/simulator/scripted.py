@@ -76,3 +76,17 @@ def muting(report):
     lightest = np.where(rrhs.state == RrhState.ASLEEP, rrhs.mode, 0)
     mode = np.maximum(lightest, (rrhs.modes.count - 1) * (report.seq % 100 == 99))
     return replace(answer, groups=groups.tolist(), sleep_mode=mode, airtime=0.5)
+
+
+def serving_queues(report):
+    """Zero-forcing on all active antennas at full power, for the users who have data or a target."""
+    users, rrhs = report.users, report.rrhs
+    rows = np.arange(len(users.id)) if users.queue_bits is None else np.flatnonzero(users.queue_bits != 0)
+    live = np.repeat(rrhs.state == RrhState.ACTIVE, rrhs.antennas)
+    groups = np.unique(users.group[rows])
+    beams = np.linalg.pinv(report.channel[..., rows, :] * live) @ (users.group[rows, None] == groups)
+    beams = beams.swapaxes(-1, -2) * live
+    antenna_w = (np.abs(by_subband(beams)) ** 2).sum(axis=1).mean(axis=0)
+    worst = (np.add.reduceat(antenna_w, rrhs.first_antenna) / rrhs.max_power_w).max()
+    answer = command(report, beams=beams / np.sqrt(worst or 1), admitted=[users.id[row] for row in rows])
+    return replace(answer, groups=groups.tolist())
