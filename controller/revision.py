@@ -3,4 +3,4 @@
 Raise it in any release whose commands differ from the last one's for the same reports and settings.
 """
 
-REVISION = 7
+REVISION = 8

@@ -8,6 +8,7 @@ from benchmarks.rig.networks import NETWORKS
 
 _BUSY = {"duration_s": 4.0, "traffic.start_hour": 17.0}
 _OFTEN = {"mobility.speed_kmh": 6.0, "fronthaul.delay_s": 0.004, "timing.report_interval_s": 0.001}
+_FAR = {"fronthaul.delay_s": 0.0045, "timing.report_interval_s": 0.001}
 _HALF = [*np.geomspace(150, 25, 8), *[0.0] * 8], [7.0] * 8 + [1.5] * 8, []
 
 # Each is a function of `either`, and its arguments but the seeds.
@@ -18,6 +19,7 @@ CASES: dict[str, tuple] = {name: ("service", *network) for name, network in NETW
     "seldom sounded": ("service", "day", _BUSY | {"sounding.period_s": 0.02}),
     "arbitrary phases": ("service", "day", _BUSY | {"sounding.random_phase": True}),
     "slow links": ("service", "day", _BUSY | _OFTEN | {"duration_s": 2.0}),
+    "slower links": ("service", "day", _BUSY | _FAR | {"duration_s": 1.5}),
     "weak packets": ("still_user", [16.0] * 8, [0.2] * 8, [12, 32, 108, 143]),
     "half a band": ("still_user", *_HALF),
 }
@@ -40,10 +42,10 @@ MECHANISMS = {
     "learnt taps": _constant("seldom sounded", "forecast/taps.py", "_JITTER", 0.0),
     "turning phases": _constant("arbitrary phases", "forecast/phase.py", "JUMPY", 9.0),
     "leaving true phases": _constant("slow links", "forecast/phase.py", "JUMPY", -1.0),
-    "averaging close samples": _constant("slow links", "forecast/samples.py", "_CLOSE", 0.0),
+    "averaging close samples": _constant("slower links", "forecast/samples.py", "_CLOSE", 0.0),
     "noise feedback": Mechanism("slow links", "forecast/calibration.py", "step * excess", "0.0"),
     "speed feedback": Mechanism("walkers-and-cars", "forecast/forecaster.py", "subbands > 1", "False"),
-    "fading while on air": _constant("10 km/h", "forecast/advance.py", "_SWING", 0.0),
+    "fading while on air": _constant("walkers-and-cars", "forecast/advance.py", "_SWING", 0.0),
     "dropping wild samples": Mechanism(
         "weak packets", "forecast/calibration.py", "below(allowed,", "below(1e99,"
     ),

@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from controller.decision.problem import Allocation, Problem
-from controller.decision.radios import Duty, Radios, count_unmuted
+from controller.decision.radios import Duty, Radios, unmute_as_needed
 from controller.decision.recovery import serve
 from controller.solver.interface import WarmStart
 from protocol.messages import Bools, Floats, Ints
@@ -29,7 +29,7 @@ def metered(problem: Problem, allocation: Allocation, duty: Duty | None = None) 
     """Return an allocation with its duty and its whole cost. By default it has no pause and no muting."""
     radios, duty = _radios(problem), duty or Duty(np.zeros(len(problem.downlink.owner), bool))
     load = allocation.radiated / problem.downlink.limit
-    chains_w = radios.chain_w.dot(count_unmuted(allocation.beams, radios.antennas, radios.chain_w, load))
+    chains_w = radios.chain_w.dot(unmute_as_needed(allocation.beams, radios.antennas, radios.chain_w, load))
     on_air_w = chains_w + problem.weight.dot(allocation.radiated)
     return allocation._replace(
         cost=float(problem.static.dot(allocation.on) + duty.airtime * on_air_w), duty=duty

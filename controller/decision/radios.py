@@ -54,7 +54,7 @@ class Radios(NamedTuple):
 
 
 @leaf
-def _heard(beams: Complexes, antenna: int) -> tuple[int, int]:
+def _first_entry(beams: Complexes, antenna: int) -> tuple[int, int]:
     """Return the subband and the group of an antenna's first entry that is not zero, or −1 for both."""
     for f in range(beams.shape[0]):
         for m in range(beams.shape[1]):
@@ -64,7 +64,7 @@ def _heard(beams: Complexes, antenna: int) -> tuple[int, int]:
 
 
 @entry
-def count_unmuted(beams: Complexes, antennas: Ints, chain_w: Floats, load: Floats) -> Ints:
+def unmute_as_needed(beams: Complexes, antennas: Ints, chain_w: Floats, load: Floats) -> Ints:
     """Return how many antennas each RRH's chain power is paid for, given the share `load` of its limit.
 
     An antenna that no user hears gets no beam, and so would mute itself. If its RRH needs its part of the
@@ -74,13 +74,13 @@ def count_unmuted(beams: Complexes, antennas: Ints, chain_w: Floats, load: Float
     for rrh in range(len(antennas)):
         last, f, m, token = first + antennas[rrh], 0, 0, 0j
         for a in range(first, last if chain_w[rrh] > 0.0 and load[rrh] > 0.0 else first):
-            at = _heard(beams, a)
+            at = _first_entry(beams, a)
             if at[0] >= 0:
                 counts[rrh] += 1
                 if _TOKEN * abs(beams[at[0], at[1], a]) > abs(token):
                     f, m, token = at[0], at[1], _TOKEN * beams[at[0], at[1], a]
         for a in range(first, last if counts[rrh] else first):
-            if load[rrh] * antennas[rrh] > counts[rrh] * (1 + 1e-7) and _heard(beams, a)[0] < 0:
+            if load[rrh] * antennas[rrh] > counts[rrh] * (1 + 1e-7) and _first_entry(beams, a)[0] < 0:
                 beams[f, m, a] = token
                 counts[rrh] += 1
         first = last

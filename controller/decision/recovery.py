@@ -21,6 +21,7 @@ def serve(
     below: float = math.inf,
     refine: bool = True,
     starts: int = 1,
+    gap: float | None = None,
 ) -> tuple[Allocation | None, Solution | None]:
     """Return an allocation for just these RRHs and users, or None; and the solver's answer, if it was asked.
 
@@ -32,7 +33,7 @@ def serve(
     if not np.count_nonzero(on) or problem.budget.exhausted or not _can_link(problem, on, served):
         return None, None
     solution = problem.solve(
-        on, served, start, cutoff=below - static, beams=True, refine=refine, starts=starts
+        on, served, start, cutoff=below - static, beams=True, refine=refine, starts=starts, gap=gap
     )
     if solution.beams is None:
         return None, solution

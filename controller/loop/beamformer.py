@@ -19,7 +19,8 @@ from controller.loop.planning.plans import Plans
 from controller.loop.snapshot import Snapshot
 from controller.loop.switching import Switches
 from controller.solver.budget import Budget
-from controller.solver.interface import Accuracy
+from controller.solver.interface import Accuracy, Solution
+from protocol.messages import Bools
 
 
 class Beamformer:
@@ -30,7 +31,7 @@ class Beamformer:
         self._plan: Plan | None = None
         self._builder: Builder | None = None
         self._problem: Problem | None = None
-        self._reports = 0
+        self._reports, self._gap = 0, 0.0
 
     def form(
         self, snapshot: Snapshot, margin: Margin, switches: Switches, plans: Plans, deadline: Deadline
@@ -38,24 +39,11 @@ class Beamformer:
         """Return beams from the live RRHs and from those on standby that are needed, and what they leave."""
         last, changed = snapshot.last, switches.changed or plans.newest is not self._plan
         plan = self._plan = plans.newest
-        budget = Budget(tuning.WORK, deadline.clock, deadline.search_ends_s, 2 * tuning.WORK)
-        downlink, before = snapshot.downlink(margin), self._problem
-        if before and not (changed or before.sets or snapshot.exact) and snapshot.builder is self._builder:
-            problem = before.again(downlink, budget)  # posing it anew would add 5% to a round trip
-        else:
-            accuracy = Accuracy.SEARCH if snapshot.exact else Accuracy.TRACK
-            problem = snapshot.problem(downlink, switches.live, budget, accuracy)
-        self._builder, self._problem = snapshot.builder, None if snapshot.exact else problem
-        if problem.sets:
-            problem.sets.held = not changed
-
+        problem = self._pose(snapshot, margin, switches.live, deadline, changed)
         best = _planned_beams(problem, plan.allocation, last) if plans.fresh and plan else None
         borrowed, short = False, bool(best and not best.served.all())
         if best is None:
-            # Every antenna and all the airtime are tried before a margin is thinned, or a user refused.
-            if problem.radios and last.duty:
-                best = resume(problem, switches.live, last.asked, last.start, last.duty)
-            best, failure = (best, None) if best else serve(problem, switches.live, last.asked, last.start)
+            best, failure = self._track(problem, last, snapshot.exact)
             if best is None or last.short:
                 best = admit(snapshot, problem, best, failure, plan if changed else None)
                 if (plans.by_need or switches.waking) and not best.served.all():
@@ -68,11 +56,40 @@ class Beamformer:
 
         links = problem.links(best.on, best.served) if best.admitted_priority else None
         links = None if links is None else links[problem.downlink.group]
-        start, hurried = best.start if self._warm_start else None, short and budget.late
+        start, hurried = best.start if self._warm_start else None, short and problem.budget.late
         duty = best.duty if self._warm_start else None
         return best, Carryover(
             best.served, best.served, start, links, borrowed, short, hurried, switches.waking, duty
         )
+
+    def _pose(
+        self, snapshot: Snapshot, margin: Margin, live: Bools, deadline: Deadline, changed: bool
+    ) -> Problem:
+        budget = Budget(tuning.WORK, deadline.clock, deadline.search_ends_s, 2 * tuning.WORK)
+        downlink, before = snapshot.downlink(margin), self._problem
+        if snapshot.exact:
+            problem, self._problem = snapshot.problem(downlink, live, budget, Accuracy.SEARCH), None
+        elif before and not (changed or before.sets) and snapshot.builder is self._builder:
+            problem = before.again(downlink, budget)  # posing it anew would add 5% to a round trip
+        else:
+            problem = self._problem = snapshot.problem(downlink, live, budget, Accuracy.TRACK)
+        self._builder = snapshot.builder
+        if problem.sets:
+            problem.sets.held = not changed
+        return problem
+
+    def _track(
+        self, problem: Problem, last: Carryover, exact: bool
+    ) -> tuple[Allocation | None, Solution | None]:
+        """Serve the users asked for as before. All antennas and airtime are tried before it gives up."""
+        on = problem.available
+        if problem.radios and last.duty and (found := resume(problem, on, last.asked, last.start, last.duty)):
+            return found, None
+        found, answer = serve(problem, on, last.asked, last.start, gap=None if exact else self._gap)
+        if found and answer and not problem.radios:
+            # A round is not worth its time for less than headroom will spend. That saves a tenth of a step.
+            self._gap = min(tuning.HEADROOM_SHARE * (found.cost / answer.value - 1), tuning.WIDEST_GAP)
+        return found, answer
 
     def _with_duty(self, problem: Problem, best: Allocation, changed: bool) -> Allocation:
         """Choose antennas and airtime: by a whole search after a change, and else by a move at times."""

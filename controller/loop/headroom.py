@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from controller.decision.problem import Allocation
-from controller.decision.radios import count_unmuted
+from controller.decision.radios import unmute_as_needed
 from controller.loop import tuning
 from controller.loop.snapshot import Snapshot
 from controller.solver.linalg.jit import entry
@@ -18,9 +18,8 @@ def add_headroom(snapshot: Snapshot, allocation: Allocation) -> tuple[Complexes,
     builder = snapshot.builder
     weight, limit = builder.weight, builder.limit
     if (radios := builder.radios) and allocation.duty:
-        unmuted = count_unmuted(
-            allocation.beams, radios.antennas, radios.chain_w, allocation.radiated / limit
-        )
+        load = allocation.radiated / limit
+        unmuted = unmute_as_needed(allocation.beams, radios.antennas, radios.chain_w, load)
         weight = weight * allocation.duty.airtime
         limit = limit * np.where(unmuted, unmuted / radios.antennas, 1.0)
     return _scale(allocation.beams, allocation.radiated, allocation.cost, weight, limit, share)

@@ -7,10 +7,12 @@ buys.
 # Work. More refuses fewer users in an overload, and answers later.
 WORK = 25_000  # for a report or a plan, about a second; twice that ends even the search for first beams
 ADMISSION_ITERATIONS = 100  # of the solver, once the users that it was asked for do not fit
+PLANNED_ADMISSION_WORK = 100  # for a plan to look for better users to admit than the reports have found
 SEARCH_SHARE = 0.4  # of a report's deadline; the rest is for a last solve and the way there and back
 
 # Beams.
 HEADROOM_SHARE = 0.01  # of the static power is spent on scaling all beams up; more means less outage
+WIDEST_GAP = 0.4  # of a report's solve, where transmit power is a trifle; more stops sooner, on rougher beams
 CAP_SHARE = 0.8  # margins raise a target to at most this share of its cap, which every subband would need
 THINNING = 0.45  # of each margin, in dB, is given up before a user is refused; more means more outage
 INCUMBENCY = 1e-4  # an admitted user outranks an equal newcomer by this share, so that none takes turns
@@ -25,7 +27,6 @@ MOST_SHARED = 120  # up to so many antennas on, full cooperation is the quicker;
 
 # When to plan.
 SOONEST_PLAN = 0.2  # of a period: how soon anything but a refused newcomer or a failure may ask again
-TURNOVER = 0.2  # the share of the users whose coming or going is worth a plan before its time
 OVERDUE_S = 1.0  # after this long a shortage wakes every RRH, and stops waiting for the planner
 
 # A plan's samples. More of them show rarer shortages, and take longer.

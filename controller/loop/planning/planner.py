@@ -71,8 +71,8 @@ class Planner:
             wanted, allocation = problem.available, run(on_these_rrhs, problem)
         elif task.depths:
             wanted, mode = self._look_ahead(task)
-            wanted = problem.available = wanted | task.pinned
-            with problem.budget.at_most(tuning.ADMISSION_ITERATIONS):
+            problem.available = wanted | task.pinned
+            with problem.budget.at_most(tuning.PLANNED_ADMISSION_WORK):
                 allocation = run(on_these_rrhs, problem.needing(accuracy=Accuracy.SCREEN))
         else:
             wanted, allocation = self._by_method(task)

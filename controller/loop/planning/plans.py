@@ -90,8 +90,6 @@ class Plans:
             return True
         if periods < tuning.SOONEST_PLAN:
             return last.borrowed and snapshot.exact
-        if changed and self.lasting and len(set(users) ^ set(plan.users)) > tuning.TURNOVER * len(users):
-            return True
         # While help is on its way, or the network is full anyway, a shortage is no news.
         return last.borrowed or (last.short and not last.waking and bool(plan.allocation.served.all()))
 
