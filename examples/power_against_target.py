@@ -1,20 +1,16 @@
-"""Network power against the SINR target for three methods, averaged over urban macro drops."""
+"""Network power against the SINR target, over 50 drops: see power/plots/network_power_w.pdf."""
 
-import matplotlib.pyplot as plt
 import numpy as np
 
 import greenran
 
-targets_db, methods, seeds = [0, 4, 8, 12], ["all-on", "reweighted", "auto"], range(8)
-power_w = np.zeros((len(seeds), len(targets_db), len(methods)))
-for seed, target, method in np.ndindex(power_w.shape):
-    keys = {"channel.model": "uma", "users.sinr_db": targets_db[target]}
-    network, users, channel = greenran.draw("day", seed, groups=[0, 0, 1, 1, 2, 2], keys=keys)
-    decision = greenran.solve(network, users, channel, method=methods[method])
-    power_w[seed, target, method] = decision.network_power_w if decision.admitted.all() else np.nan
-mean_w = power_w[np.isfinite(power_w).all(axis=(1, 2))].mean(axis=0)  # of drops that all methods can serve
 
-plt.plot(targets_db, mean_w, marker="o", label=methods)
-plt.gca().set(xlabel="SINR target (dB)", ylabel="Network power (W)", ylim=0)
-plt.legend()
-plt.savefig("power_against_target.pdf")
+def zero_forcing(network, users, channel):  # from the four RRHs with the most gain, of two antennas each
+    gain = (abs(channel) ** 2).sum(0).reshape(-1, 2).sum(1)
+    on = (gain >= np.sort(gain)[-4]).repeat(2)
+    return (np.linalg.pinv(channel * on) * np.sqrt(10 ** (users.sinr_db / 10) * users.noise_w)).T
+
+
+methods = {"Reweighted": "reweighted", "Auto": "auto", "Zero-forcing": zero_forcing}
+targets = {"users.sinr_db": [0, 4, 8, 12]}
+print(greenran.study(vary=targets, methods=methods, drops=50, groups=range(6), out="power", overwrite=True))

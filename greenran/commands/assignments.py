@@ -1,15 +1,11 @@
 """Reads the settings and scenario keys that a command line gives."""
 
-import contextlib
-import datetime
-import re
 import tomllib
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from greenran.run.values import read_value
 from protocol.errors import InputError
-
-_BARE_POINT = re.compile(r"(?<![\w.])(\d*)\.(\d*)(?=([eE][+-]?\d+)?\s*([,\]}]|$))")  # as in .2 and 5.
 
 
 def parse_assignments(assignments: Iterable[str], **named: str | None) -> dict[str, Any]:
@@ -22,7 +18,7 @@ def parse_assignments(assignments: Iterable[str], **named: str | None) -> dict[s
         key, equals, text = (part.strip() for part in assignment.partition("="))
         if not key or not equals:
             raise InputError(f"--set takes KEY=VALUE, not {assignment!r:.60}")
-        values[key] = _value(text)
+        values[key] = read_value(text)
     return values | {key: value for key, value in named.items() if value is not None}
 
 
@@ -38,18 +34,7 @@ def parse_varied(options: Sequence[str]) -> dict[str, list[Any]]:
         try:
             varied[key] = tomllib.loads(f"values = [{text}]")["values"]
         except tomllib.TOMLDecodeError:
-            varied[key] = [_value(part.strip()) for part in text.split(",")]
+            varied[key] = [read_value(part.strip()) for part in text.split(",")]
         if not varied[key]:
             raise InputError(f"--vary gives {key!r:.60} no value")
     return varied
-
-
-def _value(text: str) -> Any:
-    """TOML, which is stricter than people are about a number's point and the case of true and false."""
-    padded = _BARE_POINT.sub(lambda at: at[0] if at[0] == "." else f"{at[1] or 0}.{at[2] or 0}", text)
-    for spelling in (text.lower() if text.lower() in ("true", "false") else text, padded):
-        with contextlib.suppress(tomllib.TOMLDecodeError, RecursionError):
-            value = tomllib.loads(f"value = {spelling}")["value"]
-            # No key takes a date or a time: 10:50:10 is a slice.
-            return text if isinstance(value, datetime.date | datetime.time) else value
-    return text

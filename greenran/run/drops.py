@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from controller.decision.model import Network, Users
 from greenran.run.arguments import plain_keys, whole_number
 from protocol.errors import InputError
-from protocol.messages import Complexes
+from protocol.messages import Complexes, Ints
 from simulator.drop import Drop
-from simulator.scenario import load_scenario
+from simulator.scenario import Scenario, load_scenario
 
 
 def draw(
@@ -37,15 +37,29 @@ def draw(
     """
     keys, labels = plain_keys("keys", keys), None
     if groups is not None:
-        labels = Users(groups, sinr_db=0, noise_w=1).group  # checked as `solve` would
-        residents = np.unique_inverse(labels).inverse_indices.tolist()
-        keys |= {"traffic.resident_groups": residents, "traffic.peak_users": 0, "traffic.crowds": []}
+        labels = _checked(groups)
+        keys |= keys_for_groups(labels)
     loaded = load_scenario(scenario, keys)
-    if loaded.users.bursty:
-        raise InputError('a drop needs users with targets: set users.traffic to "stream", also in each class')
+    check_for_drops(loaded)
     for warning in loaded.warnings:
         warnings.warn(warning, stacklevel=2)
-    drop = Drop(loaded, whole_number("seed", seed, 0))
+    return drop_of(loaded, whole_number("seed", seed, 0), labels)
+
+
+def keys_for_groups(groups: ArrayLike) -> dict[str, Any]:
+    """The scenario keys under which there are just these users, given by their multicast groups."""
+    residents = np.unique_inverse(_checked(groups)).inverse_indices.tolist()
+    return {"traffic.resident_groups": residents, "traffic.peak_users": 0, "traffic.crowds": []}
+
+
+def check_for_drops(scenario: Scenario) -> None:
+    if scenario.users.bursty:
+        raise InputError('a drop needs users with targets: set users.traffic to "stream", also in each class')
+
+
+def drop_of(scenario: Scenario, seed: int, labels: Ints | None = None) -> tuple[Network, Users, Complexes]:
+    """What `draw` gives, for a scenario that is loaded. `labels` are the ids to give its users' groups."""
+    drop = Drop(scenario, seed)
     site, population = drop.site, drop.population
     network = Network(
         site.antennas,
@@ -53,7 +67,7 @@ def draw(
         site.efficiency,
         site.static_power_w,
         fronthaul_bps=drop.capacity_bps,
-        bandwidth_hz=loaded.channel.bandwidth_hz,
+        bandwidth_hz=scenario.channel.bandwidth_hz,
         chain_power_w=site.chain_power_w if site.chain_power_w.any() else None,
     )
     users = Users(
@@ -61,6 +75,10 @@ def draw(
         population.sinr_db,
         population.measured_noise_w,
         population.priority,
-        max_sinr_db=loaded.users.max_sinr_db,
+        max_sinr_db=scenario.users.max_sinr_db,
     )
     return network, users, drop.channel if len(drop.channel) > 1 else drop.channel[0]
+
+
+def _checked(groups: ArrayLike) -> Ints:
+    return Users(groups, sinr_db=0, noise_w=1).group

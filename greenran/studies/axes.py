@@ -1,10 +1,17 @@
 """What a study's figures show, and how their axes put it in words."""
 
-from collections.abc import Sequence
+import textwrap
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from greenran.output.colours import COLOURS, MARKERS
 from greenran.output.text import printable
+from greenran.studies.estimates import Estimate
+from greenran.studies.methods import Method
 from greenran.studies.plan import Study, spell
+from protocol.messages import Floats
 
 
 class Metric(NamedTuple):
@@ -18,10 +25,18 @@ class Metric(NamedTuple):
 
     def label(self, paired: bool = False) -> str:
         if paired:
-            return (
-                f"Difference in {self.words.lower()}\n({'percentage points' if self.is_share else self.unit})"
-            )
+            unit = "percentage points" if self.is_share else self.unit
+            return textwrap.fill(f"Difference in {self.words.lower()}", 36) + f"\n({unit})"
         return f"{self.words} ({self.unit})" if self.unit else self.words
+
+    def bars(self, estimates: Sequence[Estimate | None], bounded: bool) -> tuple[Floats, Floats]:
+        """The means in this unit, and how far each bar reaches down and up. None leaves a gap."""
+        pairs = [(each.mean, each.half_width or 0) if each else (np.nan, np.nan) for each in estimates]
+        mean, half_width = np.array(pairs, float).T
+        reach = np.array([half_width, half_width])
+        if bounded:  # no metric is negative and no share is above 1, so the bars end there
+            reach = np.minimum(reach, [mean, (1 if self.is_share else np.inf) - mean]).clip(0)
+        return mean * self.factor, reach * self.factor
 
 
 METRICS = {
@@ -31,10 +46,18 @@ METRICS = {
     "outage": Metric("Outage of admitted users", "%", 100),
     "bits_per_joule": Metric("Energy efficiency", "Mbit/J", 1e-6),
     "switches": Metric("RRH switches in a run"),
+    "upt_mean_bps": Metric("Mean user-perceived throughput", "Mb/s", 1e-6),
+    "upt_p5_bps": Metric("5th percentile of throughput", "Mb/s", 1e-6),
+    "delay_mean_s": Metric("Mean delay of a file", "ms", 1e3),
+    "load": Metric("Radio resources in use", "%", 100),
+    "network_power_w": Metric("Network power", "W"),
+    "transmit_power_w": Metric("Transmit power", "W"),
+    "active_rrhs": Metric("RRHs on"),
+    "all_served": Metric("Drops with everyone served", "%", 100),
 }
-TRADE_OFF = "power-against-service"
+TRADE_OFF, SAVINGS = "power-against-service", "energy-against-throughput"
 PAIRED = "-difference"  # ends the name of a metric's figure of differences from the baseline
-PAIRED_METRICS = ("energy_j", "mean_power_w", "served_share")
+PAIRED_METRICS = ("energy_j", "mean_power_w", "served_share", "upt_mean_bps", "network_power_w")
 
 # Keys whose own name would not do. Any other is spelled out from its name.
 _WORDS = {
@@ -56,6 +79,7 @@ _WORDS = {
     "traffic.day_s": "Length of a day",
     "traffic.peak_users": "Users at the peak",
     "traffic.session_s": "Mean session",
+    "users.between_files_s": "Time between a user's files",
     "users.sinr_db": "SINR target",
 }
 _SUBJECTS = {"rrhs": "RRH", "users": "user", "area": "area", "fronthaul": "fronthaul", "sounding": "sounding"}
@@ -73,7 +97,13 @@ _UNITS = {
 }
 _PREFIXES = {"G": 1e9, "M": 1e6, "k": 1e3, "": 1.0, "m": 1e-3, "µ": 1e-6, "n": 1e-9}
 _TAKE_PREFIXES = ("b/s", "Hz", "s")
-_SHARES = ("controller.service_target", "controller.outage_target", "fronthaul.loss", "neighbours.load")
+_SHARES = (
+    "controller.service_target",
+    "controller.throughput_target",
+    "controller.outage_target",
+    "fronthaul.loss",
+    "neighbours.load",
+)
 
 
 class KeyAxis:
@@ -100,11 +130,20 @@ class KeyAxis:
     def tick(self, value: Any) -> str:
         if isinstance(value, bool):
             return "on" if value else "off"
+        if value == np.inf:
+            return "∞"
         return f"{value * self.factor:g}" if self.numeric else printable(spell(value), 20)
 
     def quantity(self, value: Any) -> str:
         """The value with its unit."""
+        if value == np.inf:
+            return self.tick(value)
         return f"{self.tick(value)}{'' if self.unit in ('', '%') else ' '}{self.unit}"
+
+
+def metric_of(study: Study, name: str) -> Metric:
+    """A drop has users, and no time."""
+    return Metric("Users served", "%", 100) if study.drops and name == "served_share" else METRICS[name]
 
 
 def _spell_out(key: str) -> str:
@@ -120,8 +159,32 @@ def panels_of(study: Study) -> list[tuple[str, ...]]:
 
 
 def panel_title(study: Study, panel: tuple[str, ...]) -> str:
-    parts = []
-    for (key, values), spelled in zip(list(study.varied.items())[1:], panel, strict=True):
-        axis, value = KeyAxis(key, values), next(value for value in values if spell(value) == spelled)
-        parts.append(f"{axis.words}: {axis.quantity(value)}")
-    return "; ".join(parts)
+    rest = zip(list(study.varied.items())[1:], panel, strict=True)
+    return title_of(
+        study, {key: next(v for v in values if spell(v) == spelled) for (key, values), spelled in rest}
+    )
+
+
+def title_of(study: Study, values: Mapping[str, Any]) -> str:
+    """Varied keys in words, each with one of its values."""
+    axes = {key: KeyAxis(key, study.varied[key]) for key in values}
+    return "; ".join(f"{axes[key].words}: {axes[key].quantity(value)}" for key, value in values.items())
+
+
+def first_key(study: Study) -> KeyAxis:
+    return KeyAxis(*next(iter(study.varied.items()), ("", [""])))
+
+
+def style_of(study: Study, method: Method, whole_curve: bool = False) -> dict[str, Any]:
+    """A method's tunings share its colour. Unless they are drawn as one curve, each has its own marker."""
+    index = list(dict.fromkeys(each.curve for each in study.methods)).index(method.curve)
+    text, marker = (method.curve, index) if whole_curve else (method.label, study.methods.index(method))
+    return {
+        "label": " " + printable(text, 60),  # a legend skips a label that starts with an underscore
+        "color": COLOURS[index % len(COLOURS)],
+        "marker": MARKERS[marker % len(MARKERS)],
+        "markersize": 5,
+        "markerfacecolor": "white",
+        "linewidth": 1.2,
+        "capsize": 2,
+    }

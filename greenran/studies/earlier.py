@@ -16,19 +16,23 @@ from simulator.scenario import SHIPPED
 def with_earlier_names(study: Study, summaries: Mapping[str, Mapping[str, Any]]) -> Study:
     """The study with its runs named as they are stored. `summaries` has one for each stored digest."""
     stored = {
-        digest: dict(_leaves({**summary.get("scenario_keys", {}), "controller": summary.get("settings")}))
+        digest: dict(_leaves({**summary.get("scenario_keys", {}), "controller": _settings(summary)}))
         for digest, summary in summaries.items()
     }
     digests: dict[tuple[tuple[str, ...], str], str | None] = {}
     runs = []
     for run in study.runs:
-        if (run.point, run.method) not in digests:
+        if (run.point, run.method.tag) not in digests:
             asked = _asked(study, run).items()
             found = (digest for digest, keys in stored.items() if asked <= keys.items())
-            digests[run.point, run.method] = next(found, None)
-        digest = digests[run.point, run.method]
+            digests[run.point, run.method.tag] = next(found, None)
+        digest = digests[run.point, run.method.tag]
         runs.append(replace(run, name=f"{digest}-{run.seed}") if digest else run)
     return replace(study, runs=runs)
+
+
+def _settings(summary: Mapping[str, Any]) -> Any:
+    return summary.get("asked", summary.get("settings"))
 
 
 def _asked(study: Study, run: Run) -> dict[str, Any]:
@@ -37,7 +41,7 @@ def _asked(study: Study, run: Run) -> dict[str, Any]:
     if study.scenario in SHIPPED:
         chosen = tuple(f"{key}." for key in (*study.fixed, *study.varied))
         keys = {key: value for key, value in keys.items() if key.startswith(chosen)}
-    return keys | {"controller.method.": run.method}
+    return keys | {"controller.method.": run.method.tag}
 
 
 def _leaves(node: Any, key: str = "") -> Iterator[tuple[str, Any]]:
@@ -49,4 +53,7 @@ def _leaves(node: Any, key: str = "") -> Iterator[tuple[str, Any]]:
         for name, child in node.items():
             yield from _leaves(child, f"{key}{name}.")
     else:
-        yield key, PurePath(node).name if key.endswith(".path.") and isinstance(node, str) else node
+        yield (
+            key,
+            PurePath(node).name if key.endswith((".path.", ".traffic.")) and isinstance(node, str) else node,
+        )

@@ -2,23 +2,25 @@
 
 import sys
 from collections import defaultdict
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Mapping
 from contextlib import closing, contextmanager
-from dataclasses import asdict, dataclass, field
-from pkgutil import resolve_name
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
-import cloudpickle
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
 from controller.loop.warm_up import warm_up
 from greenran.output.text import printable
+from greenran.processes.blas import one_blas_thread
 from greenran.processes.workers import Workers
-from greenran.run.closed_loop import run_in_process, settings_for
-from greenran.studies.plan import Run, Study
+from greenran.run.closed_loop import close_loop, run_in_process
+from greenran.studies.algorithms import load, pickle_for_workers
+from greenran.studies.drops import decide_drop
+from greenran.studies.plan import Run, Study, asked_settings
 from greenran.studies.store import Store
 from protocol.errors import InputError, RunError
+from simulator.simulation import Simulation
 
 
 @dataclass
@@ -75,25 +77,24 @@ def read_study(study: Study, store: Store) -> Results:
 
 def run_study(study: Study, store: Store, workers: Workers, afresh: bool) -> Results:
     """Do every run that is not stored, or with `afresh` every run. A failure does not stop the others."""
-    results = Results()
+    results, done = Results(), {}
     store.check(afresh)
     for run in () if afresh else study.runs:
         if summary := store.load(run):
             results.add(run, summary)
+            done[run.work] = run
     # Seed by seed, so that an interrupted study has covered every point equally. The baseline is usually
     # the quickest, so it comes last, where it keeps the other workers waiting least.
     pending = [run for run in study.runs if run.name not in results.metrics]
-    pending.sort(key=lambda run: (run.seed, run.method == study.methods[0]))
-    # An unknown method shows here, and the solver compiles once rather than in each worker.
-    for settings in dict.fromkeys(settings_for(run.scenario, run.method) for run in pending):
-        warm_up(settings, _say, load=False, exact=False)
+    pending.sort(key=lambda run: (run.seed, run.method.label == study.baseline))
+    _prepare(study, pending)
 
     if results.metrics:
         _say(f"{len(results.metrics)} of {len(study.runs)} runs are already in {store.folder}.")
-    policies = {} if workers.here else _notebook_policies(study)
-    outcomes, started = _outcomes(pending, policies, workers), False
+    known = {run.work: store.load(done[run.work]) for run in pending if run.work in done}
+    outcomes, started = _outcomes(study, pending, known, workers), False
     try:
-        with closing(outcomes), _progress(len(results.metrics), len(study.runs)) as advance:
+        with closing(outcomes), _progress(len(results.metrics), study) as advance:
             for run, outcome in outcomes:
                 if not started:  # only now is it certain that there is something to replace the old with
                     if afresh:
@@ -117,49 +118,73 @@ def run_study(study: Study, store: Store, workers: Workers, afresh: bool) -> Res
     return results
 
 
+def _prepare(study: Study, runs: list[Run]) -> None:
+    """An unknown method shows here, and the solver compiles once rather than in each worker."""
+    for method in {run.method.tag: run.method for run in runs}.values():
+        if load(method).is_controller and study.drops:
+            raise InputError(
+                f"{method.name!r:.60} is a whole controller, and a drop has no reports for it. "
+                "On drops, a method takes a network, its users and a channel"
+            )
+    for settings in dict.fromkeys(run.settings for run in runs if run.settings):
+        ours = replace(settings, method="auto") if ":" in settings.method else settings
+        warm_up(ours, _say, load=False, exact=study.drops or ours is not settings)
+
+
 def _outcomes(
-    runs: list[Run], policies: dict[str, bytes], workers: Workers
+    study: Study, runs: list[Run], known: Mapping[str, dict[str, Any] | None], workers: Workers
 ) -> Generator[tuple[Run, dict[str, Any] | Exception], None, None]:
-    """Each run's summary or error, as it finishes. Runs that are the same work share one simulation."""
+    """Each run's summary or error, as it finishes. Runs that are the same work share one simulation.
+
+    `known` holds the summaries of work that is already done.
+    """
     by_work = defaultdict(list)
     for run in runs:
-        by_work[run.work].append(run)
+        if summary := known.get(run.work):
+            yield run, _as_its_own(run, summary)
+        else:
+            by_work[run.work].append(run)
     groups = list(by_work.values())
-    tasks = [(group[0], policies.get(group[0].method)) for group in groups]
-    with closing(workers.run(_simulate, tasks)) as outcomes:
+    pickled = {} if workers.here else {each.name: pickle_for_workers(each) for each in study.methods}
+    tasks = [(run, study.drops, pickled.get(run.method.name)) for run, *_ in groups]
+    with closing(workers.run(_do, tasks)) as outcomes:
         for index, outcome in outcomes:
             for run in groups[index]:
-                settings = asdict(settings_for(run.scenario, run.method))
-                yield run, outcome if isinstance(outcome, Exception) else outcome | {"settings": settings}
+                yield run, outcome if isinstance(outcome, Exception) else _as_its_own(run, outcome)
 
 
-def _notebook_policies(study: Study) -> dict[str, bytes]:
-    """The policies that are defined in a notebook or the main script, which a worker cannot import."""
-    pickled = {}
-    for method in study.methods:
-        if method.startswith("__main__:"):
-            try:
-                pickled[method] = cloudpickle.dumps(resolve_name(method))
-            except Exception as error:
-                raise InputError(
-                    f"the policy {method:.60} cannot be sent to a worker, since something that it uses "
-                    f"does not pickle ({error}); make that inside the policy, or pass workers=1"
-                ) from None
-    return pickled
+def _as_its_own(run: Run, summary: dict[str, Any]) -> dict[str, Any]:
+    """The summary with this run's settings, and what it was asked for where that is something else."""
+    settings, asked = run.settings and asdict(run.settings), asked_settings(run.scenario, run.method)
+    own = {key: value for key, value in summary.items() if key != "asked"}
+    own |= {"method": run.method.name, "settings": settings}
+    return own if asked == settings else own | {"asked": asked}
 
 
-def _simulate(task: tuple[Run, bytes | None]) -> dict[str, Any]:
-    run, pickled = task
-    if pickled is None:
-        return run_in_process(run.scenario, run.method, run.seed)
-    found = cloudpickle.loads(pickled)
-    policy = found() if isinstance(found, type) else found
-    return run_in_process(run.scenario, run.method, run.seed, policy=policy)
+def _do(task: tuple[Run, bool, bytes | None]) -> dict[str, Any]:
+    run, is_drop, pickled = task
+    function = load(run.method, pickled).function
+    if run.settings is None:
+        return _run_controller(run, function)
+    if is_drop:
+        return decide_drop(run.scenario, run.seed, run.settings, function)
+    scenario = run.scenario.model_copy(update={"controller": asdict(run.settings)})
+    return run_in_process(scenario, run.method.name, run.seed, policy=function)
+
+
+@one_blas_thread()
+def _run_controller(run: Run, controller: Any) -> dict[str, Any]:
+    from greenran.run.simulate import callers_step  # it loads the report's page, which other runs do without
+
+    simulation = Simulation(run.scenario, run.seed)
+    return close_loop(simulation, callers_step(controller, simulation), None).summary()
 
 
 @contextmanager
-def _progress(done: int, total: int) -> Iterator[Callable[[str, bool], None]]:
-    """A bar and the failures on a terminal; elsewhere a line for each run."""
+def _progress(done: int, study: Study) -> Iterator[Callable[[str, bool], None]]:
+    """A bar and the failures on a terminal; elsewhere a line for each run, or for each tenth of the drops."""
+    total = len(study.runs)
+    every = max(total // 10, 1) if study.drops else 1
     console = Console(stderr=True)
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
@@ -167,7 +192,7 @@ def _progress(done: int, total: int) -> Iterator[Callable[[str, bool], None]]:
 
         def advance(text: str, failed: bool) -> None:
             bar.advance(task)
-            if failed or not console.is_terminal:
+            if failed or not (console.is_terminal or bar.tasks[0].completed % every):
                 _say(f"[{bar.tasks[0].completed:.0f}/{total}] {text}")
 
         yield advance

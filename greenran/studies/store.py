@@ -16,7 +16,7 @@ from protocol.errors import InputError
 
 VERSION = 1  # of the folder's layout and its tables' columns
 
-TABLE, RUNS_TABLE, PLOTS = "table.csv", "runs.csv", "plots"
+TABLE, RUNS_TABLE, SAVINGS_TABLE, PLOTS = "table.csv", "runs.csv", "savings.csv", "plots"
 _STUDY, _RUNS = "study.json", "runs"
 _FORMAT = "greenran-study"
 
@@ -34,7 +34,7 @@ class Store:
             raise InputError(f"{nearest} is not a folder")
         stored = _read_json(self.folder / _STUDY)
         if stored.get("format") != _FORMAT:
-            for name in (_STUDY, TABLE, RUNS_TABLE, PLOTS, _RUNS):
+            for name in (_STUDY, TABLE, RUNS_TABLE, SAVINGS_TABLE, PLOTS, _RUNS):
                 if (self.folder / name).exists() and not overwrite:
                     raise InputError(
                         f"{self.folder / name} exists and is not part of a study; "
@@ -60,13 +60,16 @@ class Store:
         study = with_earlier_names(study, {digest: _read_json(path) for digest, path in one_each.items()})
         found, wanted = {path.stem for path in files}, {run.name for run in study.runs}
         asked = json.loads(json.dumps(self._request()))
-        same_keys = all(stored.get(key) == asked[key] for key in ("scenario", "set"))
+        same_keys = all(stored.get(key) == asked.get(key) for key in ("scenario", "set", "drops"))
         finished, begun = found == wanted, found < wanted and asked.items() <= stored.items()
         return study if found and same_keys and (finished or begun) else None
 
     def clear(self) -> None:
         """Remove the runs and tables. Anything else in the folder stays."""
-        for path in (*self._run_files(), self.folder / TABLE, self.folder / RUNS_TABLE):
+        for path in (
+            *self._run_files(),
+            *(self.folder / name for name in (TABLE, RUNS_TABLE, SAVINGS_TABLE)),
+        ):
             path.unlink(missing_ok=True)
 
     def load(self, run: Run) -> dict[str, Any] | None:
@@ -90,6 +93,8 @@ class Store:
             if run.name in failures
         ]
         header = {"format": _FORMAT, "version": VERSION, **_maker()}
+        if labels := {each.tag: each.label for each in study.methods if each.label != each.tag}:
+            header["labels"] = labels
         _write_json(self.folder / _STUDY, {**header, **self._request(), "failed": failed})
 
     def _request(self) -> dict[str, Any]:
@@ -98,9 +103,9 @@ class Store:
             "scenario": study.scenario,
             "set": study.fixed,
             "vary": study.varied,
-            "methods": study.methods,
+            "methods": [method.tag for method in study.methods],
             "seeds": list(study.seeds),
-        }
+        } | ({"drops": True} if study.drops else {})
 
     def _path(self, run: Run) -> Path:
         return self.folder / _RUNS / f"{run.name}.json"
@@ -131,5 +136,7 @@ def _read_json(path: Path) -> dict[str, Any]:
 
 
 def _write_json(path: Path, value: Mapping[str, Any]) -> None:
+    """JSON has no word for infinity, but Python and JavaScript read too large a number as that."""
+    text = re.sub(r'("(?:\\.|[^"\\])*")|Infinity', lambda at: at[1] or "1e999", json.dumps(value, indent=2))
     with replacing(path) as draft:
-        draft.write_text(json.dumps(value, indent=2) + "\n", encoding="utf-8")
+        draft.write_text(text + "\n", encoding="utf-8")

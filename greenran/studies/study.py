@@ -2,20 +2,22 @@
 
 import contextlib
 import tempfile
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from pkgutil import resolve_name
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from controller.interrupts import interruptible
-from controller.loop.planning.policies import Policy
 from greenran.output.display import Shown
 from greenran.processes.workers import Workers
-from greenran.run.arguments import name_of, plain_keys, whole_number
+from greenran.run.arguments import plain_keys
 from greenran.run.closed_loop import full_keys
+from greenran.run.drops import keys_for_groups
 from greenran.studies import tables
-from greenran.studies.estimates import estimate
-from greenran.studies.plan import Study, plan_study, spell
+from greenran.studies.analysis import Analysis
+from greenran.studies.overview import overview
+from greenran.studies.plan import plan_study, seeds_for, spell
 from greenran.studies.plots import write_plots
 from greenran.studies.running import Results, run_or_read
 from greenran.studies.store import PLOTS, Store
@@ -27,8 +29,10 @@ def study(
     scenario: str | Path = "day",
     *,
     vary: Mapping[str, Iterable[Any]] | None = None,
-    methods: Sequence[str | Policy | type] = (),
-    seeds: int = 5,
+    methods: Sequence[str | Callable[..., Any]] | Mapping[str, str | Callable[..., Any]] = (),
+    seeds: int | None = None,
+    drops: int | None = None,
+    groups: ArrayLike | None = None,
     keys: Mapping[str, Any] | None = None,
     out: str | Path | None = None,
     overwrite: bool = False,
@@ -39,9 +43,12 @@ def study(
 
     Args:
         vary: The values of each key to vary, such as `{"mobility.speed_kmh": [3, 10]}`.
-        methods: Names, or policies defined at the top level of a module or a notebook. The first is the
-            baseline. By default, all-on and the scenario's.
-        seeds: How many, from 0.
+        methods: A list, or a dict by label. Each is text as for `sweep --method`, such as
+            `"reweighted(p=[0.5, 1])"`, or your own function or class from the top level of a module or a
+            notebook. The first is the baseline. By default, all-on and the scenario's.
+        seeds: How many runs in closed loop, from seed 0. By default 5.
+        drops: In place of `seeds`: decide this many independent drops, once each.
+        groups: Each user's multicast group, as in `draw`, in place of the scenario's traffic.
         keys: Scenario keys for every run.
         out: A folder for the runs, tables and plots, from which the study resumes. By default none is kept.
         overwrite: Discard the folder's runs first.
@@ -52,9 +59,8 @@ def study(
     for key, values in varied.items():
         if not isinstance(values, list) or not values:
             raise InputError(f"vary must give {key!r:.60} a list of values, not {values!r:.60}")
-    names = [_name(method) for method in (methods if isinstance(methods, list | tuple) else [methods])]
-    fixed, count = full_keys(plain_keys("keys", keys)), whole_number("seeds", seeds, 1)
-    planned = plan_study(str(scenario), fixed, varied, names, range(count))
+    fixed = full_keys(plain_keys("keys", keys)) | ({} if groups is None else keys_for_groups(groups))
+    planned = plan_study(str(scenario), fixed, varied, methods, seeds_for(seeds, drops), drops is not None)
     if workers is None and scheduler is None:
         workers = 1
     with (
@@ -62,16 +68,16 @@ def study(
         tempfile.TemporaryDirectory() if out is None else contextlib.nullcontext(str(out)) as folder,
     ):
         planned, results = run_or_read(planned, Store(Path(folder), planned), pool, overwrite)
+    analysis = Analysis.of(planned, results.metrics)
     if out is not None:
-        findings = estimate(planned, results.metrics)
-        tables.write_tables(Path(out), planned, findings, results.metrics)
-        write_plots(Path(out) / PLOTS, planned, findings)
+        tables.write_tables(Path(out), analysis, results.metrics)
+        write_plots(Path(out) / PLOTS, analysis)
     if results.error:
         raise RunError(results.error)
     if results.failures:
         first = next(iter(results.failures.values()))
         raise RunError(f"{len(results.failures)} of {len(planned.runs)} runs failed; the first: {first}")
-    return Findings(planned, results)
+    return Findings(analysis, results)
 
 
 class Findings(Shown):
@@ -80,26 +86,21 @@ class Findings(Shown):
     Attributes:
         table: A row for each combination, method and metric, with its mean and interval over seeds.
         runs: A row for each run and metric.
+        savings: Under bursty traffic, the energy that each method saves and the throughput that it loses.
         notes: What a reader of the results should know.
     """
 
-    def __init__(self, study: Study, results: Results) -> None:
-        findings = estimate(study, results.metrics)
+    def __init__(self, analysis: Analysis, results: Results) -> None:
+        study = analysis.study
         values = {key: {spell(value): value for value in values} for key, values in study.varied.items()}
-        self.table, self.runs = (
-            [row | {key: values[key][row[key]] for key in values} for row in rows]
-            for rows in (tables.estimate_rows(study, findings), tables.run_rows(study, results.metrics))
+        self.table, self.runs, self.savings = (
+            [row | {key: values[key].get(row[key]) for key in values} for row in rows]
+            for rows in (
+                tables.estimate_rows(analysis),
+                tables.run_rows(study, results.metrics),
+                tables.saving_rows(analysis),
+            )
         )
-        super().__init__(tables.overview_rows(study, findings), len(values) + 1, list(results.lines(study)))
-
-
-def _name(method: Any) -> str:
-    """Each run loads its policy afresh by name, so that none inherits another's state."""
-    if isinstance(method, str):
-        return method
-    with contextlib.suppress(ValueError, ImportError, AttributeError):
-        if resolve_name(name_of(method)) is method:
-            return name_of(method)
-    raise InputError(
-        f"a study's policy must be a function or a class defined at the top level, not {method!r:.60}"
-    )
+        *_, shown = overview(analysis)
+        notes = [shown.title, *analysis.notes(), *results.lines(study)]
+        super().__init__(shown.rows, shown.labels, list(filter(None, notes)))

@@ -1,45 +1,46 @@
-"""A study's tables: two tidy CSV files, and a short one for the terminal."""
+"""A study's tables: tidy rows, and their CSV files."""
 
 import csv
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from greenran.output.columns import aligned
 from greenran.output.files import replacing
-from greenran.output.text import as_text, printable
-from greenran.studies.estimates import Estimate, Findings
-from greenran.studies.plan import Study
-from greenran.studies.store import RUNS_TABLE, TABLE
+from greenran.output.text import as_text
+from greenran.studies.analysis import Analysis
+from greenran.studies.estimates import Estimate
+from greenran.studies.plan import Study, spell
+from greenran.studies.savings import SHARES
+from greenran.studies.store import RUNS_TABLE, SAVINGS_TABLE, TABLE
 
-# The metric, its heading, its factor and its decimals.
-_SHOWN = (
-    ("mean_power_w", "power (W)", 1, 1),
-    ("served_share", "served (%)", 100, 1),
-    ("outage", "outage (%)", 100, 2),
-    ("switches", "switches", 1, 0),
-)
-_OWN_COLUMNS = ("seeds", "mean", "ci95_low", "ci95_high")
-_PAIRED_COLUMNS = ("baseline", "difference", "difference_ci95_low", "difference_ci95_high")
-_ESTIMATE_COLUMNS = ("method", "metric", *_OWN_COLUMNS, *_PAIRED_COLUMNS)
+_ENDS = ("ci95_low", "ci95_high")
+_PAIRED_COLUMNS = ("baseline", "difference", *(f"difference_{end}" for end in _ENDS))
+_ESTIMATE_COLUMNS = ("method", "metric", "seeds", "mean", *_ENDS, *_PAIRED_COLUMNS)
 _RUN_COLUMNS = ("method", "seed", "metric", "value")
+_SHARE_COLUMNS = [name for share in SHARES for name in (share, *(f"{share}_{end}" for end in _ENDS))]
+_SAVING_COLUMNS = ("load", "baseline_load", "method", "baseline", "seeds", *_SHARE_COLUMNS)
 
 Row = dict[str, Any]
 
 
-def write_tables(
-    folder: Path, study: Study, findings: Findings, metrics: Mapping[str, Mapping[str, float]]
-) -> None:
-    _write(folder / TABLE, [*study.varied, *_ESTIMATE_COLUMNS], estimate_rows(study, findings))
+def write_tables(folder: Path, analysis: Analysis, metrics: Mapping[str, Mapping[str, float]]) -> list[str]:
+    """Return the names of the files."""
+    study = analysis.study
+    _write(folder / TABLE, [*study.varied, *_ESTIMATE_COLUMNS], estimate_rows(analysis))
     _write(folder / RUNS_TABLE, [*study.varied, *_RUN_COLUMNS], run_rows(study, metrics))
+    if not analysis.savings:
+        return [TABLE, RUNS_TABLE]
+    _write(folder / SAVINGS_TABLE, [*study.varied, *_SAVING_COLUMNS], saving_rows(analysis))
+    return [TABLE, RUNS_TABLE, SAVINGS_TABLE]
 
 
-def estimate_rows(study: Study, findings: Findings) -> Iterator[Row]:
+def estimate_rows(analysis: Analysis) -> Iterator[Row]:
     """A row for each point, method and metric."""
-    for (point, method), by_metric in findings.items():
+    study = analysis.study
+    for (point, method), by_metric in analysis.findings.items():
         for metric, finding in by_metric.items():
             own = (finding.value.seeds, *_interval(finding.value))
-            paired = (study.methods[0] if finding.difference else None, *_interval(finding.difference))
+            paired = (study.baseline if finding.difference else None, *_interval(finding.difference))
             yield dict(
                 zip((*study.varied, *_ESTIMATE_COLUMNS), (*point, method, metric, *own, *paired), strict=True)
             )
@@ -49,25 +50,19 @@ def run_rows(study: Study, metrics: Mapping[str, Mapping[str, float]]) -> Iterat
     """A row for each finished run and metric."""
     for run in study.runs:
         for metric, value in metrics.get(run.name, {}).items():
-            cells = (*run.point, run.method, run.seed, metric, value)
+            cells = (*run.point, run.method.label, run.seed, metric, value)
             yield dict(zip((*study.varied, *_RUN_COLUMNS), cells, strict=True))
 
 
-def overview(study: Study, findings: Findings) -> str:
-    return aligned(overview_rows(study, findings), left=range(len(study.varied) + 1))
-
-
-def overview_rows(study: Study, findings: Findings) -> list[list[str]]:
-    """The main metrics as mean ± half of the confidence interval."""
-    rows = [[*study.varied, "method", "seeds", *(heading for _, heading, _, _ in _SHOWN)]]
-    for (point, method), by_metric in findings.items():
-        row = [printable(text, 40) for text in (*point, method)] + [str(by_metric["outage"].value.seeds)]
-        for metric, _, factor, decimals in _SHOWN:
-            value = by_metric[metric].value
-            spread = "" if value.half_width is None else f" ± {value.half_width * factor:.{decimals}f}"
-            row.append(f"{value.mean * factor:.{decimals}f}{spread}")
-        rows.append(row)
-    return rows
+def saving_rows(analysis: Analysis) -> Iterator[Row]:
+    """A row for each case. A varied setting that makes no difference to it is left empty."""
+    study = analysis.study
+    for saving in analysis.savings:
+        values, seeds = saving.case.values, saving.shares["energy_saved"].seeds
+        cells = [spell(values[key]) if key in values else None for key in study.varied]
+        row = [*cells, saving.load, saving.baseline_load, saving.case.method.label, study.baseline, seeds]
+        row += [cell for share in SHARES for cell in _interval(saving.shares.get(share))]
+        yield dict(zip((*study.varied, *_SAVING_COLUMNS), row, strict=True))
 
 
 def _interval(value: Estimate | None) -> tuple[float | None, ...]:

@@ -1,9 +1,11 @@
 """`greenran.draw`, the figure that it is for, and a run on a planner's table."""
 
-import runpy
+import sys
+import types
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import greenran
@@ -44,13 +46,22 @@ def test_a_drop_of_a_recording_is_one_of_its_snapshots(tmp_path):
     assert len({int(np.flatnonzero((h == channel).all(axis=(1, 2)))[0]) for channel in drawn}) > 4
 
 
-def test_twenty_lines_draw_power_against_the_target(tmp_path, monkeypatch):
+@pytest.mark.usefixtures("without_pdfs")
+def test_ten_lines_draw_power_against_the_target(tmp_path, monkeypatch):
+    """As in a notebook, and on three of its drops."""
+    code = EXAMPLE.read_text(encoding="utf-8")
+    assert len([line for line in code.splitlines() if line]) <= 10 and "drops=50" in code
     monkeypatch.chdir(tmp_path)
-    power_w = runpy.run_path(EXAMPLE)["mean_w"]
-    assert len(EXAMPLE.read_text(encoding="utf-8").splitlines()) <= 20
-    assert (tmp_path / "power_against_target.pdf").stat().st_size > 1000
-    all_on, reweighted, auto = power_w.T
-    assert (auto <= reweighted).all() and (reweighted < all_on).all() and (np.diff(auto) > 0).all()
+    monkeypatch.setitem(sys.modules, "__main__", notebook := types.ModuleType("__main__"))
+    exec(code.replace("drops=50", "drops=3"), vars(notebook))
+    for name in ("network_power_w", "network_power_w-difference"):
+        assert (tmp_path / "power" / "plots" / f"{name}.png").stat().st_size > 1000
+    table = pd.read_csv("power/table.csv").query("metric == 'network_power_w'").set_index("method")
+    auto, reweighted, own = (
+        table["mean"][name].to_numpy() for name in ("Auto", "Reweighted", "Zero-forcing")
+    )
+    assert (auto <= reweighted).all() and (auto < own).all() and (np.diff(auto) > 0).all()
+    assert table.difference_ci95_low["Zero-forcing"].notna().all()
 
 
 def test_thirty_irregular_sites_in_degrees_run_with_neighbours(tmp_path):

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from greenran.studies.analysis import Analysis
 from greenran.studies.axes import KeyAxis
 from greenran.studies.drawing import draw
-from greenran.studies.estimates import estimate
 from greenran.studies.plan import plan_study
 
 
@@ -15,9 +15,9 @@ def figure(name, values=(0, 4, 8)):
     metrics = {}
     for run in study.runs:
         target_db = run.scenario.users.sinr_db
-        power_w = 100 + target_db + 10 * run.seed - 30 * (run.method == "auto")
+        power_w = 100 + target_db + 10 * run.seed - 30 * (run.method.name == "auto")
         metrics[run.name] = {"mean_power_w": power_w, "served_share": 0.99 - target_db / 100}
-    drawn = draw(study, estimate(study, metrics), name)
+    drawn = draw(Analysis.of(study, metrics), name)
     drawn.draw_without_rendering()
     return drawn.axes[0]
 
@@ -49,6 +49,24 @@ def test_no_two_bars_share_a_place(values):
 def test_the_paired_difference_is_free_of_the_seeds_scatter():
     (container,) = figure("mean_power_w-difference").containers
     assert np.array(container.lines[2][0].get_segments())[:, :, 1] == pytest.approx(np.full((3, 2), -30))
+
+
+def test_no_label_covers_a_marker_or_another_label_or_leaves_the_plot():
+    """Each mark of `auto` has an unlabelled one just above and to its left."""
+    methods = ["all-on", "reweighted", "linf", "auto(service_target=[0.8, 0.85, 0.9, 0.95])"]
+    study = plan_study("day", {}, {}, methods, range(1))
+    marks = [(0.895, 52), (0.915, 55), (0.945, 62), (0.9, 50), (0.92, 53), (0.922, 54), (0.95, 60)]
+    pairs = zip(study.runs, marks, strict=True)
+    metrics = {run.name: {"served_share": served, "mean_power_w": power} for run, (served, power) in pairs}
+    drawn = draw(Analysis.of(study, metrics), "power-against-service")
+    drawn.draw_without_rendering()
+    (axes,) = drawn.axes
+    assert [text.get_text() for text in axes.texts] == ["80%", "85%", "90%", "95%"]
+    boxes = [text.get_window_extent() for text in axes.texts]
+    markers = axes.transData.transform(np.array(marks) * [100, 1])
+    for box in boxes:
+        assert not box.padded(2.5 * drawn.dpi / 72).count_contains(markers)
+        assert box.count_overlaps(boxes) == 1 and axes.bbox.count_contains(box.corners()) == 4
 
 
 def test_power_against_service_has_a_labelled_point_for_each_setting():

@@ -14,7 +14,8 @@ from greenran.cli import main
 from greenran.commands.assignments import parse_varied
 from greenran.run.closed_loop import run_in_process
 from greenran.studies import drawing, plots, running
-from greenran.studies.estimates import Estimate, estimate
+from greenran.studies.analysis import Analysis
+from greenran.studies.estimates import Estimate
 from greenran.studies.plan import plan_study
 from greenran.studies.store import Store
 from simulator.scenario import load_scenario
@@ -65,11 +66,11 @@ def sweep(tmp_path, capsys, monkeypatch):
     """A serial sweep with no plots: its exit code, what it printed, and the runs that it did."""
     done = []
 
-    def counted(scenario, method, seed):
+    def counted(scenario, method, seed, policy):
         done.append((method, seed))
         if (method, seed) in run.failing:
             raise ZeroDivisionError("on purpose")
-        return run_in_process(scenario, method, seed)
+        return run_in_process(scenario, method, seed, policy=policy)
 
     def run(*arguments):
         done.clear()
@@ -208,7 +209,7 @@ def test_a_method_runs_once_for_all_values_of_a_setting_that_it_ignores(sweep, t
     assert code == 0 and sorted(method for method, _ in done) == sorted([*methods, reader])
     for run in plan_study("day", FIXED, {f"controller.{key}": values}, methods, range(1)).runs:
         stored = json.loads((tmp_path / "study" / "runs" / f"{run.name}.json").read_text())
-        alone = run_in_process(run.scenario, run.method, run.seed)
+        alone = run_in_process(run.scenario, run.method.name, run.seed)
         for summary in (stored, alone):
             summary["metrics"] = {k: v for k, v in summary["metrics"].items() if not k.startswith("latency_")}
         assert stored == alone
@@ -283,8 +284,8 @@ def test_the_interval_is_students():
 def test_a_plot_puts_each_mean_at_its_value(varied, across, means):
     study = plan_study("day", FIXED, varied, ["auto"], range(2))
     shares = zip(study.runs, [0.1, 0.3, 0.4, 0.4], strict=False)
-    findings = estimate(study, {run.name: {"outage": share} for run, share in shares})
-    line = drawing.draw(study, findings, "outage").axes[0].containers[0].lines[0]
+    analysis = Analysis.of(study, {run.name: {"outage": share} for run, share in shares})
+    line = drawing.draw(analysis, "outage").axes[0].containers[0].lines[0]
     assert list(line.get_xdata()) == across and list(line.get_ydata()) == pytest.approx(means)
 
 
