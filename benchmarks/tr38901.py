@@ -23,6 +23,7 @@ from simulator.site import Site
 DISTANCES_M = {"umi": (12, 60, 300, 3000), "uma": (12, 100, 700, 4900), "inh": (2, 20, 48, 120)}
 CARRIERS_HZ = (1.8e9, 3.5e9, 28e9)
 SITES, CITIES = 500, 40  # their product is the number of draws at each distance
+NORTH_M = 400.0  # of all sites: nearer the origin, they would be taken for degrees
 SECTORS_DEG = ((0, 0), (30, 12), (150, 6), (270, 35), (200, -10))  # bearing and downtilt
 
 
@@ -30,7 +31,7 @@ def ours(scenario, distance_m):
     """Independent links at one distance: in sight or not, gain in dB, log10 delay spread, K in dB."""
     site = Site.of(scenario)
     grid, rng = Grid.of(scenario, SITES), np.random.default_rng(0)
-    place_m = np.array([[distance_m, 0.0]])
+    place_m = np.array([[distance_m, NORTH_M]])
     cities = [Tr38901(scenario, site, grid, seed).large_scale(place_m)[:2] for seed in range(CITIES)]
     gain, in_sight = (np.ravel(part) for part in zip(*cities, strict=True))
     k_draw = rng.standard_normal(len(gain))
@@ -73,7 +74,7 @@ def sionnas(scenario, distance_m):
 def differences(model, carrier_hz, distance_m):
     """Yield each figure's name, and how far ours is from Sionna's."""
     keys = {"channel.model": model, "channel.carrier_hz": carrier_hz, "channel.subbands": 2}
-    positions_m = [[0, 1e-6 * site] for site in range(SITES)]  # at one place they would share their draws
+    positions_m = [[0, NORTH_M + 1e-6 * site] for site in range(SITES)]  # one place would share draws
     keys |= {"rrhs.count": SITES, "rrhs.antennas": 1, "rrhs.positions_m": positions_m}
     scenario = load_scenario("day", keys)
     (in_sight, *mine), (they_see, *theirs, loss_db) = (
