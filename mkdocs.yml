@@ -19,6 +19,7 @@ nav:
   - Guides:
       - Your own simulator: attaching.md
       - Your own data: files.md
+      - Sites and sectors: sites.md
       - Bursts: bursts.md
       - Studies: studies.md
       - Training an agent: agents.md

@@ -68,7 +68,7 @@ class PowerModel:
         asleep_w, wake_time_s, wake_energy_j = _sleep_tables(scenario, awake_w, link_sleep_w)
         _check_order(awake_w, asleep_w, wake_time_s)
         sleep_w, modes = asleep_w[:, -1].copy(), np.full(count, asleep_w.shape[1])
-        chain_w = _CHAIN_SHARE * _load_w(scenario) / per_rrh(rrhs.antennas, count)
+        chain_w = _chain_share(scenario) * _load_w(scenario) / per_rrh(rrhs.antennas, count)
         return cls(
             efficiency=_efficiency(scenario),
             chain_power_w=per_rrh(_given(rrhs.chain_power_w, chain_w), count),
@@ -86,10 +86,11 @@ def preset_warnings(scenario: Scenario) -> list[str]:
     """A copy of an older scenario states its efficiency, which then replaces the preset's unnoticed."""
     rrhs, preset_w = scenario.rrhs, _amplifier_w(scenario)
     drawn_w = per_rrh(rrhs.max_power_w, rrhs.count) / _efficiency(scenario)
+    source = "rrhs.full_power_w" if rrhs.full_power_w else f"the preset {rrhs.preset}"
     for rrh in np.flatnonzero((preset_w > 0) & (np.abs(drawn_w - preset_w) > _CLOSE * preset_w)):
         return [
             f"With rrhs.efficiency, RRH {rrh}'s amplifiers draw {drawn_w[rrh]:.3g} W at full load, and not "
-            f"the {preset_w[rrh]:.3g} W of the preset {rrhs.preset}. Leave that key out for the whole model."
+            f"the {preset_w[rrh]:.3g} W of {source}. Leave that key out for the whole model."
         ]
     return []
 
@@ -99,25 +100,36 @@ def _given(value: Each | None, preset: Each) -> Each:
 
 
 def _load_w(scenario: Scenario) -> Floats:
-    """What the preset's full load adds to active power; 0 if the preset does not say."""
+    """What full load adds to active power; 0 if neither the scenario nor its preset says."""
     rrhs = scenario.rrhs
-    return (_PRESETS[rrhs.preset].load or 0.0) * per_rrh(rrhs.active_power_w, rrhs.count)
+    active_w = per_rrh(rrhs.active_power_w, rrhs.count)
+    if rrhs.full_power_w is None:
+        return (_PRESETS[rrhs.preset].load or 0.0) * active_w
+    load_w = per_rrh(rrhs.full_power_w, rrhs.count) - active_w
+    for rrh in np.flatnonzero(load_w <= 0):
+        raise InputError(f"RRH {rrh}'s rrhs.full_power_w must be above its rrhs.active_power_w")
+    return load_w
+
+
+def _chain_share(scenario: Scenario) -> float:
+    return 0.0 if _PRESETS[scenario.rrhs.preset].load is None else _CHAIN_SHARE
 
 
 def _amplifier_w(scenario: Scenario) -> Floats:
-    return (1 - _CHAIN_SHARE) * _load_w(scenario)
+    return (1 - _chain_share(scenario)) * _load_w(scenario)
 
 
 def _efficiency(scenario: Scenario) -> Floats:
-    """As given, or such that the amplifiers draw the preset's full load at `max_power_w`."""
+    """As given, or such that the amplifiers draw their share of full load at `max_power_w`."""
     rrhs = scenario.rrhs
-    if rrhs.efficiency is not None or _PRESETS[rrhs.preset].load is None:
+    if rrhs.efficiency is not None or not (_PRESETS[rrhs.preset].load or rrhs.full_power_w):
         return per_rrh(_given(rrhs.efficiency, EFFICIENCY), rrhs.count)
     radiated_w, drawn_w = per_rrh(rrhs.max_power_w, rrhs.count), _amplifier_w(scenario)
+    key = "full_power_w" if rrhs.full_power_w else "active_power_w"
     for rrh in np.flatnonzero(radiated_w > drawn_w * (1 + 1e-9)):
         raise InputError(
             f"under the preset {rrhs.preset}, RRH {rrh}'s amplifiers would draw {drawn_w[rrh]:.3g} W and "
-            f"radiate {radiated_w[rrh]:.3g} W: raise rrhs.active_power_w, or lower rrhs.max_power_w"
+            f"radiate {radiated_w[rrh]:.3g} W: raise rrhs.{key}, or lower rrhs.max_power_w"
         )
     return np.minimum(radiated_w / drawn_w, 1.0)
 

@@ -22,14 +22,14 @@ from simulator.files.text import read_text
 from simulator.limits import check_limits
 from simulator.load import Load
 from simulator.neighbours import ring_m
-from simulator.placement import position_warnings, site_keys
+from simulator.placement import Placement, forget_layout, place_sites
 from simulator.power_model import preset_warnings
 from simulator.schema.demand import named_traffic
-from simulator.schema.network import Area, Channel, SiteFile
+from simulator.schema.network import Area, Channel, Neighbours, SiteFile
 from simulator.schema.scenario import VERSION, Scenario
 from simulator.schema.values import Table
 from simulator.site import Site
-from simulator.warnings import fronthaul_warnings, snr_warnings, traffic_warnings
+from simulator.warnings import fronthaul_warnings, geometry_warnings, snr_warnings, traffic_warnings
 
 __all__ = ["SHIPPED", "Scenario", "load_scenario", "scenario_keys", "shipped_text"]
 
@@ -63,14 +63,14 @@ def load_scenario(name_or_path: str | Path, overrides: Mapping[str, Any] = {}) -
     try:
         warnings: list[str] = []
         values = _read(name_or_path, warnings)
-        if "rrhs.sites" in overrides or "rrhs.sites.path" in overrides:
-            _forget_layout(values)
+        brings_sites = "rrhs.sites" in overrides or "rrhs.sites.path" in overrides
+        inherited = forget_layout(values, overrides) if brings_sites else set()
         for key, value in overrides.items():
             _override(values, key, value)
             _expand_sites(values)
         _resolve_paths(values, Path.cwd())
         _check_version(values.get("version", VERSION))
-        scenario = _complete(values)
+        scenario = _complete(values, inherited)
         scenario.warnings[:0] = warnings
         return scenario
     except InputError as error:
@@ -156,13 +156,6 @@ def _table(values: dict[str, Any], name: str) -> dict[str, Any]:
     return table if isinstance(table, dict) else {}
 
 
-def _forget_layout(values: dict[str, Any]) -> None:
-    """Sites that a caller brings take the place of the scenario's own RRHs and area."""
-    values.pop("area", None)
-    for key in ("count", "positions_m"):
-        _table(values, "rrhs").pop(key, None)
-
-
 def _expand_sites(values: dict[str, Any]) -> None:
     """`sites = "a.csv"` is short for `sites.path = "a.csv"`."""
     rrhs = _table(values, "rrhs")
@@ -195,12 +188,12 @@ def _check_version(version: Any) -> None:
         )
 
 
-def _complete(values: dict[str, Any]) -> Scenario:
+def _complete(values: dict[str, Any], inherited: set[str]) -> Scenario:
     """Fill in what the model and the files imply, then check everything that a run would stumble on."""
     channel = _validate(Channel, values.get("channel", {}), "channel.")
     file = None
     if channel.has_geometry:
-        scenario = _deployed(values, channel.model)
+        scenario = _deployed(values, inherited, channel.model)
     elif _table(values, "rrhs").get("sites") is not None:
         raise InputError("rrhs.sites needs a channel.model with positions: umi, uma or inh")
     elif channel.model == "recorded" and channel.path is not None:
@@ -222,21 +215,24 @@ def _complete(values: dict[str, Any]) -> Scenario:
     return scenario
 
 
-def _deployed(values: dict[str, Any], model: str) -> Scenario:
+def _deployed(values: dict[str, Any], inherited: set[str], model: str) -> Scenario:
     """A scenario in one of TR 38.901's environments, with its table's and its neighbours' sites filled in."""
     environment, rrhs = ENVIRONMENTS[model], _table(values, "rrhs")
-    warnings: list[str] = []
+    placed = Placement()
     if rrhs.get("sites") is not None:
         file = _validate(SiteFile, rrhs["sites"], "rrhs.sites.")
-        values = values | site_keys(file, _validate(Area, values.get("area", {}), "area."), rrhs, warnings)
-    scenario = _validate(Scenario, _merge(environment.defaults, values))
+        area = _validate(Area, values.get("area", {}), "area.")
+        neighbours = _validate(Neighbours, values.get("neighbours", {}), "neighbours.")
+        placed = place_sites(file, area, neighbours, rrhs, inherited, model)
+    scenario = _validate(Scenario, _merge(environment.defaults, values | placed.tables))
     low, high = environment.user_height_m
     if not low < scenario.users.height_m <= high:
         raise InputError(f"users.height_m must be above {low:g} and at most {high:g} in the {model} model")
     if scenario.neighbours.load and scenario.neighbours.positions_m is None:
         neighbours = scenario.neighbours.model_copy(update={"positions_m": ring_m(scenario)})
         scenario = scenario.model_copy(update={"neighbours": neighbours})
-    scenario.warnings.extend(warnings + position_warnings(scenario))
+    scenario.warnings.extend(placed.warnings + geometry_warnings(scenario))
+    scenario.notes.extend(placed.notes)
     return scenario
 
 

@@ -92,7 +92,7 @@ class Simulation:
     @property
     def notes(self) -> list[str]:
         """What a reader of the results should know about how they came about."""
-        notes = []
+        notes = list(self.scenario.notes)
         if self._time_compression != 1:
             duration_s, day_s = self.scenario.duration_s, self.scenario.traffic.day_s
             hours = 24 * duration_s / day_s

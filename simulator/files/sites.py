@@ -1,188 +1,138 @@
-"""Reads a table of sites, as network planners keep it: a row for each, with its position and its height."""
+"""Reads a table of sites, as network planners keep it: a row for each RRH, with its position and figures."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any, Self
 
 import numpy as np
 
 from protocol.errors import InputError
-from protocol.messages import Floats
-from simulator.files.decimals import is_missing, read_numbers
-from simulator.files.rows import Row, is_value
+from protocol.messages import Floats, Ints
+from simulator.files.decimals import is_missing
+from simulator.files.map_points import MapPoints, read_kmz, read_map
+from simulator.files.rows import Row
 from simulator.files.sheets import read_table
+from simulator.files.site_columns import DEGREES, METRES, Column, assign_roles, headings, names_a_unit
+from simulator.files.site_values import Values, degrees, metres_per_unit, with_degree_signs
 from simulator.files.table import Table
+from simulator.files.text import read_text
+from simulator.schema.network import SiteFile
 
-# What a heading says once its case, punctuation and unit are gone.
-_OF_SITE = "(site|cell|bs|rrh|antenna|ant|gps|utm|wgs84)?"
-_HEADINGS = {
-    "longitude": rf"{_OF_SITE}(longitude|long?|lng)(wgs84)?",
-    "latitude": rf"{_OF_SITE}lat(itude)?(wgs84)?",
-    "x": rf"{_OF_SITE}((pos|position|coord)?x(pos|coord|coordinate)?|east(ing)?)",
-    "y": rf"{_OF_SITE}((pos|position|coord)?y(pos|coord|coordinate)?|north(ing)?)",
-    "height": rf"({_OF_SITE}|mast|tower|tx)(height|hgt|ht|h|z)(agl|aboveground)?|agl",
-}
-_METRES = {"m": 1.0, "metre": 1.0, "meter": 1.0, "km": 1000.0, "ft": 0.3048, "feet": 0.3048}
-_DEGREES = ("deg", "degree", "decimal", "dec", "dd", "dms", "°")
-_UNIT = re.compile(rf"({'|'.join([*_METRES, *_DEGREES])})s?")
-_PART = r"(\d+(?:\.\d+)?)"
-_ANGLE = re.compile(rf"([-+NSEW]?) ?{_PART} ?(?:° ?(?:{_PART} ?['′’] ?(?:{_PART} ?[\"'′’”]*)?)?)? ?([NSEW]?)")
+_AXES = (("longitude", "latitude"), ("x", "y"))
 
 
 @dataclass(frozen=True)
 class Sites:
-    """L sites, in the table's order."""
+    """L rows, in the table's order. Their figures are read on demand, so only a district's need be sound."""
 
-    position: Floats  # (L, 2): east and north in metres, or longitude and latitude in degrees
+    position: Floats  # (L, 2), in the table's own numbers: east and north, or longitude and latitude
+    axes: tuple[Column, Column]  # likewise
     in_degrees: bool
-    height_m: Floats | None
-    lines: list[int]
-    notes: list[str]  # what was doubtful
+    crs: str | None  # of x and y, where the scenario or a heading gives it
+    rows: list[Row]
+    columns: list[Column]
+    roles: dict[str, list[Column]]  # the columns of each role that the table has
+    values: Values
+
+    def take(self, indices: Ints) -> Self:
+        return replace(self, position=self.position[indices], rows=[self.rows[index] for index in indices])
+
+    def figures(self, role: str) -> list[Any]:
+        """A value for each row, or None where it is blank."""
+        first, *others = (self.values.figures(self.rows, role, column) for column in self.roles[role])
+        for other in others:
+            first = [a if b is None else (a or 0) + b for a, b in zip(first, other, strict=True)]
+        return first
 
 
-@dataclass(frozen=True)
-class _Column:
-    index: int
-    heading: str
-    name: str  # the heading's words, in lower case and joined
-    unit: str  # empty where none is given
-    remark: str  # whatever else the heading has in brackets
-
-
-def read_sites(path: str | Path, sheet: str | int | None = None, decimal: str | None = None) -> Sites:
-    """Read the positions, and the heights if there are any. Other columns are ignored."""
-    notes: list[str] = []
-    table = read_table(Path(path), None, sheet, timed=False, notes=notes)
+def read_sites(file: SiteFile, warnings: list[str]) -> Sites:
+    """Read the positions, and tell what the other columns hold."""
+    source = _open(Path(file.path), file.sheet, warnings)
+    named = file.columns.model_dump(exclude_none=True) if file.columns else {}
     try:
-        columns, rows = _columns(table), _rows(table, notes)
-        found = {role: _find(columns, role) for role in _HEADINGS}
-        likely = table.likely_decimal_mark(rows)
-
-        def metres(column: _Column) -> Floats:
-            values = read_numbers(_fields(rows, column), [row.line for row in rows], decimal, likely)
-            return values * _scale(column)
-
-        east, north, in_degrees = _coordinates(table, found)
-        if in_degrees:
-            position = [_degrees(rows, east, "EW", 360), _degrees(rows, north, "NS", 90)]
+        if isinstance(source, Table):
+            columns, rows = _columns(source), _rows(source, warnings)
+            values = Values(file.decimal, source.likely_decimal_mark(rows))
         else:
-            position = [metres(east), metres(north)]
-        height = found["height"]
-        if height is None:
-            notes += _height_warnings(rows, [column for column in columns if column not in found.values()])
-        height_m = None if height is None else metres(height)
+            columns, rows = [Column.of(*each) for each in enumerate(source.header)], source.rows
+            values = Values(file.decimal, ".")
+            if named.keys().isdisjoint(_AXES[0] + _AXES[1]):  # a property may repeat a coordinate
+                named |= {columns[0].name: 1, columns[1].name: 2}
+        roles = assign_roles(columns, named, warnings)
+        east, north, in_degrees = _axes(columns, roles, named)
+        for column in (east, north):
+            for row in (row for row in rows if is_missing(row.at(column.index))):
+                where = f"column {column}" if column.heading else column
+                raise InputError(f"line {row.line} has no value in {where}")
+        if in_degrees:
+            position = np.column_stack([degrees(rows, east, "EW", 360), degrees(rows, north, "NS", 90)])
+        else:
+            metres_per_unit(east), metres_per_unit(north)
+            position = np.array([values.numbers(rows, east), values.numbers(rows, north)], np.float64).T
+    except InputError as error:
+        counted = "" if isinstance(source, Table) else ", whose points count as lines"
+        raise InputError(f"{file.path}{counted}: {error}") from None
+    code = re.search(r"epsg(\d+)", " ".join(f"{axis.name} {axis.remark}" for axis in (east, north)))
+    crs = None if in_degrees else str(file.crs) if file.crs else code and f"EPSG:{code[1]}"
+    return Sites(position, (east, north), in_degrees, crs, rows, columns, roles, values)
+
+
+def _open(path: Path, sheet: str | int | None, warnings: list[str]) -> Table | MapPoints:
+    text = ""
+    with suppress(InputError):  # a workbook, or else the table's reader will say what is wrong
+        text = read_text(path, notes=[])
+    try:
+        if points := read_kmz(path, warnings) if path.suffix.lower() == ".kmz" else read_map(text, warnings):
+            return points
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return Sites(np.column_stack(position), in_degrees, height_m, [row.line for row in rows], notes)
+    # A table's data is told from its header by its numbers, and 10E45'00" is not known as one.
+    if sheet is None and (signed := with_degree_signs(text)) != text:
+        with suppress(InputError):
+            table = Table(signed, timed=False)
+            if sum("°" in field for field in table.sample[0].fields) >= 2:
+                return table
+    return read_table(path, None, sheet, timed=False, notes=warnings)
 
 
-def _columns(table: Table) -> list[_Column]:
-    """A unit may end the heading, stand in brackets, or have a row of its own below."""
-    columns = []
-    for index, heading in enumerate(table.header):
-        below = "".join(f"({row.at(index)})" for row in (*table.subheaders, *table.units))
-        outside, _, bracketed = f"{heading}{below}".replace("[", "(").partition("(")
-        words, remarks = _words(outside), _words(bracketed)
-        units = [match[1] for word in words[1:] + remarks if (match := _UNIT.fullmatch(word))]
-        name, remark = ("".join(w for w in part if not _UNIT.fullmatch(w)) for part in (words, remarks))
-        columns.append(_Column(index, heading, name, units[0] if units else "", remark))
-    return columns
+def _columns(table: Table) -> list[Column]:
+    below = (*table.subheaders, *table.units)
+    return [
+        Column.of(index, heading, [row.at(index) for row in below])
+        for index, heading in enumerate(table.header or [""] * table.width)
+    ]
 
 
-def _words(text: str) -> list[str]:
-    return re.findall(r"[^\W_]+|°", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).casefold())
-
-
-def _rows(table: Table, notes: list[str]) -> list[Row]:
+def _rows(table: Table, warnings: list[str]) -> list[Row]:
     rows = []
     for row in table.rows():
         if row.is_remark(table.sample[0]):
-            notes.append(f"Line {row.line} of the sites, {row.fields[0]!r:.40}, is taken as a remark.")
+            warnings.append(f"Line {row.line} of the sites, {row.fields[0]!r:.40}, is taken as a remark.")
         else:
             rows.append(row)
     for row in table.subheaders:
-        if not any(_UNIT.fullmatch(word) for field in row.fields for word in _words(field)):
-            notes.append(f"Line {row.line} of the sites is taken as part of its header.")
+        if not any(map(names_a_unit, row.fields)):
+            warnings.append(f"Line {row.line} of the sites is taken as part of its header.")
     if not rows:
         raise InputError("it has no rows of data")
     return rows
 
 
-def _find(columns: list[_Column], role: str) -> _Column | None:
-    found = [column for column in columns if re.fullmatch(_HEADINGS[role], column.name)]
-    if len(found) > 1:
-        found = [column for column in found if column.name.startswith("ant")] or found
-    if len(found) > 1:
-        first, second, *_ = (f"{column.heading!r:.40}" for column in found)
-        raise InputError(f"both {first} and {second} may be the {role}; remove or rename one")
-    return found[0] if found else None
-
-
-def _coordinates(table: Table, found: dict[str, _Column | None]) -> tuple[_Column, _Column, bool]:
-    """The columns of east and north, and whether they are in degrees."""
-    for east, north, geographic in (
-        (found["longitude"], found["latitude"], True),
-        (found["x"], found["y"], False),
-    ):
-        if east and north:
-            if geographic and (east.unit in _METRES or "rad" in east.remark):
-                raise InputError(f"{east.heading!r:.40} must be in degrees")
-            return east, north, geographic or east.unit in _DEGREES
-    headings = ", ".join(f"{heading!r:.30}" for heading in table.header[:20]) or "none"
+def _axes(
+    columns: list[Column], roles: dict[str, list[Column]], named: Mapping[str, Any]
+) -> tuple[Column, Column, bool]:
+    """The columns of east and north, and whether they are in degrees. Those that were named come first."""
+    for pair in sorted(_AXES, key=named.keys().isdisjoint):
+        if all(role in roles for role in pair):
+            ((east,), (north,)), geographic = (roles[role] for role in pair), pair == _AXES[0]
+            if geographic and (east.unit in METRES or "rad" in east.remark):
+                raise InputError(f"{east} must be in degrees")
+            return east, north, geographic or east.unit in DEGREES
     raise InputError(
-        f"it needs columns headed latitude and longitude, or x and y in metres; its headings are {headings}"
+        f"it needs columns headed latitude and longitude, or x and y in metres; {headings(columns)}. "
+        "Name the columns, by heading or by position from 1, as rrhs.sites.columns.latitude and "
+        "rrhs.sites.columns.longitude, or as rrhs.sites.columns.x and rrhs.sites.columns.y"
     )
-
-
-def _scale(column: _Column) -> float:
-    if column.unit in _DEGREES or not re.fullmatch(r"(agl|aboveground|utm\w*|epsg\d+)?", column.remark):
-        raise InputError(f"{column.heading!r:.40} must be in m, km or ft, and a height above the ground")
-    return _METRES.get(column.unit, 1.0)
-
-
-def _fields(rows: list[Row], column: _Column) -> list[str]:
-    for row in rows:
-        if is_missing(row.at(column.index)):
-            raise InputError(f"line {row.line} has no value in column {column.heading!r:.40}")
-    return [row.at(column.index) for row in rows]
-
-
-def _degrees(rows: list[Row], column: _Column, hemispheres: str, most: float) -> Floats:
-    angles = []
-    for row, field in zip(rows, _fields(rows, column), strict=True):
-        angle = _angle(field, hemispheres)
-        if angle is None or abs(angle) > most:
-            raise InputError(
-                f"line {row.line}: {field!r:.40} is no {column.heading!r:.40}; "
-                f"write degrees up to {most:g}, such as 48.8566 or 48°51'24\"{hemispheres[0]}"
-            )
-        angles.append(angle)
-    return np.array(angles)
-
-
-def _angle(field: str, hemispheres: str) -> float | None:
-    """Decimal degrees, or degrees, minutes and seconds. No angle has thousands, so a comma is decimal."""
-    text = field.replace(",", ".").upper()
-    if re.fullmatch(r"[-+]?\d*\.?\d+E[-+]\d+|[-+]?\.\d+", text):
-        return float(text)
-    match = _ANGLE.fullmatch(text)
-    if match is None:
-        return None
-    sign, parts = match[1] + match[5], [float(part or 0) for part in match.group(2, 3, 4)]
-    if sign not in ("", "+", "-", *hemispheres) or max(parts[1:]) > 60:
-        return None
-    return (parts[0] + parts[1] / 60 + parts[2] / 3600) * (-1 if sign in ("-", hemispheres[1]) else 1)
-
-
-def _height_warnings(rows: list[Row], unused: list[_Column]) -> list[str]:
-    """A column of numbers under an unknown heading may be the heights."""
-    numeric = [
-        f"{column.heading!r:.40}"
-        for column in unused
-        if column.index and not column.name.endswith("id") and is_value(rows[0].at(column.index))
-    ]
-    if not numeric:
-        return []
-    return [
-        f"The sites have no column headed height, so rrhs.height_m holds. Not read: {', '.join(numeric[:8])}."
-    ]

@@ -41,10 +41,42 @@ class Area(Table):
     depth_m: Annotated[float, Field(ge=1, le=1e6)] = 300.0
 
 
+class SiteColumns(Table):
+    """Each is a heading, or a position from 1."""
+
+    latitude: str | int | None = None
+    longitude: str | int | None = None
+    x: str | int | None = None
+    y: str | int | None = None
+    cell: str | int | None = None
+    height: str | int | None = None
+    azimuth: str | int | None = None
+    tilt: str | int | None = None
+    antennas: str | int | None = None
+    max_power: str | int | None = None
+    active_power: str | int | None = None
+    full_power: str | int | None = None
+    sleep_power: str | int | None = None
+    chain_power: str | int | None = None
+    efficiency: str | int | None = None
+    may_sleep: str | int | None = None
+
+
 class SiteFile(Table):
     path: str
     sheet: str | int | None = None
     decimal: Literal[".", ","] | None = None
+    columns: SiteColumns | None = None
+    crs: str | int | None = None
+    centre: Point | None = None
+    radius_m: Positive | None = None
+    nearest: Antennas | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.centre is not None and self.radius_m is None and self.nearest is None:
+            raise ValueError("rrhs.sites.centre needs rrhs.sites.nearest or rrhs.sites.radius_m")
+        return self
 
 
 class SleepMode(Table):
@@ -65,6 +97,7 @@ class Rrhs(Table):
     efficiency: Efficiency | list[Efficiency] | None = EFFICIENCY
     preset: Annotated[Preset, AnyCase] = "paper"
     active_power_w: NonNegative | list[NonNegative] = 6.8
+    full_power_w: Positive | list[Positive] | None = None
     sleep_power_w: NonNegative | list[NonNegative] | None = None
     wake_time_s: NonNegative | list[NonNegative] | None = None
     wake_energy_j: NonNegative | list[NonNegative] | None = None
@@ -76,6 +109,8 @@ class Rrhs(Table):
     @classmethod
     def _follow_preset(cls, keys: Any) -> Any:
         """Without quotes, as on a command line, the name 38.864 arrives as a number."""
+        if isinstance(keys, dict) and keys.get("full_power_w") is not None:
+            keys = {"efficiency": None} | keys
         if isinstance(keys, dict) and (name := str(keys.get("preset")).strip().lower()) in _WHOLE_MODELS:
             return {"efficiency": None} | keys | {"preset": name}
         return keys

@@ -16,6 +16,7 @@ VERSION = 1
 @dataclass
 class _Warnings:
     lines: list[str] = field(default_factory=list, compare=False)  # how a file was saved is no part of it
+    notes: list[str] = field(default_factory=list, compare=False)
 
 
 class Timing(Table):
@@ -77,6 +78,11 @@ class Scenario(Table):
     def warnings(self) -> list[str]:
         """What loading found doubtful in the scenario and its files."""
         return self._warnings.lines
+
+    @property
+    def notes(self) -> list[str]:
+        """How its files were read."""
+        return self._warnings.notes
 
     @property
     def noise_w(self) -> float:

@@ -59,7 +59,7 @@ def with_sites(tmp_path, text, **keys):
     ],
 )
 def test_sites_are_read_as_planners_write_them(tmp_path, text):
-    scenario = with_sites(tmp_path, text)
+    scenario = with_sites(tmp_path, text, **{"channel.model": "uma"})
     site, area = Site.of(scenario), scenario.area
     assert site.position_m - 73.4 == pytest.approx(np.array([[0, 0], [146.8, 0], [0, 222.4]]), abs=0.1)
     assert (area.width_m, area.depth_m) == pytest.approx((293.6, 369.2), abs=0.1)
@@ -117,6 +117,22 @@ def test_listed_positions_in_degrees_or_outside_the_area_are_not_run_silently():
         placed([48.85, 2.35], [48.853, 2.354])
     assert "in degrees?" in placed([48.85, 2.35], [45.76, 4.83]).warnings[0]
     assert "The first is RRH 1" in placed([50, 50], [-10, 50]).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("keys", "doubt"),
+    [
+        ({"channel.carrier_hz": 4.5e8}, "holds from 0.5 to 100 GHz"),
+        ({"channel.carrier_hz": 1.4e11}, "extrapolated to channel.carrier_hz, 140 GHz"),
+        ({"rrhs.height_m": [10.0] * 11 + [45.0]}, "for 1 of the 12, such as RRH 11 at 45 m"),
+        ({"channel.model": "uma", "rrhs.height_m": 6}, "suits RRHs from 10 to 60 m high"),
+        ({"users.height_m": 1.2}, "holds for users from 1.5 m up"),
+        ({"rrhs.tilt_deg": 6}, "no effect on isotropic antennas"),
+    ],
+)
+def test_a_model_that_is_used_beyond_its_range_says_so(keys, doubt):
+    (warning,) = load_scenario("day", keys).warnings
+    assert doubt in warning
 
 
 def test_the_ring_continues_the_grid():
