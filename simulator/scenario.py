@@ -37,6 +37,7 @@ SHIPPED = (
     "day",
     "day-ofdm",
     "bursts",
+    "macro",
     "thin-links",
     "mixed",
     "vehicular",

@@ -63,6 +63,23 @@ def test_a_key_beside_the_table_outranks_its_column_and_is_named(load):
     assert scenario.rrhs.antennas == 3 and "'MIMO' (rrhs.antennas is set)" in scenario.notes[0]
 
 
+@pytest.mark.parametrize("sites", [1, 7, 9])
+def test_macro_takes_any_sector_table_and_a_traffic_file(load, tmp_path, sites):
+    (tmp_path / "load.csv").write_text("time,load\n" + rows("2024-03-04 {:02}:00,{}", enumerate([3, 5] * 12)))
+    keys = {"traffic.file.path": tmp_path / "load.csv"}
+    cells = [(400 * site, azimuth) for site in range(sites) for azimuth in (10, 130, 250)]
+    scenario = load("x,y,azimuth\n" + rows("{},0,{}", cells), keys, scenario="macro")
+    assert scenario.rrhs.azimuth_deg == [10, 130, 250] * sites and scenario.rrhs.may_sleep is True
+    (warning,) = scenario.warnings
+    assert "none is kept on for coverage" in warning
+    whole = load(
+        "x,y,azimuth,h,may_sleep,antennas\n" + rows("{},0,{},30,no,4", cells), keys, scenario="macro"
+    )
+    site = Site.of(whole)
+    assert (set(site.height_m), set(site.antennas), set(site.may_sleep)) == ({30}, {4}, {False})
+    assert whole.warnings == [] and len(site.antennas) == 3 * sites
+
+
 def test_a_blank_takes_the_scenarios_value(load):
     scenario = load("x,y,antennas,azimuth\n0,0,8,10\n90,0,,N/A\n0,90,4,20")
     assert scenario.rrhs.antennas == [8, 2, 4] and scenario.rrhs.azimuth_deg == [10, "omni", 20]
