@@ -113,11 +113,12 @@ class Queues:
         """The keys of a report's meter."""
         return self.ledger.totals() | {"load_s": self.load_s}
 
-    def metrics(self) -> dict[str, float]:
+    def metrics(self, elapsed_s: float) -> dict[str, float]:
         waiting = [file for backlog in self._backlogs.values() for file in backlog.files]
         return self.ledger.metrics(waiting, self.time_s) | {
             "queued_bits": math.fsum(file.left_bits for file in waiting),
-            "load": self.load_s / (self.time_s or math.inf),
+            "load": self.load_s / elapsed_s,
+            "mean_bursty_users": self.user_s / elapsed_s,
         }
 
     def _send_until(self, end_s: float) -> LinkUse:

@@ -186,7 +186,7 @@ class Simulation:
             "lost_packets": self._links.lost_packets,
             "late_packets": self._links.late_packets,
             "silences": self._silences,
-            **(queues.metrics() if queues else {}),
+            **(queues.metrics(elapsed_s) if queues else {}),
         }
 
     @property

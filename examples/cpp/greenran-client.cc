@@ -84,6 +84,7 @@ ToMap(const Rrh& rrh, msgpack::zone& zone)
     out.Put("chain_power_w", rrh.chainPowerW);
     out.Put("sleep_mode", rrh.sleepMode);
     out.Put("may_sleep", rrh.maySleep);
+    out.Put("azimuth_deg", rrh.azimuthDeg);
     if (!rrh.sleepModes.empty())
     {
         out.Put("sleep_modes", ToMaps(rrh.sleepModes, zone));
@@ -100,7 +101,12 @@ ToMap(const User& user, msgpack::zone& zone)
 {
     Writer out{zone};
     user.name ? out.Put("id", user.name) : out.Put("id", user.id);
-    user.rateBps ? out.Put("rate_bps", user.rateBps) : out.Put("sinr_db", user.sinrDb);
+    out.Put("rate_bps", user.rateBps);
+    out.Put("queue_bits", user.queueBits);
+    if (!user.rateBps && !user.queueBits)
+    {
+        out.Put("sinr_db", user.sinrDb);
+    }
     out.Put("group", user.group);
     out.Put("noise_w", user.noiseW);
     out.Put("max_sinr_db", user.maxSinrDb);
@@ -289,10 +295,21 @@ Decode(const std::string& bytes)
     {
         answer.at("airtime").convert(command.airtime);
     }
-    for (const msgpack::object& id : answer.at("admitted").as<std::vector<msgpack::object>>())
+    std::vector<double> expectedDb;
+    if (answer.count("expected_sinr_db"))
     {
-        id.type == msgpack::type::STR ? command.admittedNames.push_back(id.as<std::string>())
-                                      : command.admitted.push_back(id.as<int64_t>());
+        answer.at("expected_sinr_db").convert(expectedDb);
+    }
+    const auto ids = answer.at("admitted").as<std::vector<msgpack::object>>();
+    for (std::size_t at = 0; at < ids.size(); ++at)
+    {
+        const bool named = ids[at].type == msgpack::type::STR;
+        named ? command.admittedNames.push_back(ids[at].as<std::string>())
+              : command.admitted.push_back(ids[at].as<int64_t>());
+        if (!expectedDb.empty())
+        {
+            (named ? command.expectedSinrDbNamed : command.expectedSinrDb).push_back(expectedDb.at(at));
+        }
     }
     command.beams = ReadBeams(answer.at("beams").as<Map>(), command.groups.size());
     return command;

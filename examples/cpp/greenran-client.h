@@ -58,6 +58,7 @@ struct Rrh
     std::vector<SleepMode> sleepModes{}; ///< lightest first
     std::optional<int64_t> sleepMode{};  ///< the one that it is in, while asleep
     std::optional<bool> maySleep{};
+    std::optional<double> azimuthDeg{};
 };
 
 struct User
@@ -73,6 +74,7 @@ struct User
     std::vector<double> positionM{};
     std::optional<std::string> name{}; ///< sent in place of id
     std::optional<double> csiAgeS{};   ///< how much older than timeS its row of the channel is
+    std::optional<double> queueBits{}; ///< sent in place of sinrDb; the user must be alone in its group
 };
 
 struct Report
@@ -103,6 +105,8 @@ struct Command
     double solveS = 0;
     std::vector<int64_t> sleepMode; ///< one for each RRH, to use if it is off; empty means the deepest
     double airtime = 1;             ///< the share of the time in which the beams are on air
+    std::vector<double> expectedSinrDb;      ///< one for each of admitted, if the report had a queue
+    std::vector<double> expectedSinrDbNamed; ///< likewise for admittedNames
 };
 
 /// A report's bytes.

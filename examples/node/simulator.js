@@ -1,8 +1,9 @@
-// Closes the loop from Node.js: npm install, then node simulator.js [ENDPOINT [SOUND_EVERY [RADIO]]]
+// Closes the loop from Node.js: npm install, then node simulator.js [ENDPOINT [SOUND_EVERY [RADIO [TRAFFIC]]]]
 // The channel travels as plain lists, so the beams come back as plain lists.
 // With a SOUND_EVERY of 4, each user's CSI is new in every fourth report, and repeated with its age in between.
 // With a RADIO of 38.864, the RRHs have chain power and two sleep modes, and the first may not sleep.
-// It exits with 1 unless users are served and, where all CSI is new, every admitted one gets its SINR target.
+// With a TRAFFIC of files, each user has a queue in place of a target, and is sent a file every half second.
+// It exits with 1 unless users are served and, where all CSI is new, every admitted one gets the SINR that it is due.
 
 import { decode, encode } from "@msgpack/msgpack";
 import { Request } from "zeromq";
@@ -29,7 +30,15 @@ const RADIO = RADIOS[process.argv[4] ?? "plain"];
 if (!RADIO) throw new Error(`RADIO must be ${Object.keys(RADIOS).join(" or ")}`);
 const MODES = RADIO.sleep_modes ?? [{ wake_time_s: 0 }];
 
-const users = [0, 1, 2, 3, 4].map((k) => ({ id: `ue-${k}`, group: k >> 1, sinr_db: 3, noise_w: 1e-12 }));
+const TRAFFIC = process.argv[5] ?? "streams";
+if (!["streams", "files"].includes(TRAFFIC)) throw new Error("TRAFFIC must be streams or files");
+const [QUEUES, BANDWIDTH_HZ, FILE_BITS, FILE_EVERY] = [TRAFFIC === "files", 20e6, 4e6, 25];
+
+const users = [0, 1, 2, 3, 4].map((k) => ({
+  id: `ue-${k}`,
+  noise_w: 1e-12,
+  ...(QUEUES ? { group: k, queue_bits: 0 } : { group: k >> 1, sinr_db: 3 }),
+}));
 
 /** RRHs along a street and users walking by, in line of sight at 3.5 GHz: users by antennas, y = H x. */
 function channelAt(timeS) {
@@ -89,6 +98,12 @@ function sinrDb(k, channel, { groups, beams, time_s, airtime = 1 }) {
   return 10 * Math.log10(Math.expm1(airtime * Math.log1p(signalW / restW)));
 }
 
+/** Sends from a user's queue for one interval, at the rate of the SINR that the command expects. */
+function send(user, expectedDb, { airtime = 1 }) {
+  const bits = airtime * INTERVAL_S * BANDWIDTH_HZ * Math.log2(1 + 10 ** (expectedDb / 10));
+  user.queue_bits = Math.max(0, user.queue_bits - bits);
+}
+
 async function step(socket, report) {
   await socket.send(encode({ v: 1, type: "report", network_id: "node-example", ...report }));
   const [bytes] = await socket.receive().catch((error) => {
@@ -106,6 +121,7 @@ let [served, missed, powerW] = [0, 0, 0];
 for (let seq = 0; seq < STEPS; seq++) {
   const channel = channelAt(seq * INTERVAL_S);
   sound(seq, channel);
+  if (QUEUES && seq % FILE_EVERY < users.length) users[seq % FILE_EVERY].queue_bits += FILE_BITS;
   const rrhs = radios.map((radio, l) => ({
     antennas: ANTENNAS,
     max_power_w: 1,
@@ -114,15 +130,21 @@ for (let seq = 0; seq < STEPS; seq++) {
     ...(RADIO.sleep_modes && { sleep_mode: radio.mode, may_sleep: l > 0 }),
     state: stateOf(radio, seq * INTERVAL_S),
   }));
-  const command = await step(socket, { seq, time_s: seq * INTERVAL_S, rrhs, users, channel: csi });
+  const report = { seq, time_s: seq * INTERVAL_S, bandwidth_hz: BANDWIDTH_HZ, rrhs, users, channel: csi };
+  const command = await step(socket, report);
   obey(command, seq * INTERVAL_S);
   powerW += command.network_power_w;
   users.forEach((user, k) => {
     delete user.measured_sinr_db;
-    if (!command.admitted.includes(user.id)) return;
-    const measuredDb = sinrDb(k, channel, command);
-    if (measuredDb >= user.sinr_db - 1e-4) served++;
+    const at = command.admitted.indexOf(user.id);
+    if (at < 0) return;
+    // A queue's SINR is that on air, so its pauses do not count.
+    const measuredDb = sinrDb(k, channel, QUEUES ? { ...command, airtime: 1 } : command);
+    const dueDb = QUEUES ? command.expected_sinr_db[at] : user.sinr_db;
+    const heard = measuredDb >= dueDb - 1e-4;
+    if (heard) served++;
     else missed++;
+    if (heard && QUEUES) send(user, dueDb, command);
     if (SOUND_EVERY > 1) user.measured_sinr_db = measuredDb; // old CSI needs a margin, and this steers it
   });
 }

@@ -12,6 +12,7 @@ from rich.text import Text
 
 from greenran.report.findings import time_of_day
 from protocol.messages import RrhState
+from protocol.queues import QueueService, rise_between
 from simulator.answers import Answers
 from simulator.scenario import Scenario
 from simulator.simulation import Step
@@ -36,6 +37,14 @@ AllOn = Callable[[], tuple[list[float], list[float]]]
 def make_console() -> Console:
     """A console that takes names from files and peers as text, never as markup."""
     return Console(markup=False, highlight=False, emoji=False)
+
+
+def _queue_service(before: Step, step: Step) -> str:
+    """How the queues have fared between two steps; empty for a run without any."""
+    if before.queue_totals is None or step.queue_totals is None:
+        return ""
+    rise = rise_between(before.queue_totals, step.queue_totals)
+    return str(QueueService.of(rise, step.time_s - before.time_s))
 
 
 class LiveView:
@@ -72,10 +81,11 @@ class LiveView:
             before, self._shown = self._shown, step
             power_w = (step.energy_j - before.energy_j) / (step.time_s - before.time_s)
             all_on_w = self._all_on_w(before.time_s, step.time_s)
+            queues = _queue_service(before, step)
             if self._live is None:
-                print(self._line(step, power_w, all_on_w), file=self._console.file, flush=True)
+                print(self._line(step, power_w, all_on_w, queues), file=self._console.file, flush=True)
             else:
-                self._live.update(self._panel(step, power_w, all_on_w), refresh=True)
+                self._live.update(self._panel(step, power_w, all_on_w, queues), refresh=True)
             self._next_clock_s = time.monotonic() + (_LINE_S if self._live is None else self._frame_s)
             self._next_time_s = step.time_s + self._scenario.duration_s / 10
 
@@ -103,16 +113,19 @@ class LiveView:
         remark = f" (at {end_s:.1f} s)" if behind_s > self._scenario.duration_s / 100 else ""
         return float(after_j - before_j) / (end_s - start_s), remark
 
-    def _line(self, step: Step, power_w: float, all_on: tuple[float, str] | None) -> str:
+    def _line(self, step: Step, power_w: float, all_on: tuple[float, str] | None, queues: str) -> str:
         active = np.count_nonzero(step.rrh_state == RrhState.ACTIVE)
         beside = "" if all_on is None else f", all-on {all_on[0]:.0f} W{all_on[1]}"
+        served = (
+            f"served {step.served_users}/{step.offered_users}" if step.offered_users or not queues else ""
+        )
         return (
             f"{self._clock(step)}  RRHs on {active}/{len(step.rrh_state)}  "
-            f"served {step.served_users}/{step.offered_users}  {power_w:.0f} W{beside}  "
+            f"{'  '.join(filter(None, (served, queues)))}  {power_w:.0f} W{beside}  "
             f"latency {self._latency()}"
         )
 
-    def _panel(self, step: Step, power_w: float, all_on: tuple[float, str] | None) -> Text:
+    def _panel(self, step: Step, power_w: float, all_on: tuple[float, str] | None, queues: str) -> Text:
         self._most_w = max(self._most_w, power_w, 0.0 if all_on is None else all_on[0], 1e-9)
         panel = Text(
             f"Time     {self._bar(step.time_s / self._scenario.duration_s)} {self._clock(step)}\nRRHs     "
@@ -123,8 +136,11 @@ class LiveView:
             panel.append(signs[self._ascii] + gap, style)
         counts = [(np.count_nonzero(step.rrh_state == state), state.name.lower()) for state in _SIGNS]
         panel.append(" " + ", ".join(f"{count} {name}" for count, name in counts if count))
-        panel.append(f"\nUsers    {step.offered_users} present, {step.admitted_users} admitted, ")
-        panel.append(f"{step.served_users} served")
+        if step.offered_users or not queues:
+            panel.append(f"\nUsers    {step.offered_users} present, {step.admitted_users} admitted, ")
+            panel.append(f"{step.served_users} served")
+        if queues:
+            panel.append(f"\nQueues   {step.bursty_users} users, {queues}")
         panel.append("\nPower    ").append(self._bar(power_w / self._most_w), "cyan").append(
             f" {power_w:.0f} W"
         )

@@ -8,7 +8,7 @@ from rich.text import Text
 
 from greenran.report.parts import labelled_parts
 from greenran.report.shortfall import NO_SERVICE
-from greenran.run.figures import FIGURES
+from greenran.run.figures import figures_for, has_queues, has_targets
 
 _TROUBLES = {
     "unanswered_reports": "reports unanswered",
@@ -29,7 +29,7 @@ def print_results(console: Console, summary: dict[str, Any]) -> None:
     if all_on:
         table.add_column("all-on", justify="right")
     runs = [run for run in (metrics, all_on) if run]
-    energy, *others = ([label, *map(show, runs)] for label, show in FIGURES)
+    energy, *others = ([label, *map(show, runs)] for label, show in figures_for(metrics))
     for row in (energy, *_part_rows(runs), *others):
         table.add_row(*row)
     table.add_row("Decision latency, median", f"{metrics['latency_median_s'] * 1e3:.2f} ms")
@@ -41,15 +41,15 @@ def print_results(console: Console, summary: dict[str, Any]) -> None:
     console.print()
     console.print(table)
     console.print()
-    if metrics["served_share"] == 0:
+    no_data = has_queues(metrics) and metrics["arrived_bits"] > 0 == metrics["throughput_bps"]
+    if metrics["served_share"] == 0 or no_data:
         console.print(f"{NO_SERVICE}.", style="bold")
     elif all_on and all_on["energy_j"] > 0:
         saved = 1 - metrics["energy_j"] / all_on["energy_j"]
         how = "in lock-step " if summary["realtime"] else ""
         console.print(
             f"{abs(saved):.1%} {'less' if saved >= 0 else 'more'} energy than all-on, with "
-            f"{metrics['served_share']:.1%} of user time served. All-on served {all_on['served_share']:.1%}, "
-            f"simulated {how}on the same traffic and channels.",
+            f"{_service(metrics, all_on)} simulated {how}on the same traffic and channels.",
             style="bold",
             soft_wrap=True,
         )
@@ -58,6 +58,15 @@ def print_results(console: Console, summary: dict[str, Any]) -> None:
         console.print(f"Counted on the way: {', '.join(troubles)}.", soft_wrap=True)
     for note in summary["notes"]:
         console.print(note, style="bold yellow" if note in summary["warnings"] else None, soft_wrap=True)
+
+
+def _service(metrics: dict[str, float], all_on: dict[str, float]) -> str:
+    """The middle of the verdict: what the run gave its users, and what all-on did."""
+    served = f"{metrics['served_share']:.1%} of user time served. All-on served {all_on['served_share']:.1%},"
+    if not all_on.get("upt_mean_bps"):
+        return served
+    kept = f"{metrics['upt_mean_bps'] / all_on['upt_mean_bps']:.1%} of its mean user-perceived throughput"
+    return f"{kept} and {served}" if has_targets(metrics) else f"{kept}. All-on was"
 
 
 def _part_rows(runs: list[dict[str, float]]) -> list[list[str]]:

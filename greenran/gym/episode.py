@@ -10,12 +10,13 @@ from controller.loop.planning.plans import Plans
 from controller.settings import Settings
 from greenran.processes.blas import one_blas_thread
 from protocol.messages import Bools
+from protocol.quantities import admitted_users
 from simulator.scenario import Scenario
 from simulator.simulation import Simulation
 
 
 class Period(NamedTuple):
-    """What one step used and gave."""
+    """What one step used and gave. A bursty user's time counts while it has data, and a beam serves it."""
 
     energy_j: float
     offered_user_s: float
@@ -38,6 +39,7 @@ class Episode:
         self._calls: list[Bools | None] = []  # each step's action, and None where advice was worked out
         self._reports = self.simulation.reports()
         self.report, self.over, self._totals = next(self._reports), False, np.zeros(3)
+        self._waiting_s = self._unscheduled_s = 0.0  # of the bursty users
 
     def __reduce__(self) -> tuple[Callable[..., "Episode"], tuple[Any, ...]]:
         """SimPy's processes are generators, which cannot be copied. So a copy runs the episode again."""
@@ -56,8 +58,9 @@ class Episode:
 
         metrics = self.simulation.metrics()
         elapsed_s = self.simulation.scenario.duration_s if self.over else self.report.time_s
-        offered_s = metrics["mean_users"] * elapsed_s
+        offered_s = (metrics["mean_users"] - metrics.get("mean_bursty_users", 0.0)) * elapsed_s
         totals = np.array([metrics["energy_j"], offered_s, offered_s * (1 - metrics["served_share"])])
+        totals[1:] += self._waiting_s, self._unscheduled_s
         period, self._totals = Period(*(totals - self._totals).tolist()), totals
         return period
 
@@ -75,7 +78,12 @@ class Episode:
         return self._advice
 
     def _answer(self) -> None:
-        self.simulation.deliver(self._loop.step(self.report))
+        command, queue_bits = self._loop.step(self.report), self.report.users.queue_bits
+        self.simulation.deliver(command)
+        if queue_bits is not None:
+            waiting_s = (queue_bits > 0) * self.simulation.scenario.timing.report_interval_s
+            self._waiting_s += float(waiting_s.sum())
+            self._unscheduled_s += float(waiting_s @ ~admitted_users(self.report, command))
         following = next(self._reports, None)
         self.report, self.over = following or self.report, following is None
 

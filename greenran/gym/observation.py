@@ -17,11 +17,12 @@ def observe(report: Report, unserved_share: float) -> NDArray[np.float32]:
     """Five runs of L values, then four for the network; docs/agents.md lists them.
 
     A user's headroom is its SNR over its target, if it had the RRHs' full power to itself.
+    A user with a queue counts with a target of 0 dB.
     """
     rrhs, users = report.rrhs, report.users
     power = np.square(np.abs(by_subband(report.channel))).mean(axis=0)
     gain = np.add.reduceat(power, rrhs.first_antenna, axis=1)  # (K, L)
-    needed = users.noise_w * 10 ** (users.sinr_db / 10)
+    needed = users.noise_w * 10 ** (np.nan_to_num(users.sinr_db, neginf=0.0) / 10)
     headroom = gain * rrhs.max_power_w * (rrhs.state != RrhState.FAILED) / needed[:, None]
     load = (headroom / np.maximum(headroom.sum(axis=1, keepdims=True), 1e-300)).sum(axis=0)
 

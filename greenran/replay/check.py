@@ -13,6 +13,7 @@ from controller.revision import REVISION
 from controller.settings import Settings
 from greenran.processes.blas import one_blas_thread
 from greenran.replay.differences import find_difference, is_identical
+from greenran.replay.queues import MeteredQueues, QueueRates
 from greenran.replay.replayer import Replayer
 from greenran.replay.rounding import Rounding
 from greenran.replay.totals import CLOSE, NO_WORSE, STILL_SERVES, Comparison, Limits, Tally, changes_between
@@ -34,6 +35,7 @@ class Replay:
         other_arithmetic: The trace says that it was made on another CPU, or with other libraries.
         changed: The settings are not the recorded ones.
         identical: Reports whose two answers agree to the last bit, timing aside.
+        queue_rates: Of the recorded commands, and of the replayed ones.
         parted: With `check`, the record from which rounding made the decisions differ, if it did.
         failure: With `check`, where and how the trace first failed it.
         cut: How the file stops in the middle of a record, if it does.
@@ -52,6 +54,8 @@ class Replay:
     parted: str | None = None
     failure: str | None = None
     cut: str | None = None
+    queue_rates: tuple[QueueRates, QueueRates] = field(default_factory=lambda: (QueueRates(), QueueRates()))
+    metered_queues: MeteredQueues = field(default_factory=MeteredQueues)
 
     @property
     def exact(self) -> bool:
@@ -72,6 +76,19 @@ class Replay:
 
     @property
     def notes(self) -> list[str]:
+        """The caveats, and how the trace's queues fared."""
+        notes, service = self.caveats, str(self.metered_queues.service)
+        if service:
+            notes.append(f"by its meter, the recorded run's queues had {service}")
+        if self.queue_rates[0].waiting:
+            was, now = (rates.sum_bps / rates.waiting / 1e6 for rates in self.queue_rates)
+            notes.append(
+                f"a user with data was given {was:,.1f} Mb/s on average, and is now given {now:,.1f}"
+            )
+        return notes
+
+    @property
+    def caveats(self) -> list[str]:
         """What makes a check of this trace weaker than it may seem, and what differs all the same."""
         notes = [self.cut] if self.cut else []
         if self.exact or self.limits is CLOSE:
@@ -104,7 +121,7 @@ def assert_replays(path: str | Path, **settings: Any) -> None:
     replay = replay_trace(path, settings, check=True)
     if replay.failure:
         raise AssertionError(f"{path} does not replay: {replay.failure}")
-    for note in replay.notes:
+    for note in replay.caveats:
         warnings.warn(f"{path}: {note}", stacklevel=2)
 
 
@@ -134,6 +151,9 @@ def replay_trace(
             replay.identical += is_identical(record.answer, answer)
             replay.recorded.add(record.answer)
             replay.replayed.add(answer)
+            replay.queue_rates[0].add(record.report, record.answer)
+            replay.queue_rates[1].add(report, answer)
+            replay.metered_queues.add(record.report)
             planned = replayer.networks.has_planned(report.network_id)
             if judge and (failure := judge.one(record, report, answer, planned)):
                 replay.failure = failure

@@ -12,6 +12,7 @@ from protocol.messages import Command, Refusal, UserId, by_subband
 POWER_TOLERANCE = 1e-3
 AIRTIME_TOLERANCE = 1e-3
 BEAM_TOLERANCE = 0.03
+SINR_TOLERANCE_DB = 0.3  # what the beams' tolerance does to a signal
 
 
 def is_identical(recorded: Command | Refusal, replayed: Command | Refusal) -> bool:
@@ -22,6 +23,7 @@ def is_identical(recorded: Command | Refusal, replayed: Command | Refusal) -> bo
         _choice_difference(recorded, replayed) is None
         and recorded.network_power_w == replayed.network_power_w
         and recorded.airtime == replayed.airtime
+        and _expected_db(recorded) == _expected_db(replayed)
         and np.array_equal(recorded.beams, replayed.beams)
     )
 
@@ -51,6 +53,20 @@ def find_difference(recorded: Command | Refusal, replayed: Command | Refusal) ->
         size = max(np.linalg.norm(old), np.linalg.norm(new))
         if not distance <= BEAM_TOLERANCE * size:
             return f"beams: group {group}'s has moved by {distance / size:.1%} of its norm"
+    return _expectation_difference(_expected_db(recorded), _expected_db(replayed))
+
+
+def _expected_db(command: Command) -> dict[UserId, float]:
+    expected_db = command.expected_sinr_db
+    return {} if expected_db is None else dict(zip(command.admitted, expected_db.tolist(), strict=False))
+
+
+def _expectation_difference(recorded: dict[UserId, float], replayed: dict[UserId, float]) -> str | None:
+    if recorded.keys() != replayed.keys():
+        return _change("expected_sinr_db", "users", list(recorded), list(replayed))
+    for user, was in recorded.items():
+        if not abs(replayed[user] - was) <= SINR_TOLERANCE_DB:
+            return f"expected_sinr_db of user {describe(user)} was {was:.4g} and is now {replayed[user]:.4g}"
     return None
 
 

@@ -13,6 +13,8 @@ from simulator.answers import Answers
 from simulator.scenario import Scenario
 from simulator.simulation import Simulation
 
+_MUCH_DROPPED = 0.01  # of the data that arrived
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -45,7 +47,7 @@ class Outcome:
         settings = None if self.settings is None else dataclasses.asdict(self.settings)
         all_on_served = all_on["metrics"]["served_share"] if all_on else math.nan
         short = shortfall(self._service(), all_on_served, Control.of(settings or {}, self.realtime))
-        warnings = scenario.warnings + ([short] if short else [])
+        warnings = scenario.warnings + ([short] if short else []) + self._queue_warnings()
         return {
             "version": SUMMARY_VERSION,
             "scenario": scenario.name,
@@ -60,6 +62,15 @@ class Outcome:
             "settings": settings,
             "scenario_keys": scenario.model_dump(exclude_none=True, exclude={"controller"}),
         } | ({"all_on": all_on} if all_on else {})
+
+    def _queue_warnings(self) -> list[str]:
+        dropped = self.metrics.get("dropped_bits", 0.0) / (self.metrics.get("arrived_bits") or 1)
+        if dropped <= _MUCH_DROPPED:
+            return []
+        return [
+            f"{dropped:.0%} of the bursty users' data was dropped: it did not fit in users.queue_limit_bits, "
+            "or still waited when its user left."
+        ]
 
     def _service(self) -> RunService:
         metrics = self.metrics

@@ -30,7 +30,7 @@ from greenran.run.closed_loop import (
     scenario_with,
     settings_for,
 )
-from greenran.run.figures import FIGURES
+from greenran.run.figures import figures_for
 from greenran.run.outcome import Outcome
 from protocol.errors import InputError
 from protocol.messages import Command, Report
@@ -105,7 +105,8 @@ class Run(Shown):
         self.metrics: dict[str, float] = summary["metrics"]
         self.series = series
         title = f"{summary['scenario']}, seed {outcome.seed}, {summary['duration_s']:g} s"
-        rows = [[title, self._page_run.method], *([label, show(self.metrics)] for label, show in FIGURES)]
+        figures = [[label, show(self.metrics)] for label, show in figures_for(self.metrics)]
+        rows = [[title, self._page_run.method], *figures]
         super().__init__(rows, 1, summary["notes"])
 
     def write_report(self, path: str | Path) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 from protocol.errors import InputError
 from protocol.messages import Floats
 from simulator.files.decimals import is_missing, read_numbers
+from simulator.files.opening import open_input
 from simulator.files.rows import Row
 from simulator.files.sheets import read_table
 from simulator.files.table import Table
@@ -24,6 +25,8 @@ _HEADINGS = {
 }
 _UNIT = re.compile(r"(?<=\w)[ _]*(?:[(\[](\w+)[)\]]|[ _](s|ms|us|ns|bytes|bits))$")
 _BITS = {"": 8, "b": 8, "byte": 8, "bytes": 8, "octets": 8, "bit": 1, "bits": 1}
+_PCAP_MAGICS = set(map(bytes.fromhex, ("a1b2c3d4", "d4c3b2a1", "a1b23c4d", "4d3cb2a1", "0a0d0d0a")))
+_HOW_TO_EXPORT = "In Wireshark, choose File, Export Packet Dissections, As CSV"
 _NEARLY_ALL = 0.8  # of the rows: the phone's share, beside broadcasts and its other addresses
 _CLEARLY_MORE = 2.0  # times the bytes: between two addresses that are in every row, the phone's downlink
 _MOST_BYTES = 1e9  # of one packet
@@ -43,7 +46,10 @@ class Packets:
 def read_packets(path: str | Path, phone: str | None = None) -> Packets:
     """Read the packets whose destination is `phone`, by default the address that is in nearly every row."""
     notes: list[str] = []
-    table = read_table(Path(path), None, None, timed=True, notes=notes)
+    with open_input(Path(path)) as file:
+        if file.read(4) in _PCAP_MAGICS:
+            raise InputError(f"{path} is a raw capture. {_HOW_TO_EXPORT}")
+    table = read_table(Path(path), None, None, timed=False, notes=notes)
     try:
         return _packets(table, phone, Path(path).name, notes)
     except InputError as error:
@@ -84,9 +90,7 @@ def _column(table: Table, role: str) -> tuple[int, str]:
         if re.fullmatch(_HEADINGS[role], re.sub(r"[\W_]", "", heading[: unit.start()] if unit else heading)):
             return index, (unit[1] or unit[2]) if unit else ""
     found = ", ".join(f"{heading!r:.30}" for heading in table.header[:12]) or "no headings"
-    raise InputError(
-        f"it has no column {role}; it has {found}. In Wireshark, export the packet dissections as CSV"
-    )
+    raise InputError(f"it has no column {role}; it has {found}. {_HOW_TO_EXPORT}")
 
 
 def _fields(rows: list[Row], column: int, what: str) -> list[str]:
@@ -142,9 +146,9 @@ def _find_phone(to: list[str], sender: list[str], bits: Floats, name: str, notes
         raise InputError(
             f"no address is in nearly every row; set users.phone_address, perhaps to one of {_usual(seen)}"
         )
-    if len(usual) == 1:
+    if len(usual) == 1 or seen[usual[0]] > seen[usual[1]]:
         return usual[0]
-    (less, other), (more, phone) = sorted((bits[np.array(to) == each].sum(), each) for each in usual)
+    (less, _), (more, phone) = sorted((bits[np.array(to) == each].sum(), each) for each in usual)
     if more < _CLEARLY_MORE * less:
         phone = next(address for address in sender if address in usual)
         other = usual[usual[0] == phone]

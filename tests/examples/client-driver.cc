@@ -40,6 +40,7 @@ Vector(int seq)
     {
         report.rrhs = {{3, 1, 0.25, 5, "waking", 0.1, 0.2, 0.3, 4e8, 0.5, {6, 7, 8}}};
         report.users = {{-1, 2, 3, 0.01, {}, 25, 6, 7, {8, 9}, {}, 0.02}};
+        report.rrhs[0].azimuthDeg = 120;
         report.channelError = {0.125};
         report.applyDelayS = 0.004;
         report.bandwidthHz = 2e7;
@@ -55,6 +56,15 @@ Vector(int seq)
         report.rrhs[1].sleepMode = 0;
         report.users = {{1, 0, 0, 0.27}};
         report.channel = {1, 3, {3.0, 0.1, 1.0}};
+    }
+    if (seq == 6)
+    {
+        report.bandwidthHz = 1e7;
+        report.rrhs = {{1, 1, 0.25, 5}};
+        report.users = {{1, 1, 0, 0.01, {}, 20}, {2, 2, 0, 0.01}};
+        report.users[0].queueBits = 4e6;
+        report.users[1].queueBits = 0;
+        report.channel = {2, 1, {2.0, 1.0}};
     }
     return report;
 }
@@ -80,6 +90,7 @@ Print(const Command& command)
     PrintList("sleep_mode", command.sleepMode, plain);
     PrintList("admitted", command.admitted, plain);
     PrintList("names", command.admittedNames, [](const std::string& name) { return std::quoted(name); });
+    PrintList("expected_sinr_db", command.expectedSinrDb, plain);
     PrintList("groups", command.groups, plain);
     PrintList("shape", std::vector{command.beams.subbands, command.beams.rows, command.beams.columns}, plain);
     PrintList("re", command.beams.values, [](auto value) { return value.real(); });

@@ -39,7 +39,7 @@ def drive(build, *arguments, **options):
 
 
 def test_it_sends_the_reports_of_the_test_vectors(build):
-    for shown, data in (VECTORS[0], VECTORS[2], VECTORS[6], VECTORS[8]):
+    for shown, data in (VECTORS[0], VECTORS[2], VECTORS[6], VECTORS[8], VECTORS[10]):
         sent, due = decode_report(drive(build, "encode", int(shown["seq"]))), decode_report(data)
         assert encode(sent) == encode(replace(due, form="complex128"))
 
@@ -49,7 +49,7 @@ def test_it_sends_every_key(build):
     assert sent.pop("rrhs") == [
         {"antennas": 3, "max_power_w": 1, "efficiency": 0.25, "static_power_w": 5, "state": "waking"}
         | {"wake_time_s": 0.1, "wake_energy_j": 0.2, "csi_age_s": 0.3, "fronthaul_bps": 4e8}
-        | {"sleep_power_w": 0.5, "position_m": [6, 7, 8]}
+        | {"sleep_power_w": 0.5, "position_m": [6, 7, 8], "azimuth_deg": 120}
     ]
     assert sent.pop("users") == [
         {"id": -1, "group": 2, "sinr_db": 3, "noise_w": 0.01, "max_sinr_db": 25, "priority": 6}
@@ -65,12 +65,12 @@ def test_it_sends_every_key(build):
 
 
 def test_it_reads_the_answers_of_the_test_vectors(build):
-    for shown, data in (VECTORS[1], VECTORS[3], VECTORS[7], VECTORS[9]):
+    for shown, data in (VECTORS[1], VECTORS[3], VECTORS[7], VECTORS[9], VECTORS[11]):
         read, beams = json.loads(drive(build, "decode", input=data)), decode_answer(data).beams
         assert read.pop("shape") == [0, *beams.shape][-3:]
         assert (read.pop("re"), read.pop("im")) == (beams.real.ravel().tolist(), beams.imag.ravel().tolist())
         read["admitted"] += read.pop("names")
-        shown = {"sleep_mode": [], "airtime": 1} | shown
+        shown = {"sleep_mode": [], "airtime": 1, "expected_sinr_db": []} | shown
         assert read == {key: shown[key] for key in shown.keys() - {"v", "type", "beams"}}
     shown, data = VECTORS[5]
     error = run(build / "driver", "decode", text=False, input=data)

@@ -154,6 +154,20 @@ def test_node_follows_modes_and_judges_by_mean_rate():
     assert [report.rrhs.sleep_mode[3] for report in reports[1:3]] == [0, 1]
 
 
+def test_node_empties_its_queues_at_the_expected_rate():
+    """The 20 dB that each user gets carry two thirds of a file in an interval."""
+    reports = []
+
+    def answer(data):
+        reports.append(report := decode_report(data))
+        return encode(replace(zero_forcing(report), expected_sinr_db=np.full(5, 20.0)))
+
+    output, code = answered(answer, lambda endpoint: (*node(), endpoint, "1", "plain", "files"))
+    assert code == 0 and " missed=0 " in output
+    left_bits = 4e6 - 0.02 * 20e6 * np.log2(101)
+    assert [report.users.queue_bits[1] for report in reports[:4]] == pytest.approx([0, 4e6, left_bits, 0])
+
+
 def test_a_capture_is_reported_without_foresight_and_judged_on_the_next_packet(server, tmp_path):
     """The channel vanishes in the last packet, which ends the last 6 ms of 10."""
     time_s, h = [0, 0.001, 0.002, 0.004, 0.010], np.full((5, 2, 1, 2), 10j)

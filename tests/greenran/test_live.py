@@ -49,3 +49,16 @@ def test_a_pipe_gets_plain_lines(monkeypatch):
 
 def test_an_all_on_run_that_lags_says_so(monkeypatch):
     assert "all-on 130 W (at 3.0 s)" in shown(monkeypatch, False, all_on_s=3.0)
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_queues_are_shown_since_the_last_frame(monkeypatch, terminal):
+    monkeypatch.setattr(live.time, "monotonic", itertools.count(step=10).__next__)
+    console = Console(file=io.StringIO(), force_terminal=terminal, color_system=None, width=100, _environ={})
+    with live.LiveView(console, load_scenario("bursts"), Answers(0.005)) as view:
+        for time_s, files, bps in ((1, 10, 1e9), (3, 20, 1.5e9), (4, 20, 1.5e9)):
+            totals = {"finished_files": files, "file_throughput_bps": bps, "file_delay_s": 0.08 * files}
+            view(Step(time_s, 0, 0, 0, STATES, 80 * time_s, 10, totals | {"load_s": 0.25 * time_s}))
+    text = console.file.getvalue()
+    assert "throughput 50.0 Mb/s, delay 80.0 ms, load 25%" in text
+    assert "served" not in text and "nan" not in text

@@ -30,3 +30,18 @@ RECORDED = decode_answer(VECTORS[9][1])
 def test_each_difference_is_named(change, difference, identical):
     replayed = replace(RECORDED, **change)
     assert (find_difference(RECORDED, replayed), is_identical(RECORDED, replayed)) == (difference, identical)
+
+
+@pytest.mark.parametrize(
+    ("expected_db", "difference"),
+    [
+        ([20.1], None),
+        ([19.0], "expected_sinr_db of user 1 was 20 and is now 19"),
+        (None, "expected_sinr_db now gains users [] and loses users [1]"),
+    ],
+)
+def test_expected_sinrs_are_compared(expected_db, difference):
+    recorded = decode_answer(VECTORS[11][1])
+    replayed = replace(recorded, expected_sinr_db=expected_db and np.array(expected_db))
+    assert find_difference(recorded, replayed) == difference
+    assert is_identical(recorded, decode_answer(VECTORS[11][1])) and not is_identical(recorded, replayed)
