@@ -48,6 +48,7 @@ SHIPPED = (
     "paper",
 )
 
+_FILE_KEYS = ("rrhs.sites", "traffic.file")
 _CLOSE = 0.8  # the likeness from which a key is offered as a hint; one slip in five letters gives this
 
 AnyTable = TypeVar("AnyTable", bound=Table)
@@ -66,9 +67,9 @@ def load_scenario(name_or_path: str | Path, overrides: Mapping[str, Any] = {}) -
         values = _read(name_or_path, warnings)
         brings_sites = "rrhs.sites" in overrides or "rrhs.sites.path" in overrides
         inherited = forget_layout(values, overrides) if brings_sites else set()
-        for key, value in overrides.items():
-            _override(values, key, value)
-            _expand_sites(values)
+        for key in sorted(overrides, key=lambda key: key not in _FILE_KEYS):  # a file, and then its options
+            _override(values, key, overrides[key])
+            _expand_files(values)
         _resolve_paths(values, Path.cwd())
         _check_version(values.get("version", VERSION))
         scenario = _complete(values, inherited)
@@ -112,7 +113,7 @@ def _read(name_or_path: str | Path, warnings: list[str]) -> dict[str, Any]:
         raise InputError("its values are nested too deeply") from None
     if "version" not in values:
         raise InputError(f"its first line must be `version = {VERSION}`")
-    _expand_sites(values)
+    _expand_files(values)
     _resolve_paths(values, path.absolute().parent)
     return {"name": path.stem} | values
 
@@ -157,11 +158,11 @@ def _table(values: dict[str, Any], name: str) -> dict[str, Any]:
     return table if isinstance(table, dict) else {}
 
 
-def _expand_sites(values: dict[str, Any]) -> None:
+def _expand_files(values: dict[str, Any]) -> None:
     """`sites = "a.csv"` is short for `sites.path = "a.csv"`."""
-    rrhs = _table(values, "rrhs")
-    if isinstance(rrhs.get("sites"), str):
-        rrhs["sites"] = {"path": rrhs["sites"]}
+    for name, key in (dotted.split(".") for dotted in _FILE_KEYS):
+        if isinstance((table := _table(values, name)).get(key), str):
+            table[key] = {"path": table[key]}
 
 
 def _resolve_paths(values: dict[str, Any], folder: Path) -> None:

@@ -66,7 +66,7 @@ def test_a_key_beside_the_table_outranks_its_column_and_is_named(load):
 @pytest.mark.parametrize("sites", [1, 7, 9])
 def test_macro_takes_any_sector_table_and_a_traffic_file(load, tmp_path, sites):
     (tmp_path / "load.csv").write_text("time,load\n" + rows("2024-03-04 {:02}:00,{}", enumerate([3, 5] * 12)))
-    keys = {"traffic.file.path": tmp_path / "load.csv"}
+    keys = {"traffic.file": tmp_path / "load.csv"}
     cells = [(400 * site, azimuth) for site in range(sites) for azimuth in (10, 130, 250)]
     scenario = load("x,y,azimuth\n" + rows("{},0,{}", cells), keys, scenario="macro")
     assert scenario.rrhs.azimuth_deg == [10, 130, 250] * sites and scenario.rrhs.may_sleep is True
@@ -78,6 +78,11 @@ def test_macro_takes_any_sector_table_and_a_traffic_file(load, tmp_path, sites):
     site = Site.of(whole)
     assert (set(site.height_m), set(site.antennas), set(site.may_sleep)) == ({30}, {4}, {False})
     assert whole.warnings == [] and len(site.antennas) == 3 * sites
+
+
+def test_a_files_options_may_be_set_before_its_path(tmp_path):
+    (tmp_path / "a.csv").write_text(PLAIN)
+    assert load_scenario("day", {"rrhs.sites.nearest": 2, "rrhs.sites": tmp_path / "a.csv"}).rrhs.count == 2
 
 
 def test_a_blank_takes_the_scenarios_value(load):
