@@ -10,8 +10,10 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
-# For the environment of a process that has yet to load NumPy.
-ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# For the environment of a process that has yet to load NumPy. Apple's Accelerate has no other limit.
+ONE_THREAD = dict.fromkeys(
+    ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
 
 
 @contextmanager

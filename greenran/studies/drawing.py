@@ -140,7 +140,7 @@ def _draw_metric(axes: Axes, analysis: Analysis, metric: str, paired: bool, pane
         bars.append(axes.errorbar(across, *shown.bars(estimates, not paired), linestyle=line, **style))
     axes.set(xlabel=key.label, ylabel=shown.label(paired))
     axes.autoscale_view()
-    _set_apart(axes, bars, min(_APART_PT, _PANEL_PT / len(across) / (len(methods) + 1)))
+    _set_apart(axes, bars, min(_APART_PT, _PANEL_PT / max(len(across), 6) / (len(methods) + 1)))
 
 
 def _lay_out(axes: Axes, key: KeyAxis, least_gap: float) -> Floats:

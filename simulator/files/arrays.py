@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from protocol.errors import InputError, RunError
-from simulator.files.foreign import foreign_format
+from simulator.files.foreign import foreign_format, foreign_layout
 from simulator.files.guarded import guarded_variables
 from simulator.files.numpy_files import npy_variables, npz_variables
 from simulator.files.opening import open_input
@@ -44,7 +44,8 @@ def open_arrays(path: Path) -> Iterator[dict[str, Variable | Unreadable]]:
         try:
             found = list(itertools.islice(_variables(path, file, stack), MAX_VARIABLES + 1))
             if len(found) > MAX_VARIABLES:
-                raise InputError(f"it has over {MAX_VARIABLES:,} variables, the limit")
+                advice = foreign_layout(path, [variable.name for variable in found])
+                raise InputError(advice or f"it has over {MAX_VARIABLES:,} variables, the limit")
             yield {variable.name: variable for variable in found}
         except InputError as error:
             raise InputError(f"{path}: {error}") from None

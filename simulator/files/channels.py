@@ -19,6 +19,7 @@ from simulator.files.arrays import open_arrays
 from simulator.files.axes import KnownSizes, stated_layout
 from simulator.files.choosing import choose_channel
 from simulator.files.companions import Companions
+from simulator.files.foreign import foreign_layout
 from simulator.files.inference import inferred_layout
 from simulator.files.picking import Pick, pick
 from simulator.files.variables import Variable
@@ -80,6 +81,8 @@ def read_channels(
     path = Path(path)
     notes: list[str] = []
     with open_arrays(path) as variables:
+        if variable is None and (advice := foreign_layout(path, variables)):
+            raise InputError(advice)
         stored = choose_channel(variables, variable, notes)
         values = stored.read()
         refuse_decibels(stored, values)

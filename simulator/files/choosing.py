@@ -4,9 +4,12 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 
 from protocol.errors import InputError
+from simulator.files.amplitudes import delay_warnings
 from simulator.files.companions import is_companion
 from simulator.files.complexes import split_pairs
 from simulator.files.variables import Unreadable, Variable
+
+_STOP = ". "  # ends what a variable is, before the advice on it
 
 
 def choose_channel(
@@ -41,20 +44,31 @@ def _likeliest(variables: list[Variable | Unreadable]) -> str:
     unreadable = [
         found for found in variables if isinstance(found, Unreadable) and "struct" not in found.kind
     ]
+    # One that cannot be read is still the likelier channel, and nothing beside it may take its place.
+    blocked = [found for found in variables if isinstance(found, Unreadable) and not is_companion(found.name)]
     choices: tuple[Sequence[Variable | Unreadable], ...] = (
         [found for found in variables if found.name.lower() == "h" and found in (*arrays, *unreadable)],
-        [found for found in matrices if found.is_complex],
-        matrices,
+        [
+            *(each for each in matrices if each.is_complex),
+            *(each for each in blocked if each.holds == "complex"),
+        ],
+        [*matrices, *(each for each in blocked if each.holds)],
         variables if len(variables) == 1 else [],
     )
     for candidates in choices:
         if len(candidates) > 1:
-            raise InputError(f"several arrays could be the channel; set variable to {_list(candidates)}")
+            first, by_name = candidates[0], {found.name: found for found in variables}
+            delays = list(delay_warnings(first, by_name)) if isinstance(first, Variable) else []
+            several = f"several arrays could be the channel; set variable to {_list(candidates)}"
+            raise InputError(". ".join([several, *delays]))
         if candidates:
             return candidates[0].name
     raise InputError(f"no array looks like a channel; it holds {_list(variables)}")
 
 
 def _list(variables: Iterable[Variable | Unreadable]) -> str:
-    names = [f"{v.name!r:.40} {v.shape if isinstance(v, Variable) else f'({v.kind})'}" for v in variables]
+    names = [
+        f"{v.name!r:.40} {v.shape if isinstance(v, Variable) else f'({v.kind.split(_STOP)[0]})'}"
+        for v in variables
+    ]
     return ", ".join(names[:12]) + (f" and {len(names) - 12} more" if names[12:] else "") or "nothing"

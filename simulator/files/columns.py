@@ -47,7 +47,7 @@ class Columns:
 
 def find_columns(table: Table, time: Column | None, load: Column | None, cell: Column | None) -> Columns:
     """Take the columns that are stated, and find the others by their names."""
-    names = [_plain(name) for name in table.header]
+    names = [plain_name(name) for name in table.header]
     if not names and _is_milan(table):
         names = ["squareid", "timems", "countrycode", "smsin", "smsout", "callin", "callout", "internet"]
     if table.across:
@@ -69,7 +69,7 @@ def find_columns(table: Table, time: Column | None, load: Column | None, cell: C
 
 def untimed_columns(table: Table, load: Column | None, cell: Column | None, slot_s: float) -> Columns:
     """The columns of a table that has no times: each row is a slot, or else a cell with a column a slot."""
-    names = [_plain(name) for name in table.header]
+    names = [plain_name(name) for name in table.header]
     cells = _cells(table, names) if cell is None else _stated(table, names, cell, "cell_column")
     if load is not None:
         loads = tuple(at for at in _stated(table, names, load, "load_column") if at not in cells)
@@ -188,7 +188,8 @@ def label(table: Table, column: int) -> str:
     return table.header[column] if column < len(table.header) and table.header[column] else str(column + 1)
 
 
-def _plain(name: str) -> str:
+def plain_name(name: str) -> str:
+    """A heading without its case, punctuation and bracketed unit."""
     return re.sub(r"[(\[].*[)\]]|[\W_]", "", name.casefold())
 
 
@@ -205,7 +206,7 @@ def _stated(table: Table, names: list[str], wanted: Column, option: str) -> tupl
         fitting = [at for at in range(table.width) if fnmatch.fnmatch(label(table, at).casefold(), pattern)]
         if fitting:
             return tuple(fitting)
-    found = found or [at for at, name in enumerate(names) if name and name == _plain(text)]
+    found = found or [at for at, name in enumerate(names) if name and name == plain_name(text)]
     if len(found) > 1:
         raise InputError(f"two columns are named {text!r:.40}; set {option} by number")
     if not found:

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections.abc import Collection
 from pathlib import Path
 
 _BY_MAGIC = (
@@ -13,7 +14,6 @@ _BY_MAGIC = (
     (b"\x0e\x03\x13\x01", "it is HDF4; convert it with `h4toh5`"),
     (b"# Created by Octave", "it is Octave's text format; save it with -v7"),
     (b"Octave-1-", "it is Octave's binary format; save it with -v7"),
-    (b"version https://git-lfs", "it is a Git LFS pointer; fetch the data with `git lfs pull`"),
 )
 _OLD_TORCH = b"\x8a\x0a\x6c\xfc\x9c\x46"  # the number that its first pickle holds
 _RAW_SUFFIXES = (".bin", ".dat", ".raw", ".iq", ".cf32", ".fc32", ".cfile", ".sigmf-data")
@@ -46,6 +46,26 @@ def foreign_format(path: Path, start: bytes) -> str | None:
         samples = f"np.fromfile({name!r}, np.complex64).reshape(-1, USERS, ANTENNAS)"
         return _convert("it is binary, and states no type or shape that is known here", samples)
     return None
+
+
+def foreign_layout(path: Path, names: Collection[str]) -> str | None:
+    """What a file with these variables is and how to convert it, if it holds paths in a known layout."""
+    if not {"ChannelDims", "Order", "channel_1"} <= {*names}:
+        return None
+    # `Order` numbers the link in each slot, with the first index fastest, and has 0 for an empty one.
+    script = (
+        f"import numpy as np, h5py; f = h5py.File({str(path)!r}); hz = np.zeros(1); order = f['Order'][()]; "
+        "rows = order[order > 0].reshape(-1, np.count_nonzero(order[: f['ChannelDims'][0]])); "
+        "at = lambda s: ((s['coeff_re'][()] + 1j * s['coeff_im'][()]) "
+        "* np.exp(-2j * np.pi * hz[:, None, None, None] * s['delay'][()])).sum(1); "
+        "link = lambda g: [at(g.get('Snap_%d' % t, g)) for t in range(g.attrs['NumSnap'])]; "
+        "np.save('h.npy', [[link(f['channel_%d' % n]) for n in row] for row in rows])"
+    )
+    return (
+        "it holds quadriga-lib's paths, link by link, and a channel is their sum. Convert it in Python, with "
+        f"each subband's distance from the carrier in hz: `{script}`. Where ix counts users of one antenna "
+        "and iy counts RRHs, h.npy has the axes lktfa1; for the reverse, kltfa1"
+    )
 
 
 def _text_format(name: str, start: bytes) -> str | None:

@@ -37,7 +37,7 @@ def guarded_variables(reader: str, path: Path) -> Iterator[Iterator[Variable | U
     """Give the variables that the module `reader` lists."""
     with _started(reader, path) as child:
         yield (
-            Unreadable(entry["name"], entry["kind"])
+            Unreadable(entry["name"], entry["kind"], entry["holds"])
             if "kind" in entry
             else Variable(
                 entry["name"],
@@ -61,7 +61,11 @@ def _started(reader: str, path: Path) -> Iterator["subprocess.Popen[bytes]"]:
     command = [sys.executable, "-P", "-m", "simulator.files.child", reader, str(path)]
     # The child must find this package even where it is not installed.
     search = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), str(Path(__file__).parents[2])]))
-    environment = os.environ | {"PYTHONPATH": search, "OPENBLAS_NUM_THREADS": "1"}
+    environment = os.environ | {
+        "PYTHONPATH": search,
+        "OPENBLAS_NUM_THREADS": "1",
+        "VECLIB_MAXIMUM_THREADS": "1",
+    }
     with tempfile.TemporaryFile() as errors:
         pipe = subprocess.PIPE
         child = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=errors, env=environment)

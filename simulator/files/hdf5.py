@@ -16,11 +16,13 @@ from numpy.typing import NDArray
 
 from protocol.errors import InputError
 from simulator.files.companions import attribute_variables
-from simulator.files.packing import unpacked, with_units
+from simulator.files.packing import units_of, unpacked
+from simulator.files.units import with_units
 from simulator.files.variables import (
     MAX_CELLS,
     MAX_DEPTH,
     MAX_VALUES,
+    Holds,
     Unreadable,
     Variable,
     holds_complex,
@@ -75,7 +77,7 @@ def _members(group: h5py.Group, place: _Place) -> Iterator[Variable | Unreadable
 
 def _described(item: h5py.HLObject, place: _Place) -> Iterator[Variable | Unreadable]:
     if reason := _obstacle(item, place):
-        yield Unreadable(place.name, reason)
+        yield Unreadable(place.name, reason, _numbers_in(item))
     elif isinstance(item, h5py.Group):
         yield Unreadable(place.name, "a struct or group; name one of its fields")
         yield from _members(item, place)
@@ -107,8 +109,24 @@ def _obstacle(item: h5py.HLObject, place: _Place) -> str | None:
     if h5py.check_ref_dtype(item.dtype) is h5py.Reference:
         too_many = item.size > MAX_CELLS or place.cells * item.size > _MAX_NESTED_CELLS
         return "too large or too deep to search" if too_many or place.depth > MAX_DEPTH else None
-    is_text = item.attrs.get("MATLAB_class") in (b"char", "char")
-    return "text or records" if is_text or not holds_numbers(item.dtype) else None
+    return "text or records" if _is_text(item) or not holds_numbers(item.dtype) else None
+
+
+def _is_text(item: h5py.Dataset) -> bool:
+    return item.attrs.get("MATLAB_class") in (b"char", "char")
+
+
+def _numbers_in(item: h5py.HLObject) -> Holds:
+    if "MATLAB_object_decode" in item.attrs:
+        return None
+    if (
+        isinstance(item, h5py.Dataset)
+        and len(item.shape or ()) > 1
+        and holds_numbers(item.dtype)
+        and not _is_text(item)
+    ):
+        return "complex" if holds_complex(item.dtype) else "real"
+    return "real" if "MATLAB_sparse" in item.attrs else None
 
 
 def _with_conventions(name: str, dataset: h5py.Dataset) -> Iterator[Variable | Unreadable]:
@@ -119,7 +137,8 @@ def _with_conventions(name: str, dataset: h5py.Dataset) -> Iterator[Variable | U
         return unpacked(_stored(name, dataset), attributes, _is_netcdf(dataset), dataset.fillvalue)
 
     stored = Variable(name, dataset.shape, holds_complex(dataset.dtype), fetch, _axis_names(dataset))
-    variable = with_units(stored, attributes)
+    units = units_of(attributes)
+    variable = with_units(stored, units, dataset.parent if units and dataset.name else ())
     is_bare_dimension = "not a netCDF variable" in str(dataset.attrs.get("NAME"))
     if not dataset.is_scale or (variable.name.endswith("time_s") and not is_bare_dimension):
         yield variable

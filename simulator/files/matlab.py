@@ -29,13 +29,13 @@ def variables(path: Path) -> Iterator[Variable | Unreadable]:
             continue
         ((_, shape, kind),) = whosmat(part)
         if kind in _NOT_LOADED:
-            yield Unreadable(name, _NOT_LOADED[kind])
+            yield Unreadable(name, _NOT_LOADED[kind], "real" if kind == "sparse" else None)
         elif kind in ("cell", "struct"):
             yield from _described(name, _load(part, name), 0)
         elif math.prod(shape) > MAX_VALUES:  # too large to load, and so to tell whether it is complex
             yield Variable(name, shape, True, partial(_load, part, name))
         elif issparse(value := _load(part, name)):
-            yield Unreadable(name, _SPARSE)
+            yield Unreadable(name, _SPARSE, "real")
         else:  # loaded again if it is wanted, so that a large workspace is never in memory at once
             yield Variable(name, shape, np.iscomplexobj(value), partial(_load, part, name))
 
@@ -47,7 +47,7 @@ def _load(part: BinaryIO, name: str) -> Any:
 
 def _described(name: str, value: Any, depth: int) -> Iterator[Variable | Unreadable]:
     if issparse(value):
-        yield Unreadable(name, _SPARSE)
+        yield Unreadable(name, _SPARSE, "real")
     elif isinstance(value, MatlabFunction | MatlabObject | MatlabOpaque) or not isinstance(value, np.ndarray):
         yield Unreadable(name, _OBJECT)
     elif value.dtype.kind in "biufc":

@@ -7,7 +7,8 @@ from pathlib import Path
 from scipy.io import netcdf_file
 
 from simulator.files.companions import attribute_variables
-from simulator.files.packing import unpacked, with_units
+from simulator.files.packing import units_of, unpacked
+from simulator.files.units import with_units
 from simulator.files.variables import Unreadable, Variable
 
 
@@ -21,6 +22,8 @@ def variables(path: Path) -> Iterator[Variable | Unreadable]:
             yield Unreadable(name, "text")
             continue
         fetch = partial(unpacked, stored.data, vars(stored), netcdf=True)
-        variable = with_units(Variable(name, stored.shape, False, fetch, stored.dimensions), vars(stored))
+        variable = with_units(
+            Variable(name, stored.shape, False, fetch, stored.dimensions), units_of(vars(stored)), found
+        )
         if stored.dimensions != (name,) or variable.name == "time_s":
             yield variable

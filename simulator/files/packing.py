@@ -4,16 +4,14 @@ They are those of the NetCDF User Guide's appendix A and of CF's sections 2.5.1 
 and xarray libraries, this takes no valid range from a fill value: packed samples lie on both sides of it.
 """
 
-import re
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from protocol.errors import InputError
-from simulator.files.variables import Unreadable, Variable, join
+from simulator.files.variables import join
 
 # What the NetCDF library leaves where nothing was written, by type.
 _FLOAT_FILL = 9.969209968386869e36
@@ -26,12 +24,6 @@ _INTEGER_FILLS = {
     "u4": 4294967295,
     "i8": -9223372036854775806,
     "u8": 18446744073709551614,
-}
-_SECONDS = {
-    "s|secs?|seconds?": 1.0,
-    "ms|msecs?|milliseconds?": 1e-3,
-    "us|usecs?|microseconds?": 1e-6,
-    "ns|nsecs?|nanoseconds?": 1e-9,
 }
 
 Attributes = Mapping[str, Any]
@@ -56,20 +48,8 @@ def unpacked(stored: NDArray, attributes: Attributes, netcdf: bool, background: 
     return join(real, imaginary)
 
 
-def with_units(variable: Variable, attributes: Attributes) -> Variable | Unreadable:
-    """The variable as its `units` have it: decibels are no amplitudes, and times become `time_s`."""
-    units, (group, dot, leaf) = _text(attributes, "units"), variable.name.rpartition(".")
-    if re.fullmatch(r"db[mwi]?|decibels?", units):
-        return Unreadable(variable.name, "in dB, to judge by its units; save complex amplitudes")
-    if len(variable.shape) == 1 and re.fullmatch(r"t|time|timestamp", leaf.lower().removesuffix("s")):
-        for words, unit_s in _SECONDS.items():
-            if re.fullmatch(f"({words})( since .*)?", units):
-                return _scaled(replace(variable, name=f"{group}{dot}time_s"), unit_s)
-    return variable
-
-
-def _scaled(variable: Variable, factor: float) -> Variable:
-    return replace(variable, fetch=lambda: factor * variable.fetch())
+def units_of(attributes: Attributes) -> str:
+    return _text(attributes, "units")
 
 
 def _unpacked_real(stored: NDArray, attributes: Attributes, netcdf: bool, background: Any) -> NDArray:

@@ -14,6 +14,7 @@ from simulator.files.clocks import DAY_S
 from simulator.files.columns import Column, find_columns, label, untimed_columns
 from simulator.files.decimals import read_numbers
 from simulator.files.entries import Entry, cell_key, read_entries, refuse_cells_as_days
+from simulator.files.events import refuse_packet_headings, refuse_packet_times, summed_into_slots
 from simulator.files.sheets import read_table
 from simulator.files.times import DATE_ORDERS, UNITS_S, Spelling, read_times
 from simulator.files.warnings import order_warnings, series_warnings
@@ -81,6 +82,7 @@ def read_traffic(
         sheet: A workbook's sheet, by name or by position from 1.
         slot_s: For a table without times, how long each slot lasts. Each row is a slot where the load's
             column is stated or found. Otherwise each row is a cell, with a column for each slot.
+            Together with `time_column`, the rows are events such as packets, and are added up into slots.
     """
     for name, value, allowed in (
         ("date_order", date_order, DATE_ORDERS),
@@ -89,12 +91,15 @@ def read_traffic(
     ):
         if value is not None and value not in allowed:
             raise InputError(f"{name} must be one of {', '.join(map(repr, allowed))}, not {value!r:.40}")
-    if slot_s is not None and (time_column is not None or not slot_s > 0):
-        raise InputError("slot_s must be above 0, and is for a table without times: leave out time_column")
+    if slot_s is not None and not slot_s > 0:
+        raise InputError("slot_s must be above 0")
+    summed_s, slot_s = (None, slot_s) if time_column is None else (slot_s, None)
     notes: list[str] = []
     table = read_table(Path(path), encoding, sheet, slot_s is None, notes)
     try:
         notes += [f"Line {row.line} of the load is taken as part of its header." for row in table.subheaders]
+        if summed_s is None:
+            refuse_packet_headings(table, load_column)
         if slot_s is None:
             columns = find_columns(table, time_column, load_column, cell_column)
         else:
@@ -128,6 +133,13 @@ def read_traffic(
             notes.append(
                 f"The load is the sum of {len(columns.load)} columns, {column!r:.60}, taken as cells."
             )
+        if summed_s is not None:
+            notes.append(f"The load's {len(entries):,} rows are added up into slots of {summed_s:g} s.")
+            return _combine(summed_into_slots(entries, time_s, load, summed_s), column, notes)
+        if slot_s is None:
+            first = cell_key(entries[0].cell)
+            own = [at for at, entry in enumerate(entries) if cell_key(entry.cell) == first]
+            refuse_packet_times(time_s[own], load[own])
         return _combine(_by_cell(entries, time_s, load), column, notes)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

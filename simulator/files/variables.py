@@ -1,9 +1,11 @@
 """What every array format tells about a variable before its data is read, and the limits on it."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +19,8 @@ MAX_CELLS = 2**16
 
 # What people call the two parts of a complex number.
 PARTS = (("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r", "i"), ("i", "q"))
+
+Holds = Literal["complex", "real"] | None
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,7 @@ class Unreadable:
 
     name: str
     kind: str
+    holds: Holds = None  # its numbers, if it has a matrix of them and so may be the channel
 
 
 def holds_numbers(dtype: np.dtype) -> bool:
@@ -90,11 +95,15 @@ def _stacked(name: str, shape: tuple[int, ...], cells: list[Variable | Unreadabl
     arrays = [cell for cell in cells if isinstance(cell, Variable)]
     if not arrays and len(set(cells)) == 1:
         return cells[0]
+    held = {cell.holds for cell in cells if isinstance(cell, Unreadable)}
+    held |= {"complex" if cell.is_complex else "real" for cell in arrays if math.prod(cell.shape) > 1}
+    holds: Holds = "complex" if "complex" in held else "real" if "real" in held else None
     if len(arrays) < len(cells):
-        at, odd = next((at, cell) for at, cell in enumerate(cells, 1) if isinstance(cell, Unreadable))
-        return Unreadable(name, f"a cell array whose cell {at} is {odd.kind}. Save an array in each cell")
-    if len(shapes := list(dict.fromkeys(cell.shape for cell in arrays))) > 1:
-        return Unreadable(name, _ragged(name, shapes))
+        at, odd = next((at, cell) for at, cell in enumerate(cells) if isinstance(cell, Unreadable))
+        kind = f"a cell array whose cell {_cell(shape, at)} is {odd.kind}"
+        return Unreadable(name, kind if odd.holds else f"{kind}. Save an array in each cell", holds)
+    if len({*(shapes := [cell.shape for cell in arrays])}) > 1:
+        return Unreadable(name, _ragged(name, shape, shapes), holds)
     whole = tuple(size for size in shape + shapes[0] if size != 1)
     return Variable(
         name,
@@ -104,16 +113,33 @@ def _stacked(name: str, shape: tuple[int, ...], cells: list[Variable | Unreadabl
     )
 
 
-def _ragged(name: str, shapes: list[tuple[int, ...]]) -> str:
+def _cell(shape: tuple[int, ...], at: int) -> str:
+    """A cell's place as MATLAB counts it, given its place in C order."""
+    if max(shape, default=1) == math.prod(shape):
+        return str(at + 1)
+    return "{" + ",".join(str(index + 1) for index in np.unravel_index(at, shape)) + "}"
+
+
+def _ragged(name: str, shape: tuple[int, ...], shapes: list[tuple[int, ...]]) -> str:
     """Say how to save cells of unlike shapes again. Only their author knows what the cells stand for."""
-    differing = [axis for axis, sizes in enumerate(zip_longest(*shapes, fillvalue=1), 1) if len({*sizes}) > 1]
-    kind = f"a cell array whose cells differ in shape, as {shapes[0]} and {shapes[1]}. "
-    if len(differing) == 1:
-        cells = "cells" if "." in name else name
-        kind += (
-            f"If they are RRHs, save `H = cat({differing[0]}, {cells}{{:}})` with "
-            f"`antennas = cellfun(@(c) size(c, {differing[0]}), {cells})`. If they are groups, join them "
-            "likewise, and save each user's `group`. If they are snapshots, fill"
+    usual, count = Counter(shapes).most_common(1)[0]
+    odd = next(at for at, each in enumerate(shapes) if each != usual)
+    cells = "cells" if "." in name else name
+    kind = (
+        f"a cell array whose cells differ in shape: cell {_cell(shape, odd)} is {shapes[odd]}, and "
+        + (
+            f"{count} of the {len(shapes)} are"
+            if count > 1
+            else f"cell {_cell(shape, shapes.index(usual))} is"
         )
-        return kind + " them with zeros to one shape"
-    return kind + "Fill them with zeros to one shape, or join them into one array of users by antennas"
+        + f" {usual}. If they are alternatives, save one alone, as `H = {cells}{{1}}`. If they are "
+        "packets or snapshots, leave out those that differ, or fill them with zeros to one shape. "
+    )
+    differing = [axis for axis, sizes in enumerate(zip_longest(*shapes, fillvalue=1), 1) if len({*sizes}) > 1]
+    if len(differing) != 1:
+        return kind + "Otherwise join them into one array of users by antennas"
+    return kind + (
+        f"If they are RRHs, save `H = cat({differing[0]}, {cells}{{:}})` with "
+        f"`antennas = cellfun(@(c) size(c, {differing[0]}), {cells})`. If they are groups, join them "
+        "likewise, and save each user's `group`"
+    )
