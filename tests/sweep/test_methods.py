@@ -96,12 +96,9 @@ def test_a_later_release_tells_the_tunings_of_a_stored_study_apart(tmp_path, mon
 
 
 def test_infinity_is_stored_as_json_that_any_reader_takes(tmp_path):
-    methods = {"Infinity": partial(own.Silent, rrhs=math.inf)}
-    arguments = {"methods": methods, "vary": {"fronthaul.rate_bps": [1e9]}, "seeds": 1, "keys": SHORT}
-    found = greenran.study(out=tmp_path, **arguments)
-    stored = json.loads((tmp_path / "study.json").read_text())
-    assert stored["labels"] == {"tests.sweep.own:Silent(rrhs=inf)": "Infinity"}
-    assert greenran.study(out=tmp_path, **arguments).runs == found.runs
+    written = {"deep_timer_s": math.inf, 'an "Infinity"': ["Infinity\\", -math.inf]}
+    store._write_json(tmp_path / "a.json", written)
+    assert json.loads((tmp_path / "a.json").read_text(), parse_constant=pytest.fail) == written
 
 
 @pytest.mark.parametrize(
