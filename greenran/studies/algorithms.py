@@ -36,11 +36,11 @@ def load(method: Method, pickled: bytes | None = None) -> Algorithm:
         ) from error
     if not callable(found):
         raise InputError(f"method {method.name!r:.60} is no policy and no controller: it cannot be called")
-    arguments = {key: value for key, value in method.settings.items() if _takes(found, **{key: value})}
+    arguments = {key: value for key, value in method.settings.items() if _has_argument(found, key)}
     rest = {key: value for key, value in method.settings.items() if key not in arguments}
     try:
         function = found(**arguments) if isinstance(found, type) else partial(found, **arguments)
-        is_controller = _takes(function, None) and not _takes(function, None, None, None)
+        is_controller = _takes_a_report(function)
         if is_controller and not isinstance(found, type):
             function = copy.deepcopy(function)  # an instance would carry one run's state into the next
     except Exception as error:
@@ -73,9 +73,19 @@ def _find(name: str) -> Any:
     return resolve_name(name)
 
 
-def _takes(function: Any, *arguments: Any, **keywords: Any) -> bool:
+def _has_argument(function: Any, name: str) -> bool:
     try:
-        inspect.signature(function).bind_partial(*arguments, **keywords)
+        inspect.signature(function).bind_partial(**{name: None})
     except (TypeError, ValueError):
         return False
     return True
+
+
+def _takes_a_report(function: Any) -> bool:
+    """Whether it needs just one argument, and has no `*args` that could take a policy's three."""
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):
+        return False
+    needed = [each for each in parameters if each.default is each.empty and each.kind <= each.VAR_POSITIONAL]
+    return len(needed) == 1 and needed[0].kind != needed[0].VAR_POSITIONAL

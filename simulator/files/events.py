@@ -42,9 +42,11 @@ def summed_into_slots(
     entries: Sequence[Entry], time_s: Floats, load: Floats, slot_s: float
 ) -> dict[str, dict[float, float]]:
     """Each cell's load by slot, from the first row's time. A slot with no row has no load, and is no gap."""
-    if (load < 0).any():
-        entry = entries[int(np.argmax(load < 0))]
-        raise InputError(f"line {entry.line}: the load {entry.load!r:.40} is negative")
+    if not (known := load >= 0).all():
+        entry = entries[int(known.argmin())]
+        raise InputError(
+            f"line {entry.line}: a row to add up needs a size of 0 or more, not {entry.load!r:.40}"
+        )
     names = {cell_key(entry.cell): entry.cell for entry in reversed(entries)}
     slot = np.floor((time_s - time_s.min()) / slot_s + 1e-9)
     if (slots := slot.max() + 1) < 2 or slots * len(names) > MAX_LOADS:
@@ -54,9 +56,7 @@ def summed_into_slots(
         )
     row_of = {key: row for row, key in enumerate(names)}
     sums = np.zeros((len(names), int(slots)))
-    np.add.at(
-        sums, ([row_of[cell_key(entry.cell)] for entry in entries], slot.astype(int)), np.nan_to_num(load)
-    )
+    np.add.at(sums, ([row_of[cell_key(entry.cell)] for entry in entries], slot.astype(int)), load)
     starts_s = (slot_s * np.arange(slots)).tolist()
     return {
         name: dict(zip(starts_s, row, strict=True))

@@ -20,6 +20,10 @@ class Silent:
 silent = Silent()
 
 
+def nothing(report, rrhs=5, unused=None):
+    return Silent(rrhs)(report)
+
+
 def first(network, users, channel, count=3):
     return np.arange(12) < count
 

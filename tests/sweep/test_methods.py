@@ -52,6 +52,7 @@ def test_one_command_compares_a_whole_controller_on_the_same_traffic(tmp_path, m
 def test_a_method_has_its_own_label_and_settings():
     methods = {
         "Silent": partial(own.Silent, rrhs=np.array([2, 5])),
+        "Function": own.nothing,
         "Shared": "tests.sweep.own:silent",
         "Policy": partial(own.first, count=4, hysteresis=False),
         "Rule": "threshold(min_active_rrhs=9)",
@@ -59,6 +60,7 @@ def test_a_method_has_its_own_label_and_settings():
     found = greenran.study(methods=methods, seeds=2, keys=SHORT | {"min_active_rrhs": 1})
     alone = {
         "Silent(rrhs=5)": {"keys": SHORT, "controller": own.Silent(5)},
+        "Function": {"keys": SHORT, "controller": own.nothing},
         "Shared": {"keys": SHORT, "controller": own.Silent()},
         "Policy": {"keys": SHORT | {"hysteresis": False}, "method": partial(own.first, count=4)},
         "Rule": {"keys": SHORT | {"min_active_rrhs": 9}, "method": "threshold"},

@@ -190,6 +190,12 @@ def test_a_slot_that_holds_every_packet_is_refused(tmp_path):
         read_traffic(packet_table(tmp_path, "time_s", "bytes", False), "time_s", slot_s=60)
 
 
+def test_a_packet_without_a_size_is_not_counted_as_none(tmp_path):
+    (tmp_path / "p.csv").write_text("time_s,bytes\n0,100\n1,NA\n2,100\n")
+    with pytest.raises(InputError, match="line 3: a row to add up needs a size"):
+        read_traffic(tmp_path / "p.csv", "time_s", slot_s=1)
+
+
 def test_slots_beside_a_column_of_lengths_are_still_a_load(tmp_path):
     (tmp_path / "load.csv").write_text("time,length,load\n00:00,15,3\n00:15,15,5\n")
     assert list(read_traffic(tmp_path / "load.csv").load) == [3, 5]
