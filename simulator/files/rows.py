@@ -13,6 +13,7 @@ _VALUE = re.compile(
     r"[-+]?[.,]?\d[\d\s.,:/'’+\-eETZ%]*"  # a number, or a date in digits
     r"|.*\d([:h]\d\d.*| ?[ap]m)"  # anything with a time of day
     r"|[-+NSEW]? ?\d[\d.,]* ?°[\d .,'\"′’”]*[NSEW]?|\d+[.,]\d+ ?[NSEW]|[NSEW] ?\d+[.,]\d+"  # an angle
+    r"|\d{1,3} ?[NSEW] ?(\d\d?['′’ ]|\d{4})[\d .,'\"′’”]*"  # one whose hemisphere stands for the degree sign
     rf"|(?=.*\d).*{_MONTH}.*",  # a date with its month in words
     re.I,
 )

@@ -85,14 +85,9 @@ def degrees(rows: Sequence[Row], column: Column, hemispheres: str, most: float) 
     return angles
 
 
-def with_degree_signs(text: str) -> str:
-    """The text with each angle like 10E45'00" or 10E4500 written as E10°45'00."""
-    return _LETTER_INSIDE.sub(r"\2\1°\3'", text)
-
-
 def _angle(field: str, hemispheres: str) -> float | None:
     """Decimal degrees, or degrees, minutes and seconds. No angle has thousands, so a comma is decimal."""
-    text = with_degree_signs(field.replace(",", ".").upper())
+    text = _LETTER_INSIDE.sub(r"\2\1°\3'", field.replace(",", ".").upper())
     if re.fullmatch(r"[-+]?\d*\.?\d+E[-+]\d+|[-+]?\.\d+", text):
         return float(text)
     match = _ANGLE.fullmatch(text)

@@ -16,7 +16,7 @@ from simulator.files.map_points import MapPoints, read_kmz, read_map
 from simulator.files.rows import Row
 from simulator.files.sheets import read_table
 from simulator.files.site_columns import DEGREES, METRES, Column, assign_roles, headings, names_a_unit
-from simulator.files.site_values import Values, degrees, metres_per_unit, with_degree_signs
+from simulator.files.site_values import Values, degrees, metres_per_unit
 from simulator.files.table import Table
 from simulator.files.text import read_text
 from simulator.schema.network import SiteFile
@@ -89,12 +89,6 @@ def _open(path: Path, sheet: str | int | None, warnings: list[str]) -> Table | M
             return points
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    # A table's data is told from its header by its numbers, and 10E45'00" is not known as one.
-    if sheet is None and (signed := with_degree_signs(text)) != text:
-        with suppress(InputError):
-            table = Table(signed, timed=False)
-            if sum("°" in field for field in table.sample[0].fields) >= 2:
-                return table
     return read_table(path, None, sheet, timed=False, notes=warnings)
 
 
