@@ -6,7 +6,7 @@ import numpy as np
 
 from protocol.errors import InputError
 from protocol.messages import Floats
-from simulator.files.traffic import read_traffic
+from simulator.files.traffic import LoadSeries, read_traffic
 from simulator.schema.scenario import Scenario
 
 DAY_S = 86400.0
@@ -18,6 +18,9 @@ class Load:
     Attributes:
         most_users: The largest value of `users` in the run, or more.
         notes: What a reader of the results should know about the measured series.
+        series: That series, or None for a profile.
+        span_s: How long the profile or the series lasts, at its real speed.
+        peak: The load, in its own unit, at which there are `traffic.peak_users`.
     """
 
     def __init__(self, scenario: Scenario) -> None:
@@ -26,16 +29,18 @@ class Load:
         self._speed = DAY_S / traffic.day_s
         self._period_s = DAY_S if traffic.file is None else math.inf
         self.notes: list[str] = []
+        self.series: LoadSeries | None = None
+        self.span_s = DAY_S
         if traffic.file is None:
             self._time_s = np.linspace(0, DAY_S, len(traffic.profile) + 1)
             level = np.array([*traffic.profile, traffic.profile[0]])
             peak = level.max()
         else:
             options = traffic.file.model_dump(exclude_none=True)
-            series = read_traffic(options.pop("path"), **options)
+            self.series = series = read_traffic(options.pop("path"), **options)
             self._time_s, level = series.time_s, series.load
             self.notes += series.notes
-            held_s = self._time_s[-1] + series.slot_s
+            self.span_s = held_s = float(self._time_s[-1] + series.slot_s)
             if self._start_s + scenario.duration_s * self._speed > held_s * (1 + 1e-9):
                 level = self._go_round(level, scenario.duration_s * self._speed, held_s, series.slot_s)
             inside = (self._time_s - self._start_s) % self._period_s < DAY_S
@@ -47,12 +52,16 @@ class Load:
             if gaps := series.gap_count:
                 self.notes.append(f"Gaps in the measured load, bridged by straight lines: {gaps}.")
         self._users = level * (traffic.peak_users / peak)
-        self.most_users = float(self._users.max())
+        self.peak, self.most_users = float(peak), float(self._users.max())
 
     def users(self, time_s: float) -> float:
         """The load at a simulated time."""
         clock_s = self._start_s + time_s * self._speed
         return float(np.interp(clock_s % self._period_s, self._time_s, self._users))
+
+    def users_after(self, elapsed_s: Floats) -> Floats:
+        """The load at real times within `span_s`, counted from midnight or from a file's first slot."""
+        return np.interp(elapsed_s, self._time_s, self._users)
 
     def _go_round(self, level: Floats, played_s: float, held_s: float, slot_s: float) -> Floats:
         """Join the end of a series of whole days to its start, for a run that plays no part of it twice.

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
 from functools import lru_cache
@@ -83,6 +84,24 @@ def read_times(
     return time_s - time_s.min()
 
 
+def clock_of(field: str) -> float | None:
+    """The time of day that a field shows, in seconds. Unix time gives UTC, and other plain numbers None."""
+    field = interval_starts([field])[0]
+    if (number := parse_number(field, ".")) is not None and not _are_compact_dates([field]):
+        unit = _unix_unit(number)
+        return None if unit is None else number * UNITS_S[unit] % DAY_S
+    local = re.sub(r"(:\d\d(?:\.\d+)?) ?(?:GMT|UTC)?[-+]\d\d?(?::?\d\d)?$", r"\1", field)
+    for order in DATE_ORDERS:
+        with suppress(ValueError, OverflowError):
+            return _instant(local, order)[0] % DAY_S
+    return None
+
+
+def _unix_unit(value: float) -> str | None:
+    """Between 1973 and 2286, each unit of Unix time has magnitudes of its own."""
+    return next((unit for unit in ("s", "ms", "us", "ns") if 1e8 <= value * UNITS_S[unit] < 1e10), None)
+
+
 def _may_be_minutes(fields: Sequence[str]) -> bool:
     """Whether times past 24:00 look as much like the minutes and seconds of one hour."""
     matches = [re.fullmatch(r"([0-5]?\d):(\d\d)", field) for field in set(fields)]
@@ -98,8 +117,7 @@ def _unit(values: Floats, column: str) -> str:
     """The unit that ends the column's name, unless only Unix time explains the numbers' size."""
     word = re.split(r"[\W_]+", column.lower().strip(" )]"))[-1]
     named = word if word in UNITS_S else _UNIT_WORDS.get(word.removesuffix("s"))
-    # Between 1973 and 2286, each unit of Unix time has magnitudes of its own.
-    epoch = next((u for u in ("s", "ms", "us", "ns") if 1e8 <= values.min() * UNITS_S[u] < 1e10), None)
+    epoch = _unix_unit(values.min())
     if named and not (epoch and values.min() * UNITS_S[named] >= 1e10):
         return named
     if epoch:

@@ -16,7 +16,7 @@ from simulator.files.decimals import read_numbers
 from simulator.files.entries import Entry, cell_key, read_entries, refuse_cells_as_days
 from simulator.files.events import refuse_packet_headings, refuse_packet_times, summed_into_slots
 from simulator.files.sheets import read_table
-from simulator.files.times import DATE_ORDERS, UNITS_S, Spelling, read_times
+from simulator.files.times import DATE_ORDERS, UNITS_S, Spelling, clock_of, read_times
 from simulator.files.warnings import order_warnings, series_warnings
 
 MAX_CELL_SLOTS = 10**8  # cells × slots in one sum
@@ -41,6 +41,7 @@ class LoadSeries:
     column: str  # the load's column
     cells: tuple[str, ...]  # those in the sum; empty where the file names none
     notes: list[str]  # what a reader of the results should know about how the file was read
+    clock_s: float | None = None  # the first slot's time of day, where the file shows one
 
     @property
     def gap_count(self) -> int:
@@ -116,8 +117,9 @@ def read_traffic(
             spelling = Spelling(date_order, time_unit, decimal, likely)
             time_s = read_times(times, lines, series, heading, spelling, notes)
             refuse_cells_as_days(table, columns, entries, time_s)
+            clock_s = clock_of(times[time_s.argmin()])
         else:
-            time_s = slot_s * np.array(times, np.float64)
+            time_s, clock_s = slot_s * np.array(times, np.float64), None
 
         entries, lines, time_s = [entries[at] for at in chosen], [lines[at] for at in chosen], time_s[chosen]
         notes += order_warnings(time_s, lines, [series[at] for at in chosen])
@@ -140,7 +142,7 @@ def read_traffic(
             first = cell_key(entries[0].cell)
             own = [at for at, entry in enumerate(entries) if cell_key(entry.cell) == first]
             refuse_packet_times(time_s[own], load[own])
-        return _combine(_by_cell(entries, time_s, load), column, notes)
+        return _combine(_by_cell(entries, time_s, load), column, notes, clock_s)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -197,8 +199,10 @@ def _by_cell(entries: list[Entry], time_s: Floats, load: Floats) -> dict[str, di
     return cells
 
 
-def _combine(cells: dict[str, dict[float, float]], column: str, notes: list[str]) -> LoadSeries:
-    """Sum the cells. One that is missing from a slot must not look like a fall in load."""
+def _combine(
+    cells: dict[str, dict[float, float]], column: str, notes: list[str], clock_s: float | None = None
+) -> LoadSeries:
+    """Sum the cells, whose time 0 is `clock_s`. One that lacks a slot must not look like a fall in load."""
     measured = {name: _measured(slots) for name, slots in cells.items()}
     summed = _full_enough(measured, notes)
     time_s = np.unique(np.concatenate([measured[name].time_s for name in summed]))
@@ -224,7 +228,8 @@ def _combine(cells: dict[str, dict[float, float]], column: str, notes: list[str]
             gaps.append(Gap(float(edges[at] + slot_s), float(edges[at + 1]), name))
     named = tuple(name for name in summed if name)
     notes += series_warnings(time_s - start_s, load, slot_s)
-    return LoadSeries(time_s - start_s, load, tuple(sorted(gaps)), slot_s, column, named, notes)
+    clock_s = None if clock_s is None else float(clock_s + start_s) % DAY_S
+    return LoadSeries(time_s - start_s, load, tuple(sorted(gaps)), slot_s, column, named, notes, clock_s)
 
 
 def _measured(slots: dict[float, float]) -> _Measured:

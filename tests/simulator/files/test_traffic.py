@@ -392,3 +392,20 @@ def test_published_files(outside_data, name, cell, slots, slot_s, first, missing
     assert sum(gap.end_s - gap.start_s for gap in series.gaps) == missing * slot_s
     assert series.time_s[-1] == (slots + missing - 1) * slot_s
     assert read_traffic(outside_data / "traffic" / name).load.mean() >= series.load.mean()
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "hour"),
+    [
+        ("2024-02-28 15:30", "2024-02-28 16:30", 15.5),
+        ("2024-02-28T15:30:00+02:00", "2024-02-28T16:30:00+02:00", 15.5),
+        ("2/28/2024 3:30 PM", "2/28/2024 4:30 PM", 15.5),
+        ("06:00-07:00", "07:00-08:00", 6),
+        ("2024022815", "2024022816", 15),
+        ("1383260400000", "1383264000000", 23),
+        ("100", "200", None),
+    ],
+)
+def test_the_first_slot_keeps_its_time_of_day(read, first, second, hour):
+    series = read(f"time_s,load\n{second},2\n{first},1\n")
+    assert series.clock_s == (hour and 3600 * hour)
