@@ -66,6 +66,7 @@ class Air:
             radiated_w *= share
             power_w *= share
         self._radiated, self._power_w = beams, power_w
+        self._sending: Bools | slice = slice(None)
         if len(population.subband) > self._subbands:
             beams = beams[population.subband]
         self._beams = beams.swapaxes(1, 2)
@@ -79,13 +80,19 @@ class Air:
         """After `update`, stop all streams but those of users with targets and of these rows' queues."""
         site, wanted = self._site, self._population.has_target.copy()
         wanted[waiting] = True
-        sending = wanted @ self.member
+        self._sending = sending = wanted @ self.member
         used = self._radiated[:, sending].any(axis=1)
         self.transmit_power_w = self.airtime * float(sending @ self._power_w @ self._cost)
         self.chain_power_w = self.airtime * float(site.chain_power_w[site.owner] @ used.any(axis=0))
         resources = np.logical_or.reduceat(used, site.first_antenna, axis=1)
         self.load_share = self.airtime * int(np.count_nonzero(resources)) / resources.size
         self._other = (1 - self._own) * sending.repeat(2)
+
+    def power_by_rrh_w(self) -> Floats:
+        """Each RRH's part of `transmit_power_w` and `chain_power_w`, (L,)."""
+        site, sending = self._site, self._sending
+        chains = np.add.reduceat(self._radiated[:, sending].any(axis=(0, 1)), site.first_antenna)
+        return self.airtime * (self._power_w[sending].sum(axis=0) * self._cost + site.chain_power_w * chains)
 
     def sinr(self, span: slice) -> Floats:
         """Linear effective SINR (S, K) at some of this interval's instants; 0 for a user not admitted.

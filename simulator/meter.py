@@ -37,16 +37,28 @@ class Meter:
         self._common_bps = 0.0  # every user's rate, where they have the same
         self._static_w = self._transmit_w = self._data_w = self._active = self._link_load = 0.0
         self._chain_w = 0.0
+        self._by_rrh_w: Floats | None = None
+        self.signal_by_rrh_j: Floats | float = 0.0  # of chains and amplifiers, since `split_by_rrh`
         self.static_energy_j = self.chain_energy_j = self.transmit_energy_j = self.data_energy_j = 0.0
         self.active_rrh_s = self.link_load_s = self.peak_link_load = 0.0
+
+    def split_by_rrh(self) -> None:
+        """From now on, also keep `signal_by_rrh_j`. That takes time, which most runs can spare."""
+        self._by_rrh_w = self._air.power_by_rrh_w()
+
+    def _read_air(self) -> None:
+        air = self._air
+        self._transmit_w, self._chain_w = air.transmit_power_w, air.chain_power_w
+        if self._by_rrh_w is not None:
+            self._by_rrh_w = air.power_by_rrh_w()
 
     def read(self, rrhs: Rrhs) -> None:
         """Take the state of the RRHs, the air and the links, which holds from now on."""
         links = self._links
         if self._queues is not None:
             self._queues.settle(air_changed=True)
-        self._static_w, self._transmit_w = rrhs.power_w, self._air.transmit_power_w
-        self._chain_w = self._air.chain_power_w
+        self._static_w = rrhs.power_w
+        self._read_air()
         self._data_w, self._active, self._link_load = links.power_w, rrhs.active_count, links.busiest_share
         self.peak_link_load = max(self.peak_link_load, links.busiest_share)
         if links.starved is not self._starved:
@@ -60,7 +72,7 @@ class Meter:
 
     def advance(self, now_s: float) -> None:
         """Account for the time up to now, which lies in the present report interval."""
-        queues, air = self._queues, self._air
+        queues = self._queues
         if queues is None:
             self._account(now_s)
             return
@@ -71,7 +83,7 @@ class Meter:
             self.link_load_s += served.load_s
             self.peak_link_load = max(self.peak_link_load, served.peak_load)
             queues.settle()
-            self._transmit_w, self._chain_w = air.transmit_power_w, air.chain_power_w
+            self._read_air()
 
     def _account(self, now_s: float) -> None:
         """Likewise, where no stream starts or stops meanwhile."""
@@ -82,6 +94,8 @@ class Meter:
         self.data_energy_j += self._data_w * elapsed_s
         self.active_rrh_s += self._active * elapsed_s
         self.link_load_s += self._link_load * elapsed_s
+        if self._by_rrh_w is not None:
+            self.signal_by_rrh_j += self._by_rrh_w * elapsed_s
 
         due = min(self._samples, math.ceil((now_s - self._interval_start_s) / self._sample_s - 0.5 - 1e-6))
         if due <= self._sampled or not self.target_users:

@@ -7,7 +7,7 @@ import numpy as np
 import simpy
 from simpy.events import ProcessGenerator
 
-from protocol.messages import Bools, Ints, RrhState, in_mode
+from protocol.messages import Bools, Floats, Ints, RrhState, in_mode
 from simulator.schema.network import Failure
 from simulator.site import Site
 
@@ -56,6 +56,7 @@ class Rrhs:
         self._wakes: dict[int, simpy.Process] = {}
         self.switches = 0
         self.wake_energy_j = 0.0
+        self._wakes_j = [0.0] * count
         self._derive()
         for failure in failures:
             env.process(self._fail(failure))
@@ -88,10 +89,7 @@ class Rrhs:
 
     def resting_energy(self) -> RestingEnergy:
         """The integral of `power_w` so far, in its parts."""
-        site, spent_s = self._site, np.array(self._spent_s)
-        for rrh, (column, since_s) in enumerate(self._stays):
-            spent_s[rrh, column] += self._env.now - since_s
-        asleep_s, active_s = spent_s[:, :-1], spent_s[:, -1]
+        site, (asleep_s, active_s) = self._site, self._time_spent()
         idle_w = site.sleep_power_w + site.static_power_w - site.link_active_w
         asleep_w = (site.sleep_power_w - site.link_sleep_w)[:, None] + site.sleep_modes.power_w
         link_j = site.link_active_w @ active_s + site.link_sleep_w @ asleep_s.sum(axis=1)
@@ -99,9 +97,23 @@ class Rrhs:
             float(idle_w @ active_s), (asleep_w * asleep_s).sum(axis=0).tolist(), float(link_j)
         )
 
+    def energy_by_rrh_j(self) -> Floats:
+        """What each RRH and its link have drawn before any signal or data, wakes included, (L,)."""
+        site, (asleep_s, active_s) = self._site, self._time_spent()
+        above_floor_j = site.static_power_w * active_s + (site.sleep_modes.power_w * asleep_s).sum(axis=1)
+        return site.sleep_power_w * self._env.now + above_floor_j + self._wakes_j
+
+    def _time_spent(self) -> tuple[Floats, Floats]:
+        """The seconds so far in each sleep mode (L, D), and active (L,)."""
+        spent_s = np.array(self._spent_s)
+        for rrh, (column, since_s) in enumerate(self._stays):
+            spent_s[rrh, column] += self._env.now - since_s
+        return spent_s[:, :-1], spent_s[:, -1]
+
     def _start_wake(self, rrh: int) -> None:
         modes, at = self._site.sleep_modes, (rrh, self._mode[rrh])
         self.wake_energy_j += float(modes.wake_energy_j[at])
+        self._wakes_j[rrh] += float(modes.wake_energy_j[at])
         if modes.wake_time_s[at] == 0:
             self._enter(rrh, RrhState.ACTIVE)
         else:

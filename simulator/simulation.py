@@ -14,6 +14,7 @@ from protocol.messages import (
     MAX_SINR_DB,
     Bools,
     Command,
+    Floats,
     Ints,
     Report,
     ReportedRrhs,
@@ -188,6 +189,11 @@ class Simulation:
             "silences": self._silences,
             **(queues.metrics(elapsed_s) if queues else {}),
         }
+
+    def meter_each_rrh(self) -> Callable[[], Floats]:
+        """Call before the run, for a meter of each RRH's energy (L,). It leaves out `data_energy_j`."""
+        self._meter.split_by_rrh()
+        return lambda: self._rrhs.energy_by_rrh_j() + self._meter.signal_by_rrh_j
 
     @property
     def _energy_j(self) -> float:
