@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
-from greenran.report.findings import time_of_day
+from greenran.report.wording import time_of_day
 from protocol.messages import RrhState
 from protocol.queues import QueueService, rise_between
 from simulator.answers import Answers

@@ -4,6 +4,7 @@ import math
 import textwrap
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -11,21 +12,24 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure, SubFigure
-from matplotlib.patches import Patch
+from matplotlib.patches import Patch, Wedge
 from matplotlib.text import Annotation
 from matplotlib.ticker import MaxNLocator
 
-from greenran.output.colours import BLUE, GREY, INK, PALE, PINK
+from greenran.output.colours import BLUE, GREY, INK, PALE, PINK, VERMILLION
 from greenran.output.figures import plain_style, save_figure
 from greenran.report import findings
 from greenran.report.charts import CELL_COLOURS, RRH_KEY, USER_KEY, Chart, describe
-from greenran.report.layout import Layout, lay_out
+from greenran.report.differences import differences
+from greenran.report.frames import Frame
+from greenran.report.layout import Layout, frame_at, lay_out, opening
 from greenran.report.run import Run
 from greenran.report.service import UserState
-from greenran.report.timeline import Frame
+from greenran.report.wording import when
 from protocol.messages import Floats, RrhState
 
-_RRH_MARKERS, _USER_MARKERS = "ssDP", "ovX"
+_RRH_MARKERS, _USER_MARKERS = "ssDPX", "ovX^."
+_MOST_DIFFERENCES = 3  # in a panel's title
 
 
 def write_figures(runs: Sequence[Run], folder: Path) -> None:
@@ -42,59 +46,90 @@ def write_figures(runs: Sequence[Run], folder: Path) -> None:
 
 
 def _figures(runs: Sequence[Run]) -> Iterator[tuple[str, Figure]]:
-    charts = describe(runs)
-    figure = Figure(figsize=(11, 5.5 * len(runs)), layout="constrained")
+    charts, place, titles = describe(runs), opening(runs), _titles(runs)
+    figure = Figure(figsize=(11, 5.9 * len(runs)), layout="constrained")
     for index, part in enumerate(figure.subfigures(len(runs), squeeze=False).flat):
-        panels = [charts[name][index] for name in ("power", "load", "sleep")]
-        _draw_overview(part, runs[index], panels, named=len(runs) > 1)
+        names = "power", "load" if runs[index].has_targets else "throughput", "sleep"
+        _draw_overview(part, runs[index], [charts[name][index] for name in names], titles[index], place)
     yield "overview", figure
 
-    figure, panels_axes = _side_by_side(runs, height=5, title_pad=42)
+    figure, panels_axes = _side_by_side(titles, height=5, title_pad=42)
     for axes, run in zip(panels_axes, runs, strict=True):
-        _draw_map(axes, run)
+        _draw_map(axes, run, frame_at(run, place))
     yield "map", figure
 
     for name, panels in charts.items():
-        tall_key = any(len(chart.cell_key) > 4 for chart in panels)
-        figure, panels_axes = _side_by_side(runs, height=3, title_pad=44 if tall_key else 18)
-        for axes, chart in zip(panels_axes, panels, strict=True):
+        tall_key = any(len(chart.cell_key) + len(chart.series) > 4 for chart in panels)
+        figure, panels_axes = _side_by_side(titles, height=3, title_pad=44 if tall_key else 18)
+        for axes, chart, run in zip(panels_axes, panels, runs, strict=True):
             _draw_chart(axes, chart)
+            if name == "power":
+                _warn_under(axes, run)
         yield name, figure
 
     if any(run.has_subbands for run in runs):
-        figure, panels_axes = _side_by_side(runs, height=3, title_pad=6)
+        figure, panels_axes = _side_by_side(titles, height=3, title_pad=6)
         for axes, run in zip(panels_axes, runs, strict=True):
-            _draw_subbands(axes, run)
+            _draw_subbands(axes, run, frame_at(run, place))
         yield "subbands", figure
 
 
-def _side_by_side(runs: Sequence[Run], height: float, title_pad: float) -> tuple[Figure, list[Axes]]:
-    columns = min(len(runs), 3)
-    rows = math.ceil(len(runs) / columns)
+def _titles(runs: Sequence[Run]) -> list[str]:
+    """Each run's name, with the first of the settings that tell it apart. A lone run needs none."""
+    if len(runs) == 1:
+        return [""]
+    rows = [(key, values) for key, values in differences(runs).items() if key != "method"]
+    more = ["…"] * (len(rows) > _MOST_DIFFERENCES)
+    return [
+        " · ".join([run.name, *(f"{key} = {values[at]}" for key, values in rows[:_MOST_DIFFERENCES]), *more])
+        for at, run in enumerate(runs)
+    ]
+
+
+def _side_by_side(titles: list[str], height: float, title_pad: float) -> tuple[Figure, list[Axes]]:
+    columns = min(len(titles), 3)
+    rows = math.ceil(len(titles) / columns)
     figure = Figure(figsize=(5.4 * columns, height * rows), layout="constrained")
-    panels = [figure.add_subplot(rows, columns, index + 1) for index in range(len(runs))]
-    if len(runs) > 1:
-        for axes, run in zip(panels, runs, strict=True):
-            axes.set_title(textwrap.fill(run.name, 55), loc="left", pad=title_pad, fontweight="bold")
+    panels = [figure.add_subplot(rows, columns, index + 1) for index in range(len(titles))]
+    for axes, title in zip(panels, titles, strict=True):
+        if title:
+            axes.set_title(textwrap.fill(title, 55), loc="left", pad=title_pad, fontweight="bold")
     return figure, panels
 
 
-def _draw_overview(figure: SubFigure, run: Run, charts: list[Chart], named: bool) -> None:
+def _warnings(run: Run, width: int) -> str:
+    return "\n".join(textwrap.fill(warning, width) for warning in findings.warnings(run))
+
+
+def _warn_under(axes: Axes, run: Run) -> None:
+    if text := _warnings(run, 75):
+        under: dict[str, Any] = {
+            "xycoords": axes.xaxis.label,
+            "textcoords": "offset points",
+            "ha": "center",
+            "va": "top",
+        }
+        axes.annotate(text, (0.5, 0), (0, -4), size=8, color=VERMILLION, **under)
+
+
+def _draw_overview(figure: SubFigure, run: Run, charts: list[Chart], title: str, place: float) -> None:
     grid = figure.add_gridspec(2, 2, height_ratios=[1, 5], width_ratios=[4.6, 5.4])
     top, left, right = map(figure.add_subfigure, (grid[0, :], grid[1, 0], grid[1, 1]))
-    if named:
-        top.text(0.015, 0.98, run.name, va="top", fontweight="bold")
-    for column, finding in enumerate(findings.answer(run)):
-        x = 0.015 + column / 3
-        value = top.text(x, 0.52, finding.value, fontsize=21, fontweight="bold", color=BLUE)
-        top.add_artist(
-            Annotation(finding.meaning, (1, 0), (5, 5), xycoords=value, textcoords="offset points", size=10)
-        )
-        top.text(x, 0.42, textwrap.fill(finding.detail, 52), va="top", fontsize=8.5, color=GREY)
-    shown = _draw_map(left.add_subplot(), run)
+    top.text(0.015, 0.98, title, va="top", fontweight="bold")
+    if text := _warnings(run, 170):
+        figure.supxlabel(text, x=0.015, ha="left", size=8.5, color=VERMILLION)
+    answer = findings.answer(run)
+    for column, finding in enumerate(answer):
+        x, scale = 0.015 + column / len(answer), 3 / len(answer)
+        value = top.text(x, 0.52, finding.value, fontsize=21 * scale**2, fontweight="bold", color=BLUE)
+        after: dict[str, Any] = {"xycoords": value, "textcoords": "offset points", "size": 10 * scale**0.5}
+        top.add_artist(Annotation(finding.meaning, (1, 0), (5, 5 * scale**2), **after))
+        top.text(x, 0.42, textwrap.fill(finding.detail, int(52 * scale)), va="top", fontsize=8.5, color=GREY)
+    frame = frame_at(run, place)
+    _draw_map(left.add_subplot(), run, frame)
     for axes, chart in zip(right.subplots(len(charts), sharex=True), charts, strict=True):
         _draw_chart(axes, chart)
-        axes.axvline(shown, color=PINK, linewidth=1.2)
+        axes.axvline(run.timeline.place_of(frame.time_s, frame.number), color=PINK, linewidth=1.2)
         axes.label_outer()
     right.align_ylabels()
 
@@ -110,8 +145,21 @@ def _draw_chart(axes: Axes, chart: Chart) -> None:
         handles += [Patch(color=colour, label=label) for label, colour in chart.cell_key]
     else:
         axes.grid(axis="y", color=PALE)
+    base = np.zeros(2 * len(chart.edges) - 2)
     for series in chart.series:
         x, y = chart.edges.repeat(2)[1:-1], series.values.clip(*chart.y_range).repeat(2)
+        if series.style == "stack":
+            handles.append(
+                axes.fill_between(
+                    x, base, base + y, color=series.colour, linewidth=0, label=series.label, zorder=3
+                )
+            )
+            base = base + y
+            continue
+        if series.style == "dots":
+            middles = x.reshape(-1, 2).mean(axis=1)
+            handles += axes.plot(middles, y[::2], ".", color=series.colour, markersize=4, label=series.label)
+            continue
         dashes = "--" if series.style == "dashed" else "-"
         (line,) = axes.plot(x, y, color=series.colour, linestyle=dashes, linewidth=1, label=series.label)
         if series.style == "area":
@@ -134,10 +182,8 @@ def _draw_chart(axes: Axes, chart: Chart) -> None:
     axes.legend(handles=handles, loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, handlelength=1.5)
 
 
-def _draw_map(axes: Axes, run: Run) -> float:
-    """Draw the network at a typical moment, and return where that is on the time axis."""
-    index, layout = run.timeline.typical_bin(), lay_out(run)
-    frame = run.timeline.frames[index]
+def _draw_map(axes: Axes, run: Run, frame: Frame) -> None:
+    layout = lay_out(run)
     rrh_xy, user_xy = layout.places(frame)
     if layout.draws_links:
         linked = frame.strongest_rrh >= 0
@@ -154,17 +200,15 @@ def _draw_map(axes: Axes, run: Run) -> float:
     if not layout.crowded:
         _draw_groups(axes, frame, user_xy)
 
-    shown = float(run.timeline.edges()[index])
-    when = _when(run, shown)
+    shown = _when(run, frame)
     axes.set(xlim=layout.x_range, ylim=layout.y_range, aspect="equal", facecolor="#fafbfc")
     if layout.to_scale:
-        axes.set(xlabel=f"x (m)\n{when}", ylabel="y (m)")
+        axes.set(xlabel=f"x (m)\n{shown}", ylabel="y (m)")
     else:
-        axes.set(xticks=[], yticks=[], xlabel=f"{when}. Positions are not known.")
+        axes.set(xticks=[], yticks=[], xlabel=f"{shown}. Positions are not known.")
     axes.legend(
         loc="lower left", bbox_to_anchor=(0, 1), ncols=3, handletextpad=0, columnspacing=0.5, fontsize=8
     )
-    return shown
 
 
 def _draw_rrhs(axes: Axes, frame: Frame, places: Floats, layout: Layout) -> None:
@@ -178,10 +222,25 @@ def _draw_rrhs(axes: Axes, frame: Frame, places: Floats, layout: Layout) -> None
     if len(layout.neighbours_m):
         x, y = layout.neighbours_m.T
         axes.scatter(x, y, 70 * size, "none", marker="^", edgecolors=GREY, label="Neighbour")
+    offsets = layout.sector_offsets(frame)
+    for place, offset in zip(places, offsets, strict=True):
+        if length := math.hypot(*offset):
+            angle, site = math.degrees(math.atan2(offset[1], offset[0])), tuple(place - offset)
+            axes.add_patch(
+                Wedge(site, 2 * length, angle - 32, angle + 32, color=GREY, alpha=0.15, linewidth=0)
+            )
     if len(places) + len(layout.neighbours_m) <= 40:
-        for rrh, (x, y) in enumerate(places):
+        for rrh, (place, offset) in enumerate(zip(places, offsets, strict=True)):
+            dx, dy = 10 * offset / math.hypot(*offset) if offset.any() else (0, 10)
             axes.annotate(
-                str(rrh), (x, y), (0, 7), textcoords="offset points", ha="center", size=7, color=GREY
+                str(rrh),
+                place,
+                (dx, dy),
+                textcoords="offset points",
+                ha="center",
+                va="center",
+                size=7,
+                color=GREY,
             )
 
 
@@ -216,27 +275,26 @@ def _draw_groups(axes: Axes, frame: Frame, places: Floats) -> None:
     for order, group in enumerate(groups[sizes > 1]):
         x, y = np.array(sorted(places[frame.user_groups == group].tolist())).T
         axes.plot(x, y, "--", color=PINK, linewidth=1, zorder=1, label=None if order else "One group")
-    for group, (x, y) in zip(frame.user_groups, places, strict=True):
+    has_target = frame.user_states < UserState.WAITING
+    for group, (x, y) in zip(frame.user_groups[has_target], places[has_target], strict=True):
         axes.annotate(
             f"g{group}", (x, y), (0, -11), textcoords="offset points", ha="center", size=7, color=GREY
         )
 
 
-def _draw_subbands(axes: Axes, run: Run) -> None:
-    """Each group's power on each subband, at the moment that the map shows."""
-    index = run.timeline.typical_bin()
-    frame = run.timeline.frames[index]
+def _draw_subbands(axes: Axes, run: Run, frame: Frame) -> None:
+    """Each group's power on each subband."""
     if frame.groups:
         colours = ListedColormap(CELL_COLOURS)
         axes.imshow(frame.subband_shades, colours, vmin=0, vmax=colours.N, origin="lower", aspect="auto")
     stride = 1 + len(frame.groups) // 16
     axes.set_yticks(range(0, len(frame.groups), stride), map(str, frame.groups[::stride]))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    when = _when(run, float(run.timeline.edges()[index]))
-    axes.set(xlabel=f"Subband (index)\n{when}. Darker is more of the group's power.", ylabel="Group (number)")
+    shown = _when(run, frame)
+    axes.set(
+        xlabel=f"Subband (index)\n{shown}. Darker is more of the group's power.", ylabel="Group (number)"
+    )
 
 
-def _when(run: Run, time_s: float) -> str:
-    if not run.timeline.duration_s:
-        return f"At report {time_s + 1:,.0f}"
-    return f"At {time_s:,.2f} s" + ("" if math.isnan(run.start_hour) else f" ({findings.clock(run, time_s)})")
+def _when(run: Run, frame: Frame) -> str:
+    return f"At {when(run, run.timeline.place_of(frame.time_s, frame.number))}"

@@ -8,13 +8,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from greenran.output.colours import GROUP_COLOURS
+from greenran.report.frames import Frame
 from greenran.report.run import Run
-from greenran.report.timeline import Frame
 from protocol.messages import Floats
 
 _MOST_LABELLED = 45  # users and sites; with more, the groups' lines and labels would hide them
 _MOST_FOR_LINKS = 100  # users
 _LARGE_GROUP = 5  # users
+_SECTOR_OFFSET = 0.034  # of the map's longer side: how far along its bearing a sector's RRH is drawn
 
 
 @dataclass(frozen=True)
@@ -39,12 +40,25 @@ class Layout:
     group_colours: dict[int, str] = field(default_factory=dict)
 
     def places(self, frame: Frame) -> tuple[Floats, Floats]:
-        """The frame's RRHs (L, 2) and users (K, 2). NaN for one that has no place."""
+        """The frame's RRHs (L, 2) and users (K, 2). NaN for one that has no place.
+
+        A sector is set off from its site, so that those of one site do not hide each other.
+        """
         rrhs, users = len(frame.rrh_states), len(frame.user_states)
         if self.to_scale:
-            return _known(frame.rrh_position_m, rrhs), _known(frame.user_position_m, users)
+            return _known(frame.rrh_position_m, rrhs) + self.sector_offsets(frame), _known(
+                frame.user_position_m, users
+            )
         rrh_xy, user_xy = _rows(rrhs, self.rrhs_per_row), _rows(users, self.users_per_row)
         return rrh_xy * [1, -1] + [0, self.y_range[1]], user_xy
+
+    def sector_offsets(self, frame: Frame) -> Floats:
+        """From each RRH's site to where it is drawn (L, 2); 0 unless it is a sector with a known place."""
+        if frame.rrh_azimuth_deg is None or not self.to_scale:
+            return np.zeros((len(frame.rrh_states), 2))
+        bearing = np.radians(frame.rrh_azimuth_deg)
+        length = _SECTOR_OFFSET * max(np.ptp(self.x_range), np.ptp(self.y_range))
+        return np.nan_to_num(length * np.column_stack([np.sin(bearing), np.cos(bearing)]))
 
 
 def lay_out(run: Run) -> Layout:
@@ -57,6 +71,20 @@ def lay_out(run: Run) -> Layout:
     return replace(
         layout, crowded=True, draws_links=users <= _MOST_FOR_LINKS, group_colours=_colour_groups(frames)
     )
+
+
+def opening(runs: Sequence[Run]) -> float:
+    """The place on the time axis that all the maps show at first: a typical one of the first run's."""
+    first, edges = runs[0].timeline, [run.timeline.edges() for run in runs]
+    places = edges[0][first.ranked_bins()]
+    covering = sum((each[0] <= places) & (places < each[-1]) for each in edges)
+    with_frame = sum(np.isin(places, each[:-1]) for each in edges)
+    return float(places[np.argmax((len(runs) + 1) * covering + with_frame)])
+
+
+def frame_at(run: Run, place: float) -> Frame:
+    """The last frame up to this place, or else the first."""
+    return run.timeline.frames[max(int(run.timeline.edges()[:-1].searchsorted(place, "right")) - 1, 0)]
 
 
 def _colour_groups(frames: Sequence[Frame]) -> dict[int, str]:
@@ -77,6 +105,8 @@ def _place(frames: Sequence[Frame], neighbours_m: Floats) -> Layout:
     low, high = np.nanmin(both, axis=0), np.nanmax(both, axis=0)
     # A road or a single site still gets a map of some breadth.
     size = 1.14 * np.maximum(high - low, max(0.5 * (high - low).max(), 1))
+    if any(frame.rrh_azimuth_deg is not None for frame in frames):
+        size += 4 * _SECTOR_OFFSET * size.max()
     (left, bottom), (right, top) = ((low + high - size) / 2).tolist(), ((low + high + size) / 2).tolist()
     caption = "Those whose position the trace lacks are not drawn." if np.isnan(both).any() else ""
     return Layout(True, (left, right), (bottom, top), caption, neighbours_m=neighbours_m)

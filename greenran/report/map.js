@@ -1,44 +1,57 @@
 // The map: RRHs and users at one instant. Every state has a shape as well as a colour.
 
 const SQUARE = "M-7,-7h14v14h-14z", CROSS = "M-4,-4l8,8M-4,4l8,-8";
-const RRH_SHAPES = [SQUARE, "M-5,-5h10v10h-10z", "M0,-8l8,8l-8,8l-8,-8z", SQUARE];
-const USER_SHAPES = ["M-4.5,0a4.5,4.5 0 1 0 9,0a4.5,4.5 0 1 0 -9,0", "M-6,-4h12l-6,10z", CROSS];
+const RRH_SHAPES = [SQUARE, "M-5,-5h10v10h-10z", "M0,-8l8,8l-8,8l-8,-8z", SQUARE, SQUARE];
+const circle = (r) => `M${-r},0a${r},${r} 0 1 0 ${2 * r},0a${r},${r} 0 1 0 ${-2 * r},0`;
+const USER_SHAPES = [circle(4.5), "M-6,-4h12l-6,10z", CROSS, "M-6,4h12l-6,-10z", circle(3)];
 const NEIGHBOUR = { d: "M0,-6l6,11h-12z", fill: "none", stroke: GREY, "stroke-width": 1.3 };
-const ASLEEP = 1, FAILED = 3, SERVED = 0, REFUSED = 2;
+const ASLEEP = 1, FAILED = 3, LINK_CUT = 4, SERVED = 0, REFUSED = 2, WAITING = 3, IDLE = 4;
+const SECTOR = { fill: GREY, "fill-opacity": 0.15 }, HALF_BEAM = 0.56; // radians
 const MOST_LABELS = 40;
 const GROUP_LINE = { fill: "none", stroke: PINK, "stroke-width": 1.5, "stroke-dasharray": "4 3" };
 
 function drawRrh(parent, state, key) {
   svg(parent, "path", { d: RRH_SHAPES[state], fill: key[state][1], stroke: state === ASLEEP ? GREY : "#fff" });
   if (state === FAILED) svg(parent, "path", { d: CROSS, stroke: "#fff", "stroke-width": 2 });
+  if (state === LINK_CUT) svg(parent, "path", { d: "M-4,4l8,-8", stroke: "#fff", "stroke-width": 2 });
+}
+
+// A wedge from a site, through the mark of its RRH.
+function drawSector(parent, [x, y], mark) {
+  const angle = Math.atan2(mark[1] - y, mark[0] - x), radius = 2 * Math.hypot(mark[0] - x, mark[1] - y);
+  const [from, to] = [angle - HALF_BEAM, angle + HALF_BEAM].map((a) => [x + radius * Math.cos(a), y + radius * Math.sin(a)]);
+  svg(parent, "path", { class: "sector", d: `M${x},${y}L${from}A${radius},${radius} 0 0 1 ${to}z`, ...SECTOR });
+  return [Math.cos(angle), Math.sin(angle)];
 }
 
 function drawUser(parent, state, key, colour = key[state][1]) {
   const paint = state === REFUSED ? { stroke: colour, "stroke-width": 2.5 } : { fill: colour, stroke: "#fff" };
+  if (state === IDLE) Object.assign(paint, { fill: "#fff", stroke: colour });
   svg(parent, "path", { d: USER_SHAPES[state], ...paint });
 }
 
-// Adds an entry for each state, and returns the legend and the elements for their counts.
-function stateLegend(figure, key, draw) {
+// Adds an entry for each of the `named` states, and returns the legend and a function that counts them.
+function stateLegend(figure, key, named, draw) {
   const legend = html(figure, "ul", "legend");
-  const counts = key.map(([label], state) => {
-    const { swatch, value } = legendEntry(legend, label);
+  const counts = named.map((state) => {
+    const { swatch, value } = legendEntry(legend, key[state][0]);
     draw(swatch, state, key);
     return value;
   });
-  return { legend, count: (states) => counts.forEach((count, state) => (count.textContent = states.filter((s) => s === state).length)) };
+  return { legend, count: (states) => counts.forEach((count, at) => (count.textContent = states.filter((s) => s === named[at]).length)) };
 }
 
 function mapView(figure, map, data) {
-  const rrhLegend = stateLegend(figure, data.rrhKey, drawRrh), userLegend = stateLegend(figure, data.userKey, drawUser);
+  const rrhLegend = stateLegend(figure, data.rrhKey, map.rrhStates, drawRrh);
+  const userLegend = stateLegend(figure, data.userKey, map.userStates, drawUser);
   const groupColours = new Map(map.groupColours), neighbours = map.neighbourXy.length / 2;
   if (neighbours) svg(legendEntry(rrhLegend.legend, "Neighbour").swatch, "path", NEIGHBOUR);
-  if (!map.crowded) svg(legendEntry(userLegend.legend, "One multicast group").swatch, "path", { d: "M-9,0h18", ...GROUP_LINE });
+  if (map.frames[0].siteXy) drawSector(legendEntry(rrhLegend.legend, "Sector").swatch, [-7, 0], [0, 0]);
+  if (!map.crowded && map.userStates.includes(SERVED)) svg(legendEntry(userLegend.legend, "One multicast group").swatch, "path", { d: "M-9,0h18", ...GROUP_LINE });
   for (const [group, colour] of groupColours) {
     drawUser(legendEntry(userLegend.legend, `Served, group ${group}`).swatch, SERVED, data.userKey, colour);
   }
   const plot = html(figure, "div", "plot"), caption = html(figure, "figcaption");
-  const starts = map.frames.map((frame) => frame.at);
   let box, layer;
 
   function draw() {
@@ -69,8 +82,8 @@ function mapView(figure, map, data) {
     return element;
   }
 
-  function label(element, text, y) {
-    svg(element, "text", { y, "text-anchor": "middle", transform: "scale(0.9)" }, text);
+  function label(element, text, y, x = 0) {
+    svg(element, "text", { x, y, "text-anchor": "middle", transform: "scale(0.9)" }, text);
   }
 
   function drawLink(parent, frame, user, opacity) {
@@ -109,40 +122,43 @@ function mapView(figure, map, data) {
       const element = mark("user", at, size, `${data.userKey[state][0]}, group ${group}`);
       element.dataset.state = state;
       drawUser(element, state, data.userKey, state === SERVED ? groupColours.get(group) : undefined);
-      if (!map.crowded) label(element, `g${group}`, 17);
+      if (!map.crowded && state < WAITING) label(element, `g${group}`, 17);
       element.onpointerenter = () => pickOut(picked, frame, group);
       element.onpointerleave = () => picked.replaceChildren();
     });
   }
 
-  function drawRrhs(frame) {
+  function drawRrhs(frame, sectors) {
     const states = Array.from(frame.rrhs, Number), size = sizeFor(2 * states.length + 16);
     rrhLegend.count(states);
     states.forEach((state, rrh) => {
       const at = place(frame.rrhXy, rrh);
       if (!at) return;
+      const site = frame.siteXy && place(frame.siteXy, rrh);
+      const [dx, dy] = site && String(site) !== String(at) ? drawSector(sectors, site, at) : [0, -1];
       const element = mark("rrh", at, size, `${data.rrhKey[state][0]}, number ${rrh}`);
       element.dataset.state = state;
       drawRrh(element, state, data.rrhKey);
-      if (states.length + neighbours <= MOST_LABELS) label(element, rrh, -10);
+      if (states.length + neighbours <= MOST_LABELS) label(element, rrh, 4 + 14 * dy, 17 * dx);
     });
     for (let site = 0; site < neighbours; site++) {
       svg(mark("neighbour", place(map.neighbourXy, site), 1, "A neighbour's site, which interferes"), "path", NEIGHBOUR);
     }
   }
 
-  function show(time) {
-    const frame = map.frames[indexAt(starts, time)];
+  function show(time, frameOf, say) {
+    const frame = frameOf(map);
     layer.replaceChildren();
+    const sectors = svg(layer, "g", {});
     if (map.drawsLinks) frame.links.forEach((_, user) => drawLink(layer, frame, user, map.crowded ? 0.25 : 0.5));
     if (!map.crowded) drawGroupLines(frame);
     const picked = svg(layer, "g", { class: "picked", "pointer-events": "none" });
     // A crowd must not hide the RRHs, nor an RRH one of a few users.
-    if (!map.crowded) drawRrhs(frame);
+    if (!map.crowded) drawRrhs(frame, sectors);
     drawUsers(frame, picked);
-    if (map.crowded) drawRrhs(frame);
-    const outside = time > map.end ? "This run has ended. " : time < starts[0] ? "This run has not begun. " : "";
-    caption.textContent = outside + (map.crowded ? "Point at a user to pick out its group. " : "") + map.caption;
+    if (map.crowded) drawRrhs(frame, sectors);
+    const outside = time > map.end ? "This run has ended. " : time < map.frames[0].at ? "This run has not begun. " : "";
+    caption.textContent = `${outside}Shown at ${say(frame.at)}. ` + (map.crowded ? "Point at a user to pick out its group. " : "") + map.caption;
   }
 
   return { draw, show };

@@ -8,8 +8,9 @@ from greenran.output.files import FIGURE_FORMATS
 from greenran.output.text import printable
 
 TRACE_IN_FOLDER = "trace.msgpack"
-FIGURES = ("overview", "map", "power", "load", "sleep", "sinr", "sinr-spread", "latency")
-OPTIONAL_FIGURES = ("fronthaul", "subbands")  # for runs that have such limits, or such a channel
+FIGURES = ("overview", "map", "unserved", "power", "load", "sleep", "sinr", "sinr-spread", "latency")
+# For runs that have such limits, such a channel, or queues.
+OPTIONAL_FIGURES = ("fronthaul", "subbands", "throughput", "delay", "radio-load", "queues")
 
 
 def figure_paths(folder: Path) -> list[Path]:

@@ -3,6 +3,7 @@
 
 const INK = "#1c2430", GREY = "#5c6675", PALE = "#e6e9ee", PINK = "#cc79a7";
 const MARGIN = { left: 52, right: 12, top: 6, bottom: 38 };
+const OPACITY = { area: 0.25, stack: 1 };
 
 function html(parent, tag, className = "", text = "") {
   return parent.appendChild(Object.assign(document.createElement(tag), { className, textContent: text }));
@@ -95,20 +96,32 @@ function legendEntry(legend, label) {
 
 function strokeOf(series) {
   const dashes = series.style === "dashed" ? "5 3" : "none";
-  return { fill: "none", stroke: series.colour, "stroke-width": 1.3, "stroke-linejoin": "round", "stroke-dasharray": dashes };
+  const dots = series.style === "dots" ? { "stroke-width": 4, "stroke-linecap": "round" } : {};
+  return { fill: "none", stroke: series.colour, "stroke-width": 1.3, "stroke-linejoin": "round", "stroke-dasharray": dashes, ...dots };
 }
 
-function drawSeries(root, series, xs, y, floor) {
-  let line = "", area = "";
-  series.values.forEach((value, bin) => {
-    if (value === null) return;
-    const joined = bin > 0 && series.values[bin - 1] !== null;
-    line += `${joined ? "V" : `M${xs[bin]},`}${y(value)}H${xs[bin + 1]}`;
-    area += `${joined ? "" : `M${xs[bin]},${floor}`}V${y(value)}H${xs[bin + 1]}`;
-    if ((series.values[bin + 1] ?? null) === null) area += `V${floor}Z`;
+function fillOf(series) {
+  return { fill: series.colour, "fill-opacity": OPACITY[series.style] };
+}
+
+// `base` holds the top of what has been stacked so far. Only the bins that have some width are drawn.
+function drawSeries(root, series, xs, y, base) {
+  const values = series.values.map((value, bin) => (xs[bin] < xs[bin + 1] ? value : undefined));
+  const stacked = series.style === "stack";
+  let line = "", area = "", joined = false;
+  values.forEach((value, bin) => {
+    if (value === undefined) return;
+    if (value !== null) {
+      const [left, right] = [xs[bin], xs[bin + 1]], floor = stacked ? base[bin] : 0;
+      if (series.style === "dots") line += `M${((left + right) / 2).toFixed(1)},${y(value)}h0`;
+      else line += `${joined ? "V" : `M${left},`}${y(value)}H${right}`;
+      if (value) area += `M${left},${y(floor)}V${y(floor + value)}H${right}V${y(floor)}Z`;
+      if (stacked) base[bin] += value;
+    }
+    joined = value !== null;
   });
-  if (series.style === "area") svg(root, "path", { d: area, fill: series.colour, "fill-opacity": 0.25 });
-  svg(root, "path", { d: line, ...strokeOf(series) });
+  if (series.style in OPACITY) svg(root, "path", { class: series.style, d: area, ...fillOf(series) });
+  if (!stacked) svg(root, "path", { d: line, ...strokeOf(series) });
 }
 
 function drawCells(root, cells, colours, xs, y) {
@@ -123,28 +136,34 @@ function drawCells(root, cells, colours, xs, y) {
 }
 
 // Fills `figure` with a chart. `seek(time)` is called when the reader points at a time.
-function chartView(figure, chart, data, seek) {
+function chartView(figure, whole, data, seek) {
   const legend = html(figure, "ul", "legend"), plot = html(figure, "div", "plot");
-  const readouts = chart.series.map((series) => {
+  const readouts = whole.series.map((series) => {
     const { swatch, value } = legendEntry(legend, series.label);
-    if (series.style === "area") svg(swatch, "path", { d: "M-9,-3h18v9h-18z", fill: series.colour, "fill-opacity": 0.25 });
-    svg(swatch, "path", { d: `M-9,${series.style === "area" ? -3 : 0}h18`, ...strokeOf(series), "stroke-width": 2 });
+    if (series.style in OPACITY) svg(swatch, "path", { d: "M-9,-3h18v9h-18z", ...fillOf(series) });
+    if (series.style === "dots") svg(swatch, "path", { d: "M-4,0h0M4,0h0", ...strokeOf(series) });
+    else svg(swatch, "path", { d: `M-9,${series.style in OPACITY ? -3 : 0}h18`, ...strokeOf(series), "stroke-width": 2 });
     return value;
   });
-  for (const [label, fill] of chart.cellKey) {
+  for (const [label, fill] of whole.cellKey) {
     svg(legendEntry(legend, label).swatch, "path", { d: "M-8,-5h16v10h-16z", fill });
   }
-  let x, cursor;
+  let chart, x, cursor;
 
-  function draw() {
+  // `zoom` is the stretch of time to show, or null for all of it. Within a close-up, every report is drawn.
+  function draw(zoom) {
+    const holds = ({ x: { range } }) => zoom && range[0] <= zoom[0] + 1e-9 && zoom[1] - 1e-9 <= range[1];
+    chart = whole.closeUps.find(holds) ?? whole;
+    if (zoom && chart.overTime) chart = { ...chart, x: { ...chart.x, range: zoom } };
     const { root, box } = chartCanvas(plot, `${chart.title}: ${chart.y.label} against ${chart.x.label}`);
     const y = scale(chart.y, box.bottom, box.top), upright = (at) => `M${at},${box.top}V${box.bottom}`;
     x = scale(chart.x, box.left, box.right);
     drawAxes(root, box, chart.x, chart.y);
     const xs = chart.edges.map(x);
     if (chart.cells) drawCells(root, chart.cells, data.cellColours, xs, y);
-    for (const series of chart.series) drawSeries(root, series, xs, y, box.bottom);
-    for (const mark of chart.marks) {
+    const base = xs.map(() => 0);
+    for (const series of chart.series) drawSeries(root, series, xs, y, base);
+    for (const mark of chart.marks.filter((at) => chart.x.range[0] <= at && at <= chart.x.range[1])) {
       svg(root, "path", { class: "mark", d: upright(x(mark)), stroke: INK, "stroke-width": 1.5, "stroke-dasharray": "1.5 3" });
     }
     if (!chart.overTime) return;
@@ -161,8 +180,8 @@ function chartView(figure, chart, data, seek) {
     cursor.setAttribute("transform", `translate(${x(time)})`);
     const bin = indexAt(chart.edges.slice(0, -1), time);
     chart.series.forEach((series, index) => {
-      const value = series.values[bin];
-      readouts[index].textContent = value === null ? "–" : +value.toFixed(Math.abs(value) < 10 ? 2 : Math.abs(value) < 100 ? 1 : 0);
+      const value = time < chart.edges[0] || time > chart.edges.at(-1) ? null : series.values[bin];
+      readouts[index].textContent = value === null ? "–" : +value.toFixed(Math.abs(value) < 10 ? 2 : Math.abs(value) < 1000 ? 1 : 0);
     });
   }
 

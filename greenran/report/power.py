@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from greenran.report.cut_links import CutLinks, cut_links_of
 from greenran.report.parts import SLEEP_PARTS
 from protocol.messages import Bools, Command, Floats, Ints, Report, ReportedRrhs, RrhState, in_mode
 from protocol.quantities import chain_power_w, commanded_modes, transmit_power_w, unmuted_antennas
 
 _ACTIVE, _ASLEEP, _WAKING, _FAILED = (state.value for state in RrhState)
 # An RRH's activity is its RrhState, or one of these. Sleep mode d, unless it is the deepest, is LIGHTER + d.
-SOME_MUTED, ALL_MUTED, LIGHTER = range(len(RrhState), len(RrhState) + 3)
+LINK_CUT, SOME_MUTED, ALL_MUTED, LIGHTER = range(len(RrhState), len(RrhState) + 4)
 
 
 @dataclass(slots=True)
@@ -28,43 +29,53 @@ class Power:
     rrh_activities: Ints  # (L,)
     rrhs_on: int
     switches: int
+    cut_links: CutLinks | None
 
 
 def power_of(
     report: Report,
     command: Command | None,
     before: Command | None,
-    modes_before: Ints | None,
+    last: Power | None,
     duration_s: float,
     metered_w: float,
 ) -> Power:
-    """The power under `command`, which follows `before`. `metered_w` has the last word unless it is NaN."""
+    """The power under `command`, which follows `before` and its power, `last`.
+
+    `metered_w` has the last word unless it is NaN.
+    """
     rrhs, modes = report.rrhs, report.rrhs.sleep_modes
     working = rrhs.state != _FAILED
     reported_on = working & (rrhs.state != _ASLEEP)
     was_on = before.power_on & working if before else reported_on
+    if last and _FAILED in last.rrh_states.tolist():  # a failed RRH follows no command
+        was_on = np.where(last.rrh_states == _FAILED, reported_on, was_on)
+    cut = cut_links_of(report, last.cut_links if last else None, before.power_on if before else ~working)
     on = command.power_on & working if command else reported_on
     mode, wake_time_s, wake_energy_j = rrhs.mode, rrhs.wake_time_s, rrhs.wake_energy_j
     if modes is not None:
-        mode = _modes(rrhs, command, modes_before, was_on)
+        mode = _modes(rrhs, command, last.rrh_modes if last else None, was_on)
+        if cut and last:
+            mode = np.where(cut.share == 1, np.minimum(last.rrh_modes, modes.count - 1), mode)
         wake_time_s, wake_energy_j = in_mode(modes.wake_time_s, mode), in_mode(modes.wake_energy_j, mode)
     states = _states(rrhs, on, wake_time_s)
     metered = not math.isnan(metered_w)
     # In a meter's accounts, a waking RRH draws only its sleep's power and the wake energy.
-    drawing = states == _ACTIVE if metered else on
+    drawing = (states == _ACTIVE if metered else on) + (cut.drawing if cut else 0.0)
 
     transmit_w = transmit_power_w(report, command) if command else 0.0
     chain_w = chain_power_w(report, command) if command else 0.0
     waking_w = float(wake_energy_j @ (on & ~was_on)) / duration_s if duration_s else 0.0
     static_w = float(rrhs.static_power_w @ drawing)
-    asleep_w = None if modes is None else in_mode(modes.power_w, mode) * ~drawing
+    asleep_w = None if modes is None else in_mode(modes.power_w, mode) * (1 - drawing)
     lighter_w = 0.0 if asleep_w is None else float(asleep_w.sum())
     floor_w = math.nan if rrhs.sleep_power_w is None else float(rrhs.sleep_power_w.sum())
     total_w = metered_w
     if not metered:
         total_w = static_w + lighter_w + chain_w + transmit_w + waking_w
         total_w += 0 if math.isnan(floor_w) else floor_w
-    all_on_w = total_w - waking_w - lighter_w + float(rrhs.static_power_w @ (working & ~drawing))
+    all_on_drawing = working + (cut.share if cut else 0.0)
+    all_on_w = total_w - waking_w - lighter_w + float(rrhs.static_power_w @ (all_on_drawing - drawing))
     parts_w = {"transmit_energy_j": transmit_w, "wake_energy_j": waking_w}
     parts_w |= _resting_parts(rrhs, drawing, mode, static_w, asleep_w)
     if rrhs.chain_power_w is not None:
@@ -81,9 +92,10 @@ def power_of(
         metered=metered,
         rrh_states=states,
         rrh_modes=mode,
-        rrh_activities=_activities(rrhs, command, states, mode),
+        rrh_activities=_activities(rrhs, command, states, mode, cut),
         rrhs_on=int(np.count_nonzero(on)),
         switches=int(np.count_nonzero(on != was_on)),
+        cut_links=cut,
     )
 
 
@@ -110,20 +122,22 @@ def _states(rrhs: ReportedRrhs, on: Bools, wake_time_s: Floats) -> Ints:
 
 
 def _resting_parts(
-    rrhs: ReportedRrhs, drawing: Bools, mode: Ints, static_w: float, asleep_w: Floats | None
+    rrhs: ReportedRrhs, drawing: Floats, mode: Ints, static_w: float, asleep_w: Floats | None
 ) -> dict[str, float]:
     """Idle and each sleep mode, with their shares of the floor. An RRH's deepest counts as the last."""
     floors_w, modes = rrhs.sleep_power_w, rrhs.sleep_modes
     parts_w = {"idle_energy_j": static_w + (0.0 if floors_w is None else float(floors_w @ drawing))}
     if modes is None or asleep_w is None:
-        return parts_w | {SLEEP_PARTS[0]: 0.0 if floors_w is None else float(floors_w @ ~drawing)}
+        return parts_w | {SLEEP_PARTS[0]: 0.0 if floors_w is None else float(floors_w @ (1 - drawing))}
     most = modes.power_w.shape[1]
-    asleep_w = asleep_w if floors_w is None else asleep_w + floors_w * ~drawing
+    asleep_w = asleep_w if floors_w is None else asleep_w + floors_w * (1 - drawing)
     by_mode = np.bincount(np.where(mode < modes.count - 1, mode, most - 1), asleep_w, most)
     return parts_w | dict(zip(SLEEP_PARTS, by_mode.tolist(), strict=False))
 
 
-def _activities(rrhs: ReportedRrhs, command: Command | None, states: Ints, mode: Ints) -> Ints:
+def _activities(
+    rrhs: ReportedRrhs, command: Command | None, states: Ints, mode: Ints, cut: CutLinks | None
+) -> Ints:
     activities = states
     if rrhs.sleep_modes is not None:
         activities = np.where(
@@ -133,4 +147,4 @@ def _activities(rrhs: ReportedRrhs, command: Command | None, states: Ints, mode:
         unmuted = unmuted_antennas(command.beams, rrhs.first_antenna)
         mutes = (states == _ACTIVE) & (rrhs.chain_power_w > 0) & (unmuted < rrhs.antennas)
         activities = np.where(mutes, np.where(unmuted, SOME_MUTED, ALL_MUTED), activities)
-    return activities
+    return np.where(cut.share == 1, LINK_CUT, activities) if cut else activities

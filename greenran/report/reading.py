@@ -52,7 +52,8 @@ def read_runs(
                     series.write(name, step)
                 network_id = step.report.network_id
                 if network_id not in runs and len(runs) < MAX_RUNS // len(paths):
-                    runs[network_id] = Run(network_id, method, Control.of(trace.settings, trace.realtime))
+                    control = Control.of(trace.settings, trace.realtime)
+                    runs[network_id] = Run(network_id, method, control, dict(trace.settings))
                 if network_id in runs:
                     runs[network_id].add(step)
                 else:

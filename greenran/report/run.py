@@ -2,10 +2,14 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from greenran.report import meter
+from greenran.report.bins import Sample
+from greenran.report.failures import Failures
+from greenran.report.moments import Moments
 from greenran.report.service import SINR_TOLERANCE_DB
 from greenran.report.shortfall import Control
 from greenran.report.steps import Step
@@ -28,10 +32,13 @@ class Run:
     network_id: str
     method: str
     control: Control
+    settings: dict[str, Any] = field(default_factory=dict)  # the controller's, as the trace has them
     name: str = ""
     summary: Summary | None = None
     symptoms: SymptomMeter = field(default_factory=SymptomMeter)
     timeline: Timeline = field(default_factory=Timeline)
+    moments: Moments = field(default_factory=Moments)
+    failures: Failures = field(default_factory=Failures)
     margin_counts: Ints = field(default_factory=lambda: np.zeros(len(MARGIN_EDGES_DB) - 1, np.int64))
     latency_counts: Ints = field(default_factory=lambda: np.zeros(_LATENCY_BUCKETS, np.int64))
     restart_times_s: list[float] = field(default_factory=list)  # the first few
@@ -47,6 +54,7 @@ class Run:
     service_metered: int = 0
     late_commands: float | None = None
     sinr_measured: bool = False
+    has_queues: bool = False
     time_compression: float = 1.0
 
     @property
@@ -62,6 +70,16 @@ class Run:
         """The time of day at the run's start; NaN where it follows no day."""
         return self.summary.start_hour if self.summary else math.nan
 
+    def metric(self, name: str, otherwise: float = math.nan) -> float:
+        """The summary's figure, where there is one."""
+        value = self.summary.metrics.get(name, math.nan) if self.summary else math.nan
+        return otherwise if math.isnan(value) else value
+
+    @property
+    def has_targets(self) -> bool:
+        """False for a run in which every user has a queue."""
+        return not self.has_queues or self.timeline.overall().offered_users > 0
+
     @property
     def has_subbands(self) -> bool:
         return any(frame.subband_shades.shape[1] > 1 for frame in self.timeline.frames)
@@ -72,7 +90,13 @@ class Run:
             self.sinr_measured = True
             self.margin_counts[:] = 0
             self.timeline.forget("mean_margin_db", "worst_margin_db")
-        self.timeline.add(step)
+        if step.has_queues and not self.has_queues:
+            self.has_queues = True
+            self.timeline.forget("all_on_estimate_w")
+        sample = Sample.of(step)
+        self.timeline.add_step(step, sample)
+        self.moments.add(step, sample)
+        self.failures.add(step)
         self.symptoms(step.report, step.answer)
         buckets = MARGIN_EDGES_DB[1:-1].searchsorted(step.service.margins_db + SINR_TOLERANCE_DB, "right")
         np.add.at(self.margin_counts, buckets, 1)

@@ -16,6 +16,7 @@ COLUMNS = (
     *("trace", "network_id", "seq", "time_s", "duration_s", "restarted", "status"),
     *Levels._fields,
     *("switches", "rrh_states", "power_source", "sinr_source"),
+    *("solve_s", "unserved_cause", "finished_files"),
 )
 _STATE_LETTER = {RrhState.ACTIVE: "A", RrhState.ASLEEP: "S", RrhState.WAKING: "W", RrhState.FAILED: "F"}
 
@@ -33,6 +34,7 @@ class SeriesWriter:
 
     def write(self, trace_name: str, step: Step) -> None:
         status = step.answer.status if isinstance(step.answer, Command) else "error"
+        levels, cause = step.levels(), step.losses.main_cause
         self._writer.writerow(
             [
                 as_text(trace_name),
@@ -42,11 +44,14 @@ class SeriesWriter:
                 _number(step.duration_s),
                 int(step.restarted),
                 as_text(status),
-                *map(_number, step.levels()),
+                *map(_number, levels),
                 step.power.switches,
                 state_letters(step),
                 "meter" if step.power.metered else "command",
                 "measured" if step.service.measured else "computed",
+                _number(levels.latency_s),
+                "" if cause is None else cause.name.lower(),
+                _number(step.queues.finished_files),
             ]
         )
 

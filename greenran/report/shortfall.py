@@ -9,6 +9,9 @@ from greenran.report.symptoms import Symptoms
 
 NO_SERVICE = "Nobody was served, so there is no saving to state"
 _COVERAGE = "coverage, as the unserved users' channels are too weak against their noise"
+_SHORT_SESSIONS = (
+    "short sessions, as users spend much of them waiting for a first command to reach the radios"
+)
 
 _WELL_BELOW = 0.03  # of offered user time under all-on's; sleep costs under one point on `day`
 _ON_TARGET = 0.015  # of offered user time under what `service_target` asks for
@@ -17,7 +20,7 @@ _MANY_MISSED = 0.1  # of commands
 _STALE = 0.08  # of `Symptoms.ageing`; walkers on `day` have 0.02
 _CROWDED = 0.7  # of `Symptoms.crowding`
 _NOISY = 0.1  # of `Symptoms.estimation_error`: it caps a lone user's SINR near 10 dB
-_OFTEN = 1 / 3  # of unserved users' time, for which a wake must have been under way to take the blame
+_OFTEN = 1 / 3  # of unserved users' time, which a wake or a wait must account for to take the blame
 
 
 class RunService(NamedTuple):
@@ -78,9 +81,13 @@ def _cause(service: RunService, all_on_served: float, control: Control) -> str:
         return "many commands came late, or not at all"
     if all_on_served - service.served > unserved / 2:
         return _sleep_cause(service, all_on_served, control)
+    uncommanded = symptoms.commanded - service.admitted
+    if uncommanded > unserved / 2:
+        return _SHORT_SESSIONS
     who = "the RRHs that are on" if math.isnan(all_on_served) else "the network"
     overload = f"overload, as {who} cannot meet so many users' targets at once"
-    if symptoms.crowding > _CROWDED:
+    in_the_way = symptoms.has_room < 0.5
+    if in_the_way and symptoms.crowding > _CROWDED:
         return overload
     if symptoms.out_of_reach > 0.5:
         return _COVERAGE
@@ -92,8 +99,12 @@ def _cause(service: RunService, all_on_served: float, control: Control) -> str:
         return _sleep_cause(service, 1.0, control)
     if symptoms.weak > 0.5:
         return _COVERAGE
-    if _mostly_refused(service):
+    if uncommanded > _OFTEN * unserved:
+        return _SHORT_SESSIONS
+    if _mostly_refused(service) and in_the_way:
         return overload
+    if _mostly_refused(service):
+        return "uncertain CSI or a cautious controller, as the reported channel has room for the refused"
     return "the channel changes faster than the loop follows it, or its estimates are poor"
 
 

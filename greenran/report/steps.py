@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from greenran.report import meter
+from greenran.report.losses import Losses, LossFinder
 from greenran.report.power import Power, power_of
+from greenran.report.queues import StepQueues, has_queues, queues_of
 from greenran.report.service import StepService, service_of
 from protocol.messages import Command, Refusal, Report
 
@@ -30,12 +32,18 @@ class Levels(NamedTuple):
     fronthaul_limited_users: float
     chain_power_w: float
     airtime: float
+    waiting_users: float
+    queued_bits: float
+    upt_bps: float
+    file_delay_s: float
+    radio_load: float
 
 
 @dataclass(slots=True)
 class Step:
     """One report, from its arrival to the next one's."""
 
+    number: int  # in its run, from 0
     report: Report
     answer: Command | Refusal
     command: Command | None  # the one in force: after a refusal, the last that still fits
@@ -47,6 +55,9 @@ class Step:
     late_commands: float
     power: Power
     service: StepService
+    losses: Losses
+    has_queues: bool  # this report or an earlier one
+    queues: StepQueues
 
     def levels(self) -> Levels:
         offered, admitted, served = self.service.users
@@ -69,6 +80,11 @@ class Step:
             fronthaul_limited_users=self.service.links.limited_users,
             chain_power_w=self.power.chain_w,
             airtime=(self.command.airtime or 1.0) if self.command and self.command.groups else math.nan,
+            waiting_users=self.queues.waiting_users,
+            queued_bits=self.queues.queued_bits,
+            upt_bps=self.queues.upt_bps,
+            file_delay_s=self.queues.file_delay_s,
+            radio_load=self.queues.radio_load,
         )
 
 
@@ -79,6 +95,7 @@ class Stepper:
         self._waiting: tuple[Report, Command | Refusal] | None = None
         self._restarted = False
         self._last: Step | None = None
+        self._losses = LossFinder()
 
     def push(self, report: Report, answer: Command | Refusal) -> Step | None:
         """Take the next record, and give the step of the one before it."""
@@ -108,9 +125,10 @@ class Stepper:
             reports, interval_s = 1, last.interval_s if last else math.nan
             duration_s = 0.0 if math.isnan(interval_s) else interval_s
 
-        modes_before = unbroken.power.rrh_modes if unbroken and before else None
         metered_w = meter.rate(report, following, "energy_j")
-        power = power_of(report, command, before, modes_before, duration_s, metered_w)
+        power = power_of(
+            report, command, before, unbroken.power if unbroken and before else None, duration_s, metered_w
+        )
         users = [
             meter.rate(report, following, f"{kind}_user_s") for kind in ("offered", "admitted", "served")
         ]
@@ -124,8 +142,13 @@ class Stepper:
             if unbroken.service.metered:
                 service.users, service.metered = unbroken.service.users, True
                 service.throughput_bps = unbroken.service.throughput_bps
+        if queued := has_queues(report) or bool(last and last.has_queues):
+            power.all_on_estimate_w = math.nan  # all-on would empty the queues at other times
+        if self._restarted:
+            self._losses = LossFinder()
 
         return Step(
+            number=last.number + 1 if last else 0,
             report=report,
             answer=answer,
             command=command,
@@ -137,6 +160,9 @@ class Stepper:
             late_commands=meter.rise(report, following, "late_commands"),
             power=power,
             service=service,
+            losses=self._losses.find(report, following, command, power.rrh_states, service),
+            has_queues=queued,
+            queues=queues_of(report, following) if queued else StepQueues(),
         )
 
 

@@ -5,10 +5,9 @@ function subbandView(figure, map, data) {
   for (const [label, shade] of [["No beam", 0], ["Weak", 1], ["The group's strongest", data.shades]]) {
     svg(legendEntry(legend, label).swatch, "path", { d: "M-8,-5h16v10h-16z", fill: data.cellColours[shade] });
   }
-  const starts = map.frames.map((frame) => frame.at);
 
-  function show(time) {
-    const rows = map.frames[indexAt(starts, time)].subbands ?? [];
+  function show(_, frameOf) {
+    const rows = frameOf(map).subbands ?? [];
     const { root, box } = chartCanvas(plot, "Each group's power on each subband");
     caption.textContent = rows.length ? "" : map.frames[0].subbands ? "No group has a beam." : "This run's channel is flat.";
     if (!rows.length) return;

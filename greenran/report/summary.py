@@ -32,6 +32,7 @@ class Baseline:
 
     mean_power_w: float
     served_share: float  # NaN if not given
+    upt_mean_bps: float  # likewise
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,9 @@ class Summary:
     parts_j: dict[str, float]  # empty unless it splits its energy
     baseline: Baseline | None
     setup: str  # the scenario, the seed and the main settings
-    answered_in_time: float  # the share of reports, by the round trip that the simulator timed
+    metrics: dict[str, float]
+    scenario: dict[str, Any]  # its name, the seed and all its keys
+    settings: dict[str, Any]  # the controller's
     start_hour: float  # the time of day at which the run starts
     neighbours_m: list[list[float]]  # the places of the outside sites, if they transmit
     warnings: list[str]
@@ -63,7 +66,10 @@ class Summary:
             parts_j=_parts_j(summary),
             baseline=None if _at(summary, "all_on") is None else _baseline(summary["all_on"]),
             setup=_setup(summary),
-            answered_in_time=_number(summary, "metrics", "latency_in_time_share"),
+            metrics={name: _number(summary, "metrics", name) for name in _table(summary, "metrics")},
+            scenario={name: summary.get(name) for name in ("scenario", "seed")}
+            | _table(summary, "scenario_keys"),
+            settings=_table(summary, "settings"),
             start_hour=_number(summary, "scenario_keys", "traffic", "start_hour") if has_clock else math.nan,
             neighbours_m=_neighbours_m(summary),
             warnings=warnings,
@@ -95,7 +101,7 @@ def _baseline(all_on: Any) -> Baseline:
     energy_j, power_w = _number(all_on, "metrics", "energy_j"), _number(all_on, "metrics", "mean_power_w")
     if not (energy_j >= 0 and power_w >= 0):
         raise InputError("its all-on run has no energy_j and mean_power_w among its metrics")
-    return Baseline(power_w, _number(all_on, "metrics", "served_share"))
+    return Baseline(power_w, *(_number(all_on, "metrics", name) for name in ("served_share", "upt_mean_bps")))
 
 
 def _neighbours_m(summary: Any) -> list[list[float]]:
@@ -114,15 +120,18 @@ def _setup(summary: Any) -> str:
         if summary.get(name) is not None
     ]
     keys = _at(summary, "scenario_keys")
+    traffic = _at(keys, "users", "traffic") or "stream"
     inapplicable = {
         "subbands": _at(keys, "channel", "subbands") == 1,
-        "sinr_db": _at(keys, "users", "rate_bps") is not None,
+        "sinr_db": _at(keys, "users", "rate_bps") is not None or traffic != "stream",
         "speed_kmh": _at(keys, "channel", "model") == "recorded",
         "load": _at(keys, "neighbours", "load") == 0,
     }
     for table, key, factor, wording in _MAIN_KEYS:
         if math.isfinite(value := _number(keys, table, key)) and not inapplicable.get(key):
             parts.append(wording.format(f"{value * factor:,g}"))
+    if traffic != "stream":
+        parts.append(f"traffic {printable(str(traffic), 60)}")
     if _at(keys, "users", "classes"):
         parts.append("users of several classes")
     text = " · ".join(parts)
@@ -133,6 +142,11 @@ def _at(value: Any, *keys: str) -> Any:
     for key in keys:
         value = value.get(key) if isinstance(value, dict) else None
     return value
+
+
+def _table(summary: Any, key: str) -> dict[str, Any]:
+    table = _at(summary, key)
+    return table if isinstance(table, dict) else {}
 
 
 def _number(summary: Any, *keys: str) -> float:

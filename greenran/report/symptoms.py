@@ -6,14 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from greenran.report import reach
+from greenran.report.queues import with_queue
 from greenran.report.service import SINR_TOLERANCE_DB
 from protocol.messages import Bools, Command, Floats, Refusal, Report, RrhState, by_subband, in_mode
 from protocol.quantities import admitted_users, commanded_modes
 
 _REST_S = 0.02  # between samples, so that a run pays little for them
-# A user's headroom is its SNR over its target, if all RRHs beamed its group's share of their power at it in
-# phase. Nulling other users, fading and margins use up about this much of it, and in a busy network this.
-_LEAST_HEADROOM_DB, _AMPLE_HEADROOM_DB = 12.0, 20.0
 _SLOW_WAKE_S = 0.1  # as long as the default time between plans
 
 
@@ -24,21 +23,25 @@ class Symptoms(NamedTuple):
         out_of_reach: The share whose channel is too weak for their target, with every RRH on.
         weak: The share whose channel leaves little to spare.
         crowding: The groups' Σ γ / (1 + γ) for each antenna, for targets γ. No power can serve more than 1.
+        has_room: The share who would fit beside the other users, if the reported channel were exact.
         ageing: How much their channel changes from its sounding to its use: 0 is not at all, 1 wholly.
         estimation_error: The share of their channel's power that the sender gives as error.
         waking: The share for whom an RRH had been switched on, and was not ready.
         sleeping: The share for whom some RRH was left asleep.
         sleeping_deeply: The share for whom one that is slow to wake was.
+        commanded: Of all the users with a target, unserved or not, the share that the commands admit.
     """
 
     out_of_reach: float = 0.0
     weak: float = 0.0
     crowding: float = 0.0
+    has_room: float = 0.0
     ageing: float = 0.0
     estimation_error: float = 0.0
     waking: float = 0.0
     sleeping: float = 0.0
     sleeping_deeply: float = 0.0
+    commanded: float = 0.0
 
 
 class SymptomMeter:
@@ -54,11 +57,13 @@ class SymptomMeter:
         if report.time_s <= self._last_s:  # a restart, or a clock that stands still
             self._earlier, self._due_s = None, -math.inf
         self._last_s = report.time_s
+        if isinstance(answer, Command):
+            self._count_commanded(report, answer)
         if report.time_s < self._due_s or isinstance(answer, Refusal):
             return
         earlier, self._earlier, self._due_s = self._earlier, None, report.time_s + _REST_S
         below_target = report.users.measured_sinr_db < report.users.sinr_db - SINR_TOLERANCE_DB
-        unserved = ~admitted_users(report, answer) | below_target
+        unserved = ~with_queue(report) & (~admitted_users(report, answer) | below_target)
         if not unserved.any():
             return
         if earlier is not None:
@@ -70,16 +75,24 @@ class SymptomMeter:
     def symptoms(self) -> Symptoms:
         return Symptoms(**{name: self._sums[name] / count for name, count in self._counts.items() if count})
 
+    def _count_commanded(self, report: Report, command: Command) -> None:
+        """On every report, since when a sample is due depends on who went unserved."""
+        if report.users.queue_bits is None:
+            self._sums["commanded"] += len(command.admitted)
+            self._counts["commanded"] += len(report.users.id)
+        else:
+            self._add("commanded", admitted_users(report, command)[~with_queue(report)])
+
     def _sample(self, report: Report, command: Command, unserved: Bools) -> None:
         rrhs, users = report.rrhs, report.users
         working = rrhs.state != RrhState.FAILED
-        known, error = _link_powers(report, unserved)
+        known, error = reach.link_powers(report, unserved)
         target = 10 ** (users.sinr_db / 10)
         groups = dict(zip(users.group.tolist(), (target / (1 + target)).tolist(), strict=True))
-        best_w = np.sqrt((known + error) * rrhs.max_power_w * working).sum(axis=1) ** 2 / len(groups)
-        headroom = best_w / (users.noise_w * target)[unserved]
-        self._add("out_of_reach", headroom < 10 ** (_LEAST_HEADROOM_DB / 10))
-        self._add("weak", headroom < 10 ** (_AMPLE_HEADROOM_DB / 10))
+        headroom = reach.headroom(report, unserved, known + error) / np.count_nonzero(list(groups.values()))
+        self._add("out_of_reach", headroom < reach.LEAST_HEADROOM)
+        self._add("weak", headroom < reach.AMPLE_HEADROOM)
+        self._add("has_room", reach.has_room(report)[unserved])
         self._add("crowding", np.full(len(known), sum(groups.values()) / max(rrhs.antennas @ working, 1)))
         self._add("estimation_error", error.sum(axis=1) / np.maximum((known + error).sum(axis=1), 1e-300))
         asleep, modes = working & ~command.power_on, rrhs.modes
@@ -94,14 +107,6 @@ class SymptomMeter:
     def _add(self, name: str, values: Floats | Bools) -> None:
         self._sums[name] += float(values.sum())
         self._counts[name] += len(values)
-
-
-def _link_powers(report: Report, users: Bools) -> tuple[Floats, Floats]:
-    """The estimate's power and its error's on each of these users' links, summed over the RRH's antennas."""
-    power = np.square(np.abs(by_subband(report.channel)[:, users])).mean(axis=0)
-    known = np.add.reduceat(power, report.rrhs.first_antenna, axis=1)
-    error = report.channel_error
-    return known, np.zeros_like(known) if error is None else error[users] * report.rrhs.antennas
 
 
 def _age_s(report: Report) -> Floats:
@@ -135,7 +140,9 @@ def _ageing(earlier: Report, report: Report, unserved: Bools) -> Floats:
     columns = active.repeat(report.rrhs.antennas)
     a, b = then[:, before[users]] * columns, now[:, users] * columns
     power = (np.vecdot(a, a) + np.vecdot(b, b)).real.mean(axis=0)
-    distance = power - 2 * np.abs(np.vecdot(a, b)).mean(axis=0) - 2 * _link_powers(report, users)[1] @ active
+    distance = (
+        power - 2 * np.abs(np.vecdot(a, b)).mean(axis=0) - 2 * reach.link_powers(report, users)[1] @ active
+    )
     change = distance.clip(0) / np.maximum(power, 1e-300)
     lifetime_s = np.maximum(_lifetime_s(report), _lifetime_s(earlier)[before])
     return change * np.minimum(lifetime_s[users] / apart_s[users], 1.0)

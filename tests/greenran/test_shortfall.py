@@ -18,6 +18,8 @@ from simulator.simulation import Simulation
 from tests.controller.reports import report
 
 EIGHT_USERS = {"duration_s": 0.2, "traffic.peak_users": 0, "traffic.resident_groups": list(range(8))}
+SHORT_SESSIONS = {"duration_s": 0.6, "traffic.resident_groups": [], "traffic.session_s": 0.035}
+SHORT_SESSIONS |= {"traffic.peak_users": 1.5, "traffic.start_hour": 20}
 CROWD = {
     "users": 10,
     "start_s": 0.05,
@@ -37,6 +39,7 @@ CROWD = {
         (RunService(0.4, 0.9, 0.0, 0.5), 0.99, ("well below all-on's", "came late")),
         (RunService(0.6, 0.95, 0.0, 0.0), 0.5, ("better than all-on's", "channel changes faster")),
         (RunService(0.3, 0.33, 0.0, 0.0), 0.31, ("much the same", "the network cannot meet")),
+        (RunService(0.3, 0.33, 0.0, 0.0, Symptoms(crowding=0.9, has_room=1.0)), 0.31, ("uncertain CSI",)),
         (RunService(0.3, 0.33, 0.0, 0.0), math.nan, ("Service is poor. ", "the RRHs that are on")),
     ],
 )
@@ -57,6 +60,11 @@ def test_fair_service_gets_no_verdict(served, all_on):
         ("noisy CSI", {"sounding.relative_error_db": -3, "users.sinr_db": 10}),
         ("coverage", {"area.width_m": 4000, "area.depth_m": 3000}),
         ("overload", {"traffic.resident_groups": list(range(40))}),
+        ("overload", {"traffic.resident_groups": list(range(18)), "users.sinr_db": 15}),
+        ("short sessions", SHORT_SESSIONS),
+        ("short sessions", SHORT_SESSIONS | {"method": "auto", "duration_s": 1.5}),
+        ("noisy CSI", {"traffic.resident_groups": [0], "sounding.pilot_power_w": 1e-7}),
+        ("stale CSI", {"traffic.resident_groups": [0], "sounding.period_s": 0.15, "users.sinr_db": 25}),
         ("the fronthaul", {"fronthaul.rate_bps": 1e6}),
         (
             "slow wakes",

@@ -1,60 +1,10 @@
-"""The page in a real browser. Every test also fails on a console error or a request to anywhere."""
-
-import os
-import shutil
+"""The page in a real browser."""
 
 import pytest
 
-from greenran.report.page import write_page
-from greenran.report.reading import read_runs
-from tests.report.traces import exchange, metered, radios, record, rising, steady, summary, wideband
+from tests.report.traces import exchange, metered, radios, rising, steady, summary, wideband
 
-FLAGS = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-    "--host-resolver-rules=MAP * ~NOTFOUND",
-]
 MARKUP = '</script><img src=x onerror="alert(1)"><!--$body'
-
-
-@pytest.fixture(scope="module")
-def browser():
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if chromium is None:
-        give_up = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
-        give_up("chromium is not on PATH; on Debian, apt-get install chromium")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=FLAGS)
-        yield browser
-        browser.close()
-
-
-@pytest.fixture
-def open_report(browser, tmp_path):
-    context = browser.new_context(offline=True, viewport={"width": 1280, "height": 900})
-    page, out = context.new_page(), tmp_path / "report.html"
-    problems, requests = [], []
-    page.on("console", lambda message: problems.append(message.text))
-    page.on("pageerror", lambda error: problems.append(str(error)))
-    page.on("dialog", lambda dialog: (problems.append(dialog.message), dialog.dismiss()))
-    context.on("request", lambda request: requests.append(request.url))
-
-    def open_page(*traces, method="auto", summary=None):
-        paths = [record(tmp_path / f"run{n}", exchanges, method) for n, exchanges in enumerate(traces)]
-        write_page(read_runs(paths, summary=summary), out)
-        page.goto(out.as_uri())
-        return page
-
-    yield open_page
-    context.close()
-    assert problems == []
-    assert requests == [out.as_uri()]
 
 
 def states(page, kind):
@@ -89,12 +39,12 @@ def test_the_answer_comes_first_and_every_axis_has_a_unit(open_report):
     page = open_report(metered(positions=True, measured={0: 11}))
     assert "less energy than all-on" in page.locator("h1").inner_text()
     assert page.locator(".finding strong").all_inner_texts() == ["34.8%", "60.0%", "100%"]
-    assert page.locator("main h2").all_inner_texts()[:7] == [
-        *("Map", "Power", "Load", "Sleep timeline"),
-        *("SINR against target", "Spread of SINR", "Decision latency"),
+    assert page.locator("main h2").all_inner_texts()[:9] == [
+        *("Map", "Unserved users, by cause", "Worst moments", "Power", "Load", "Sleep timeline"),
+        *("SINR against target", "Spread of SINR", "Decision time"),
     ]
     titles = page.locator(".axis-title").all_text_contents()
-    assert len(titles) == 14
+    assert len(titles) == 16
     assert all(title.endswith(")") for title in titles)
 
 
@@ -173,7 +123,7 @@ def test_the_page_names_its_run_and_opens_by_the_clock_where_its_legends_agree(o
         summary=summary(6, scenario=MARKUP, seed=4, time_compression=3600, scenario_keys=keys),
     )
     assert page.locator(".setup").inner_text() == f"Scenario {MARKUP} · seed 4 · 3 km/h"
-    assert page.locator("#now").inner_text() == "3.25 s (01:15)"
+    assert page.locator("#now").inner_text() == "3.00 s (01:00)"
     assert page.locator("#load .legend b").all_inner_texts() == ["1", "1", "2"]
     assert states(page, "user") == "02"
     assert "2 (00:00)" in page.locator("#power .plot text").all_text_contents()
@@ -203,7 +153,7 @@ def test_names_stay_text(open_report):
 def test_odd_traces_draw_cleanly(open_report, exchanges):
     page = open_report(exchanges)
     page.locator("#slider").fill("1000")
-    assert page.locator(".plot > svg").count() == 7
+    assert page.locator(".plot > svg").count() == 8
     text = page.locator("body").inner_text().lower().split()
     assert not [word for word in text if word.startswith(("nan", "inf", "undefined"))]
 

@@ -5,14 +5,15 @@ import matplotlib.image
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from greenran.cli import main
 from greenran.output.text import as_text
-from greenran.report import page, timeline
-from greenran.report.names import FIGURES, OPTIONAL_FIGURES
+from greenran.report import bins, figures, page, page_data
+from greenran.report.names import FIGURES
 from greenran.report.reading import read_runs
 from greenran.report.series import COLUMNS
-from tests.report.traces import exchange, metered, record, rising, steady, wideband, write_summary
+from tests.report.traces import exchange, metered, queued, record, rising, steady, wideband, write_summary
 
 
 @pytest.fixture
@@ -139,10 +140,38 @@ def test_subbands_and_links_get_figures_and_columns(tmp_path, report, monkeypatc
     monkeypatch.setattr(Figure, "savefig", lambda _, path, **__: path.touch())  # the test above renders
     traces = record(tmp_path / "wide", wideband()), record(tmp_path / "flat", steady(1))
     assert report(*traces, "--figures", "out", "--csv", "s.csv")[0] == 0
-    assert {path.stem for path in (tmp_path / "out").iterdir()} == {*FIGURES, *OPTIONAL_FIGURES}
+    assert {path.stem for path in (tmp_path / "out").iterdir()} == {*FIGURES, "fronthaul", "subbands"}
     wide, *_, flat = rows(tmp_path / "s.csv")
     assert [float(wide[name]) for name in ("throughput_bps", "link_load")] == pytest.approx([2e6, 0.5])
     assert (flat["throughput_bps"], flat["link_load"]) == ("", "")
+
+
+def test_figures_of_two_runs_show_one_moment_and_say_what_differs_and_what_does_not_compare(
+    tmp_path, report, monkeypatch
+):
+    texts = {}
+
+    def save(figure, _, name):
+        texts[name] = [" ".join(each.get_text().split()) for each in figure.findobj(Text)]
+
+    monkeypatch.setattr(figures, "save_figure", save)
+    for name, exchanges, speed in (
+        ("a", metered(), 3),
+        ("b", metered(users=0, admitted=())[:5] + metered()[5:], 30),
+    ):
+        record(tmp_path / name / "trace.msgpack", exchanges)
+        write_summary(tmp_path / name, scenario_keys={"mobility": {"speed_kmh": speed}})
+    assert report("a", "b", record(tmp_path / "c", queued()), "--figures", "out", "--csv", "s.csv")[0] == 0
+    assert [text[:10] for text in texts["map"] if text.startswith("At ") or " At " in text] == [
+        "At 0.000 s"
+    ] * 2 + ["x (m) At 0"]
+    assert "b · auto · mobility.speed_kmh = 30" in texts["power"]
+    for name in ("overview", "power"):
+        assert sum("the two energies do not compare" in text for text in texts[name]) == 2
+    assert {"throughput", "delay", "radio-load", "queues"} < set(texts)
+    row = rows(tmp_path / "s.csv")[21]
+    columns = ("upt_bps", "file_delay_s", "radio_load", "finished_files", "all_on_estimate_w")
+    assert [row[name] for name in columns] == ["80000000", "0.02", "0.25", "3", ""]
 
 
 @pytest.mark.parametrize("option", ["--out", "--csv"])
@@ -153,9 +182,9 @@ def test_a_failed_write_names_its_file(tmp_path, report, option):
 
 
 def test_the_page_stops_growing_with_the_trace(tmp_path, monkeypatch):
-    monkeypatch.setattr(timeline, "MAX_BINS", 50)
+    monkeypatch.setattr(bins, "MAX_BINS", 50)
     sizes = []
-    for reports in (50, 800):
+    for reports in (200, 800):
         trace = record(tmp_path / f"{reports}", rising(reports, positions=True))
         page.write_page(read_runs([trace]), tmp_path / "page")
         sizes.append((tmp_path / "page").stat().st_size)
@@ -163,8 +192,7 @@ def test_the_page_stops_growing_with_the_trace(tmp_path, monkeypatch):
 
 
 def test_a_map_over_its_budget_drops_frames(tmp_path, monkeypatch):
-    monkeypatch.setattr(page, "MAP_BUDGET_BYTES", 1500)
+    monkeypatch.setattr(page_data, "MAP_BUDGET_BYTES", 1500)
     page.write_page(read_runs([record(tmp_path / "t", rising(40))]), tmp_path / "page")
-    assert re.findall(r'"at":([\d.]+)', (tmp_path / "page").read_text(encoding="utf-8")) == [
-        f"{2.0 * frame}" for frame in range(10)
-    ]
+    frames = re.search(r'"frames":(.*?)"incidentFrames"', (tmp_path / "page").read_text(encoding="utf-8"))[1]
+    assert re.findall(r'"at":([\d.]+)', frames) == [f"{2.0 * frame}" for frame in range(10)]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from greenran.report import findings, timeline
+from greenran.report import bins, findings
 from greenran.report.charts import describe
 from greenran.report.reading import MAX_RUNS, Follower, read_runs
 from greenran.report.service import UserState
@@ -13,7 +13,17 @@ from protocol.errors import InputError
 from protocol.limits import MAX_NETWORKS
 from protocol.messages import RrhState
 from protocol.trace import TraceReader
-from tests.report.traces import exchange, metered, radios, record, steady, summary, wideband, write_summary
+from tests.report.traces import (
+    exchange,
+    metered,
+    queued,
+    radios,
+    record,
+    steady,
+    summary,
+    wideband,
+    write_summary,
+)
 
 
 @pytest.fixture
@@ -184,7 +194,7 @@ def test_reports_with_one_time_stamp_count_alike(run_of):
 
 
 def test_merging_bins_keeps_totals_and_extremes(run_of, monkeypatch):
-    monkeypatch.setattr(timeline, "MAX_BINS", 8)
+    monkeypatch.setattr(bins, "MAX_BINS", 8)
     rare = {37: {"on": (0, 2), "solve_s": 0.9, "beam": 0.5}}
     history = run_of([exchange(seq, **rare.get(seq, {})) for seq in range(101)]).timeline
     assert history.edges().tolist() == [0, 8, 16, 24, 32, 40, 48, 50.5]
@@ -292,3 +302,42 @@ def test_chains_airtime_and_modes_by_hand(run_of):
 def test_what_a_meter_reads_beyond_the_commands_is_a_part_of_its_own(run_of):
     parts_w = split_of(run_of(metered())).parts_w
     assert parts_w == approx({"Amplifiers": 2, "Idle": 4, "Asleep": 0, "Wakes": 0, "Rest of the meter": 24})
+
+
+def test_the_headline_keeps_each_saving_with_its_own_service(tmp_path):
+    thrifty = record(tmp_path / "thrifty", steady())
+    ample = record(tmp_path / "ample", steady(on=(0, 1), admitted=(0, 1)))
+    assert findings.headline(read_runs([thrifty, ample]).runs).splitlines() == [
+        "thrifty · auto: an estimated 72.7% less energy than all-on, with 50.0% of user time served.",
+        "ample · auto: an estimated 41.7% less energy than all-on, with 100% of user time served",
+    ]
+    assert findings.headline(read_runs([ample, thrifty, ample]).runs) == (
+        "Of 3 runs, thrifty · auto saves most: an estimated 72.7% less energy than all-on, "
+        "with 50.0% of user time served"
+    )
+
+
+def test_latency_and_switches_are_the_summarys(tmp_path):
+    whole = summary(6)
+    whole["metrics"] |= {"latency_median_s": 0.004, "switches": 7}
+    details = findings.details(read_runs([record(tmp_path / "t", steady())], summary=whole).runs[0])
+    assert (details["Decision time, median"], details["Latency (round trip), median"]) == (
+        "1\xa0ms",
+        "4\xa0ms",
+    )
+    assert details["Switches"] == "7"
+
+
+def test_queues_give_means_over_files_and_no_refusal_and_no_estimate(run_of):
+    run = run_of(queued())
+    means = run.timeline.overall()
+    assert (means.upt_bps, means.file_delay_s, means.radio_load) == approx((70e6, 0.04, 0.25))
+    assert (means.waiting_users, means.queued_bits, means.offered_users) == (2, 4e6, 0)
+    assert findings.headline([run]) == "10\xa0W on average, with a user-perceived throughput of 70\xa0Mb/s"
+    assert (run.moments.worst(), findings.warnings(run), run.margin_counts.sum()) == ([], [], 0)
+    assert math.isnan(findings.saving(run)) and "no all-on figure" in notes(run)
+
+
+def test_an_estimate_from_before_the_first_queue_does_not_stand_for_the_run(run_of):
+    run = run_of([*steady(2), queued()[2], exchange(3)])
+    assert math.isnan(findings.all_on_power_w(run))

@@ -17,7 +17,7 @@ from protocol.codec import encode
 from protocol.trace import TraceWriter
 from simulator.scenario import load_scenario
 from simulator.simulation import Simulation
-from tests.simulator.scripted import drive, muting, zero_forcing
+from tests.simulator.scripted import drive, muting, serving_queues, zero_forcing
 
 
 @pytest.mark.parametrize("with_meter", [True, False])
@@ -65,3 +65,20 @@ def test_the_parts_and_the_all_on_estimate_agree_with_the_simulators_under_the_w
     printed = [line.split() for line in capsys.readouterr().out.splitlines()]
     for label, power_w in metered_w.items():
         assert [*label.split(), f"{0.8 * power_w:.1f}", "J"] in printed
+
+
+def test_the_meter_alone_gives_the_simulators_delay_load_and_throughput():
+    follower = Follower("zero-forcing", realtime=False)
+    scenario = load_scenario("bursts", {"duration_s": 0.6, "channel.subbands": 2})
+    summary = close_loop(Simulation(scenario, 0), serving_queues, None, follower=follower).summary()
+    (run,), metrics = follower.finish(summary).runs, summary["metrics"]
+    means = run.timeline.overall()
+    assert (means.radio_load, means.throughput_bps) == approx(
+        (metrics["load"], metrics["throughput_bps"]), rel=0.02
+    )
+    # The summary also counts the files that the end cut short.
+    assert (means.upt_bps, means.file_delay_s) == approx(
+        (metrics["upt_mean_bps"], metrics["delay_mean_s"]), rel=0.1
+    )
+    assert findings.upt_bps(run) == metrics["upt_mean_bps"]
+    assert run.timeline.overall_losses() == {}

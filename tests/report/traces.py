@@ -134,3 +134,33 @@ def summary(power_w, duration_s=5.0, **keys):
 def write_summary(folder, power_w=30, all_on_w=40, duration_s=5.0, **keys):
     content = summary(power_w, duration_s, all_on=summary(all_on_w, duration_s), **keys)
     (folder / "summary.json").write_text(json.dumps(content))
+
+
+def queued(reports=6):
+    """User 0 has a queue and a beam, user 1 a queue and none, and user 2 an empty one.
+
+    One file of 40 Mb/s and 100 ms finishes in the first step, and three of 80 Mb/s and 20 ms in the second.
+    """
+    exchanges = []
+    for seq in range(reports):
+        files = [(0, 0, 0), (1, 40e6, 0.1), (4, 280e6, 0.16)][min(seq, 2)]
+        meter = dict(zip(("finished_files", "file_throughput_bps", "file_delay_s"), files, strict=True))
+        meter |= {"served_bits": 1e6 * seq, "load_s": seq / 8, "energy_j": 5 * seq}
+        report, command = exchange(seq, users=3, positions=True, meter=meter, measured={0: 9})
+        for user, bits in zip(report["users"], (3e6, 1e6, 0), strict=True):
+            del user["sinr_db"]
+            user["queue_bits"] = bits
+        exchanges.append((report | {"bandwidth_hz": 1e6}, command | {"expected_sinr_db": [10.0]}))
+    return exchanges
+
+
+def slow_wake(reports=400, at=205):
+    """All three users are served, except that for three reports two are refused while RRHs 1 and 2 wake."""
+    everyone, waking = (0, 1, 2), [{}, *[{"state": "waking", "wake_time_s": 1}] * 2]
+    keys = {"users": 3, "on": everyone, "positions": True}
+    return [
+        exchange(seq, rrh_keys=waking, **keys)
+        if at <= seq < at + 3
+        else exchange(seq, admitted=everyone, **keys)
+        for seq in range(reports)
+    ]
