@@ -2,9 +2,11 @@
 
 The README becomes the home page. A file outside docs/ that a page links to, such as an example, gets a page
 under source/. Mathematics becomes MathML, which browsers draw with no script and no network.
+Search is made to work from the disk.
 """
 
 import html
+import json
 import posixpath
 import re
 from pathlib import Path
@@ -26,6 +28,32 @@ _MARKED_MATH = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</
 # What the public functions return, and the environment: `greenran.__all__` has no name for these.
 _RESULTS = ("greenran.run.simulate.Run", "greenran.studies.study.Findings")
 _ENVIRONMENT = "greenran.gym.environment.SleepEnv"
+
+_FROM_DISK = "search/from-disk.js"
+# A page that is opened from the disk may not start a worker from a file, but may start one from a text.
+_WORKER_FROM_TEXT = """if (location.protocol === "file:") {
+  const source = URL.createObjectURL(new Blob([%s], { type: "text/javascript" }));
+  window.Worker = class extends Worker { constructor() { super(source); } };
+}
+"""
+
+
+def on_config(config: MkDocsConfig) -> None:
+    """The theme loads its polyfills before its own script."""
+    config.extra["polyfills"] = [_FROM_DISK]
+
+
+def on_post_build(config: MkDocsConfig) -> None:
+    """Write the search's index and its worker as scripts, which is all that a page on the disk may load.
+
+    The theme's `offline` plugin does the same for the index, but fetches its worker's shim from the network.
+    """
+    site = Path(config.site_dir)
+    index = (site / "search/search_index.json").read_text(encoding="utf-8")
+    (site / "search/search_index.js").write_text(f"var __index = {index}", encoding="utf-8")
+    (worker,) = site.glob("assets/javascripts/workers/search.*.min.js")
+    script = _WORKER_FROM_TEXT % json.dumps(worker.read_text(encoding="utf-8"))
+    (site / _FROM_DISK).write_text(script, encoding="utf-8")
 
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:
