@@ -14,6 +14,7 @@ from simulator.channel.blocks import Block, Grid, Link
 from simulator.channel.continuity import Continuity, aligned, continuity, curve
 from simulator.demand import Demands
 from simulator.files.channels import ChannelFile, read_channels
+from simulator.schema.demand import STREAM
 from simulator.schema.network import Channel
 from simulator.schema.scenario import Scenario
 from simulator.site import Site
@@ -82,11 +83,10 @@ class Recorded:
             apart = f"at their own times, {gaps_s.min():.3g} to {gaps_s.max():.3g} s apart,"
         else:
             apart = f"{self._step_s:g} s apart"
-        targets = " or ".join(f"{kind.sinr_db:.3g}" for kind in Demands(scenario).kinds)
-        notes = [
-            f"Recorded snapshots {apart} are {how}; "
-            f"the target is {targets} dB and the noise {scenario.noise_w:g} W."
-        ]
+        streams = [kind for kind in Demands(scenario).kinds if kind.traffic == STREAM]
+        targets = " or ".join(f"{kind.sinr_db:.3g}" for kind in streams)
+        lead = f"the target is {targets} dB and the noise" if streams else "the noise is"
+        notes = [f"Recorded snapshots {apart} are {how}; {lead} {scenario.noise_w:g} W."]
         if self._cubic and self._file.dt_s is None and self._file.time_s is None:
             notes.append("That step is channel.step_s, since the file holds neither time_s nor dt_s.")
         if self._jumps:

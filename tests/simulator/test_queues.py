@@ -9,6 +9,7 @@ import greenran
 from protocol import codec
 from protocol.errors import InputError
 from simulator.scenario import load_scenario
+from simulator.simulation import Simulation
 from tests.simulator.scripted import command, drive, serving_queues, still_network
 
 # Files of 1000 bits in a band of 1 MHz. They are so rare and so short that none meets another.
@@ -165,3 +166,15 @@ def test_streams_have_no_use_for_files_and_drops_none_for_queues():
     assert "users.file_bytes has no effect" in load_scenario("day", {"users.file_bytes": 1000}).warnings[0]
     with pytest.raises(InputError, match="a drop needs users with targets"):
         greenran.draw("bursts")
+
+
+@pytest.mark.parametrize(
+    ("classes", "ending"),
+    [
+        ([], "held; the noise is 1 W."),
+        ([{"share": 0.5, "traffic": "stream", "sinr_db": 3}], "held; the target is 3 dB and the noise 1 W."),
+    ],
+)
+def test_a_recording_names_no_target_for_bursty_users(tmp_path, classes, ending):
+    scenario = still_network(tmp_path, [[1]], users__classes=classes, **RARE)
+    assert any(note.endswith(ending) for note in Simulation(scenario, 0).notes)
