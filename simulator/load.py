@@ -12,6 +12,17 @@ from simulator.schema.scenario import Scenario
 DAY_S = 86400.0
 
 
+def mean_users(scenario: Scenario) -> float:
+    """About how many users are present, on average over a run."""
+    traffic, load = scenario.traffic, Load(scenario)
+    visitors = np.mean([load.users(time_s) for time_s in np.linspace(0, scenario.duration_s)])
+    users = len(traffic.resident_groups) + visitors
+    for crowd in traffic.crowds:
+        stay_s = np.clip(scenario.duration_s - crowd.start_s, 0, crowd.duration_s)
+        users += crowd.users * stay_s / scenario.duration_s
+    return float(min(users, traffic.max_users))
+
+
 class Load:
     """The mean number of users that the arrivals of each moment would sustain.
 

@@ -16,6 +16,7 @@ from greenran.demo.trace_size import size_warning
 from greenran.processes.blas import one_blas_thread
 from greenran.report.symptoms import SymptomMeter, Symptoms
 from greenran.run.closed_loop import settings_for
+from greenran.run.cost import long_run_warning, run_cost_s
 from greenran.run.outcome import Outcome
 from protocol.errors import InputError, RunError
 from protocol.messages import Command, Refusal, Report
@@ -119,7 +120,8 @@ def _run(link: LockStep | RealTime, exchange: Exchange) -> Symptoms:
 
 def _warn(say: Callable[[str], None], scenario: Scenario, output: Output | None) -> None:
     """Say before the run what might make one stop it."""
-    for warning in filter(None, [*scenario.warnings, output and size_warning(output, scenario)]):
+    long_run = long_run_warning(run_cost_s(scenario), "For a quicker look, pass a shorter --duration.")
+    for warning in filter(None, [*scenario.warnings, output and size_warning(output, scenario), long_run]):
         say(warning)
 
 

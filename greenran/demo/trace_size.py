@@ -3,7 +3,7 @@
 import numpy as np
 
 from greenran.demo.folder import Output
-from simulator.load import Load
+from simulator.load import mean_users
 from simulator.scenario import Scenario
 from simulator.site import Site
 
@@ -12,16 +12,11 @@ _LARGE_TRACE_BYTES = 1e9
 
 def expected_trace_bytes(scenario: Scenario) -> float:
     """A rough size, for a run with a beam for most users."""
-    site, traffic, load = Site.of(scenario), scenario.traffic, Load(scenario)
-    visitors = np.mean([load.users(time_s) for time_s in np.linspace(0, scenario.duration_s)])
-    users = len(traffic.resident_groups) + visitors
-    for crowd in traffic.crowds:
-        stay_s = np.clip(scenario.duration_s - crowd.start_s, 0, crowd.duration_s)
-        users += crowd.users * stay_s / scenario.duration_s
+    site = Site.of(scenario)
     # A user has a channel row and two thirds of a beam, an error for each RRH, and its own keys.
     numbers = 5 / 3 * scenario.channel.subbands * len(site.owner) + len(site.antennas) / 2
     user_bytes = numbers * np.dtype(scenario.form).itemsize + 120
-    report_bytes = min(users, traffic.max_users) * user_bytes + 220 * len(site.antennas) + 600
+    report_bytes = mean_users(scenario) * user_bytes + 220 * len(site.antennas) + 600
     return float(report_bytes * scenario.duration_s / scenario.timing.report_interval_s)
 
 

@@ -113,7 +113,7 @@ def plan_study(
         algorithms = algorithms or [_if_it_loads(method) for method in methods]
         point, content = tuple(map(spell, values)), _content(loaded) | ({"drops": True} if drops else {})
         for method, algorithm in zip(methods, algorithms, strict=True):
-            inputs = _digest([version("greenran"), REVISION, content, asked_settings(loaded, method)])
+            inputs = digest([version("greenran"), REVISION, content, asked_settings(loaded, method)])
             if inputs in points:
                 raise InputError(f"--vary gives the same scenario twice: {points[inputs]} and {point}")
             points[inputs] = point
@@ -121,7 +121,7 @@ def plan_study(
             if not algorithm.is_controller:
                 settings = Settings.from_mapping(loaded.controller | algorithm.settings)
                 settings = replace(settings, method=method.name)
-            work = _digest([content, _what_is_read(method, settings)])
+            work = digest([content, _what_is_read(method, settings)])
             runs += [
                 Run(point, loaded, method, settings, seed, f"{inputs}-{seed}", f"{work}-{seed}")
                 for seed in seeds
@@ -181,5 +181,5 @@ def _file_digest(path: str) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _digest(value: Any) -> str:
+def digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]

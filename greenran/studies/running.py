@@ -15,12 +15,18 @@ from greenran.output.text import printable
 from greenran.processes.blas import one_blas_thread
 from greenran.processes.workers import Workers
 from greenran.run.closed_loop import close_loop, run_in_process
+from greenran.run.cost import long_run_warning, report_cost_s, run_cost_s
 from greenran.studies.algorithms import load, pickle_for_workers
 from greenran.studies.drops import decide_drop
 from greenran.studies.plan import Run, Study, asked_settings
 from greenran.studies.store import Store
 from protocol.errors import InputError, RunError
 from simulator.simulation import Simulation
+
+Task = tuple[Run, bool, bytes | None]  # a run, whether it is a drop, and a notebook's method
+Do = Callable[[Task], dict[str, Any]]  # gives the run's summary
+
+_DROP_IN_REPORTS = 20  # what a decision from a cold start costs
 
 
 @dataclass
@@ -75,8 +81,11 @@ def read_study(study: Study, store: Store) -> Results:
     return results
 
 
-def run_study(study: Study, store: Store, workers: Workers, afresh: bool) -> Results:
-    """Do every run that is not stored, or with `afresh` every run. A failure does not stop the others."""
+def run_study(study: Study, store: Store, workers: Workers, afresh: bool, do: Do | None = None) -> Results:
+    """Do every run that is not stored, or with `afresh` every run. A failure does not stop the others.
+
+    `do` takes the place of the usual way to do one run.
+    """
     results, done = Results(), {}
     store.check(afresh)
     for run in () if afresh else study.runs:
@@ -88,11 +97,12 @@ def run_study(study: Study, store: Store, workers: Workers, afresh: bool) -> Res
     pending = [run for run in study.runs if run.name not in results.metrics]
     pending.sort(key=lambda run: (run.seed, run.method.label == study.baseline))
     _prepare(study, pending)
+    _warn_if_long(study, [run for run in pending if run.work not in done])
 
     if results.metrics:
         _say(f"{len(results.metrics)} of {len(study.runs)} runs are already in {store.folder}.")
     known = {run.work: store.load(done[run.work]) for run in pending if run.work in done}
-    outcomes, started = _outcomes(study, pending, known, workers), False
+    outcomes, started = _outcomes(study, pending, known, workers, do or _do), False
     try:
         with closing(outcomes), _progress(len(results.metrics), study) as advance:
             for run, outcome in outcomes:
@@ -118,6 +128,17 @@ def run_study(study: Study, store: Store, workers: Workers, afresh: bool) -> Res
     return results
 
 
+def _warn_if_long(study: Study, runs: list[Run]) -> None:
+    scenarios = {id(run.scenario): run.scenario for run in runs}
+    each_s = {
+        key: _DROP_IN_REPORTS * report_cost_s(scenario) if study.drops else run_cost_s(scenario)
+        for key, scenario in scenarios.items()
+    }
+    cost_s = sum({run.work: each_s[id(run.scenario)] for run in runs}.values())
+    if warning := long_run_warning(cost_s, "The workers share it, and each run is saved as it finishes."):
+        _say(warning)
+
+
 def _prepare(study: Study, runs: list[Run]) -> None:
     """An unknown method shows here, and the solver compiles once rather than in each worker."""
     for method in {run.method.tag: run.method for run in runs}.values():
@@ -132,7 +153,7 @@ def _prepare(study: Study, runs: list[Run]) -> None:
 
 
 def _outcomes(
-    study: Study, runs: list[Run], known: Mapping[str, dict[str, Any] | None], workers: Workers
+    study: Study, runs: list[Run], known: Mapping[str, dict[str, Any] | None], workers: Workers, do: Do
 ) -> Generator[tuple[Run, dict[str, Any] | Exception], None, None]:
     """Each run's summary or error, as it finishes. Runs that are the same work share one simulation.
 
@@ -147,7 +168,7 @@ def _outcomes(
     groups = list(by_work.values())
     pickled = {} if workers.here else {each.name: pickle_for_workers(each) for each in study.methods}
     tasks = [(run, study.drops, pickled.get(run.method.name)) for run, *_ in groups]
-    with closing(workers.run(_do, tasks)) as outcomes:
+    with closing(workers.run(do, tasks)) as outcomes:
         for index, outcome in outcomes:
             for run in groups[index]:
                 yield run, outcome if isinstance(outcome, Exception) else _as_its_own(run, outcome)
@@ -161,7 +182,7 @@ def _as_its_own(run: Run, summary: dict[str, Any]) -> dict[str, Any]:
     return own if asked == settings else own | {"asked": asked}
 
 
-def _do(task: tuple[Run, bool, bytes | None]) -> dict[str, Any]:
+def _do(task: Task) -> dict[str, Any]:
     run, is_drop, pickled = task
     function = load(run.method, pickled).function
     if run.settings is None:
