@@ -1,19 +1,15 @@
 """report.html: the words as HTML, and the charts as data for the script that the page carries."""
 
-import base64
-import hashlib
-import json
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from html import escape
-from importlib.resources import files
 from pathlib import Path
 from string import Template
 
-from greenran.output.files import replacing
 from greenran.report import findings, incidents
 from greenran.report.charts import CAUSE_KEY, Chart, describe
 from greenran.report.differences import differences, setup
+from greenran.report.document import asset, bars, bullets, card, table, write_document
 from greenran.report.page_data import page_data
 from greenran.report.run import Reading, Run
 from greenran.report.split import split_of
@@ -23,49 +19,23 @@ _MOST_DIFFERENCES = 6  # the others are folded away
 
 
 def write_page(reading: Reading, out: Path) -> None:
-    style = _asset("page.css")
-    script = "\n".join(map(_asset, ("plot.js", "map.js", "subbands.js", "page.js")))
     runs, charts = reading.runs, describe(reading.runs)
-    data = page_data(runs, charts)
-    page = Template(_asset("page.html")).substitute(
-        headline=escape(findings.headline(runs)),
+    warnings = bullets(reading.warnings + _once(runs, findings.warnings), "warnings")
+    write_document(
+        out,
+        "\n".join(map(asset, ("plot.js", "map.js", "subbands.js", "page.js"))),
+        page_data(runs, charts),
+        findings.headline(runs),
         layout="one" if len(runs) == 1 else "several",
-        answers=_list(reading.warnings + _once(runs, findings.warnings), "warnings")
-        + _answers(runs)
-        + _differences(runs),
+        answers=warnings + _answers(runs) + _differences(runs),
         body=_body(runs, charts) if runs else "",
-        # With no "<" in it, no name can end the script element that holds the data.
-        data=json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
-        style=style,
-        script=script,
-        style_hash=_hash(style),
-        script_hash=_hash(script),
     )
-    with replacing(out) as draft:
-        draft.write_text(page, encoding="utf-8", newline="\n")
-
-
-def _asset(name: str) -> str:
-    return files("greenran.report").joinpath(name).read_text(encoding="utf-8")
-
-
-def _hash(text: str) -> str:
-    return "sha256-" + base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()
-
-
-def _list(items: Iterable[str], kind: str) -> str:
-    lines = "".join(f"<li>{escape(item)}</li>" for item in items)
-    return f'<ul class="{kind}">{lines}</ul>' if lines else ""
 
 
 def _answers(runs: Sequence[Run]) -> str:
     columns = []
     for run in runs:
-        cards = "".join(
-            f'<div class="finding"><p><strong>{escape(finding.value)}</strong> {escape(finding.meaning)}</p>'
-            f"<p>{escape(finding.detail)}</p></div>"
-            for finding in findings.answer(run)
-        )
+        cards = "".join(card(each.value, each.meaning, each.detail) for each in findings.answer(run))
         line = f'<p class="setup">{escape(text)}</p>' if (text := setup(run)) else ""
         columns.append(
             f'<article><h3>{escape(run.name)}</h3>{line}<div class="findings">{cards}</div></article>'
@@ -77,13 +47,13 @@ def _differences(runs: Sequence[Run]) -> str:
     rows = list(differences(runs).items())
     if not rows:
         return ""
-    table, more = _table(runs, dict(rows[:_MOST_DIFFERENCES])), dict(rows[_MOST_DIFFERENCES:])
+    first, more = _table(runs, dict(rows[:_MOST_DIFFERENCES])), dict(rows[_MOST_DIFFERENCES:])
     rest = (
         f"<details><summary>{count(len(more), 'more key')}</summary>{_table(runs, more)}</details>"
         if more
         else ""
     )
-    return f'<section id="differences"><h2>What differs</h2>{table}{rest}</section>'
+    return f'<section id="differences"><h2>What differs</h2>{first}{rest}</section>'
 
 
 def _body(runs: Sequence[Run], charts: dict[str, list[Chart]]) -> str:
@@ -112,8 +82,8 @@ def _body(runs: Sequence[Run], charts: dict[str, list[Chart]]) -> str:
     columns = [findings.details(run) for run in runs]
     rows = {label: [column[label] for column in columns] for label in columns[0]}
     known = {label: row for label, row in rows.items() if set(row) != {UNKNOWN}}
-    return Template(_asset("runs.html")).substitute(
-        sections="\n".join(sections), table=_table(runs, known), notes=_list(notes, "notes")
+    return Template(asset("runs.html")).substitute(
+        sections="\n".join(sections), table=_table(runs, known), notes=bullets(notes, "notes")
     )
 
 
@@ -143,7 +113,7 @@ def _split(run: Run, largest_w: float) -> str:
         label: (power_w, watts(power_w), percent(share_of(power_w, total_w)))
         for label, power_w in split.parts_w.items()
     }
-    return _bars(rows, largest_w, split.caption)
+    return bars(rows, largest_w, split.caption)
 
 
 def _lost_shares(run: Run) -> dict[str, float]:
@@ -158,28 +128,11 @@ def _causes(run: Run, largest: float) -> str:
         label: (share, quantity(share * offered_s, "s"), f"{share:.2%}")
         for label, share in _lost_shares(run).items()
     }
-    return _bars(rows, largest, "Unserved user time by cause, and its share of all user time.")
-
-
-def _bars(rows: dict[str, tuple[float, str, str]], largest: float, caption: str) -> str:
-    """A row for each label, with a bar and two figures. All runs' bars have one scale."""
-    body = ""
-    for label, (value, amount, share) in rows.items():
-        length = 100 * value / largest if 0 < value <= largest < math.inf else 0
-        bar = f'<svg aria-hidden="true"><rect width="{length:.1f}%" height="100%"/></svg>'
-        cells = f'<td class="bar">{bar}</td><td>{amount}</td><td>{share}</td>'
-        body += f'<tr><th scope="row">{label}</th>{cells}</tr>'
-    return f"<table><tbody>{body}</tbody></table><figcaption>{caption}</figcaption>"
+    return bars(rows, largest, "Unserved user time by cause, and its share of all user time.")
 
 
 def _table(runs: Sequence[Run], rows: dict[str, list[str]]) -> str:
-    head = "".join(f'<th scope="col">{escape(run.name)}</th>' for run in runs)
-    body = "".join(
-        f'<tr><th scope="row">{escape(label)}</th>{"".join(f"<td>{escape(cell)}</td>" for cell in row)}</tr>'
-        for label, row in rows.items()
-    )
-    table = f"<table><thead><tr><td></td>{head}</tr></thead><tbody>{body}</tbody></table>"
-    return f'<div class="scroll" tabindex="0">{table}</div>'
+    return table((run.name for run in runs), rows)
 
 
 def _once(runs: Sequence[Run], lines_of: Callable[[Run], list[str]]) -> list[str]:

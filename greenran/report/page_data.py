@@ -31,7 +31,7 @@ def page_data(runs: Sequence[Run], charts: dict[str, list[Chart]]) -> dict[str, 
         "shades": SHADES,
         "opening": opening(runs) if runs else 0,
         "maps": [_map_data(run, MAP_BUDGET_BYTES // len(runs), alone=len(runs) == 1) for run in runs],
-        "charts": [_chart_data(chart, MAX_CELLS // len(runs)) for row in charts.values() for chart in row],
+        "charts": [chart_data(chart, MAX_CELLS // len(runs)) for row in charts.values() for chart in row],
     }
 
 
@@ -43,7 +43,7 @@ def _digits(values: Iterable[int]) -> str:
     return "".join([_DIGITS[value] for value in values])
 
 
-def _chart_data(chart: Chart, max_cells: int) -> dict[str, Any]:
+def chart_data(chart: Chart, max_cells: int) -> dict[str, Any]:
     edges, cells = chart.edges, None
     if chart.cells is not None:
         stride = math.ceil(chart.cells.size / max_cells)
@@ -62,7 +62,7 @@ def _chart_data(chart: Chart, max_cells: int) -> dict[str, Any]:
             {"label": s.label, "colour": s.colour, "style": s.style, "values": _numbers(s.values)}
             for s in chart.series
         ],
-        "closeUps": [_chart_data(close_up, max_cells // 10) for close_up in chart.close_ups],
+        "closeUps": [chart_data(close_up, max_cells // 10) for close_up in chart.close_ups],
     }
 
 
