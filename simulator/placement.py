@@ -34,6 +34,7 @@ class Placement:
     tables: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    names: list[str] = field(default_factory=list)  # of each RRH's site
 
 
 def forget_layout(values: dict[str, Any], overrides: Iterable[str]) -> set[str]:
@@ -81,6 +82,7 @@ def place_sites(
     if given.get("count", count) != count:
         warnings.append(f"rrhs.count is not used, since the table has {count} sites.")
     result.tables = {"area": {"width_m": float(size_m[0]), "depth_m": float(size_m[1])}, "rrhs": rrhs}
+    result.names = sites.names()
     account = cells.account(sites, figures, settled, warnings)
     result.notes.append(f"{Path(file.path).name} gives {count} RRHs at {len(first)} sites{picked}. {account}")
     if neighbours.positions_m is not None:

@@ -235,6 +235,7 @@ def _deployed(values: dict[str, Any], inherited: set[str], model: str) -> Scenar
         scenario = scenario.model_copy(update={"neighbours": neighbours})
     scenario.warnings.extend(placed.warnings + geometry_warnings(scenario))
     scenario.notes.extend(placed.notes)
+    scenario.site_names.extend(placed.names)
     return scenario
 
 

@@ -22,6 +22,7 @@ from simulator.files.text import read_text
 from simulator.schema.network import SiteFile
 
 _AXES = (("longitude", "latitude"), ("x", "y"))
+_SITE_NAME = re.compile(r"(site|station|enodeb|gnodeb|enb|gnb)(name|id|code)?|name")
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,15 @@ class Sites:
 
     def take(self, indices: Ints) -> Self:
         return replace(self, position=self.position[indices], rows=[self.rows[index] for index in indices])
+
+    def names(self) -> list[str]:
+        """What the table calls each row's site, or else its cell, or else its line."""
+        columns = [column for column in self.columns if _SITE_NAME.fullmatch(column.name)][:1]
+        columns = columns or self.roles.get("cell", [])
+        return [
+            " ".join(row.at(column.index) for column in columns).strip() or f"Line {row.line}"
+            for row in self.rows
+        ]
 
     def figures(self, role: str) -> list[Any]:
         """A value for each row, or None where it is blank."""

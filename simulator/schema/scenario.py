@@ -17,6 +17,7 @@ VERSION = 1
 class _Warnings:
     lines: list[str] = field(default_factory=list, compare=False)  # how a file was saved is no part of it
     notes: list[str] = field(default_factory=list, compare=False)
+    site_names: list[str] = field(default_factory=list, compare=False)
 
 
 class Timing(Table):
@@ -83,6 +84,11 @@ class Scenario(Table):
     def notes(self) -> list[str]:
         """How its files were read."""
         return self._warnings.notes
+
+    @property
+    def site_names(self) -> list[str]:
+        """What a table of sites calls each RRH's site. Empty without a table."""
+        return self._warnings.site_names
 
     @property
     def noise_w(self) -> float:
