@@ -23,8 +23,8 @@ def has_large_groups(group: Ints) -> bool:
 
 
 def _is_relaxable(downlink: Downlink, needs: Needs) -> bool:
-    """Whether the relaxation can state the problem: one subband, and every RRH in every group's beam."""
-    return len(downlink.channel) == 1 and not needs.serving_sets
+    """Whether the relaxation can state the problem: targets on one subband, and every RRH in every beam."""
+    return len(downlink.channel) == 1 and not (needs.serving_sets or len(downlink.worth))
 
 
 def _suits_reference(downlink: Downlink, needs: Needs) -> bool:
@@ -41,7 +41,7 @@ def is_crowd(downlink: Downlink, needs: Needs) -> bool:
 
     The cost of their beams then turns on the phase that each user receives, and has many local optima.
     """
-    if needs.bound or len(downlink.channel) > 1 or not _has_group_of(downlink, LARGE_GROUP):
+    if needs.bound or len(downlink.channel) > 1 or len(downlink.worth) or not _has_group_of(downlink, LARGE_GROUP):
         return False
     predictable = downlink.fading.sum() <= _MOST_FADING * len(downlink.group)
     return bool(predictable) and has_large_groups(downlink.group) and not _suits_reference(downlink, needs)

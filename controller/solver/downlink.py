@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.solver.linalg.jit import brief
+from controller.solver.linalg.jit import brief, inline
 from protocol.messages import Bools, Complexes, Floats, Ints
 
 # Rayleigh fading carries as much as a steady signal of 0.56 of its mean power, and less beside a steady one.
 FADING_GAIN = 0.5
 NO_FADING: Floats = np.zeros(0)
+NO_QUEUES: Floats = np.zeros(0)
+LEAST_NATS = 0.01  # is added to a queue's rate, so that a user out of reach costs no more than a finite sum
 
 
 class Downlink(NamedTuple):
@@ -23,6 +25,9 @@ class Downlink(NamedTuple):
     pilots of its own. But that part fades, so it counts as noise unless subbands average the fading out. Then
     a share φ of it counts as signal instead, discounted by `FADING_GAIN`. With φ = 1 and no channel, a user
     is served from its mean gains alone.
+
+    A user with a queue is alone in its group, and has a `worth` u. It takes any rate R up to its target's,
+    R_top, and u ln(R_top / R) is added to the power that is minimised. That is proportional fairness.
     """
 
     channel: Complexes  # (F, K, N), y = H x
@@ -34,6 +39,7 @@ class Downlink(NamedTuple):
     limit: Floats  # (L,), watts
     cap: Floats  # (K,), the most SINR that counts on a subband; infinite where F = 1
     fading: Floats = NO_FADING  # (K,), φ, or empty where it is 0 for all
+    worth: Floats = NO_QUEUES  # (K,), u in watts, and 0 for a target; or empty where nobody has a queue
 
     def mean_antennas(self, on: Bools) -> float:
         """Return how many antennas the RRHs `on` would have, if all RRHs had as many."""
@@ -55,6 +61,11 @@ class Fronthaul(NamedTuple):
         streams = np.zeros(group.max(initial=-1) + 1)
         np.maximum.at(streams, group, self.rate * served)
         return streams
+
+
+@inline
+def worth_of(downlink: Downlink, k: int) -> float:
+    return downlink.worth[k] if len(downlink.worth) else 0.0
 
 
 @brief

@@ -96,6 +96,7 @@ class Solution(NamedTuple):
     violation: float = 0.0  # of a failure, if known: the users' relative misses, squared and summed
     blame: Floats | None = None  # (K,), for a failure, where the solver has a better measure than its prices
     factors: Factors | None = None  # where the solver has relaxed the beams
+    nats: Floats | None = None  # (K,), ln(1 + effective SINR) under the beams, where some user has a queue
 
     @property
     def feasible(self) -> bool:

@@ -7,12 +7,13 @@ costs (x − ρ)² I / q, so the cheapest way to the member's rate has one water
     (1 − ρ / x) (1 + x²) = ν q / I
 
 For a lone member ρ = 0, and that is classic water-filling. The member then asks the price λ = |b| x / √I,
-which is what one more unit of I would add to the term's cost. All arrays here end in the padded subbands.
+which is what one more unit of I would add to the term's cost. A member with a queue stops filling at the
+level u / R, if that comes before its target. All arrays here end in the padded subbands.
 """
 
 import math
 
-from controller.solver.downlink import Downlink
+from controller.solver.downlink import LEAST_NATS, Downlink, worth_of
 from controller.solver.linalg.jit import inline, leaf
 from controller.solver.linalg.lanes import (
     WIDTH,
@@ -65,22 +66,32 @@ def _rate(loading: PowerLoading, level: float, cap: float) -> tuple[float, float
 
 @leaf
 def water_fill(
-    loading: PowerLoading, subbands: int, target: float, cap: float, level: float, alone: bool, gap: float
+    loading: PowerLoading,
+    subbands: int,
+    target: float,
+    cap: float,
+    level: float,
+    alone: bool,
+    gap: float,
+    worth: float = 0.0,
 ) -> float:
     """Find the amplitudes that just give the effective SINR `target`, from about `level`; return theirs."""
-    if subbands == 1:
+    if subbands == 1 and not worth:
         loading.amplitude[0] = max(loading.rest[0], math.sqrt(target))
         return 0.0
-    wanted, best = subbands * math.log1p(target), _TINY
-    if not alone and _rate(loading, 0.0, cap)[0] >= wanted:
+    top, best = subbands * math.log1p(target), _TINY
+    if not alone and _rate(loading, 0.0, cap)[0] >= top:
         return 0.0
     if not level > 0.0:
         for f in range(subbands):
             best = max(best, loading.gain[f])
-        level = (1.0 + target) / best
+        level = subbands * worth / top if worth else (1.0 + target) / best
     low, high = 0.0, math.inf
     for _ in range(_MOST_LEVELS):
         rate, slope = _rate(loading, level, cap)
+        wanted, afforded = top, subbands * worth / level
+        if worth and afforded < top + subbands * LEAST_NATS:
+            rate, wanted, slope = rate + subbands * LEAST_NATS, afforded, slope + afforded
         if abs(rate - wanted) < min(1e-3, 0.03 * gap) * wanted:
             break
         low, high = (level, high) if rate < wanted else (low, level)
@@ -167,12 +178,12 @@ def fill_members(
         moved = whole = filled(0.0)
         for i in range(len(members)):
             k = members[i]
-            target, cap = downlink.target[k], downlink.cap[k]
+            target, cap, worth = downlink.target[k], downlink.cap[k], worth_of(downlink, k)
             _measure_rest(pairs[i], gains[i], 0 if alone else n, users, k, beam, loading)
-            users.level[k] = water_fill(loading, subbands, target, cap, users.level[k], alone, gap)
+            users.level[k] = water_fill(loading, subbands, target, cap, users.level[k], alone, gap, worth)
             for f in range(0, beam.shape[2], WIDTH):
                 gain = load(gains, (i, f))
-                length, a, b = _top_up(gain, loading, target, users, k, f)
+                length, a, b = _top_up(gain, loading, 0.0 if worth else target, users, k, f)
                 if not alone:
                     _add_term(pairs[i], n, f, a, b, beam)
                 moved += (a * a + b * b) * gain

@@ -9,7 +9,8 @@ p_lf the power that RRH l radiates on f, user k of group m has
     subject to mean_f ln(1 + min(SINR_kf, cap_k)) ≥ ln(1 + γ_k),   and p_l ≤ P_l
 
 A user with a share φ (see `Downlink`) takes that much of its own group's part of the last sum out of I, and
-into its signal. `fading` says how.
+into its signal. `fading` says how. A user with a queue has no such constraint: its rate R, the left side,
+adds u ln(R_top / R) to the objective instead.
 
 Let user k put a price λ_kf on its I_kf, and RRH l a price c_l = ω_l + μ_l on its power. The Lagrangian then
 falls apart by group: a beam w costs the network wᴴ A w, where, over the antennas of its serving set,
@@ -43,6 +44,7 @@ from controller.solver.linalg.jit import entry, inline, leaf
 from controller.solver.linalg.lanes import WIDTH, load, store, zeros
 from controller.solver.status import Status
 from controller.solver.waterfill.group_update import update_groups
+from controller.solver.waterfill.queues import open_prices, waiting_cost
 from controller.solver.waterfill.start import COLD, FillingStart, recall, remember
 from controller.solver.waterfill.stopping import (
     Round,
@@ -66,6 +68,7 @@ class Best(NamedTuple):
     beams: Complexes  # (F, M, N)
     radiated: Floats  # (L,)
     start: FillingStart
+    nats: Floats  # (K,), each user's R; empty where nobody has a queue
 
 
 @leaf
@@ -79,9 +82,12 @@ def _add_up(air: Air, scale: Floats, scaled: bool) -> None:
 
 
 @inline
-def _assess(space: Workspace, weight: Floats, limit: Floats, on_target: bool, estimate: float) -> Round:
+def _assess(
+    downlink: Downlink, served: Bools, space: Workspace, weight: Floats, on_target: bool, estimate: float
+) -> Round:
     _add_up(space.air, space.control.scale, on_target)
-    cost = priced_cost = power_budget = peak_load = 0.0
+    cost, limit = waiting_cost(downlink, served, space.rates), downlink.limit
+    priced_cost = power_budget = peak_load = 0.0
     for rrh in range(len(limit)):
         radiated, price = space.air.radiated[rrh], space.prices.power[rrh]
         cost, priced_cost = cost + weight[rrh] * radiated, priced_cost + price * radiated
@@ -97,6 +103,8 @@ def _keep(space: Workspace, served: Bools, weight: Floats, with_beams: bool, bes
     remember(space, served, weight, best.start)
     for rrh in range(len(weight)):
         best.radiated[rrh] = space.air.radiated[rrh]
+    for k in range(len(best.nats)):
+        best.nats[k] = space.rates.nats[k] / len(best.beams)
     for m in range(best.beams.shape[1] if with_beams else 0):
         beam, antennas, size = space.air.beams[m], space.groups.antennas[m], math.sqrt(space.control.scale[m])
         for f in range(len(best.beams)):
@@ -141,6 +149,9 @@ def _update_prices(space: Workspace, weight: Floats, limit: Floats, now: Round, 
             store(prices.interference, (f, k), load(prices.interference, (f, k)) * boost)
     # The price of each RRH's power moves with its load, and aims just below its limit.
     _add_up(air, scale, now.on_target and _carry_over(air.interference, scale))
+    for m in range(len(scale)):
+        for rrh in range(len(limit) if space.rates.share[m] else 0):  # as the queues wanted it
+            air.radiated[rrh] += air.spent[m, rrh] * (1.0 - space.rates.share[m])
     for rrh in range(len(limit)):
         share = air.radiated[rrh] / (limit[rrh] * (1.0 - min(0.03, 10.0 * gap)))
         prices.power[rrh] = max(prices.power[rrh] * math.sqrt(min(max(share, 0.25), 4.0)), weight[rrh])
@@ -158,7 +169,7 @@ def _iterate(
         rounds += 1
         estimate = update_groups(downlink, space, gap, rounds == 1)
         on_target = meet_targets(downlink, served, space, 0.1 * gap)
-        now = _assess(space, weight, downlink.limit, on_target, estimate)
+        now = _assess(downlink, served, space, weight, on_target, estimate)
         if now.fits and now.cost < cost:
             cost = now.cost
             _keep(space, served, weight, now.fits, best)
@@ -191,21 +202,22 @@ def fill_plainly(fields: Any, weight: Floats, served: Bools, links: Bools, start
     downlink, rrhs = Downlink(*fields), len(weight)
     (subbands, users, antennas), space = downlink.channel.shape, new_workspace(downlink, served, links)
     recall(FillingStart(*start), downlink.group, served, weight, space)
+    open_prices(downlink, space)
     learnt = zeros((4, subbands, users)), zeros((users,)), zeros((rrhs,))
     beams, radiated = np.zeros((subbands, downlink.groups, antennas), np.complex128), zeros((rrhs,))
-    best = Best(beams, radiated, FillingStart(learnt[0], learnt[1], learnt[2], beams))
+    best = Best(beams, radiated, FillingStart(learnt[0], learnt[1], learnt[2], beams), zeros((len(downlink.worth),)))
     status, cost, rounds = _iterate(downlink, weight, served, Stopping(*stopping), space, best)
-    return status.value, cost, rounds, beams, radiated, learnt
+    return status.value, cost, rounds, beams, radiated, learnt, best.nats
 
 
 def fill(
     downlink: Downlink, weight: Floats, served: Bools, links: Bools, start: FillingStart, stopping: Stopping
-) -> tuple[Status, float, int, Complexes, Floats, FillingStart]:
+) -> tuple[Status, float, int, Complexes, Floats, FillingStart, Floats]:
     """Serve these users over `links` (M, L), of which one row may stand for all groups.
 
     Returns why it stopped, the cost, the rounds, and the fields of `Best`.
     """
-    status, cost, rounds, beams, radiated, learnt = fill_plainly(
+    status, cost, rounds, beams, radiated, learnt, nats = fill_plainly(
         tuple(downlink), weight, served, links, tuple(start), tuple(stopping)
     )
     by_user = beams.take(downlink.group, axis=1) if len(downlink.fading) else COLD.beams
@@ -216,4 +228,5 @@ def fill(
         beams,
         radiated,
         FillingStart(learnt[0], learnt[1], learnt[2], by_user),
+        nats,
     )

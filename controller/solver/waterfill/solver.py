@@ -59,8 +59,9 @@ class WaterFilling(Solver):
         rounds = budget.iterations_left(usual.most_rounds, _ROUNDS_WHEN_SPENT, work)
         stopping = Stopping(max(request.gap or 0.0, usual.gap), request.cutoff, rounds, usual.hasty)
         start = request.start if isinstance(request.start, FillingStart) else COLD
-        status, cost, rounds, beams, radiated, learnt = fill(
+        status, cost, rounds, beams, radiated, learnt, nats = fill(
             downlink, request.weight, served, on[None] if links is None else links, start, stopping
         )
         budget.charge(rounds, work)
-        return Solution(status, cost, radiated, beams if cost < math.inf else None, learnt, rounds)
+        found = beams if cost < math.inf else None
+        return Solution(status, cost, radiated, found, learnt, rounds, nats=nats if len(nats) else None)

@@ -2,14 +2,16 @@
 
 import math
 
-from controller.solver.downlink import Downlink
+from controller.solver.downlink import Downlink, worth_of
 from controller.solver.linalg.jit import inline, leaf
 from controller.solver.linalg.lanes import WIDTH, below, filled, lane, least, load, store
 from controller.solver.power import PowerControl, least_scales
+from controller.solver.waterfill.queues import give_way
 from controller.solver.waterfill.workspace import Air, Rates, Workspace
 from protocol.messages import Bools, Floats
 
 _MOST_LINEARISATIONS = 8
+_MOST_RETREATS = 3  # of the queues' beams, from RRHs that power control has overloaded
 _PAST_CAP = 0.1  # the slope that a capped subband is given, so that no user's is zero
 
 
@@ -46,7 +48,7 @@ def _are_met(downlink: Downlink, served: Bools, control: PowerControl, rates: Ra
     """Whether everyone has its target, and each group's neediest member less than `most` times that."""
     for k in range(len(served)):
         sinr, target = math.expm1(rates.nats[k] / len(downlink.channel)), downlink.target[k]
-        if served[k] and not (
+        if served[k] and not worth_of(downlink, k) and not (
             sinr >= target and (control.neediest[downlink.group[k]] != k or sinr < target * most)
         ):
             return False
@@ -63,30 +65,45 @@ def _aim(downlink: Downlink, served: Bools, control: PowerControl, rates: Rates,
         factor = (
             rates.own_scale[k] * (aim * downlink.target[k] / sinr) ** exponent / slope if served[k] else 0.0
         )
-        control.asked[k] = factor
+        control.asked[k] = 0.0 if worth_of(downlink, k) else factor
     for k in range(0, len(served), WIDTH):
         factors = load(control.asked, (k,))
         store(control.need, (k,), load(control.need, (k,)) * factors)
         for m in range(downlink.groups):
             store(control.coupling, (m, k), load(control.coupling, (m, k)) * factors)
+    for k in range(len(downlink.worth)):
+        control.need[k] += rates.share[downlink.group[k]]
 
 
 @inline
 def meet_targets(downlink: Downlink, served: Bools, space: Workspace, slack: float) -> bool:
-    """Write `space.control.scale`, and return whether it serves everyone, with about `slack` to spare.
+    """Write `space.control.scale`, and return whether it serves everyone, with about `slack` to spare."""
+    scale, rates, any_target = space.control.scale, space.rates, False
+    for k in range(len(served)):
+        scale[downlink.group[k]] = 1.0
+        rates.share[downlink.group[k]] = 1.0 if served[k] and worth_of(downlink, k) else 0.0
+        any_target |= served[k] and not worth_of(downlink, k)
+    give_way(downlink, space.air, scale, rates)
+    for retreats in range(_MOST_RETREATS + 1):
+        for m in range(downlink.groups):
+            scale[m] = rates.share[m] or scale[m]
+        met = _control_power(downlink, served, space, slack, any_target)
+        if not (met and retreats < _MOST_RETREATS and give_way(downlink, space.air, scale, rates)):
+            break
+    return met
 
-    The effective SINR is linearised until it holds. On a flat channel the first linearisation is exact.
-    """
-    control, rates, group, flat = space.control, space.rates, downlink.group, len(downlink.channel) == 1
-    for m in range(downlink.groups):
-        control.scale[m] = 1.0
+
+@inline
+def _control_power(downlink: Downlink, served: Bools, space: Workspace, slack: float, needed: bool) -> bool:
+    """The effective SINR is linearised until it holds. On a flat channel the first linearisation is exact."""
+    control, rates, group = space.control, space.rates, downlink.group
+    flat = len(downlink.channel) == 1 and not len(downlink.worth)  # a queue's rate needs the last one
     for done in range(_MOST_LINEARISATIONS + 1):
         for k in range(len(served)):
             rates.own_scale[k] = control.scale[group[k]]
         _linearise(space.air, space.by_user.cap, control, rates)
-        met = done > 0 and _are_met(
-            downlink, served, control, rates, 1.0 + 4.0 * slack if done < 3 else math.inf
-        )
+        most = 1.0 + 4.0 * slack if done < 3 else math.inf
+        met = not needed or (done > 0 and _are_met(downlink, served, control, rates, most))
         if met or done == _MOST_LINEARISATIONS:
             return met
         _aim(downlink, served, control, rates, 1.0 if flat else 1.0 + slack * (1 + done * done // 2))

@@ -121,11 +121,12 @@ class Air(NamedTuple):
 
 
 class Rates(NamedTuple):
-    """Each user's rate at the scales in hand, each (K,)."""
+    """Each user's rate at the scales in hand, each (K,) but the share."""
 
     own_scale: Floats  # of its group's beams
     nats: Floats  # Σ_f ln(1 + SINR)
     slope: Floats  # its derivative in the logarithm of `own_scale`
+    share: Floats  # (M,), the scale of a queue's beam, which power control leaves alone; 0 for the other groups
 
 
 class Workspace(NamedTuple):
@@ -225,7 +226,7 @@ def new_workspace(downlink: Downlink, served: Bools, links: Bools) -> Workspace:
         spent=zeros((count, rrhs)),
         radiated=zeros((rrhs,)),
     )
-    state, loading, rates = zeros((4, users, f)), zeros((5, f)), zeros((3, k))
+    state, loading, rates = zeros((4, users, f)), zeros((5, f)), zeros((4, k))
     return Workspace(
         groups,
         by_user,
@@ -237,6 +238,6 @@ def new_workspace(downlink: Downlink, served: Bools, links: Bools) -> Workspace:
         Directions(zeros((size, 4, width, f)), zeros((size, f)), np.empty((2, antennas), np.complex128)),
         PowerLoading(loading[0], loading[1], loading[2], loading[3], loading[4]),
         air,
-        Rates(rates[0], rates[1], rates[2]),
+        Rates(rates[0], rates[1], rates[2], rates[3]),
         new_power_control(count, users),
     )
