@@ -18,7 +18,7 @@ class Settings:
     """A control loop's settings. A trace stores them, so that it can be decided again.
 
     Attributes:
-        method: One of `METHODS`, `threshold`, a policy's entry-point name, or `module:name`.
+        method: One of `METHODS`, `timers`, `threshold`, a policy's entry-point name, or `module:name`.
         backend: One of `BACKENDS`.
         p: The exponent of the smoothed ℓp norm, in (0, 1].
         seed: Seeds the Gaussian randomisation.
@@ -32,6 +32,10 @@ class Settings:
         users_per_rrh: For `threshold`, the load that one active RRH is meant to carry.
         min_active_rrhs: For `threshold`, the RRHs that stay on under any load.
         service_target: The share that `auto` aims to serve, in the long run, of what `all-on` would.
+        throughput_target: The share of `all-on`'s mean user-perceived throughput that `auto` aims for.
+        light_timer_s: For `timers`, how long an RRH is idle before its lightest sleep; infinite for never.
+        deep_timer_s: Likewise before its deepest.
+        cooperation: `joint`, or `single`, with which one RRH sends each stream.
     """
 
     method: str = "auto"
@@ -48,6 +52,10 @@ class Settings:
     users_per_rrh: float = 1.0
     min_active_rrhs: int = 2
     service_target: float = 0.99
+    throughput_target: float = 0.95
+    light_timer_s: float = 0.01
+    deep_timer_s: float = 0.2
+    cooperation: str = "joint"
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -62,6 +70,10 @@ class Settings:
             ("period_s", 0 <= self.period_s < math.inf, "0 or more"),
             ("outage_target", 0 < self.outage_target < 0.5, "in (0, 0.5)"),
             ("service_target", 0.5 <= self.service_target < 1, "at least 0.5 and below 1"),
+            ("throughput_target", 0.5 <= self.throughput_target < 1, "at least 0.5 and below 1"),
+            ("light_timer_s", self.light_timer_s >= 0, "0 or more"),
+            ("deep_timer_s", self.deep_timer_s >= 0, "0 or more"),
+            ("cooperation", self.cooperation in ("joint", "single"), "joint or single"),
             ("min_dwell_s", 0 <= self.min_dwell_s < math.inf, "0 or more"),
             ("users_per_rrh", 0 < self.users_per_rrh < math.inf, "above 0"),
             ("min_active_rrhs", self.min_active_rrhs >= 0, "0 or more"),

@@ -75,6 +75,12 @@ class Builder:
         """Whether the groups are large, and on one subband."""
         return self.subbands == 1 and has_large_groups(self.group)
 
+    @cached_property
+    def full_load_w(self) -> float:
+        """What a mean RRH draws at full load, above its sleep."""
+        chains_w = self.radios.all_chains_w if self.radios else 0.0
+        return float((self.rrhs.static_power_w + chains_w + self.weight * self.limit).mean())
+
     def for_users(self, group: Ints, target: Floats, max_sinr_db: Floats) -> "Builder":
         """Return the builder for other users, all of one priority, under the same RRHs."""
         users = _Audience(group, np.ones(len(group)), max_sinr_db)

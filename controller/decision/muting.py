@@ -30,7 +30,7 @@ def metered(problem: Problem, allocation: Allocation, duty: Duty | None = None) 
     radios, duty = _radios(problem), duty or Duty(np.zeros(len(problem.downlink.owner), bool))
     load = allocation.radiated / problem.downlink.limit
     chains_w = radios.chain_w.dot(unmute_as_needed(allocation.beams, radios.antennas, radios.chain_w, load))
-    on_air_w = chains_w + problem.weight.dot(allocation.radiated)
+    on_air_w = chains_w + problem.weight.dot(allocation.radiated) + allocation.waiting_w
     return allocation._replace(
         cost=float(problem.static.dot(allocation.on) + duty.airtime * on_air_w), duty=duty
     )
@@ -40,7 +40,7 @@ def resume(
     problem: Problem, on: Bools, served: Bools, start: WarmStart | None, duty: Duty
 ) -> Allocation | None:
     """Serve these users on an earlier duty, or else on a somewhat larger one. None if neither will do."""
-    least = _radios(problem).least_airtime(problem.downlink.target, served)
+    least = _least_airtime(problem, served)
     duty = duty._replace(muted=duty.muted & on[problem.downlink.owner], airtime=max(duty.airtime, least))
     for _ in range(2 if served.any() else 0):
         if found := _serve(problem, on, served, start, duty):
@@ -62,7 +62,7 @@ def economise(
     moves, best = MOVES if moves is None else moves, best if best.duty else metered(problem, best)
     assert best.duty
     duty, failures, tried = best.duty, 0, 0
-    while best.admitted_priority and failures < len(moves) and tried < most and not problem.budget.spent:
+    while best.radiated.any() and failures < len(moves) and tried < most and not problem.budget.spent:
         move, steps, solves = moves[duty.turn % len(moves)], 1, problem.budget.solves
         while not problem.budget.spent:
             other = move(problem, best, duty, steps)
@@ -79,8 +79,16 @@ def economise(
     return best._replace(duty=duty)
 
 
+def _least_airtime(problem: Problem, served: Bools) -> float:
+    """A queue gains nothing by a pause: its stream stops by itself once it is empty."""
+    downlink = problem.downlink
+    if len(downlink.worth) and downlink.worth.dot(served):
+        return 1.0
+    return _radios(problem).least_airtime(downlink.target, served)
+
+
 def _shorter(problem: Problem, best: Allocation, duty: Duty, steps: int) -> Duty:
-    least = _radios(problem).least_airtime(problem.downlink.target, best.served)
+    least = _least_airtime(problem, best.served)
     return duty._replace(airtime=min(max(duty.airtime / _STEP**steps, least), duty.airtime))
 
 
@@ -102,8 +110,11 @@ def _rerank(problem: Problem, best: Allocation, duty: Duty, steps: int) -> Duty:
     target = radios.on_air(downlink.target, duty.airtime)
     downlink = downlink._replace(channel=downlink.channel * np.sqrt(scale), target=target)
     found, _ = serve(replace(problem, downlink=downlink, weight=by_rrh), best.on, best.served, best.start)
-    powers = _antenna_powers(found) * scale if found else powers
+    powers = _antenna_powers(found) * scale if found and found.radiated.any() else powers
     shares = np.where(best.on[owner], powers / powers.max(), 1.0)  # an RRH that wakes gets its chance
+    if problem.sets and problem.sets.single:  # its last antenna is worth far more than the power on it
+        busiest = np.maximum.reduceat(shares, radios.antennas.cumsum() - radios.antennas)[owner]
+        shares = np.where((shares == busiest) & (shares > 0), 1.0, shares)
     return _prefix(problem, best.on, duty._replace(shares=shares), 0)
 
 
@@ -127,7 +138,9 @@ def _prefix(problem: Problem, on: Bools, duty: Duty, steps: int) -> Duty:
         return duty
     owner = problem.downlink.owner
     chain_w, live = _radios(problem).chain_w[owner], on[owner]
-    now = int(np.count_nonzero(live) - np.count_nonzero(duty.muted))
+    if problem.sets:  # an RRH in no serving set draws nothing, and is left for whoever comes
+        live = live & (np.bincount(owner, duty.shares) > 0)[owner]
+    now = int(np.count_nonzero(live > duty.muted))
     count = round(now * _STEP**steps)
     count = max(min(count, now + steps) if steps < 0 else max(count, now + steps), 1)
     order = np.argsort(chain_w / (duty.shares + 1e-100), kind="stable")
@@ -153,7 +166,8 @@ def _serve(
             limit=downlink.limit * np.where(unmuted, unmuted / radios.antennas, 1.0),
         )
         start = start.for_antennas(kept) if start else None
-    amplifiers_w = (below - problem.static.dot(on)) / duty.airtime - radios.chain_w.dot(unmuted * on)
+    chains_w = 0.0 if problem.sets else radios.chain_w.dot(unmuted * on)  # at the least
+    amplifiers_w = (below - problem.static.dot(on)) / duty.airtime - chains_w
     if amplifiers_w <= 0:
         return None
     below = float(amplifiers_w + problem.static.dot(sending))

@@ -30,6 +30,8 @@ class Allocation(NamedTuple):
     bound: float | None = None  # on the cost of serving these users with any RRHs
     optimal: bool = False
     duty: Duty | None = None  # with one, `radiated` is while on air, and `cost` is a mean that has the chains
+    nats: Floats | None = None  # (K,), as in `Solution`. With them, `cost` includes the queues' waiting.
+    waiting_w: float = 0.0  # that part
 
     def beats(self, other: "Allocation") -> bool:
         """Whether this allocation admits more, or as much for less."""

@@ -37,9 +37,12 @@ def serve(
     )
     if solution.beams is None:
         return None, solution
-    return Allocation(
-        on, served, solution.beams, solution.radiated, priority, solution.value + static, solution.start
-    ), solution
+    cost = solution.value + static
+    found = Allocation(on, served, solution.beams, solution.radiated, priority, cost, solution.start)
+    if solution.nats is not None:
+        waiting_w = solution.value - float(problem.weight.dot(solution.radiated))
+        found = found._replace(nats=solution.nats * served, waiting_w=waiting_w)
+    return found, solution
 
 
 def _can_link(problem: Problem, on: Bools, served: Bools) -> bool:

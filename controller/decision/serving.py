@@ -24,6 +24,7 @@ class ServingSets:
         fronthaul: None where no link can be full.
         widest: The antennas that each user brings to its group's set, strongest first; 0 for all.
         most_shared: Up to so many antennas on, all serve every group. Sharing one solve is then the quicker.
+        single: Each group has one RRH.
         former: The RRHs that served each user before, (K, L). They are preferred.
         held: Keep the `former` sets for as long as they can stand.
         work: What choosing has cost, in the budget's units, and has not been charged yet.
@@ -35,6 +36,7 @@ class ServingSets:
     fronthaul: Fronthaul | None
     widest: int = 0
     most_shared: int = 0
+    single: bool = False
     former: Bools | None = None
     held: bool = False
     work: float = 0.0
@@ -71,16 +73,19 @@ class ServingSets:
         if self.former is None or not (self.former & on)[served].any(1).all():
             return None
         links = self._by_group(self.former & on, served)
-        return links if self._fits(links, served) else None
+        return links if self._fits(links, served) and not (self.single and links.sum(1).max() > 1) else None
 
     def _choose(self, on: Bools, served: Bools) -> Bools:
-        gains = (self.gains + 1e-300) * on
+        gains = (self.gains + 1e-300 + 1e-280 * self.single) * on
         if self.fronthaul:
             gains *= self.fronthaul.can_carry()
         if self.former is not None:
             gains *= np.where(self.former, _INCUMBENCY, 1.0)
         near = gains > 0
         self.work += 1 + gains.size / 1000
+        if self.single:
+            links = self._strongest(gains, served)
+            return links if self._fits(links, served) else self._ration(gains, links, on, served)
         if self.widest and self.antennas.dot(on) > self.most_shared:
             order, strongest = np.argsort(-gains, axis=1, kind="stable"), np.empty_like(near)
             before = np.cumsum(self.antennas[order], axis=1) - self.antennas[order]
@@ -90,6 +95,13 @@ class ServingSets:
                 near &= strongest
         links = self._by_group(near, served)
         return links if self._fits(links, served) else self._ration(gains, links, on, served)
+
+    def _strongest(self, gains: Floats, served: Bools) -> Bools:
+        """Give each group the RRH from which its members would together need the least power."""
+        need = np.zeros((self.group.max() + 1, gains.shape[1]))
+        np.add.at(need, self.group[served], 1.0 / (gains[served] + 1e-290))
+        links: Bools = need.argmin(1)[:, None] == np.arange(gains.shape[1])
+        return links & self._by_group(gains > 0, served)
 
     def _ration(self, gains: Floats, wanted: Bools, on: Bools, served: Bools) -> Bools:
         """Give out capacity link by link, each time where it most raises the members' summed log gain."""
@@ -109,6 +121,6 @@ class ServingSets:
             rows, self.work = members[m], self.work + 0.4 + value.size / 50_000
             links[m, rrh], room[rrh] = True, room[rrh] - streams[m]
             have[rows] += shares[rows, rrh]
-            open_links = wanted[m] & ~links[m] & (streams[m] <= room)
+            open_links = wanted[m] & ~links[m] & (streams[m] <= room) & (not self.single)
             value[m] = np.log1p(shares[rows] / have[rows, None]).sum(0) * open_links
             value[:, rrh] *= streams <= room[rrh]

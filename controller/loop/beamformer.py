@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 
-from controller.decision.builder import Builder
 from controller.decision.decide import polish
-from controller.decision.muting import economise, metered, resume
+from controller.decision.muting import Move, economise, metered, resume
 from controller.decision.problem import Allocation, Problem
 from controller.decision.recovery import serve
 from controller.loop import tuning
@@ -16,30 +15,33 @@ from controller.loop.margin import Margin
 from controller.loop.pacing import Deadline
 from controller.loop.planning.planner import Plan
 from controller.loop.planning.plans import Plans
+from controller.loop.planning.timers import Timers
+from controller.loop.problems import Problems
 from controller.loop.snapshot import Snapshot
 from controller.loop.switching import Switches
-from controller.solver.budget import Budget
-from controller.solver.interface import Accuracy, Solution
-from protocol.messages import Bools
+from controller.solver.interface import Solution
 
 
 class Beamformer:
     """Solves for the last report's users and any newcomer, from its prices. `admission` does the rest."""
 
-    def __init__(self, warm_start: bool, economises: bool) -> None:
-        self._warm_start, self._economises = warm_start, economises
+    def __init__(self, warm_start: bool, moves: tuple[Move, ...]) -> None:
+        self._warm_start, self._moves, self._problems = warm_start, moves, Problems()
         self._plan: Plan | None = None
-        self._builder: Builder | None = None
-        self._problem: Problem | None = None
         self._reports, self._gap = 0, 0.0
 
     def form(
-        self, snapshot: Snapshot, margin: Margin, switches: Switches, plans: Plans, deadline: Deadline
+        self,
+        snapshot: Snapshot,
+        margin: Margin,
+        switches: Switches,
+        plans: Plans | Timers,
+        deadline: Deadline,
     ) -> tuple[Allocation, Carryover]:
         """Return beams from the live RRHs and from those on standby that are needed, and what they leave."""
         last, changed = snapshot.last, switches.changed or plans.newest is not self._plan
         plan = self._plan = plans.newest
-        problem = self._pose(snapshot, margin, switches.live, deadline, changed)
+        problem = self._problems.pose(snapshot, snapshot.downlink(margin), switches.live, deadline, changed)
         best = _planned_beams(problem, plan.allocation, last) if plans.fresh and plan else None
         borrowed, short = False, bool(best and not best.served.all())
         if best is None:
@@ -54,29 +56,8 @@ class Beamformer:
         if problem.radios:
             best = self._with_duty(problem, best, changed or not np.array_equal(best.served, last.served))
 
-        links = problem.links(best.on, best.served) if best.admitted_priority else None
-        links = None if links is None else links[problem.downlink.group]
-        start, hurried = best.start if self._warm_start else None, short and problem.budget.late
-        duty = best.duty if self._warm_start else None
-        return best, Carryover(
-            best.served, best.served, start, links, borrowed, short, hurried, switches.waking, duty
-        )
-
-    def _pose(
-        self, snapshot: Snapshot, margin: Margin, live: Bools, deadline: Deadline, changed: bool
-    ) -> Problem:
-        budget = Budget(tuning.WORK, deadline.clock, deadline.search_ends_s, 2 * tuning.WORK)
-        downlink, before = snapshot.downlink(margin), self._problem
-        if snapshot.exact:
-            problem, self._problem = snapshot.problem(downlink, live, budget, Accuracy.SEARCH), None
-        elif before and not (changed or before.sets) and snapshot.builder is self._builder:
-            problem = before.again(downlink, budget)  # posing it anew would add 5% to a round trip
-        else:
-            problem = self._problem = snapshot.problem(downlink, live, budget, Accuracy.TRACK)
-        self._builder = snapshot.builder
-        if problem.sets:
-            problem.sets.held = not changed
-        return problem
+        hurried = short and problem.budget.late
+        return best, Carryover.of(problem, best, self._warm_start, borrowed, short, hurried, switches.waking)
 
     def _track(
         self, problem: Problem, last: Carryover, exact: bool
@@ -93,11 +74,11 @@ class Beamformer:
 
     def _with_duty(self, problem: Problem, best: Allocation, changed: bool) -> Allocation:
         """Choose antennas and airtime: by a whole search after a change, and else by a move at times."""
-        if not self._economises:
+        if not self._moves:
             return metered(problem, best)
         self._reports += 1
         due = self._reports % tuning.REPORTS_PER_MOVE == 0
-        return economise(problem, best, math.inf if changed or not best.duty else int(due))
+        return economise(problem, best, math.inf if changed or not best.duty else int(due), self._moves)
 
 
 def _planned_beams(problem: Problem, planned: Allocation, last: Carryover) -> Allocation | None:

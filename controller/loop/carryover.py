@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from controller.decision.problem import Allocation, Problem
 from controller.decision.radios import Duty
 from controller.solver.interface import WarmStart
 from controller.solver.rows import carry
@@ -17,11 +18,19 @@ class Carryover(NamedTuple):
     asked: Bools = np.zeros(0, bool)  # those, and the newcomers since
     start: WarmStart | None = None
     links: Bools | None = None  # (K, L), the RRHs that served each user; None where all that were on did
+    duty: Duty | None = None  # the antennas and the airtime, where there is chain power
     borrowed: bool = False  # RRHs on standby had to be woken
     short: bool = False  # that, or somebody was refused
     hurried: bool = False  # and the deadline had cut the search short
     waking: bool = False  # some RRH was powered, and could not transmit yet
-    duty: Duty | None = None  # the antennas and the airtime, where there is chain power
+
+    @classmethod
+    def of(cls, problem: Problem, best: Allocation, warm: bool, *flags: bool) -> "Carryover":
+        """Return what an allocation leaves. The `flags` are the last fields."""
+        links = problem.links(best.on, best.served) if best.admitted_priority else None
+        links = None if links is None else links[problem.downlink.group]
+        start, duty = (best.start, best.duty) if warm else (None, None)
+        return cls(best.served, best.served, start, links, duty, *flags)
 
     @property
     def refused(self) -> int:

@@ -83,11 +83,17 @@ class Margins:
         rule = self._misses, _LATE_STEP_DB if late else _STEP_DB
         _steer(users.measured_sinr_db, users.sinr_db, sent, rule, self._offset_db)
 
-    def for_error(self, forecast: Forecast, error: Floats, target: Floats, on: Bools) -> Margin:
-        """Return the margins for the RRHs `on`, given one of the forecast's errors, (K, L) or empty."""
+    def for_error(
+        self, forecast: Forecast, error: Floats, target: Floats, on: Bools, rows: Ints | None = None
+    ) -> Margin:
+        """Return the margins for the RRHs `on`, given one of the forecast's errors, (K, L) or empty.
+
+        If the forecast has further users, `rows` gives each one's row here, or −1.
+        """
+        offset_db = self._offset_db if rows is None else carry(self._offset_db, rows)
         known = forecast.channel, error, EXACT if forecast.power is None else forecast.power
         rule = *self._rule, self._most_fading * forecast.aged
-        margin_db, allowed, fading = _margins(known, target, self._antennas, on, rule, self._offset_db)
+        margin_db, allowed, fading = _margins(known, target, self._antennas, on, rule, offset_db)
         return Margin(margin_db, allowed, NO_FADING if fading is None else fading)
 
     def note(self, used: Margin, served: Bools) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from controller.decision.builder import EXACT, Builder
-from controller.decision.problem import Problem
+from controller.decision.problem import Problem, link_gains
 from controller.loop import tuning
 from controller.loop.carryover import Carryover
 from controller.loop.forecast.forecaster import Forecast
@@ -14,7 +14,7 @@ from controller.solver.budget import Budget
 from controller.solver.downlink import Downlink
 from controller.solver.interface import Accuracy, Needs
 from controller.solver.linalg.jit import entry
-from protocol.messages import Bools, Floats, Report, by_subband
+from protocol.messages import Bools, Floats, Ints, Report, by_subband
 
 _SINGLE_PRECISION = 1e-3  # the margin that beams need to survive rounding to complex64
 
@@ -52,6 +52,7 @@ class Snapshot:
         exact: The channel is known without error.
         large: The relaxation is too slow for every report, and serving sets are small.
         has_margins: The forecast has an error, and the settings allow for it.
+        margin_rows: Each user's row in the margins, or −1 for a queue; None where all have their own.
     """
 
     def __init__(
@@ -67,6 +68,7 @@ class Snapshot:
         self.report, self.forecast, self.users = report, forecast, users
         self.builder, self.last = builder, last
         self._margins, self._settings = margins, settings
+        self.margin_rows: Ints | None = None
         self.exact = forecast.error is None
         self.has_margins = settings.margin and not self.exact
         self.large = (
@@ -81,8 +83,15 @@ class Snapshot:
         if unmeasured or not self._settings.margin:
             return Margin(np.zeros(len(self.users.ids)))
         return self._margins.for_error(
-            self.forecast, EXACT if error is None else error, self.builder.target, on
+            self.forecast, EXACT if error is None else error, self.builder.target, on, self.margin_rows
         )
+
+    def mean_gains(self) -> Floats:
+        """Return each link's gain over the noise, (K, L): its mean over the fading, where that is known."""
+        rrhs, mean_power = self.report.rrhs, self.forecast.mean_power
+        if mean_power is None:
+            return link_gains(self.forecast.channel, rrhs.first_antenna).mean(0)
+        return mean_power * rrhs.antennas
 
     def downlink(self, margin: Margin) -> Downlink:
         """Return the channel and the constraints, with these margins."""
@@ -106,13 +115,14 @@ class Snapshot:
     ) -> Problem:
         """Return the problem on one of its downlinks. It prefers the last report's serving sets."""
         settings = self._settings
-        needs = Needs(accuracy, not self.exact, self.large, bound, settings.backend, settings.seed)
+        single = settings.cooperation == "single" or settings.method == "timers"
+        needs = Needs(accuracy, not self.exact, self.large or single, bound, settings.backend, settings.seed)
         problem = self.builder.problem(
             downlink, available, needs, budget, settings.p, self.forecast.mean_power
         )
         if sets := problem.sets:
             sets.former, sets.widest = self.last.links, tuning.SERVING_ANTENNAS if self.large else 0
-            sets.most_shared = tuning.MOST_SHARED * (2 if self.exact else 1)
+            sets.most_shared, sets.single = tuning.MOST_SHARED * (2 if self.exact else 1), single
         return problem
 
 

@@ -44,10 +44,13 @@ def planning_cost(rrhs: ReportedRrhs, settings: Settings) -> Floats:
 
 
 class Switchboard:
-    """Holds an RRH that is costly to wake until no plan has wanted it for the minimum dwell."""
+    """Holds an RRH that is costly to wake until no plan has wanted it for the minimum dwell.
 
-    def __init__(self, rrhs: ReportedRrhs, settings: Settings) -> None:
-        self._dwell_s = float(settings.min_dwell_s if settings.hysteresis else 0.0)
+    Unless it is `careful`, it holds none, and does not wait for a wake either.
+    """
+
+    def __init__(self, rrhs: ReportedRrhs, settings: Settings, careful: bool = True) -> None:
+        self._careful, self._dwell_s = careful, float(settings.min_dwell_s * settings.hysteresis * careful)
         self._wanted_s = np.full(len(rrhs.state), -np.inf)
         self._on, self._live, self._time_s = rrhs.state != ASLEEP, np.zeros(len(rrhs.state), bool), -np.inf
 
@@ -62,7 +65,7 @@ class Switchboard:
             (rrhs.state, *_wakes(rrhs), rrhs.csi_age_s),
             (self._on, self._live, self._wanted_s),
             wanted,
-            lasting,
+            (lasting, self._careful),
             self._time_s,
             self._dwell_s,
         )
@@ -80,13 +83,13 @@ def _switch(
     rrhs: tuple[Ints, Floats, Floats, Floats],
     before: tuple[Bools, Bools, Floats],
     wanted: Bools,
-    lasting: bool,
+    manner: tuple[bool, bool],
     time_s: float,
     dwell_s: float,
 ) -> tuple[Bools, Bools, Bools, bool, bool]:
     """Return the fields of `Switches`, and bring `wanted_s` up to date."""
     state, wake_time_s, wake_energy_j, age_s = rrhs
-    (was_on, was_live, wanted_s), count = before, len(wanted)
+    (was_on, was_live, wanted_s), (lasting, careful), count = before, manner, len(wanted)
     on, live, ready = np.empty(count, np.bool_), np.empty(count, np.bool_), np.empty(count, np.bool_)
     standby, awaited, waking, changed = np.empty(count, np.bool_), False, False, False
     for rrh in range(count):
@@ -95,7 +98,7 @@ def _switch(
             if not (lasting and was_on[rrh]):
                 wanted_s[rrh] = time_s
             if state[rrh] != FAILED and state[rrh] != ACTIVE and (age_s[rrh] > 0.0 or not ready[rrh]):
-                awaited = True
+                awaited = careful
     for rrh in range(count):
         held = abs(time_s - wanted_s[rrh]) < dwell_s and wake_time_s[rrh] + wake_energy_j[rrh] > 0.0
         bridging = awaited and was_on[rrh] and state[rrh] == ACTIVE

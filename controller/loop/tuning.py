@@ -18,6 +18,7 @@ THINNING = 0.45  # of each margin, in dB, is given up before a user is refused; 
 INCUMBENCY = 1e-4  # an admitted user outranks an equal newcomer by this share, so that none takes turns
 RETRIES = 2  # failed attempts on each report to let waiting users in; more lets them in sooner
 REPORTS_PER_MOVE = 3  # of antennas or airtime, while nothing changes; fewer follow fades better, but slowly
+STREAMS_PER_ANTENNA = 2  # over subbands; further queues take turns. More are served sooner, and all slower.
 
 # Serving sets. Smaller ones are quicker, and need more RRHs: in a district, 16 antennas for each user need a
 # quarter more than full cooperation, and 24 a seventh more.
@@ -32,6 +33,7 @@ OVERDUE_S = 1.0  # after this long a shortage wakes every RRH, and stops waiting
 # A plan's samples. More of them show rarer shortages, and take longer.
 SAMPLES = 8  # of the present users; half as many over subbands, which average fades out, or if large
 USUAL_SAMPLES = 48  # at most, of earlier users
+BURSTS = 6  # sets of waiting users that are drawn on each sample's channel
 USERS_REMEMBERED = 64  # as patterns for visitors
 LEAST_TRAFFIC_S, TRAFFIC_MEMORY_S = 0.5, 8.0  # arrivals are averaged over this; longer follows the load later
 DOUBLING_S = 20.0  # the load may grow during a wake, at worst doubling in this time; less keeps more RRHs on
@@ -49,8 +51,10 @@ PATIENCE = 3  # the solves for each present sample that failed moves may take; m
 MOST_RRHS_MUTED = 16  # with more, one step of muting outweighs an RRH, so trials seek only the airtime
 KEPT_BY_WAKING = 0.3  # of the transmit power, at least; more gives a wake up sooner
 
-# The price of a refusal.
+# The prices of a refusal and of a queue's waiting.
 REFUSAL_PRICE = 0.25  # over the share of service that may be lost, in mean RRHs: where the price starts
+WAITING_PRICE = 0.06  # likewise over the share of throughput, in RRHs at full load
+NO_POWER_SPARED = 100.0  # the baselines' price of waiting: more sends hardly any faster
 # Its logarithm may move so far either way. With more, credit that is saved up in a quiet hour is spent all at
 # once in the next busy one.
 PRICE_RANGE = 3.0

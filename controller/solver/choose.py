@@ -41,7 +41,12 @@ def is_crowd(downlink: Downlink, needs: Needs) -> bool:
 
     The cost of their beams then turns on the phase that each user receives, and has many local optima.
     """
-    if needs.bound or len(downlink.channel) > 1 or len(downlink.worth) or not _has_group_of(downlink, LARGE_GROUP):
+    if (
+        needs.bound
+        or len(downlink.channel) > 1
+        or len(downlink.worth)
+        or not _has_group_of(downlink, LARGE_GROUP)
+    ):
         return False
     predictable = downlink.fading.sum() <= _MOST_FADING * len(downlink.group)
     return bool(predictable) and has_large_groups(downlink.group) and not _suits_reference(downlink, needs)

@@ -15,7 +15,7 @@ from tests.controller.test_loop import ByHand
 
 @pytest.mark.parametrize("target", [0.95, 0.99])
 def test_the_price_rests_where_the_loss_is_the_allowed_one(target):
-    price, rng, refusals = Price(Settings(service_target=target)), np.random.default_rng(0), []
+    price, rng, refusals = Price.of_refusals(Settings(service_target=target)), np.random.default_rng(0), []
     for _ in range(6000):
         refusals.append(rng.binomial(10, 0.3 / price.in_rrhs))  # a network that needs more than most
         price.steer(Tally(0.02, 0.2, 0.02 * refusals[-1]), 1.0, 0.05)

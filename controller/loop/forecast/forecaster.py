@@ -1,7 +1,7 @@
 """One network's forecast, as the control loop calls it."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,9 +34,16 @@ class Forecast(NamedTuple):
     doppler: Floats | None = None  # (K,), each user's largest shift, in rad/s
     aged: bool = False  # else the channel is the reported one, and the protocol promises the targets on it
 
+    def take(self, rows: Ints) -> "Forecast":
+        """Return it for some of its users."""
+        by_user: Any = (None if each is None else each[rows] for each in self[1:-1])
+        return Forecast._make((self.channel.take(rows, axis=1), *by_user, self.aged))
+
     def persistence(self, time_s: float) -> float:
         """Return about how well the typical user's fading correlates with itself over `time_s`."""
-        return 1.0 if self.doppler is None else float(np.median(np.exp(-((self.doppler * time_s / 2) ** 2))))
+        if self.doppler is None or not len(self.doppler):
+            return 1.0
+        return float(np.median(np.exp(-((self.doppler * time_s / 2) ** 2))))
 
 
 class Forecaster:

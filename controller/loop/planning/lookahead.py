@@ -2,7 +2,9 @@
 
 A set of RRHs costs
 
-    its static power and wakes  +  the mean over the samples of (transmit power + price × users refused)
+    its static power and wakes  +  the mean over the samples of (transmit power + price × what users lose)
+
+A user with a target loses by being refused, and one with a queue by waiting.
 
 The paper's smoothed ℓp weights propose which RRHs to switch, and trials on the samples decide. Each plan
 carries on from the last one's weights and RRHs.
@@ -44,23 +46,25 @@ class Lookahead:
     def choose(self, problem: Problem, outlook: Outlook, on: Bools, price: Price, elapsed_s: float) -> Bools:
         """Return the RRHs to want in place of those `on`. `problem.static` is what that sleep would save."""
         reserve_db = self._reserve_db(outlook, price)
-        samples = self._drawn.renew(problem, outlook, elapsed_s, reserve_db)
+        channels = self._drawn.renew(problem, outlook, elapsed_s, reserve_db)
+        samples = [sample for each in channels for sample in each]
         self._watched_s += elapsed_s
         for sample in samples:
             sample.problem.budget = problem.budget
             if not self._settings.warm_start:
                 sample.start, sample.trials = None, {}
         start = on if self._settings.warm_start else problem.available
-        # Warm weights take one step, on the newest sample. Cold ones take a step on each present sample.
+        # Warm weights take one step, on the newest channel. Cold ones take a step on each present one.
         cold = self.merit is None or not self._settings.warm_start
         merit = np.zeros(len(on)) if self.merit is None or cold else self.merit
-        for steps, sample in enumerate(samples[: self._count if cold else 1], 1):
-            merit = merit + (_reweighted(problem, sample, start, merit) - merit) / (
-                steps if cold else len(samples) / 2
+        for steps, alike in enumerate(channels[: self._count if cold else 1], 1):
+            new = np.sum(
+                [sample.share * _reweighted(problem, sample, start, merit) for sample in alike], axis=0
             )
+            merit = merit + (new / (new.sum() or 1.0) - merit) / (steps if cold else len(channels) / 2)
         self.merit = merit
-        search = _Search(problem, samples, price, outlook.rrh_w)
-        wanted = search.descend(start, merit, tuning.PATIENCE * self._count)
+        search = _Search(problem, samples, price, outlook)
+        wanted = search.descend(start, merit, tuning.PATIENCE * self._count * len(channels[0]))
         # The first users say little of the load, so the traffic is watched for as long as a wake takes.
         return wanted if self._watched_s + self._settings.period_s >= outlook.wake_s else wanted | on
 
@@ -74,7 +78,7 @@ class Lookahead:
 
 
 def _reweighted(problem: Problem, sample: Sample, on: Bools, merit: Floats) -> Floats:
-    """Take a step of the paper's Algorithm 3 with every RRH, and return their new merits, which sum to 1.
+    """Take a step of the paper's Algorithm 3 with every RRH, and return their new merits.
 
     The merit follows the paper's ordering rule, user by user. It is the RRH's share of the user's signal,
     times what that user costs from the RRHs `on` plus what a mean one does.
@@ -86,27 +90,30 @@ def _reweighted(problem: Problem, sample: Sample, on: Bools, merit: Floats) -> F
     group = weighted.downlink.group
     cost_w = (weighted.by_rrh(now.beams).sum(0) @ problem.weight)[group] / np.bincount(group)[group]
     cost_w += sample.chance * ~now.served * (cost_w.sum() or 1.0)
+    if len(weighted.downlink.worth):
+        cost_w += weighted.downlink.worth * sample.waits(now)
     signal = np.sqrt(weighted.by_rrh(found.beams).sum(0)[group] * sample.problem.gains)
-    new: Floats = (cost_w + cost_w.sum() / (len(group) or 1)) @ (
-        signal / (signal.sum(1, keepdims=True) + 1e-300)
-    )
-    return new / (new.sum() or 1.0)
+    shares = signal / (signal.sum(1, keepdims=True) + 1e-300)
+    new: Floats = (cost_w + cost_w.sum() / (len(group) or 1)) @ shares
+    return new
 
 
 class _Search:
     """One plan's trials."""
 
-    def __init__(self, problem: Problem, samples: list[Sample], price: Price, rrh_w: float) -> None:
-        self._problem, self._samples = problem, samples
+    def __init__(self, problem: Problem, samples: list[Sample], price: Price, outlook: Outlook) -> None:
+        self._problem, self._samples, whole = problem, samples, sum(sample.share for sample in samples)
+        self._shares = [sample.share / whole for sample in samples]
         full_power_w = float(problem.weight.dot(problem.downlink.limit)) / len(problem.weight)
-        self._price_w = price.in_rrhs * max(rrh_w, full_power_w)
+        self._price_w = price.in_rrhs * max(outlook.rrh_w, full_power_w)
+        self._worth_w = outlook.queues.worth_w if outlook.queues else 0.0
 
     def descend(self, on: Bools, merit: Floats, patience: int) -> Bools:
         """Move to cheaper sets, until the moves that failed have taken `patience` solves."""
         problem, budget = self._problem, self._problem.budget
         ranked = np.argsort(merit / np.maximum(problem.static, 1e-100), kind="stable")
         order, trials = ranked[problem.available[ranked]].tolist(), [each.trial(on) for each in self._samples]
-        best = _Choice(on, problem.static.dot(on) + sum(map(self._cost, trials)) / len(trials), trials)
+        best = _Choice(on, problem.static.dot(on) + sum(self._costs(trials)), trials)
         moves = self._moves(best, order, 1)
         while patience > 0 and not budget.spent and (move := next(moves, None)) is not None:
             solves = budget.solves
@@ -117,7 +124,10 @@ class _Search:
         return best.on
 
     def _cost(self, trial: Trial) -> float:
-        return trial.transmit_w + self._price_w * trial.refused
+        return trial.transmit_w + self._price_w * trial.refused + self._worth_w * trial.waited
+
+    def _costs(self, trials: list[Trial]) -> list[float]:
+        return [share * self._cost(trial) for share, trial in zip(self._shares, trials, strict=True)]
 
     def _moves(self, best: _Choice, order: list[int], stride: int) -> Iterator[Bools]:
         """Yield the sets to try, given the RRHs in `order` of merit, the least first.
@@ -145,13 +155,12 @@ class _Search:
         if np.count_nonzero(on > best.on):
             hopes = [Trial(tuning.KEPT_BY_WAKING * each.transmit_w, 0.0) for each in hopes]
         trials = [sample.trials.get(key, hope) for sample, hope in zip(samples, hopes, strict=True)]
-        room = (best.cost - self._problem.static.dot(on)) * len(samples) - sum(map(self._cost, trials))
-        for at in (
-            sorted(range(len(samples)), key=lambda at: -self._cost(best.trials[at])) if room > 0 else ()
-        ):
+        costs, dearness = self._costs(trials), self._costs(best.trials)
+        room = best.cost - self._problem.static.dot(on) - sum(costs)
+        for at in sorted(range(len(samples)), key=lambda at: -dearness[at]):
             if room <= 0 or self._problem.budget.exhausted:
                 return None
-            room += self._cost(trials[at])
-            trials[at] = samples[at].trial(on, room / self._price_w)
-            room -= self._cost(trials[at])
-        return _Choice(on, best.cost - room / len(samples), trials) if room > 1e-9 else None
+            room, share = room + costs[at], self._shares[at]
+            trials[at] = samples[at].trial(on, room / (share * self._price_w + 1e-300))
+            room -= share * self._cost(trials[at])
+        return _Choice(on, best.cost - room, trials) if room > 1e-9 else None

@@ -1,5 +1,7 @@
 """The slow decision: which RRHs to want and which users to admit. It may run in another process."""
 
+import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +11,13 @@ from controller.decision.methods import on_these_rrhs
 from controller.decision.model import Network, Users
 from controller.decision.problem import Allocation, Problem, Warm
 from controller.loop import tuning
+from controller.loop.planning.bursts import Queues, expected_activity
 from controller.loop.planning.depths import Depth, Depths
 from controller.loop.planning.policies import Policy, ask, load_policy
 from controller.loop.planning.price import Price, Tally
-from controller.loop.planning.samples import Outlook
+from controller.loop.planning.samples import Outlook, future_problem
+from controller.loop.planning.throughput import Rates, Reading, Throughput
+from controller.loop.planning.traffic import Visitors
 from controller.loop.planning.trials import Sample
 from controller.loop.snapshot import thinned
 from controller.loop.user_table import former_rows
@@ -36,6 +41,8 @@ class Task(NamedTuple):
     view: tuple[Network, Users, Complexes] | None  # what a policy is shown
     depths: list[Depth]  # none where nothing can change before a sleeper is on air, or for another method
     pinned: Bools  # (L,), the working RRHs that may not sleep
+    queues: Queues | None
+    readings: list[Reading]  # since the last plan
 
 
 class Plan(NamedTuple):
@@ -47,6 +54,7 @@ class Plan(NamedTuple):
     warm: Warm
     budget: Budget  # what it has spent
     mode: Ints | None = None  # (L,), for the RRHs that are not wanted; None is the deepest
+    waiting_price: float | None = None  # for the queues, if it has steered that
 
     def admitted(self, users: list[UserId]) -> Bools:
         """Return which of `users` it admits, or has not seen."""
@@ -60,7 +68,8 @@ class Planner:
 
     def __init__(self, settings: Settings, policy: Policy | None = None) -> None:
         self._settings, self.policy = settings, policy or load_policy(settings)
-        self._price = Price(settings)
+        self._price, self._waiting = Price.of_refusals(settings), Price.of_waiting(settings)
+        self._throughput = Throughput()
         self._depths: Depths | None = None
 
     def plan(self, task: Task) -> Plan:
@@ -77,7 +86,8 @@ class Planner:
         else:
             wanted, allocation = self._by_method(task)
         allocation = polish(problem, allocation) if task.exact else allocation
-        return Plan(task.users, wanted | task.pinned, allocation, problem.warm, problem.budget, mode)
+        price = self._waiting.in_rrhs if task.depths else None
+        return Plan(task.users, wanted | task.pinned, allocation, problem.warm, problem.budget, mode, price)
 
     def _look_ahead(self, task: Task) -> tuple[Bools, Ints]:
         problem, outlook = task.problem, task.depths[-1].outlook
@@ -87,9 +97,19 @@ class Planner:
         price, avoidable = self._price, _avoidable(task, outlook)
         price.steer(task.tally, avoidable, outlook.wake_s)
         on = task.on & problem.available | task.pinned
-        wanted, mode = self._depths.choose(problem, task.depths, on, price, task.tally.seconds)
+        depths, queues = task.depths, task.queues and self._expect(task, task.queues, outlook)
+        depths = [depth._replace(outlook=depth.outlook._replace(queues=queues)) for depth in depths]
+        wanted, mode = self._depths.choose(problem, depths, on, price, task.tally.seconds)
         # Samples may give up on a user at the edge of coverage, whatever the price.
         return problem.available if avoidable and price.is_at_ceiling else wanted, mode
+
+    def _expect(self, task: Task, queues: Queues, outlook: Outlook) -> Queues:
+        """Steer the price of waiting, and return the queues with that and with their activity."""
+        rrh_w = outlook.builder.full_load_w
+        all_on = _all_on_rates(task.problem, outlook, queues._replace(worth_w=tuning.NO_POWER_SPARED * rrh_w))
+        self._waiting.steer(self._throughput.watch(task.readings, all_on), 1.0, outlook.wake_s)
+        activity = expected_activity(np.array(self._throughput.activity(queues.ids)), queues.starved)
+        return queues._replace(activity=activity, worth_w=self._waiting.in_rrhs * rrh_w)
 
     def _by_method(self, task: Task) -> tuple[Bools, Allocation]:
         problem, method = task.problem, within_fronthaul(self._settings.method)
@@ -105,6 +125,24 @@ class Planner:
             wanted = allocation.on
         allocation = run(method, problem)
         return wanted | allocation.on, allocation
+
+
+def _all_on_rates(problem: Problem, outlook: Outlook, queues: Queues) -> Rates:
+    """Return what all-on would send to users who wait together, on the present channel."""
+    nobody = Visitors(outlook.users.take(slice(0)), np.zeros(0, np.int64), np.zeros(0), 0.0)
+    whole = future_problem(problem, outlook, nobody, problem.downlink.channel, 0.0, queues)
+    whole.budget, present = Budget(), len(outlook.ids)
+    sample = Sample(whole, np.append(np.ones(present), np.zeros(len(queues.ids))), present, None)
+
+    @cache
+    def rates(waiting: frozenset[UserId]) -> dict[UserId, float]:
+        sample.waiting[present:] = [user in waiting for user in queues.ids]
+        found = sample.admit(whole, problem.available, math.inf)[0] if sample.waiting.any() else None
+        nats = [] if found is None or found.nats is None else found.nats[present:].tolist()
+        bps = (each * queues.bandwidth_hz / math.log(2) for each in nats)
+        return {user: rate for user, rate in zip(queues.ids, bps, strict=False) if user in waiting}
+
+    return rates
 
 
 def _avoidable(task: Task, outlook: Outlook) -> float | None:

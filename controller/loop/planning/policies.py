@@ -45,18 +45,18 @@ class LoadThreshold:
 
 
 def load_policy(settings: Settings) -> Policy | None:
-    """Return the policy that `settings.method` names, for one network; None for one of `METHODS`.
+    """Return the policy that `settings.method` names, for one network; None for a built-in method.
 
     A class is instantiated, so that each network's policy has its own state.
     """
     name = settings.method
-    if name in METHODS:
+    if name in (*METHODS, "timers"):
         return None
     if name == "threshold":
         return LoadThreshold(settings)
     installed = entry_points(group=ENTRY_POINTS)
     if ":" not in name and name not in installed.names:
-        known = ", ".join([*METHODS, "threshold", *sorted(installed.names)])
+        known = ", ".join([*METHODS, "timers", "threshold", *sorted(installed.names)])
         raise InputError(f"method must be one of {known}, or a policy's module:name; not {name!r:.60}")
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))  # last, so that no file there hides a library

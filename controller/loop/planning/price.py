@@ -1,4 +1,4 @@
-"""The one feedback that holds `service_target`: the price that plans put on a refused user."""
+"""The feedback that holds a target: a price on refusing a user, and another on letting a queue wait."""
 
 import math
 from dataclasses import dataclass
@@ -23,22 +23,30 @@ class Tally:
 
 
 class Price:
-    """Its logarithm integrates the avoidable refusals, less the allowed ones. It rests where they are equal.
+    """Its logarithm integrates the avoidable loss, less the allowed one. It rests where they are equal.
 
     Attributes:
-        allowed: The share of user time that may be refused. Outage takes the rest of the loss that the target
-            allows: a user who misses in a report's interval loses about a third of it.
+        allowed: The share of user time that may be refused, or of throughput that may be lost.
     """
 
-    def __init__(self, settings: Settings) -> None:
-        self._loss = 1.0 - settings.service_target
-        self.allowed = self._loss - min(allowed_misses(settings), self._loss) / 3
+    def __init__(self, target: float, outage: float, start: float) -> None:
+        self._loss, self._start, self.allowed = 1.0 - target, start, 1.0 - target - outage
         self._level = self._users = self._unjudged_s = 0.0
+
+    @classmethod
+    def of_refusals(cls, settings: Settings) -> "Price":
+        """Outage takes a part of the loss: a user who misses in an interval loses about a third of it."""
+        outage = min(allowed_misses(settings), 1.0 - settings.service_target) / 3
+        return cls(settings.service_target, outage, tuning.REFUSAL_PRICE)
+
+    @classmethod
+    def of_waiting(cls, settings: Settings) -> "Price":
+        return cls(settings.throughput_target, 0.0, tuning.WAITING_PRICE)
 
     @property
     def in_rrhs(self) -> float:
-        """What refusing one user all the time costs, in the power of a mean RRH."""
-        return tuning.REFUSAL_PRICE / self._loss * math.exp(self._level)
+        """What it costs to refuse a user, or to serve a queue e times slower, in the power of a mean RRH."""
+        return self._start / self._loss * math.exp(self._level)
 
     @property
     def dearness(self) -> float:

@@ -10,11 +10,12 @@ from controller.decision.builder import Builder
 from controller.decision.problem import Problem
 from controller.decision.radios import Duty
 from controller.loop import tuning
+from controller.loop.planning.bursts import Queues, draw_bursts
 from controller.loop.planning.traffic import Profiles, Traffic, Visitors
 from controller.loop.planning.trials import Sample
 from controller.loop.snapshot import raised
 from controller.loop.user_table import former_rows
-from controller.solver.downlink import NO_FADING
+from controller.solver.downlink import NO_FADING, NO_QUEUES
 from controller.solver.interface import Accuracy
 from protocol.messages import Bools, Complexes, Floats, Ints, UserId
 
@@ -31,6 +32,7 @@ class Outlook(NamedTuple):
     rrh_w: float  # what a mean RRH costs, which is the unit of the price
     awake: bool  # the RRHs that are chosen will transmit, and not only stand by
     duty: Duty | None  # the last report's
+    queues: Queues | None = None
 
 
 class _Slot(NamedTuple):
@@ -40,7 +42,7 @@ class _Slot(NamedTuple):
     leaving: Floats  # (K,), uniform: the users with the highest have left
     visitors: Visitors
     visitors_channel: Complexes  # (F, V, N)
-    sample: Sample
+    samples: list[Sample]  # with every queue empty, and then with some bursts
 
 
 class Samples:
@@ -58,27 +60,31 @@ class Samples:
         self._rng, self._traffic = np.random.default_rng(seed), Traffic()
         self._ids, self._time_s, self._draws = list[UserId](), 0.0, 0
         self._slots: list[_Slot | None] = [None] * count
-        self._usual: deque[tuple[float, Sample]] = deque()
+        self._usual: deque[tuple[float, list[Sample]]] = deque()
 
-    def renew(self, problem: Problem, outlook: Outlook, elapsed_s: float, reserve_db: float) -> list[Sample]:
-        """Return the samples for a plan, the new one first. Their targets are `reserve_db` up on average."""
+    def renew(
+        self, problem: Problem, outlook: Outlook, elapsed_s: float, reserve_db: float
+    ) -> list[list[Sample]]:
+        """Return a plan's samples by channel, the new one first. Targets are `reserve_db` up on average."""
         self._traffic.watch(outlook.ids, outlook.builder.group, outlook.users, elapsed_s, outlook.wake_s)
         count, self._time_s = len(self._slots), self._time_s + elapsed_s
         oldest, self._draws = self._draws % count, self._draws + 1
         self._retire(self._slots[oldest], tuning.MEMORY_IN_WAKES * outlook.wake_s - count * elapsed_s)
         rows, changed, self._ids = former_rows(self._ids, outlook.ids), outlook.ids != self._ids, outlook.ids
+        # A user who is starved cannot wait for the samples to be replaced one by one.
+        changed |= bool(outlook.queues and outlook.queues.starved.any())
         for at, slot in enumerate(self._slots):
             if slot is None or at == oldest or changed:
                 # Were the reserve the same in all, a user who never fits it would seem lost anyway.
                 raised_db = reserve_db * 2 * at / (count - 1)
                 self._slots[at] = self._draw(problem, outlook, slot, rows, at == oldest, raised_db)
-        present = [slot.sample for slot in self._slots[oldest:] + self._slots[:oldest] if slot]
-        return present + [sample for _, sample in self._usual]
+        present = [slot.samples for slot in self._slots[oldest:] + self._slots[:oldest] if slot]
+        return present + [samples for _, samples in self._usual]
 
     def _retire(self, slot: _Slot | None, life_s: float) -> None:
         usual = self._usual
         if slot and (not usual or self._time_s - usual[-1][0] >= life_s / tuning.USUAL_SAMPLES):
-            usual.append((self._time_s, slot.sample))
+            usual.append((self._time_s, slot.samples))
         while usual and self._time_s - usual[0][0] >= life_s:
             usual.popleft()
 
@@ -103,12 +109,33 @@ class Samples:
         else:
             visitors = self._traffic.visitors(outlook.wake_s, rng)
             theirs, rows = self._fading(visitors.profiles, problem), np.append(rows, 0 * visitors.batch - 1)
-        future = _future(problem, outlook, visitors, np.concatenate([channel, theirs], axis=1), raised_db)
+        whole = np.concatenate([channel, theirs], axis=1)
         stays = leaving < self._traffic.staying(outlook.wake_s)
         chance = np.append(stays, np.full(len(visitors.batch), visitors.chance))
-        start = last.sample.start.follow(rows) if last and last.sample.start else None
-        sample = Sample(future, chance, len(stays), start, outlook.awake, outlook.duty)
-        return _Slot(channel, leaving, visitors, theirs, sample)
+        start = last.samples[0].start.follow(rows) if last and last.samples[0].start else None
+        future = future_problem(problem, outlook, visitors, whole, raised_db)
+        samples = [Sample(future, chance, len(stays), start, outlook.awake, outlook.duty)]
+        if queues := outlook.queues:
+            theirs_too = kept * queues.channel + np.sqrt(1 - kept**2) * self._fading(queues.users, problem)
+            future = future_problem(
+                problem, outlook, visitors, whole, raised_db, queues._replace(channel=theirs_too)
+            )
+            samples += self._bursts(future, samples[0], len(stays), outlook, queues.activity)
+        return _Slot(channel, leaving, visitors, theirs, samples)
+
+    def _bursts(
+        self, future: Problem, quiet: Sample, present: int, outlook: Outlook, activity: Floats
+    ) -> list[Sample]:
+        """Return samples in which queues have data, and leave the rest of the time to the `quiet` one."""
+        (sets, shares), samples = draw_bursts(activity, self._rng), []
+        # Plans do not follow single bursts, so a lighter sleep helps only where the load outruns a wake.
+        counted = 1.0 if outlook.awake else outlook.wake_s / (outlook.wake_s + tuning.TRAFFIC_MEMORY_S)
+        quiet.share = 1.0 - counted * (1.0 - float(np.prod(1.0 - activity)))
+        for waiting, share in zip(sets, shares, strict=True):
+            sample = Sample(future, np.append(quiet.chance, 0.0 * waiting), present, None, outlook.awake)
+            sample.waiting[len(quiet.chance) :], sample.share = waiting, counted * share
+            samples.append(sample)
+        return samples
 
     def _fading(self, users: Profiles, problem: Problem) -> Complexes:
         """Draw Rayleigh fading at these users' gains."""
@@ -118,27 +145,44 @@ class Samples:
         return fading
 
 
-def _future(
-    problem: Problem, outlook: Outlook, visitors: Visitors, channel: Complexes, raised_db: float
+def future_problem(
+    problem: Problem,
+    outlook: Outlook,
+    visitors: Visitors,
+    channel: Complexes,
+    raised_db: float,
+    queues: Queues | None = None,
 ) -> Problem:
-    """Return the problem on another channel, for its users and the visitors.
+    """Return the problem on another channel, for its users, then the visitors, and then any `queues`.
 
     All have one priority: that orders admission, and must not make anyone cheap to refuse.
     """
     users, groups = outlook.users.joined(visitors.profiles), outlook.builder.groups
     joined = np.where(visitors.joins < 0, groups + visitors.batch, (visitors.joins * groups).astype(int))
+    margin_db, worth = users.margin_db + raised_db, NO_QUEUES
+    if queues:
+        alone = groups + len(joined) + np.arange(len(queues.ids))
+        worth = np.append(0.0 * margin_db, np.full(len(alone), queues.worth_w))
+        users, joined, margin_db = (
+            users.joined(queues.users),
+            np.append(joined, alone),
+            np.append(margin_db, 0 * alone),
+        )
+        channel = np.concatenate([channel, queues.channel], axis=1)
     builder = outlook.builder.for_users(
         np.append(outlook.builder.group, joined), users.target, users.max_sinr_db
     )
-    target, fading = raised(users.target, users.margin_db + raised_db, builder.cap), users.fading
+    target, fading = raised(users.target, margin_db, builder.cap), users.fading
     downlink = builder.downlink(
         np.ascontiguousarray(channel), users.error, target, fading if fading.any() else NO_FADING
-    )
+    )._replace(worth=worth)
     needs = problem.solver.needs._replace(accuracy=Accuracy.SCREEN, forecast=True)
     future = builder.problem(
         downlink, problem.available, needs, problem.budget, problem.p, users.gains + users.error
     )
     if future.sets and (sets := problem.sets):
         former = None if sets.former is None else np.pad(sets.former, ((0, len(joined)), (0, 0)))
-        future.sets = replace(future.sets, widest=sets.widest, most_shared=sets.most_shared, former=former)
+        future.sets = replace(
+            future.sets, widest=sets.widest, most_shared=sets.most_shared, single=sets.single, former=former
+        )
     return future

@@ -1,12 +1,17 @@
 """States a plan's task, from a report and from the last plan."""
 
+import math
+
 import numpy as np
 
 from controller.decision.methods import RELAXING
 from controller.decision.model import Network, Users
 from controller.decision.problem import Problem, Warm
 from controller.loop import tuning
+from controller.loop.backlog import Backlog
+from controller.loop.forecast.forecaster import Forecast
 from controller.loop.margin import Margin
+from controller.loop.planning.bursts import Queues
 from controller.loop.planning.depths import Depth
 from controller.loop.planning.planner import Plan
 from controller.loop.planning.samples import Outlook
@@ -51,21 +56,44 @@ def _carried(before: Plan, rows: Ints) -> Warm:
     )
 
 
-def depths(snapshot: Snapshot, margin: Margin, problem: Problem, period_s: float) -> list[Depth]:
-    """Return what the report says of the channel and the users, for as long as each sleep takes to undo."""
-    forecast, builder, rrhs = snapshot.forecast, snapshot.builder, snapshot.report.rrhs
-    if forecast.mean_power is None or forecast.settled_error is None:
-        gains = problem.gains / rrhs.antennas
-    else:  # a forecast lacks the power that is in its error
-        gains = np.maximum(forecast.mean_power - forecast.settled_error, 0.0)
-    users = Profiles(
-        gains,
+def _profiles(snapshot: Snapshot, margin: Margin) -> Profiles:
+    gains, error = snapshot.mean_gains() / snapshot.report.rrhs.antennas, snapshot.forecast.settled_error
+    return Profiles(
+        gains if error is None else np.maximum(gains - error, 0.0),  # a forecast lacks what is in its error
         margin.error if len(margin.error) else 0 * gains,
         margin.fading if len(margin.fading) else 0 * margin.db,
-        builder.target,
+        snapshot.builder.target,
         margin.db,
-        builder.max_sinr_db,
+        snapshot.builder.max_sinr_db,
     )
+
+
+def queues(backlog: Backlog, starved: Bools) -> Queues:
+    """Return what the report says of the users with queues."""
+    snapshot, rows = backlog.snapshot, np.flatnonzero(backlog.queued)
+    report, forecast = snapshot.report, snapshot.forecast
+    users = _profiles(snapshot, snapshot.margin(forecast.settled_error, report.rrhs.state != FAILED))
+    ids, channel = [snapshot.users.ids[k] for k in rows], forecast.channel.take(rows, axis=1)
+    return Queues(ids, users.take(rows), channel, starved[rows], report.bandwidth_hz or math.nan)
+
+
+def pinned(snapshot: Snapshot, backlog: Backlog | None, working: Bools) -> Bools:
+    """Return the RRHs that may not sleep, and the strongest of each user with a queue in the `backlog`."""
+    may_sleep = snapshot.report.rrhs.may_sleep
+    kept = np.zeros_like(working) if may_sleep is None else ~may_sleep
+    if backlog:
+        kept[(backlog.snapshot.mean_gains() * working)[backlog.queued].argmax(1)] = True
+    return kept & working
+
+
+def depths(
+    snapshot: Snapshot, margin: Margin, problem: Problem, period_s: float, forecast: Forecast
+) -> list[Depth]:
+    """Return what the report says of the channel and the users, for as long as each sleep takes to undo.
+
+    The `forecast` is that of all its users.
+    """
+    users, builder, rrhs = _profiles(snapshot, margin), snapshot.builder, snapshot.report.rrhs
     modes, found, staying_w = rrhs.modes, list[Depth](), problem.static
     present = snapshot.users.ids, users, builder, rrhs.state == ACTIVE
     waking_w, rrh_w = problem.static - rrhs.static_power_w, float(problem.static.mean())
@@ -79,7 +107,7 @@ def depths(snapshot: Snapshot, margin: Margin, problem: Problem, period_s: float
 
 
 def policy_view(snapshot: Snapshot, working: Bools) -> tuple[Network, Users, Complexes]:
-    """Return the report as a policy is shown it."""
+    """Return the report as a policy is shown it. A user with a queue seems to want 0 dB."""
     report, rrhs, users = snapshot.report, snapshot.report.rrhs, snapshot.report.users
     network = Network(
         rrhs.antennas,
@@ -91,7 +119,12 @@ def policy_view(snapshot: Snapshot, working: Bools) -> tuple[Network, Users, Com
         chain_power_w=rrhs.chain_power_w,
     )
     cap_db = MAX_SINR_DB if users.max_sinr_db is None else users.max_sinr_db
-    audience = Users(users.group, users.sinr_db, users.noise_w, users.priority, max_sinr_db=cap_db)
+    target_db = (
+        users.sinr_db
+        if users.queue_bits is None
+        else np.where(np.isnan(users.queue_bits), users.sinr_db, 0.0)
+    )
+    audience = Users(users.group, target_db, users.noise_w, users.priority, max_sinr_db=cap_db)
     channel = report.channel
     if not snapshot.exact:
         channel = snapshot.forecast.channel.reshape(channel.shape) * np.sqrt(users.noise_w)[:, None]

@@ -11,6 +11,7 @@ from controller.decision.problem import Allocation, Problem, flipped
 from controller.decision.radios import Duty
 from controller.decision.recovery import dearest, excess, serve
 from controller.loop import tuning
+from controller.solver.downlink import LEAST_NATS
 from controller.solver.interface import WarmStart
 from protocol.messages import Bools, Floats
 
@@ -20,6 +21,7 @@ class Trial(NamedTuple):
 
     transmit_w: float  # with any chains, as a mean over time
     refused: float  # users, each counted by its chance of being there
+    waited: float = 0.0  # Σ ln(R_top / R) over the queues, as in `Downlink`
     allocation: Allocation | None = None  # None where it was given up, and the figures are only floors
 
 
@@ -27,7 +29,9 @@ class Sample:
     """A report that may come. Its first users are `present` now, and the rest are visitors.
 
     Attributes:
-        chance: That each user is there.
+        chance: That each user with a target is there.
+        waiting: The users whose queues have data.
+        share: The time that it stands for, beside the other samples.
         start: That of its last trial.
         trials: By the bytes of their sets of RRHs.
     """
@@ -45,6 +49,7 @@ class Sample:
         duty = Duty(np.zeros_like(duty.muted), duty.airtime) if duty and self._moves else duty
         self._counts_power, self._duty, self._duty_start = counts_power, duty, start
         self.problem, self.chance, self._present, self.start = problem, chance, present, start
+        self.waiting, self.share = np.zeros(len(chance), bool), 1.0
         self.trials: dict[bytes, Trial] = {}
 
     def trial(self, on: Bools, most_refused: float = math.inf) -> Trial:
@@ -52,16 +57,28 @@ class Sample:
         known = self.trials.get(key := on.tobytes())
         if not known or not (known.allocation or known.refused >= most_refused):
             found, refused = self.admit(self.problem, on, most_refused)
-            transmit_w = self._transmit_w(found) if found and self._counts_power else 0.0
-            known = self.trials[key] = Trial(transmit_w, refused, found)
+            transmit_w = 0.0
+            if found and self._counts_power:
+                transmit_w, found = self._economised(found)
+            known = self.trials[key] = Trial(
+                transmit_w, refused, float(self.waits(found).sum()) if found else 0.0, found
+            )
             self.start = found.start if found and found.start else self.start
         return known
 
-    def _transmit_w(self, found: Allocation) -> float:
-        """Return what these users take, with the antennas and the airtime that a report would find."""
+    def waits(self, found: Allocation) -> Floats:
+        """Return ln(R_top / R) for each user who waits, and 0 for the others."""
+        if not len(self.problem.downlink.worth):
+            return self.chance * 0.0
+        top, nats = np.log1p(self.problem.downlink.target), 0.0 if found.nats is None else found.nats
+        waits: Floats = np.log((top + LEAST_NATS) / (np.minimum(nats, top) + LEAST_NATS)) * self.waiting
+        return waits
+
+    def _economised(self, found: Allocation) -> tuple[float, Allocation]:
+        """Return what these users take, and their rates, with the antennas and airtime of a report."""
         problem, on = self.problem, found.on
         if not problem.radios:
-            return float(problem.weight.dot(found.radiated))
+            return float(problem.weight.dot(found.radiated)), found
         # A plan's patience counts the solves that admit, so these only add to its work.
         budget, problem = problem.budget, replace(problem, budget=replace(problem.budget))
         resumed = self._duty and resume(
@@ -69,11 +86,11 @@ class Sample:
         )
         best = economise(problem, resumed or found, moves=self._moves)
         self._duty, self._duty_start, budget.work = best.duty, best.start, problem.budget.work
-        return best.cost - float(problem.static.dot(on))
+        return best.cost - best.waiting_w - float(problem.static.dot(on)), found._replace(nats=best.nats)
 
     def admit(self, problem: Problem, on: Bools, most_refused: float) -> tuple[Allocation | None, float]:
         """Turn users away until the rest fit, visitors first. Return that allocation, and the refusals."""
-        served, start, failures = self.chance > 0, self.start, 0
+        served, start, failures = (self.chance > 0) | self.waiting, self.start, 0
         while (refused := float(self.chance.dot(~served))) < most_refused:
             found, failure = serve(problem, on, served, start)
             if found:

@@ -167,7 +167,7 @@ def _guesses(downlink: Downlink, request: Request, budget: Budget) -> Iterator[D
     """
     on, served, filled = request.on, request.served, COLD
     for _ in range(2):
-        _, _, rounds, _, radiated, filled = fill(
+        _, _, rounds, _, radiated, filled, _ = fill(
             downlink, request.weight, served, on[None], filled, _GUESSING
         )
         budget.work += rounds * round_work(downlink, on, served, None)

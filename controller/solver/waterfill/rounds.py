@@ -205,7 +205,9 @@ def fill_plainly(fields: Any, weight: Floats, served: Bools, links: Bools, start
     open_prices(downlink, space)
     learnt = zeros((4, subbands, users)), zeros((users,)), zeros((rrhs,))
     beams, radiated = np.zeros((subbands, downlink.groups, antennas), np.complex128), zeros((rrhs,))
-    best = Best(beams, radiated, FillingStart(learnt[0], learnt[1], learnt[2], beams), zeros((len(downlink.worth),)))
+    best = Best(
+        beams, radiated, FillingStart(learnt[0], learnt[1], learnt[2], beams), zeros((len(downlink.worth),))
+    )
     status, cost, rounds = _iterate(downlink, weight, served, Stopping(*stopping), space, best)
     return status.value, cost, rounds, beams, radiated, learnt, best.nats
 

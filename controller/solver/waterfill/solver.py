@@ -20,6 +20,8 @@ _STOPPING = {
     Accuracy.SEARCH: Stopping(gap=0.01, cutoff=math.inf, most_rounds=40, hasty=False),
     Accuracy.FINAL: Stopping(gap=TIGHT, cutoff=math.inf, most_rounds=60, hasty=False),
 }
+# A queue's beams always fit, so only a second round tells how good they are.
+_WITH_QUEUES = Stopping(gap=0.05, cutoff=math.inf, most_rounds=16, hasty=False)
 _ROUNDS_WHEN_SPENT = 4
 
 
@@ -55,6 +57,8 @@ class WaterFilling(Solver):
 
     def solve(self, downlink: Downlink, request: Request, budget: Budget) -> Solution:
         on, served, links, usual = request.on, request.served, request.links, self.stopping
+        if len(downlink.worth) and self.needs.accuracy is not Accuracy.FINAL:
+            usual = _WITH_QUEUES
         work = round_work(downlink, on, served, links)
         rounds = budget.iterations_left(usual.most_rounds, _ROUNDS_WHEN_SPENT, work)
         stopping = Stopping(max(request.gap or 0.0, usual.gap), request.cutoff, rounds, usual.hasty)

@@ -48,8 +48,10 @@ def _are_met(downlink: Downlink, served: Bools, control: PowerControl, rates: Ra
     """Whether everyone has its target, and each group's neediest member less than `most` times that."""
     for k in range(len(served)):
         sinr, target = math.expm1(rates.nats[k] / len(downlink.channel)), downlink.target[k]
-        if served[k] and not worth_of(downlink, k) and not (
-            sinr >= target and (control.neediest[downlink.group[k]] != k or sinr < target * most)
+        if (
+            served[k]
+            and not worth_of(downlink, k)
+            and not (sinr >= target and (control.neediest[downlink.group[k]] != k or sinr < target * most))
         ):
             return False
     return True

@@ -126,7 +126,7 @@ class Rates(NamedTuple):
     own_scale: Floats  # of its group's beams
     nats: Floats  # Σ_f ln(1 + SINR)
     slope: Floats  # its derivative in the logarithm of `own_scale`
-    share: Floats  # (M,), the scale of a queue's beam, which power control leaves alone; 0 for the other groups
+    share: Floats  # (M,), the scale of a queue's beam, which power control keeps; 0 for the other groups
 
 
 class Workspace(NamedTuple):
