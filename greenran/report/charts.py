@@ -40,7 +40,7 @@ RRH_KEY = (
 )
 USER_KEY = (
     *(("User served", GREEN), ("User in outage", ORANGE), ("User refused", VERMILLION)),
-    *(("User waiting for data", INDIGO), ("User idle", GREY)),
+    *(("User not yet on air", OLIVE), ("User waiting for data", INDIGO), ("User idle", GREY)),
 )
 CAUSE_KEY = {
     Cause.OUTAGE: ("Below target", ORANGE),

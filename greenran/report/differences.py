@@ -55,7 +55,9 @@ def _flat(table: dict[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
 
 
 def _short(value: Any) -> str:
-    """Cut between words, so that no number loses digits."""
+    """A list is cut between its items, so that no number loses digits."""
+    if isinstance(value, str):
+        return printable(value, 60)
     return printable(textwrap.shorten(_text(value), 60, placeholder=" …"))
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from greenran.report.frames import Frame, frame_of
+from greenran.report.losses import Cause
 from greenran.report.steps import Step
 from protocol.messages import Floats, RrhState
 
@@ -23,6 +24,7 @@ class Totals(NamedTuple):
     energy_j: float
     offered_user_s: float
     unserved_user_s: float
+    blamed_user_s: float  # the part of that which is put down to a failure
     finished_files: float
     file_throughput_bps: float
 
@@ -58,9 +60,9 @@ class Failures:
             self._failed = failed
         seconds, queues = step.duration_s, step.queues
         files = queues.finished_files if queues.upt_bps >= 0 else 0.0
-        rates = step.power.total_w, step.service.users[0], step.losses.total
-        energy_j, offered_s, unserved_s = (rate * seconds for rate in rates)
-        totals = Totals(seconds, energy_j, offered_s, unserved_s, files, files and files * queues.upt_bps)
+        losses = step.losses
+        rates = 1.0, step.power.total_w, step.service.users[0], losses.total, losses.users.item(Cause.FAILURE)
+        totals = Totals._make([*(rate * seconds for rate in rates), files, files and files * queues.upt_bps])
         self._recent.append(totals)
         for failure in self.kept if failed else ():
             if not failure.ended:

@@ -28,7 +28,7 @@ from greenran.report.service import UserState
 from greenran.report.wording import when
 from protocol.messages import Floats, RrhState
 
-_RRH_MARKERS, _USER_MARKERS = "ssDPX", "ovX^."
+_RRH_MARKERS, _USER_MARKERS = "ssDPX", "ovXd^."
 _MOST_DIFFERENCES = 3  # in a panel's title
 
 

@@ -13,6 +13,7 @@ from protocol.quantities import admitted_users
 
 SHADES = 4  # steps of a beam's power, above none
 _FAINT = 0.01  # of a group's strongest subband: a beam below this shows as none
+_UNSERVED = {UserState.BELOW_TARGET, UserState.REFUSED, UserState.PENDING}
 
 
 @dataclass(slots=True)
@@ -32,8 +33,7 @@ class Frame:
 
 
 def unserved_count(user_states: Ints) -> int:
-    states = user_states.tolist()
-    return int(states.count(UserState.BELOW_TARGET) + states.count(UserState.REFUSED))
+    return sum(state in _UNSERVED for state in user_states.tolist())
 
 
 def frame_of(step: Step) -> Frame:

@@ -10,7 +10,17 @@ from greenran.report.losses import Cause
 from greenran.report.moments import Moment
 from greenran.report.power import LINK_CUT
 from greenran.report.run import Run
-from greenran.report.wording import count, duration, listed, megabits, percent, share_of, watts, when
+from greenran.report.wording import (
+    count,
+    duration,
+    listed,
+    megabits,
+    percent,
+    quantity,
+    share_of,
+    watts,
+    when,
+)
 from protocol.messages import Ints, RrhState
 
 _MOST_NAMED = 12  # RRHs
@@ -69,9 +79,12 @@ def _failure(run: Run, failure: Failure) -> Incident:
     what = f"{_kind(failure)}: {_rrhs(failure.rrhs)}{lasted if failure.ended else ', to the end'}"
     costs = []
     if during.unserved_user_s:
+        unserved, blamed = (
+            quantity(seconds, "s") for seconds in (during.unserved_user_s, during.blamed_user_s)
+        )
         costs.append(
-            f"It cost up to {_users(failure.most_unserved)} users at once, and {during.unserved_user_s:.3g}"
-            "\u00a0s of user time went unserved in all."
+            f"Up to {_users(failure.most_unserved)} users at once went unserved: {unserved} of user time in "
+            f"all, of which {blamed if during.blamed_user_s else 'none'} is put down to a failure."
         )
     meanwhile, earlier = _levels(during), _levels(before)
     if meanwhile:

@@ -4,6 +4,7 @@ import math
 from collections import deque
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from protocol.messages import Bools, Command, Floats, Ints, Report, RrhState, Us
 
 _ACTIVE, _ASLEEP, _WAKING, _FAILED = (state.value for state in RrhState)
 _RECOVERY_S = 0.25  # for which a failure takes the blame for refusing a user that it found admitted
-_MOST_IN_FLIGHT = 64  # commands
+_MOST_IN_FLIGHT = 1000  # commands
 _ROUNDING = 1e-6  # users; the differences of a meter's totals are not exact
 
 
@@ -43,6 +44,14 @@ class Losses:
         return Cause(int(self.users.argmax())) if self.total else None
 
 
+class _Sent(NamedTuple):
+    """A command, by the time of its report."""
+
+    time_s: float
+    admitted: list[UserId]
+    refusals: Floats | None  # users, by Cause
+
+
 class LossFinder:
     """Follows one network, since a loss may come of an earlier command or failure.
 
@@ -50,7 +59,7 @@ class LossFinder:
     """
 
     def __init__(self) -> None:
-        self._in_flight: deque[tuple[float, Floats]] = deque(maxlen=_MOST_IN_FLIGHT)  # refusals, by time
+        self._sent: deque[_Sent] = deque(maxlen=_MOST_IN_FLIGHT)  # the one on air, and those after it
         self._struck_s = -math.inf  # the last report before an active RRH failed
         self._struck: set[UserId] = set()  # those admitted then
 
@@ -58,41 +67,52 @@ class LossFinder:
         self,
         report: Report,
         following: Report | None,
+        duration_s: float,
         command: Command | None,
         rrh_states: Ints,
         service: StepService,
     ) -> Losses:
         if following and command and _any_fails(rrh_states, following.rrhs.state):
             self._struck_s, self._struck = report.time_s, set(command.admitted)
-        interval_s = following.time_s - report.time_s if following else 0.0
-        on_air_since_s = report.time_s - report.apply_delay_s - interval_s
-        while self._in_flight and self._in_flight[0][0] < on_air_since_s:
-            self._in_flight.popleft()
-        refused = service.user_states == UserState.REFUSED.value
-        refusals = np.zeros(len(Cause))
+        refused, refusals = service.user_states == UserState.REFUSED.value, None
         if command and refused.any():
             causes = self._why_refused(report, refused, rrh_states, service.links.limited)
-            refusals += np.bincount(causes, minlength=len(Cause))
-            self._in_flight.append((report.time_s, refusals))
+            refusals = np.bincount(causes, minlength=len(Cause)).astype(np.float64)
+        self._sent.append(_Sent(report.time_s, command.admitted if command else [], refusals))
+        # The radios obey the commands that answered the reports of this much earlier. Only a meter sees that.
+        lag_s = max(report.apply_delay_s - duration_s / 2, 0.0) if service.metered and duration_s else 0.0
+        obeyed_s = report.time_s - lag_s
+        while len(self._sent) > 1 and self._sent[1].time_s <= obeyed_s:
+            self._sent.popleft()
 
         offered, admitted, served = service.users
         unadmitted, outage = (
             lost if lost > _ROUNDING else 0.0 for lost in (offered - admitted, admitted - served)
         )
-        users = np.zeros(len(Cause))
+        users, states = np.zeros(len(Cause)), _states(report, following, service, outage)
         if unadmitted:
-            if service.metered:  # the radios may still be obeying an earlier command
-                commands = [refusals, *(earlier for _, earlier in self._in_flight)]
-                refusals = commands[int(np.argmax(np.sum(commands, axis=1)))]
-            users += refusals * min(1.0, unadmitted / max(float(refusals.sum()), 1))
-            users[Cause.NO_COMMAND] = max(unadmitted - float(refusals.sum()), 0.0)
+            users = self._refusals_on_air(obeyed_s, duration_s)
+            users *= min(1.0, unadmitted / max(float(users.sum()), _ROUNDING))
+            users[Cause.NO_COMMAND] = unadmitted - users.sum()
+            on_air = set(self._sent[0].admitted if self._sent[0].time_s <= obeyed_s else ())
+            not_yet = np.array([user not in on_air for user in report.users.id], np.bool_)
+            states = np.where(not_yet & (states < UserState.REFUSED), UserState.PENDING.value, states)
         if outage:
             starved = min(outage, float(np.count_nonzero(service.links.starved)))
-            just_struck = self._struck_s >= on_air_since_s - interval_s / 2
+            just_struck = self._struck_s >= obeyed_s - 1.5 * duration_s
             users[Cause.FRONTHAUL] += starved
             users[Cause.FAILURE if just_struck else Cause.OUTAGE] += outage - starved
         users[users < _ROUNDING] = 0
-        return Losses(users, float(users.sum()), _states(report, following, service, outage))
+        return Losses(users, float(users.sum()), states)
+
+    def _refusals_on_air(self, from_s: float, duration_s: float) -> Floats:
+        """The mean refusals of the commands that answered this stretch of time."""
+        users, ends_s = np.zeros(len(Cause)), [*(sent.time_s for sent in self._sent), math.inf][1:]
+        for sent, end_s in zip(self._sent, ends_s, strict=True):
+            if sent.refusals is not None:
+                overlap_s = min(end_s - from_s, duration_s) - max(sent.time_s - from_s, 0)
+                users += sent.refusals * (max(overlap_s, 0) / duration_s if duration_s else 1)
+        return users
 
     def _why_refused(self, report: Report, refused: Bools, rrh_states: Ints, no_link: Bools) -> Ints:
         known, error = reach.link_powers(report, refused)

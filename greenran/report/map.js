@@ -3,9 +3,9 @@
 const SQUARE = "M-7,-7h14v14h-14z", CROSS = "M-4,-4l8,8M-4,4l8,-8";
 const RRH_SHAPES = [SQUARE, "M-5,-5h10v10h-10z", "M0,-8l8,8l-8,8l-8,-8z", SQUARE, SQUARE];
 const circle = (r) => `M${-r},0a${r},${r} 0 1 0 ${2 * r},0a${r},${r} 0 1 0 ${-2 * r},0`;
-const USER_SHAPES = [circle(4.5), "M-6,-4h12l-6,10z", CROSS, "M-6,4h12l-6,-10z", circle(3)];
+const USER_SHAPES = [circle(4.5), "M-6,-4h12l-6,10z", CROSS, "M0,-7l5,7l-5,7l-5,-7z", "M-6,4h12l-6,-10z", circle(3)];
 const NEIGHBOUR = { d: "M0,-6l6,11h-12z", fill: "none", stroke: GREY, "stroke-width": 1.3 };
-const ASLEEP = 1, FAILED = 3, LINK_CUT = 4, SERVED = 0, REFUSED = 2, WAITING = 3, IDLE = 4;
+const ASLEEP = 1, FAILED = 3, LINK_CUT = 4, SERVED = 0, REFUSED = 2, WAITING = 4, IDLE = 5;
 const SECTOR = { fill: GREY, "fill-opacity": 0.15 }, HALF_BEAM = 0.56; // radians
 const MOST_LABELS = 40;
 const GROUP_LINE = { fill: "none", stroke: PINK, "stroke-width": 1.5, "stroke-dasharray": "4 3" };

@@ -100,9 +100,10 @@ def _map_data(run: Run, budget_bytes: int, alone: bool) -> dict[str, Any]:
         *(moment.frame for moment in run.moments.worst()),
         *(each.frame for each in run.failures.kept),
     ]
-    user_states = [
-        state for state in UserState if (run.has_targets, run.has_queues)[state >= UserState.WAITING]
-    ]
+    kept = [*timeline.frames, *timeline.worst_frames, *incidents]
+    user_states = [UserState.SERVED, UserState.BELOW_TARGET, UserState.REFUSED] * run.has_targets
+    user_states += [UserState.PENDING] * any(UserState.PENDING in frame.user_states for frame in kept)
+    user_states += [UserState.WAITING, UserState.IDLE] * run.has_queues
     return {
         "toScale": layout.to_scale,
         "caption": layout.caption,

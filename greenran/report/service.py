@@ -19,8 +19,9 @@ class UserState(IntEnum):
     SERVED = 0
     BELOW_TARGET = 1  # or with a stream that does not fit on the fronthaul
     REFUSED = 2
-    WAITING = 3  # it has a queue, with data in it
-    IDLE = 4
+    PENDING = 3  # admitted by a command that has not reached the radios
+    WAITING = 4  # it has a queue, with data in it
+    IDLE = 5
 
 
 @dataclass(slots=True)

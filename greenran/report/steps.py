@@ -160,7 +160,7 @@ class Stepper:
             late_commands=meter.rise(report, following, "late_commands"),
             power=power,
             service=service,
-            losses=self._losses.find(report, following, command, power.rrh_states, service),
+            losses=self._losses.find(report, following, duration_s, command, power.rrh_states, service),
             has_queues=queued,
             queues=queues_of(report, following) if queued else StepQueues(),
         )

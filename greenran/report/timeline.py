@@ -52,7 +52,10 @@ class Timeline(Bins):
         """
         counts = np.array([np.bincount(frame.user_states, minlength=len(UserState)) for frame in self.frames])
         offered, waiting = counts[:, : UserState.WAITING].sum(axis=1), counts[:, UserState.WAITING]
-        served, refused = counts[:, UserState.SERVED], counts[:, UserState.REFUSED]
+        served, refused = (
+            counts[:, UserState.SERVED],
+            counts[:, [UserState.REFUSED, UserState.PENDING]].sum(axis=1),
+        )
         means = [self.means(f"{kind}_users") for kind in ("offered", "admitted", "served")]
         mismatch = np.abs(np.array([offered, offered - refused, served]) - means).sum(axis=0).round(2)
         busy, on = offered + waiting, self.means("active_rrhs")

@@ -8,6 +8,7 @@ import greenran
 from greenran.report import bins, failures, incidents
 from greenran.report.losses import Cause
 from greenran.report.reading import Follower, read_runs
+from greenran.report.service import UserState
 from greenran.run.closed_loop import close_loop, own_step, settings_for
 from simulator.scenario import load_scenario
 from simulator.simulation import Simulation
@@ -97,6 +98,23 @@ def test_short_sessions_lose_the_time_until_their_first_command():
     losses, offered = run._page_run.timeline.overall_losses(), run.metrics["mean_users"]
     assert losses[Cause.NO_COMMAND] / offered == approx(5.5 / 35, rel=0.25)
     assert sum(losses.values()) / offered == approx(1 - run.metrics["served_share"], abs=0.005)
+
+
+def test_a_refusal_holds_until_the_next_command_reaches_the_radios(run_of):
+    """Commands take 0.3 of the 0.5 s between reports. User 1 is refused by the second command alone."""
+    exchanges, lost_s = [], [0.6, 0.2, 0.3, 0, 0]
+    for seq in range(5):
+        admitted_s = seq - sum(lost_s[:seq])
+        meter = {"offered_user_s": seq, "admitted_user_s": admitted_s, "served_user_s": admitted_s}
+        keys = {"meter": meter, "on": (0, 1), "rrh_keys": [{"max_power_w": 100}] * 3}
+        exchanges.append(exchange(seq, admitted=(0,) if seq == 1 else (0, 1), **keys))
+    timeline = run_of(changed(exchanges, apply_delay_s=0.55)).timeline
+    assert timeline.means("NO_COMMAND") == approx([1.2, 0, 0, 0, 0])
+    assert timeline.means("ASLEEP") == approx([0, 0.4, 0.6, 0, 0])
+    assert [[UserState(state).name for state in frame.user_states] for frame in timeline.frames[:4]] == [
+        *(["PENDING", "PENDING"], ["SERVED", "REFUSED"]),
+        *(["SERVED", "PENDING"], ["SERVED", "SERVED"]),
+    ]
 
 
 def test_the_worst_moments_are_the_highest_peaks_and_each_is_listed_once(run_of):
