@@ -3,6 +3,8 @@
 Every solver stops at a relative accuracy of 1e-4, and their values are checked against ours. They are timed
 for the solve alone, without set-up or beams. Each case is timed for all contenders in turn, so that a change
 in the machine's speed affects all alike; a ratio is of times summed over the cases.
+
+It also times the cold decision beside release cc877d3's. `speed release` runs only that.
 """
 
 import sys
@@ -10,8 +12,9 @@ from collections import defaultdict
 
 import numpy as np
 
-from benchmarks.rig.cases import Case, city_cases, load, paper_cases
+from benchmarks.rig.cases import Case, city_cases, data_path, load, paper_cases
 from benchmarks.rig.general_solvers import with_clarabel, with_qics, with_scs
+from benchmarks.rig.release import in_turns
 from benchmarks.rig.targets import Targets
 from benchmarks.rig.timing import fastest_s
 from controller.decision.checks import pose
@@ -62,12 +65,21 @@ def measure(cases: list[Case], rivals: dict) -> dict[str, float]:
     return means
 
 
-def main() -> int:
-    targets, paper, city = (
-        Targets(),
-        paper_cases(load("paper/power.npz")),
-        city_cases(load("city/munich.npz")),
+def beside_release(targets: Targets) -> None:
+    """A few hard cases weigh on the mean, so the median is held to the target too."""
+    old, new = in_turns("cc877d3", 5, "cold_all_on", str(data_path("paper/power.npz")), QUICK_REPEATS)
+    print(f"Cold all-on, on all {len(new['time_s'])} of the paper's cases, in CPU time:")
+    for average in (np.mean, np.median):
+        now_s, was_s = average(new["time_s"]), average(old["time_s"])
+        print(f"  {average.__name__} {1e6 * now_s:.0f} µs; cc877d3 {1e6 * was_s:.0f} µs")
+        targets.at_most("  time over cc877d3's", now_s / was_s, 1.1)
+    targets.at_most(
+        "  transmit power over cc877d3's, worst", max(new["transmit_w"] / old["transmit_w"]), 1.02
     )
+
+
+def beside_general_solvers(targets: Targets) -> None:
+    paper, city = paper_cases(load("paper/power.npz")), city_cases(load("city/munich.npz"))
     rivals = {"QICS": (with_qics, REPEATS), "SCS": (with_scs, REPEATS)}
     with_qics(pose(*paper[0]))  # it compiles on first use
     print("The paper's channels, 6 draws at 5 targets:")
@@ -86,6 +98,15 @@ def main() -> int:
     targets.at_most("auto over QICS, paper", paper_s["auto"] / paper_s["QICS"], 1 / 3)
     targets.at_most("auto over QICS, city", city_s["auto"] / city_s["QICS"], 1)
     targets.at_most("exact over SCS, paper", paper_s["exact"] / paper_s["SCS"], 1)
+
+
+def main() -> int:
+    if sys.argv[1:] not in ([], ["release"]):
+        sys.exit("the only part that runs alone is named release")
+    targets = Targets()
+    beside_release(targets)
+    if not sys.argv[1:]:
+        beside_general_solvers(targets)
     return targets.exit_code
 
 

@@ -69,14 +69,28 @@ def cold(path: str, sinr_db: float, noise_w: float) -> dict:
     return dict(zip(("time_s", "power_w", "admitted"), zip(*rows, strict=True), strict=True))
 
 
+def cold_all_on(path: str, repeats: int) -> dict:
+    """The least CPU time of a cold `all-on` decision, for each draw and target of the paper's power file."""
+    data = dict(np.load(path))
+    network = greenran.Network(data["antennas"], static_power_w=data["static_power_w"])
+    cases = [(greenran.Users(data["group"], target, 1.0), h) for h in data["h"] for target in data["sinr_db"]]
+    time_s, power_w = np.zeros((repeats, len(cases))), np.zeros(len(cases))
+    for repeat, index in np.ndindex(time_s.shape):
+        started = time.process_time()
+        decision = greenran.solve(network, *cases[index], "all-on")
+        time_s[repeat, index], power_w[index] = time.process_time() - started, decision.transmit_power_w
+    return {"time_s": time_s.min(0).tolist(), "transmit_w": power_w.tolist()}
+
+
 def crowd(path: str, groups: int, sinr_db: float, options: dict) -> dict:
     """Cold decisions, in CPU time, on a file's channels with their users in equal groups."""
     data, rows = np.load(path), []
     channels = data["h"].reshape(-1, *data["h"].shape[-2:])
     count, noise_w = channels.shape[1], options.pop("noise_w", 1.0)
-    network = greenran.Network(data["antennas"], options.pop("max_power_w", 1.0))
+    network = greenran.Network(data["antennas"], options.pop("max_power_w", 1.0), **options.pop("links", {}))
     users = greenran.Users(np.arange(count) * groups // count, sinr_db, noise_w)
     greenran.Controller()
+    greenran.solve(network, users, channels[0], time_limit_s=0)  # loads the solver for large groups
     for channel in channels:
         started = time.process_time()
         decision = greenran.solve(network, users, channel, **options)

@@ -40,5 +40,11 @@ def measure(release: str | bool | Path, name: str, *arguments: object) -> dict[s
     return {key: np.array(value) for key, value in json.loads(done.stdout).items()}
 
 
+def in_turns(release: str, turns: int, name: str, *arguments: object) -> list[dict[str, np.ndarray]]:
+    """`measure` a release and then this tree, by turns. Each case keeps its shortest `time_s`."""
+    runs = [[measure(tree, name, *arguments) for tree in (release, False)] for _ in range(turns)]
+    return [own[0] | {"time_s": np.min([run["time_s"] for run in own], 0)} for own in zip(*runs, strict=True)]
+
+
 def joined(runs: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
     return {key: np.hstack([run[key] for run in runs]) for key in runs[0]}

@@ -71,9 +71,22 @@ def test_whatever_it_answers_is_proved(seed, change, spread_db):
     on, served = (rng.random(len(mask)) < 0.85 for mask in (before.available, before.priority))
     on[0] = served[0] = True
     start = by_interior_point(before, before.available, served).start
-    answer = settle(after.downlink, after.weight, on, served, start.table, GAP)
-    if answer[2] < math.inf:
-        assert_proved(after, on, served, answer)
+    for table in (start.table, np.zeros_like(start.table)):
+        answer = settle(after.downlink, after.weight, on, served, table, GAP)
+        if answer[2] < math.inf:
+            assert_proved(after, on, served, answer)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(("group_size", "sinr_db"), [(1, 4.0), (2, 4.0), (2, 20.0)])
+def test_with_no_start_a_roomy_network_is_settled_in_three_steps(seed, group_size, sinr_db):
+    users = Users(np.arange(10) // group_size, sinr_db, 1.0)
+    problem = pose(Network([2] * 13, 1e3), users, gaussian(np.random.default_rng(seed), 10, 26))
+    on, served, nothing = np.arange(13) != 2, np.arange(10) != 3, np.zeros((3, 23))
+    answer = settle(problem.downlink, problem.weight, on, served, nothing, GAP)
+    assert_proved(problem, on, served, answer)
+    assert answer[0] <= 3 and not nothing.any()
+    assert problem.solve(on, served).value == answer[2]
 
 
 def test_a_relaxation_of_higher_rank_is_left_to_the_interior_point_method():

@@ -70,7 +70,7 @@ def test_two_groups_on_one_antenna_are_feasible_only_below_0_db_however_strong(s
 
 def test_a_cutoff_ends_the_solve_early_with_a_true_bound():
     problem, everyone = pose(*pairs(0)), np.ones(10, bool)
-    whole = problem.solve(problem.available, everyone)
+    whole = problem.solve(problem.available, everyone, cutoff=1e300)  # with none, it takes the short cut
     cut = problem.solve(problem.available, everyone, cutoff=0.9 * whole.value)
     assert cut.status == Status.CUT_OFF
     assert 0.9 * whole.value < cut.bound <= whole.value
@@ -78,14 +78,15 @@ def test_a_cutoff_ends_the_solve_early_with_a_true_bound():
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_a_warm_start_finds_the_same_value_in_half_the_steps(seed):
+def test_a_warm_start_finds_the_same_value_in_one_step(seed):
     network, users, channel = pairs(seed)
     everyone, before = np.ones(10, bool), pose(network, users, channel)
     start = before.solve(before.available, everyone).start
     after = pose(network, users, channel + 0.01 * gaussian(np.random.default_rng(99), *channel.shape))
     cold, warm = after.solve(after.available, everyone), after.solve(after.available, everyone, start)
     assert warm.value == pytest.approx(cold.value, rel=3e-4)
-    assert warm.iterations <= cold.iterations / 2
+    assert warm.iterations <= 1
+    assert (warm.start.table != cold.start.table).any()  # the start was used
 
 
 @settings(max_examples=100)

@@ -65,16 +65,22 @@ def _sweep(gram: Floats, count: int, columns: Records) -> bool:
 
 
 @leaf
-def is_bound(point: Conditions, scratch: Floats) -> bool:
-    """Whether y is feasible in the dual: R stays definite without each group's λ (1 + γ) h hᴴ."""
+def leave_out_members(point: Conditions, extra: float, blocks: Floats) -> bool:
+    """Write each group's block of G for R less its members' λ (γ + `extra`) h hᴴ, if that stays definite."""
     gram, columns, variables, users = point.gram, point.columns, point.variables, len(point.c)
     for k in range(users):
-        columns[k].weight = -variables[k].y * (1.0 + variables[k].gain)
-        clear_row(scratch, k)
+        columns[k].weight = -variables[k].y * (extra + variables[k].gain)
+        clear_row(blocks, k)
         for i in range(users):
             if columns[i].group == columns[k].group:
-                scratch[k, 0, i], scratch[k, 1, i] = gram[k, 0, i], gram[k, 1, i]
-    return _sweep(scratch, users, columns)
+                blocks[k, 0, i], blocks[k, 1, i] = gram[k, 0, i], gram[k, 1, i]
+    return _sweep(blocks, users, columns)
+
+
+@inline
+def is_bound(point: Conditions, scratch: Floats) -> bool:
+    """Whether y is feasible in the dual: R stays definite without each group's λ (1 + γ) h hᴴ."""
+    return leave_out_members(point, 1.0, scratch)
 
 
 @inline

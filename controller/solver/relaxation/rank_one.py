@@ -1,6 +1,6 @@
-"""A short cut past the interior-point method, from where a nearby solve ended.
+"""A short cut past the interior-point method, from where a nearby solve ended, or from a `guess`.
 
-It guesses that the optimum has rank one, and takes Newton steps on its `conditions`. The answer stands only
+It assumes that the optimum has rank one, and takes Newton steps on its `conditions`. The answer stands only
 with the same proof as any other: beams in hand, and a feasible dual point within the gap of their cost.
 """
 
@@ -16,6 +16,7 @@ from controller.solver.linalg.planar import add_row, at, dot, zeros
 from controller.solver.relaxation import conditions
 from controller.solver.relaxation.beams import LIMIT_TOLERANCE, control_power, peak_load
 from controller.solver.relaxation.conditions import COLUMN, VARIABLE, Conditions, Records, weight_of
+from controller.solver.relaxation.guess import write_guess
 from controller.solver.relaxation.start import LEVEL, MULTIPLIER, SPARE, WATCHED_LOAD
 from protocol.messages import Bools, Complexes, Floats, Ints
 
@@ -148,7 +149,7 @@ def _remember(downlink: Downlink, point: Conditions, radiated: Floats, start: Fl
 def settle(
     downlink: Downlink, weight: Floats, on: Bools, served: Bools, start: Floats, gap: float
 ) -> tuple[int, float, float, Floats, Complexes, Floats]:
-    """Minimise Σ weight × radiated power on a flat, exact channel.
+    """Minimise Σ weight × radiated power on a flat, exact channel. Where `start` is all zeros, guess one.
 
     Returns the steps, the bound, the cost, the next start, the beams (M, N) and each RRH's radiated power.
     Where it fails, the cost is infinite and the rest means nothing.
@@ -164,6 +165,10 @@ def settle(
     c, system = np.zeros(users, np.complex128), empty((2 * users + size, padded(2 * users + size + 1)))
     point = Conditions(zeros(count, count), zeros(groups, count), c, columns, variables, leaders)
     _multiply_out(downlink, weight, on, columns, users, scaled, plain)
+    if not start.any():
+        start = np.zeros(start.shape)  # the caller's is not written to
+        write_guess(point, plain, scratch, start)
+        _list_columns(downlink, on, served, start, headroom, (columns, variables, leaders))
 
     steps = 0
     while conditions.weigh(plain, columns, variables, point.gram):
@@ -178,7 +183,7 @@ def settle(
                 cost += weight[rrh] * radiated[rrh]
             if cost * (1.0 - gap) <= bound and peak_load(radiated, downlink.limit) <= 1.0 + LIMIT_TOLERANCE:
                 _remember(downlink, point, radiated, learnt)
-                return steps, bound, cost, learnt, beams, radiated
+                return steps, min(bound, cost), cost, learnt, beams, radiated  # either may be rounded
         # Converged without a proof: the rank is above one, or a limit that is not watched is broken.
         if (miss < 1e-4 * gap and steps > 1) or steps == _MOST_STEPS or not (miss < _MOST_MISS and bound > 0):
             break

@@ -11,7 +11,6 @@ from controller.solver.admm.solver import Admm
 from controller.solver.budget import Budget, step_work
 from controller.solver.downlink import Downlink
 from controller.solver.interface import TIGHT, Accuracy, Factors, Needs, Request, Solution, Solver
-from controller.solver.linalg.jit import entry
 from controller.solver.relaxation import rank_one
 from controller.solver.relaxation.core import solve_subproblem
 from controller.solver.relaxation.dual import Subproblem
@@ -28,7 +27,6 @@ from controller.solver.waterfill.rounds import fill
 from controller.solver.waterfill.solver import round_work
 from controller.solver.waterfill.start import COLD, NOISE, PRICE
 from controller.solver.waterfill.stopping import Stopping
-from protocol.messages import Floats
 
 GAP, _FORECAST_GAP = 1e-4, 1e-2
 _ROOMY = 2  # with so many antennas a user, two rounds of water-filling come near the optimum
@@ -161,28 +159,20 @@ class InteriorPoint(Relaxation):
 
 
 def _guesses(downlink: Downlink, request: Request, budget: Budget) -> Iterator[DualStart]:
-    """Yield a start from a brief water-filling, which halves the steps and tells which limits bind.
+    """Yield ever better starts for a cold solve.
 
-    Where limits bind, the short cut may fail from it. A second start then comes from a few more rounds.
+    The first is all zeros, so the short cut makes its own guess. That fails where limits bind. A brief
+    water-filling tells which do, and halves the interior-point method's steps. The last has more rounds.
     """
     on, served, filled = request.on, request.served, COLD
+    if np.count_nonzero(served) <= rank_one.MOST_COLUMNS:
+        yield DualStart(np.zeros((3, len(served) + len(on))), len(served))
     for _ in range(2):
         _, _, rounds, _, radiated, filled, _ = fill(
             downlink, request.weight, served, on[None], filled, _GUESSING
         )
         budget.work += rounds * round_work(downlink, on, served, None)
-        yield DualStart(
-            _as_table(filled.by_subband, filled.surcharge, downlink.target, radiated), len(served)
-        )
-
-
-@entry
-def _as_table(by_subband: Floats, surcharge: Floats, target: Floats, radiated: Floats) -> Floats:
-    """In NumPy this would be 5% of a cold solve."""
-    users, table = len(target), np.zeros((3, len(target) + len(radiated)))
-    for k in range(users):
-        table[MULTIPLIER, k] = by_subband[PRICE, 0, k] / target[k]
-        table[LEVEL, k] = by_subband[NOISE, 0, k] * target[k]
-    for rrh in range(len(radiated)):
-        table[MULTIPLIER, users + rrh], table[LEVEL, users + rrh] = surcharge[rrh], radiated[rrh]
-    return table
+        by_user, table = filled.by_subband[:, 0], np.zeros((3, len(served) + len(on)))
+        table[MULTIPLIER] = np.concatenate([by_user[PRICE] / downlink.target, filled.surcharge])
+        table[LEVEL] = np.concatenate([by_user[NOISE] * downlink.target, radiated])
+        yield DualStart(table, len(served))
