@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks.rig import plain_admm
 from benchmarks.rig.cases import data_path, load
 from benchmarks.rig.guards import guard_power, guard_service, guard_time
-from benchmarks.rig.release import ROOT, joined, measure
+from benchmarks.rig.release import ROOT, in_turns, joined, measure
 from benchmarks.rig.targets import Targets
 from simulator.scenario import load_scenario
 from simulator.simulation import Simulation
@@ -18,6 +18,7 @@ from simulator.simulation import Simulation
 STADIUM = str(ROOT / "simulator" / "scenarios" / "stadium.toml")
 STADIUM_NOISE = {"noise_w": 6.36e-13}
 HELD_OFF = ([0, 3, 8, 11], [1, 2, 5, 6, 9, 10], [0, 1, 3, 4, 6, 7, 8, 9, 11], list(range(1, 12)))
+THIN = (2, 1), (3, 1), (3, 2), (6, 3)  # groups, and the streams that a link can carry
 SEEDS, DURATION_S = range(10), 5.0
 
 Figures = dict[str, np.ndarray]
@@ -106,6 +107,28 @@ def overload(targets: Targets, folder: Path) -> None:
             targets.at_most("  seconds", new["time_s"][0], 10)
 
 
+def thin(targets: Targets, folder: Path) -> None:
+    """On thin links cc877d3 is quicker, as it gives up sooner. This shows what the time buys."""
+    path = str(data_path("crowds/sixty.npz"))
+    for groups, streams in THIN:
+        links = {"fronthaul_bps": 1.01 * streams * 20e6, "bandwidth_hz": 20e6}  # 0 dB is 1 bit/s/Hz
+        admitted = {}
+        for method in ("auto", "all-on"):
+            arguments = "crowd", path, groups, 0.0, {"method": method, "links": links}
+            old, new = in_turns("cc877d3", 2, *arguments)
+            last, admitted[method] = measure(True, *arguments), new["admitted"]
+            print(f"60 users in {groups} groups, {streams} streams a link, {method}:")
+            for name, run in (("this tree", new), ("cc877d3", old), ("the release", last)):
+                users, power_w, time_s = (run[key].mean() for key in ("admitted", "power_w", "time_s"))
+                print(f"  {name}: {users:.1f} admitted, {power_w:.1f} W, {time_s:.3f} s")
+            print(f"  time over cc877d3's: {new['time_s'].sum() / old['time_s'].sum():.1f}")
+            targets.at_least("  admitted beyond cc877d3's", (new["admitted"] - old["admitted"]).mean(), 0)
+            guard_service(targets, new["admitted"].mean() / 60, last["admitted"].mean() / 60)
+            if (alike := new["admitted"] == last["admitted"]).any():  # more users may cost more
+                guard_power(targets, new["power_w"][alike].mean(), last["power_w"][alike].mean())
+        targets.at_least("auto's users beyond all-on's, least", min(admitted["auto"] - admitted["all-on"]), 0)
+
+
 def reweighted(targets: Targets, folder: Path) -> None:
     path, fitting, refusing = str(data_path("crowds/sixty.npz")), 0, 0
     for groups in (1, 2, 3):
@@ -136,7 +159,7 @@ def loop(targets: Targets, folder: Path) -> None:
 
 
 def main() -> int:
-    parts = {part.__name__: part for part in (sixty, beams, stadium, overload, reweighted, loop)}
+    parts = {part.__name__: part for part in (sixty, beams, stadium, overload, thin, reweighted, loop)}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"no part is named {unknown.pop()}; there are {', '.join(parts)}")
     targets = Targets()

@@ -81,6 +81,27 @@ def test_no_time_at_all_still_serves_a_crowd_that_fits(method):
     assert decide(*case, method, time_limit_s=0).admitted.all()
 
 
+def in_cells(seed):
+    """Eighty users in two groups, each of whom hears only one of four RRHs."""
+    rng, antennas = np.random.default_rng(seed), [2, 4, 1, 4]
+    heard = rng.integers(0, 4, (80, 1)) == np.arange(4).repeat(antennas)
+    channel = gaussian(rng, 80, 11) * heard * 10 ** rng.uniform(0, 1.4, (80, 1))
+    return Network(antennas), Users(np.arange(80) % 2, 0.0, 1.0), channel
+
+
+def on_thin_links(seed):
+    """Each link carries one of three streams."""
+    network = Network([2] * 6, fronthaul_bps=21e6, bandwidth_hz=20e6)
+    return network, equal_groups(60, 3, 0.0), 3 * gaussian(np.random.default_rng(seed), 60, 12)
+
+
+# In these, the best admission is found only in the last third of the budget.
+@pytest.mark.parametrize(("crowd", "seed"), [(in_cells, 1), (on_thin_links, 0)])
+def test_auto_admits_no_fewer_of_a_crowd_than_all_on(crowd, seed):
+    case = crowd(seed)
+    assert len(case[2]) > decide(*case).admitted.sum() >= decide(*case, "all-on").admitted.sum() > 30
+
+
 def test_priority_decides_who_of_a_crowd_is_served():
     priority = np.where(np.arange(36) % 9 == 0, 100.0, 1.0)
     users = equal_groups(36, 3, 6.0, priority=priority)

@@ -50,14 +50,17 @@ def _admit(problem: Problem, served: Bools, allowance: float) -> Allocation:
 
 
 def _search_crowd(problem: Problem, allowance: float) -> Allocation:
-    """Admit, and switch RRHs off. Failed sleeps can use up any budget, so swaps and beams have their own."""
-    with problem.budget.at_most((1 - _SWAPS_SHARE - _BEAMS_SHARE) * allowance):
-        allocation = admit_crowd(problem, problem.reachable())
-        allocation = (
-            search_rrhs(problem, allocation, (shed, _thin_out))
-            if allocation.admitted_priority
-            else allocation
-        )
+    """Admit just as `all-on` does, and switch RRHs off with the work that is left.
+
+    Users come before power, so admission may take it all. Failed sleeps can use up any budget too, and they
+    must leave a share for swaps and one for beams.
+    """
+    before = problem.budget.work
+    allocation = admit_crowd(problem, problem.reachable())
+    if allocation.admitted_priority:
+        sleep_work = (1 - _SWAPS_SHARE - _BEAMS_SHARE) * allowance - (problem.budget.work - before)
+        with problem.budget.at_most(sleep_work):
+            allocation = search_rrhs(problem, allocation, (shed, _thin_out))
     with problem.budget.at_most(_SWAPS_SHARE * allowance):
         allocation = descend(problem, allocation, _COLD_PATIENCE, (SWAPS,))
     return cheapen(problem, allocation)
