@@ -81,6 +81,11 @@ class Settings:
             if not holds:
                 raise InputError(f"{name} must be {rule}, not {getattr(self, name)!r:.40}")
 
+    @property
+    def is_joint(self) -> bool:
+        """Whether several RRHs may send one stream."""
+        return self.cooperation == "joint" and self.method != "timers"
+
     @classmethod
     def from_mapping(cls, values: Mapping[str, Any]) -> "Settings":
         """Build settings from a file's or a caller's keys; an unknown key is told a near one, if any."""

@@ -89,7 +89,7 @@ class ControlLoop:
         if not self._started:
             settings, rrhs, subbands = self._settings, report.rrhs, len(by_subband(report.channel))
             check_flat(settings.method, settings.backend, subbands)
-            self._forecaster = Forecaster(rrhs.antennas, subbands, settings.prediction)
+            self._forecaster = Forecaster(rrhs.antennas, subbands, settings.prediction, settings.is_joint)
             self._margins = Margins(allowed_misses(settings), rrhs.antennas, subbands)
             self._switchboard = Switchboard(rrhs, settings, not isinstance(self._plans, Timers))
             self._started = True

@@ -115,7 +115,7 @@ class Snapshot:
     ) -> Problem:
         """Return the problem on one of its downlinks. It prefers the last report's serving sets."""
         settings = self._settings
-        single = settings.cooperation == "single" or settings.method == "timers"
+        single = not settings.is_joint
         needs = Needs(accuracy, not self.exact, self.large or single, bound, settings.backend, settings.seed)
         problem = self.builder.problem(
             downlink, available, needs, budget, settings.p, self.forecast.mean_power

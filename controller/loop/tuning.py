@@ -33,7 +33,8 @@ OVERDUE_S = 1.0  # after this long a shortage wakes every RRH, and stops waiting
 # A plan's samples. More of them show rarer shortages, and take longer.
 SAMPLES = 8  # of the present users; half as many over subbands, which average fades out, or if large
 USUAL_SAMPLES = 48  # at most, of earlier users
-BURSTS = 6  # sets of waiting users that are drawn on each sample's channel
+BURSTS = 2  # sets of waiting users that are drawn on each sample's channel
+BURSTS_LIFE_S = 2.0  # those are kept so long at least; longer gives steadier plans, which follow users later
 USERS_REMEMBERED = 64  # as patterns for visitors
 LEAST_TRAFFIC_S, TRAFFIC_MEMORY_S = 0.5, 8.0  # arrivals are averaged over this; longer follows the load later
 DOUBLING_S = 20.0  # the load may grow during a wake, at worst doubling in this time; less keeps more RRHs on

@@ -164,13 +164,16 @@ def _write_rows(block: Block, space: Workspace, csi: Csi, out: Outputs) -> None:
         _write_errors(block.links, k, lane(share, k), scale, out, row)
         never_changed = user.changes[k] < 1.5 < user.samples[k]
         out.doppler[row] = 0.0 if never_changed else user.doppler[k]
-        for f, rotation in enumerate(block.rotation):
-            # A coherent user gets its own phase back. The others keep the one that their last beams had.
-            back = 1.0 + 0j if user.derotated[k] else complex(rotation[0, k], -rotation[1, k])
-            back *= math.sqrt(scale)
-            for a in range(csi.channel.shape[2]):
-                entry = space.expected[a * subbands + f]
-                out.channel[f, row, a] = complex(entry[0, k], entry[1, k]) * back
+        amplitude = math.sqrt(scale)
+        for rrh, at in enumerate(space.first_phase):
+            antennas = range(space.edges[rrh] // subbands, space.edges[rrh + 1] // subbands)
+            for f in range(subbands):
+                # A coherent user gets its own phase back. The others keep the one that their last beams had.
+                back = complex(block.rotation[at + f, 0, k], -block.rotation[at + f, 1, k])
+                back = (1.0 + 0j if user.derotated[k] else back) * amplitude
+                for a in antennas:
+                    entry = space.expected[a * subbands + f]
+                    out.channel[f, row, a] = complex(entry[0, k], entry[1, k]) * back
 
 
 @brief

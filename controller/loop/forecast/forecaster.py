@@ -47,11 +47,15 @@ class Forecast(NamedTuple):
 
 
 class Forecaster:
-    """One network's channel history. With `prediction` off it only measures how fast the channel ages."""
+    """One network's channel history. With `prediction` off it only measures how fast the channel ages.
 
-    def __init__(self, antennas: Ints, subbands: int, prediction: bool) -> None:
+    Unless the CSI is `coherent` across RRHs, the forecast is right only up to a phase for each.
+    """
+
+    def __init__(self, antennas: Ints, subbands: int, prediction: bool, coherent: bool = True) -> None:
         edges, rrhs = subbands * np.append(0, np.cumsum(antennas)), len(antennas)
-        sample, phases = (edges[-1], 2, WIDTH), (subbands, 2, WIDTH)
+        first_phase = np.arange(rrhs) * (0 if coherent else subbands)
+        sample, phases = (edges[-1], 2, WIDTH), (first_phase[-1] + subbands, 2, WIDTH)
         self._prediction, self._time_s = prediction, -math.inf
         # A user who is found to be faster can be served from its statistics only over subbands.
         self._corrects_speed = subbands > 1
@@ -63,6 +67,7 @@ class Forecaster:
                 scratch=zeros((1,), SCRATCH),
                 prior=np.array([(WALKING, 0.0, 2 * JUMPY, _FIRST_ERROR)], PRIOR),
                 edges=edges,
+                first_phase=first_phase,
                 rrh_sampled_s=np.full(rrhs, -math.inf),
                 arrival=zeros(sample),
                 expected=zeros(sample),

@@ -2,7 +2,8 @@
 
 A real radio's estimate has an arbitrary phase. That changes no SINR, but it would wreck a forecast. So the
 arrival y is turned by the angle of z = Σ conj(x) y / σ², where x is what was expected and σ² its error. That
-is the most likely phase, and strong and weak links fix it alike.
+is the most likely phase, and strong and weak links fix it alike. Where one RRH sends each stream, no SINR
+depends on the phase between RRHs either, so each link is turned by itself.
 
 On a coherent channel turning would throw information away. So a user is turned only if its phase jumps: its
 step from one sample to the next is not the step before.
@@ -19,13 +20,19 @@ from protocol.messages import Floats
 JUMPY = 0.25
 
 
+@inline
+def _subbands(space: Workspace) -> int:
+    return int(len(space.match) - space.first_phase[-1])
+
+
 @leaf
 def _rotate(space: Workspace, rotation: Floats) -> None:
-    subbands = len(rotation)
-    for first in range(0, len(space.arrival), subbands):
-        for f in range(subbands):
-            (a, b), (c, d) = get_pair(space.arrival, first + f), get_pair(rotation, f)
-            put_pair(space.arrival, first + f, a * c - b * d, a * d + b * c)
+    subbands = _subbands(space)
+    for rrh, at in enumerate(space.first_phase):
+        for first in range(space.edges[rrh], space.edges[rrh + 1], subbands):
+            for f in range(subbands):
+                (a, b), (c, d) = get_pair(space.arrival, first + f), get_pair(rotation, at + f)
+                put_pair(space.arrival, first + f, a * c - b * d, a * d + b * c)
 
 
 @inline
@@ -48,8 +55,8 @@ def _add_up(match: Floats) -> tuple[Lanes, Lanes]:
 @leaf
 def _compare_steps(block: Block, space: Workspace) -> tuple[Lanes, Lanes]:
     """Return how well the antennas' steps agree with their last ones: as they are, and if turned at best."""
-    subbands, whole = len(space.match), filled(0.0)
-    for f in range(subbands):
+    subbands, whole = _subbands(space), filled(0.0)
+    for f in range(len(space.match)):
         put_pair(space.match, f, whole, whole)
     for rrh, link in enumerate(block.links):
         fresh = get(link.fresh)
@@ -60,7 +67,7 @@ def _compare_steps(block: Block, space: Workspace) -> tuple[Lanes, Lanes]:
                 (a, b), (c, d) = get_pair(space.arrival, first + f), get_pair(block.history[0], first + f)
                 x, y = (a * c + b * d) * scale, (b * c - a * d) * scale
                 p, q = get_pair(block.steps, first + f)
-                _add_match(space.match, f, (x, y), (p, q), counts)
+                _add_match(space.match, space.first_phase[rrh] + f, (x, y), (p, q), counts)
                 put_pair(block.steps, first + f, below(0.5, fresh, x, p), below(0.5, fresh, y, q))
                 whole += (x * x + y * y + p * p + q * q) * counts
     along, size = _add_up(space.match)
@@ -70,8 +77,8 @@ def _compare_steps(block: Block, space: Workspace) -> tuple[Lanes, Lanes]:
 @leaf
 def _compare_forecast(block: Block, space: Workspace) -> None:
     """Write z."""
-    subbands = len(space.match)
-    for f in range(subbands):
+    subbands = _subbands(space)
+    for f in range(len(space.match)):
         put_pair(space.match, f, filled(0.0), filled(0.0))
     for rrh, link in enumerate(block.links):
         variance = get(link.expected_error) * get(link.recent_power)
@@ -79,7 +86,7 @@ def _compare_forecast(block: Block, space: Workspace) -> None:
         for first in range(space.edges[rrh], space.edges[rrh + 1] if summed(weight) else 0, subbands):
             for f in range(subbands):
                 y, x = get_pair(space.arrival, first + f), get_pair(space.expected, first + f)
-                _add_match(space.match, f, y, x, weight)
+                _add_match(space.match, space.first_phase[rrh] + f, y, x, weight)
 
 
 @leaf

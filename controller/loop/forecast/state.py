@@ -76,14 +76,17 @@ PRIOR = np.dtype((np.record, [(name, float) for name in _PRIOR_FIELDS]))
 
 
 class Block(NamedTuple):
-    """WIDTH users. E counts the entries of all L links, antenna by antenna."""
+    """WIDTH users. E counts the entries of all L links, antenna by antenna.
+
+    P counts a user's phases: one on each subband, or one for each RRH and subband.
+    """
 
     rows: Any  # (WIDTH,), each user's row in the report, or −1 for an empty lane
     user: Record
     links: Record  # (L,)
     history: Floats  # (SPAN, E, 2, WIDTH), the samples
     steps: Floats  # (E, 2, WIDTH), the newest one as it came, times the conjugate of the one before
-    rotation: Floats  # (F, 2, WIDTH), the phase by which what arrives is turned
+    rotation: Floats  # (P, 2, WIDTH), the phases by which what arrives is turned
 
 
 class Workspace(NamedTuple):
@@ -92,7 +95,8 @@ class Workspace(NamedTuple):
     scratch: Record
     prior: Record
     edges: Any  # (L + 1,), where each link's entries start
+    first_phase: Any  # (L,), and where its F phases do
     rrh_sampled_s: Floats  # (L,), when each RRH's CSI was measured, as of the last report
     arrival: Floats  # (E, 2, WIDTH), the report's channel
     expected: Floats  # (E, 2, WIDTH), a forecast
-    match: Floats  # (F, 2, WIDTH), how the two correlate
+    match: Floats  # (P, 2, WIDTH), how the two correlate

@@ -64,7 +64,7 @@ class Lookahead:
             merit = merit + (new / (new.sum() or 1.0) - merit) / (steps if cold else len(channels) / 2)
         self.merit = merit
         search = _Search(problem, samples, price, outlook)
-        wanted = search.descend(start, merit, tuning.PATIENCE * self._count * len(channels[0]))
+        wanted = search.descend(start, merit, tuning.PATIENCE * self._count)
         # The first users say little of the load, so the traffic is watched for as long as a wake takes.
         return wanted if self._watched_s + self._settings.period_s >= outlook.wake_s else wanted | on
 

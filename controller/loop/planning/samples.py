@@ -69,7 +69,8 @@ class Samples:
         self._traffic.watch(outlook.ids, outlook.builder.group, outlook.users, elapsed_s, outlook.wake_s)
         count, self._time_s = len(self._slots), self._time_s + elapsed_s
         oldest, self._draws = self._draws % count, self._draws + 1
-        self._retire(self._slots[oldest], tuning.MEMORY_IN_WAKES * outlook.wake_s - count * elapsed_s)
+        life_s = max(tuning.MEMORY_IN_WAKES * outlook.wake_s, tuning.BURSTS_LIFE_S if outlook.queues else 0.0)
+        self._retire(self._slots[oldest], life_s - count * elapsed_s)
         rows, changed, self._ids = former_rows(self._ids, outlook.ids), outlook.ids != self._ids, outlook.ids
         # A user who is starved cannot wait for the samples to be replaced one by one.
         changed |= bool(outlook.queues and outlook.queues.starved.any())
