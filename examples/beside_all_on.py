@@ -3,7 +3,7 @@
     python examples/beside_all_on.py --at-most outage=0.025 -- examples/ns3/build/cloud-ran
 
 The simulator gets --connect=ENDPOINT and --seed=N, and ends with a line of name=value that includes energy_j.
-The exit code is 1 if a mean over the seeds misses a bound.
+The exit code is 1 if a mean over the seeds misses a bound, or if the simulator fails under either method.
 """
 
 import argparse
@@ -22,7 +22,7 @@ def measure(simulator, method, seeds):
         for seed in seeds:
             done = subprocess.run([*simulator, f"--connect={ready.split()[1]}", f"--seed={seed}"], **pipes)
             if done.returncode:
-                sys.exit(f"the simulator failed on seed {seed}")
+                sys.exit(f"the simulator failed on seed {seed}, under {method}")
             yield dict(map(name_and_value, done.stdout.splitlines()[-1].split()))
 
 

@@ -15,9 +15,9 @@ MINOR := $(word 2,$(subst ., ,$(NS3_VERSION)))
 STANDARD := $(if $(filter 37 38 39 40,$(MINOR)),c++17,c++20)
 CORE := $(if $(PC),$(shell grep -o -m1 -e '-lns3[^ ]*-core[^ ]*' $(PC)),-lns3-core)
 # Named one by one, since Debian's pkg-config files ask for a GSL that need not be installed.
-MODULES := spectrum propagation antenna energy mobility network core
+MODULES := internet point-to-point virtual-net-device spectrum propagation antenna energy mobility network core
 
-$(BUILD)/cloud-ran: cloud-ran.cc umi-channel.h ../cpp/greenran-client.cc ../cpp/greenran-client.h $(PC) | version
+$(BUILD)/cloud-ran: cloud-ran.cc $(wildcard *.h) ../cpp/greenran-client.cc ../cpp/greenran-client.h $(PC) | version
 	mkdir -p $(BUILD)
 	$(CXX) -std=$(STANDARD) -DNS3_MINOR=$(MINOR) -I../cpp $(if $(filter-out /usr,$(NS3)),-isystem $(NS3)/include) \
 		$(CPPFLAGS) $(CXXFLAGS) $(filter %.cc,$^) $(if $(PC),-L$(LIBRARIES) -Xlinker -rpath=$(LIBRARIES)) $(LDFLAGS) \

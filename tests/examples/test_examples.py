@@ -226,3 +226,17 @@ with greenran.Client(sys.argv[1].removeprefix("--connect=")) as client:
     assert done.returncode == 1, done.stderr
     assert "0.015   0.01 0.02" in done.stdout
     assert done.stdout.endswith("49.2% less energy than all-on, but outage is above 0.01.\n")
+
+
+def test_a_simulator_that_fails_only_under_all_on_fails_the_comparison():
+    """So the ns-3 example's downloads must finish on both sides."""
+    simulator = """
+import sys, greenran
+from tests.protocol.vectors import VECTORS
+with greenran.Client(sys.argv[1].removeprefix("--connect=")) as client:
+    print("energy_j=1")
+    sys.exit(int(all(client.step(VECTORS[0][0] | {"channel": [[3, 4j, 0]]})["power_on"])))
+"""
+    command = (sys.executable, EXAMPLES / "beside_all_on.py", "--seeds", "1", "--", sys.executable, "-c")
+    done = run(*command, simulator, cwd=EXAMPLES.parent)
+    assert done.returncode == 1 and "failed on seed 1, under all-on" in done.stderr
