@@ -20,6 +20,7 @@ from benchmarks.rig.timing import fastest_s
 from controller.decision.checks import pose
 from controller.decision.decide import run
 from controller.decision.methods import all_on
+from controller.interrupts import interruptible
 from greenran import solve
 
 CHANGES = (0.01, 0.07, 0.22)  # relative amplitudes: 0.01%, 0.5% and 5% of the channel's power
@@ -34,6 +35,7 @@ def warm_update_s(case: Case, change: float, rng: np.random.Generator) -> float:
         1 + change * rng.standard_normal((len(channel), 2 * channel.shape[1])).view(complex) / np.sqrt(2)
     )
 
+    @interruptible  # as `solve` is; or else each kernel would set its own watch for Ctrl-C
     def update() -> None:
         problem = pose(network, users, moved)
         problem.warm.start = start

@@ -72,7 +72,7 @@ def crowd_problem(channel, groups=3, **options):
     )
 
 
-@pytest.mark.parametrize("antennas", [20, 48])
+@pytest.mark.parametrize("antennas", [20, 48, 52])
 def test_beams_keep_to_their_serving_sets(antennas):
     rng = np.random.default_rng(2)
     problem = crowd_problem(3 * gaussian(rng, 30, antennas))
@@ -80,6 +80,15 @@ def test_beams_keep_to_their_serving_sets(antennas):
     found = by_admm(problem, links=links)
     assert ((problem.by_rrh(found.beams[0]) > 0) == links).all()
     assert problem.holds(problem.available, problem.everyone(), found.beams)
+
+
+@pytest.mark.parametrize("antennas", [[1, 3], [3, 9]], ids=["among antennas", "among users"])
+def test_sets_of_unlike_size_cost_what_the_same_cells_do_apart(antennas):
+    channel, group = 5 * gaussian(np.random.default_rng(6), 4, sum(antennas)), np.array([0, 0, 1, 1])
+    heard = group[:, None] == np.arange(2).repeat(antennas)
+    problem = pose(Network(antennas, 100.0), Users(group, 0.0, 1.0), channel * heard)
+    bound = problem.solve(problem.available, problem.everyone()).bound
+    assert bound <= by_admm(problem, links=np.eye(2, dtype=bool), starts=4).value <= 1.01 * bound
 
 
 def test_a_warm_start_follows_its_users_and_ignores_their_phases():

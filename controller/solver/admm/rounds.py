@@ -63,7 +63,10 @@ class Descent(NamedTuple):
 def descend(
     downlink: Downlink, weight: Floats, links: Bools, start: Iterate, schedule: Schedule, stopping: Stopping
 ) -> Descent:
-    """Serve every user of a flat downlink over `links`: (M, L), or one row for one system for all groups."""
+    """Serve every user of a flat downlink over `links`: (M, L), or one row for one system for all groups.
+
+    Every antenna must be in some serving set, and the start's beams must be zero outside theirs.
+    """
     users = new_users(downlink, weight, links, start, schedule.spare)
     rrhs = new_rrhs(downlink, start, schedule.spare)
     system, exact = new_least_squares(downlink, links), new_exact_beams(downlink)

@@ -28,7 +28,7 @@ _SEARCH_SOLVES, _MOST_SEARCH_WORK = 80, 75_000  # five times as much saves about
 
 
 def round_work(users: int, antennas: int, groups: int, systems: int, steps: int) -> float:
-    """Return the cost of a round, from a fit to measured times."""
+    """Return the cost of a round, from a fit to measured times. Small serving sets cost less than this."""
     size, other = min(users, antennas), max(users, antennas)
     products = groups * ((3 if users < antennas else 2) * users * antennas + size * size)
     step_us = 0.35 + groups * (0.0035 * users + 0.012 * antennas) + 1.8e-4 * products

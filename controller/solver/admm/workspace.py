@@ -10,7 +10,7 @@ import numpy as np
 from controller.solver.downlink import Downlink
 from controller.solver.linalg import lanes, products
 from controller.solver.linalg.jit import kernel
-from protocol.messages import Bools, Complexes, Floats
+from protocol.messages import Bools, Complexes, Floats, Ints
 
 _EASY_TARGET = 2.0  # linear; up to here, a user's interference needs no more penalty than its signal
 
@@ -52,20 +52,34 @@ class Rrhs(NamedTuple):
     wanted: Floats  # (M, 2, N), σ (V − Z)
 
 
+class Sets(NamedTuple):
+    """The channel from each serving set's antennas alone, of which there are n at most.
+
+    C is M, or 1 where every group has every antenna.
+    """
+
+    widths: Ints  # (C,), each set's count of antennas
+    antennas: Ints  # (C, N), each set's first
+    by_antenna: Floats  # (C, n, 2, K), Hᵀ
+    by_user: Floats  # (C, K, 2, n), the conjugate of H
+    wanted: Floats  # (1, 2, n), room for one group's part of `Rrhs.wanted`
+    beam: Floats  # (1, 2, n), and of W
+
+
 class LeastSquares(NamedTuple):
     """What fits the beams to both sides. S is 1 where all groups share one system, and else M."""
 
     by_antenna: Floats  # (N, 2, K), Hᵀ
-    by_user: Floats  # (K, 2, N), the conjugate of H
-    among_users: bool  # there are fewer users than antennas, so the system is solved as K × K
-    linked: Floats  # (S, N), 1 where the antenna is in the serving set
+    linked: Bools  # (S, N), whether the antenna is in the serving set
+    sets: Sets
+    among_users: bool  # K < n, so the systems are K × K
     diagonal: Floats  # (L,), D
-    reach: Floats  # (S, N), `linked` / D
+    reach: Floats  # (S, n), 1 / D
     penalty: Floats  # (K,), of one group's beam at each user
     slack: Floats  # (S, K), −1 / that
-    inverse: Floats  # (S, n, 2, n), with n the size of the system
-    weighted: Floats  # room for Hᵀ or its adjoint
-    solution: Floats  # (M, 2, n)
+    inverse: Floats  # (S, size, 2, size)
+    weighted: Floats  # room for one set's Hᵀ or its adjoint
+    solution: Floats  # (M, 2, size)
 
 
 @kernel
@@ -126,31 +140,53 @@ def new_rrhs(downlink: Downlink, start: Iterate, spare: float) -> Rrhs:
 
 
 @kernel
+def _new_sets(channel: Complexes, linked: Bools) -> Sets:
+    """Return the parts of a `channel` (K, N) for the rows of `linked`, (C, N)."""
+    users, widths, widest = len(channel), np.zeros(len(linked), np.int64), 0
+    antennas = np.zeros(linked.shape, np.int64)
+    for row in range(len(linked)):
+        for a in range(linked.shape[1]):
+            if linked[row, a]:
+                antennas[row, widths[row]] = a
+                widths[row] += 1
+        widest = max(widest, widths[row])
+    by_antenna = lanes.zeros((len(linked), widest, 2, products.room(users)))
+    by_user = lanes.zeros((len(linked), users, 2, products.room(widest)))
+    for row in range(len(linked)):
+        for j in range(widths[row]):
+            for k in range(users):
+                entry = channel[k, antennas[row, j]]
+                by_antenna[row, j, 0, k], by_antenna[row, j, 1, k] = entry.real, entry.imag
+                by_user[row, k, 0, j], by_user[row, k, 1, j] = entry.real, -entry.imag
+    return Sets(widths, antennas, by_antenna, by_user, products.zeros(1, widest), products.zeros(1, widest))
+
+
+@kernel
 def new_least_squares(downlink: Downlink, links: Bools) -> LeastSquares:
     """Return the system, not yet factorised, for the serving sets `links`, (S, L)."""
     _, users, antennas = downlink.channel.shape
-    size, other = min(users, antennas), max(users, antennas)
-    system = LeastSquares(
-        by_antenna=products.zeros(antennas, users),
-        by_user=products.zeros(users, antennas),
-        among_users=users < antennas,
-        linked=lanes.zeros((len(links), products.room(antennas))),
+    linked, whole = np.empty((len(links), antennas), np.bool_), True
+    for row in range(len(links)):
+        for a in range(antennas):
+            linked[row, a] = links[row, downlink.owner[a]]
+            whole = whole and linked[row, a]
+    everything = _new_sets(downlink.channel[0], np.ones((1, antennas), np.bool_))
+    sets = everything if whole else _new_sets(downlink.channel[0], linked)
+    widest = sets.by_antenna.shape[1]
+    size, other = min(users, widest), max(users, widest)
+    return LeastSquares(
+        by_antenna=everything.by_antenna[0],
+        linked=linked,
+        sets=sets,
+        among_users=users < widest,
         diagonal=lanes.zeros((len(downlink.limit),)),
-        reach=lanes.zeros((len(links), products.room(antennas))),
+        reach=lanes.zeros((len(links), products.room(widest))),
         penalty=lanes.zeros((products.room(users),)),
         slack=lanes.zeros((len(links), products.room(users))),
         inverse=lanes.zeros((len(links), size, 2, products.room(size))),
         weighted=products.zeros(size, other),
         solution=products.zeros(downlink.groups, size),
     )
-    for a in range(antennas):
-        for k in range(users):
-            entry = downlink.channel[0, k, a]
-            system.by_antenna[a, 0, k], system.by_antenna[a, 1, k] = entry.real, entry.imag
-            system.by_user[k, 0, a], system.by_user[k, 1, a] = entry.real, -entry.imag
-        for row in range(len(links)):
-            system.linked[row, a] = links[row, downlink.owner[a]]
-    return system
 
 
 @kernel
