@@ -3,7 +3,8 @@
     airtime × (the unmuted antennas' chains + the amplifiers)
 
 Less airtime and fewer antennas both save chains, and both ask more of the amplifiers. The paper's smoothed ℓp
-weights rank the antennas. A local search then moves the length of the unmuted prefix, and the airtime.
+weights rank the antennas. They are taken at p → 0, since a chain costs the same for any power at all. A local
+search then moves the length of the unmuted prefix, and the airtime.
 """
 
 import math
@@ -19,7 +20,8 @@ from controller.solver.interface import WarmStart
 from protocol.messages import Bools, Floats, Ints
 
 _STEP = 1.12  # of the airtime, or of the number of antennas; a finer one ends nearer the optimum, and later
-_SMOOTHING = 0.01  # the ε² of the ℓp norm, over the busiest antenna's power; less makes the ranking stickier
+_SMOOTHING = 0.002  # the ε² of the ℓp norm, over the busiest antenna's power; less makes the ranking stickier
+_COLD_STEPS = 4  # of reweighting, where there are no weights yet; fewer leave more antennas unmuted
 
 # A move proposes a duty in place of an allocation's, so many steps away.
 Move = Callable[[Problem, Allocation, Duty, int], Duty]
@@ -98,24 +100,34 @@ def _longer(problem: Problem, best: Allocation, duty: Duty, steps: int) -> Duty:
 
 def _rerank(problem: Problem, best: Allocation, duty: Duty, steps: int) -> Duty:
     """Take a step of the paper's Algorithm 3 over all antennas that are on, and keep as many as now."""
-    radios, owner = _radios(problem), problem.downlink.owner
     powers = _antenna_powers(best)
-    shares = powers / powers.max() if duty.shares is None else duty.shares
-    slope = problem.p / 2 * (shares + _SMOOTHING) ** (problem.p / 2 - 1) / powers.max()
-    weight = problem.weight[owner] + radios.chain_w[owner] * slope
-    weight *= problem.weight[owner].dot(powers) / weight.dot(powers)  # so that the start's prices still hold
-    # A solver weighs RRHs. What an antenna costs above the cheapest of its RRH is taken off its channel.
-    by_rrh = np.minimum.reduceat(weight, radios.antennas.cumsum() - radios.antennas)
-    scale, downlink = by_rrh[owner] / weight, problem.downlink
-    target = radios.on_air(downlink.target, duty.airtime)
-    downlink = downlink._replace(channel=downlink.channel * np.sqrt(scale), target=target)
-    found, _ = serve(replace(problem, downlink=downlink, weight=by_rrh), best.on, best.served, best.start)
-    powers = _antenna_powers(found) * scale if found and found.radiated.any() else powers
-    shares = np.where(best.on[owner], powers / powers.max(), 1.0)  # an RRH that wakes gets its chance
+    shares, start = powers / powers.max() if duty.shares is None else duty.shares, best.start
+    for _ in range(_COLD_STEPS if duty.shares is None else 1):
+        shares, start = _reweigh(problem, best._replace(start=start), duty.airtime, powers, shares)
+    radios, owner = _radios(problem), problem.downlink.owner
+    shares = np.where(best.on[owner], shares, 1.0)  # an RRH that wakes gets its chance
     if problem.sets and problem.sets.single:  # its last antenna is worth far more than the power on it
         busiest = np.maximum.reduceat(shares, radios.antennas.cumsum() - radios.antennas)[owner]
         shares = np.where((shares == busiest) & (shares > 0), 1.0, shares)
     return _prefix(problem, best.on, duty._replace(shares=shares), 0)
+
+
+def _reweigh(
+    problem: Problem, best: Allocation, airtime: float, powers: Floats, shares: Floats
+) -> tuple[Floats, WarmStart | None]:
+    """Return each antenna's power over the largest, when the `shares` so far weigh them."""
+    radios, owner = _radios(problem), problem.downlink.owner
+    weight = problem.weight[owner] + radios.chain_w[owner] / ((shares + _SMOOTHING) * (2 * powers.max()))
+    weight *= problem.weight[owner].dot(shares) / weight.dot(shares)  # so that the start's prices still hold
+    # A solver weighs RRHs. What an antenna costs above the cheapest of its RRH is taken off its channel.
+    by_rrh = np.minimum.reduceat(weight, radios.antennas.cumsum() - radios.antennas)
+    scale, downlink = by_rrh[owner] / weight, problem.downlink
+    target = radios.on_air(downlink.target, airtime)
+    downlink = downlink._replace(channel=downlink.channel * np.sqrt(scale), target=target)
+    found, _ = serve(replace(problem, downlink=downlink, weight=by_rrh), best.on, best.served, best.start)
+    if found and found.radiated.any():
+        powers, best = _antenna_powers(found) * scale, found
+    return powers / powers.max(), best.start
 
 
 def _fewer(problem: Problem, best: Allocation, duty: Duty, steps: int) -> Duty:
@@ -128,8 +140,7 @@ def _more(problem: Problem, best: Allocation, duty: Duty, steps: int) -> Duty:
 
 MOVES: tuple[Move, ...] = _shorter, _rerank, _fewer, _longer, _more
 PAUSING: tuple[Move, ...] = _shorter, _longer
-# One decision has no airtime, and no earlier weights to start from.
-MUTING: tuple[Move, ...] = _rerank, _rerank, _rerank, _fewer, _more
+MUTING: tuple[Move, ...] = _rerank, _fewer, _more
 
 
 def _prefix(problem: Problem, on: Bools, duty: Duty, steps: int) -> Duty:

@@ -38,7 +38,7 @@ class ControlLoop:
         # The baselines mute no antenna, and all-on does not even pause.
         moves = {"all-on": (), "timers": muting.PAUSING}.get(method or "", muting.MOVES)
         self._beamformer = Beamformer(settings.warm_start, moves)
-        self._scheduler = Scheduler(settings, tuple(move for move in moves if move not in muting.PAUSING))
+        self._scheduler = Scheduler(settings, tuple(move for move in moves if move in muting.MUTING))
 
     @property
     def plan_budget(self) -> Budget | None:
