@@ -9,7 +9,6 @@ search then moves the length of the unmuted prefix, and the airtime.
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -124,7 +123,7 @@ def _reweigh(
     scale, downlink = by_rrh[owner] / weight, problem.downlink
     target = radios.on_air(downlink.target, airtime)
     downlink = downlink._replace(channel=downlink.channel * np.sqrt(scale), target=target)
-    found, _ = serve(replace(problem, downlink=downlink, weight=by_rrh), best.on, best.served, best.start)
+    found, _ = serve(problem.on(downlink, by_rrh), best.on, best.served, best.start)
     if found and found.radiated.any():
         powers, best = _antenna_powers(found) * scale, found
     return powers / powers.max(), best.start
@@ -182,7 +181,7 @@ def _serve(
     if amplifiers_w <= 0:
         return None
     below = float(amplifiers_w + problem.static.dot(sending))
-    found, _ = serve(replace(problem, downlink=downlink), sending, served, start, below)
+    found, _ = serve(problem.on(downlink), sending, served, start, below)
     if found and kept is not None:
         found = _spread(found._replace(on=on), kept, len(duty.muted))
     return metered(problem, found, duty) if found else None

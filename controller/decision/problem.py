@@ -84,13 +84,15 @@ class Problem:
         solver = choose(self.downlink, self.solver.needs._replace(**needs))
         return replace(self, solver=solver, sets=self.sets if solver.needs.serving_sets else None)
 
-    def again(self, downlink: Downlink, budget: Budget) -> "Problem":
-        """Return the problem on the same users' next downlink, with no serving sets."""
-        same = self.weight, self.static, self.priority, self.available, self.solver
-        return Problem(downlink, *same, budget, self.p, radios=self.radios)
+    def on(self, downlink: Downlink, weight: Floats | None = None) -> "Problem":
+        """Return the problem on another downlink of the same users, with nothing else changed."""
+        same = self.static, self.priority, self.available, self.solver, self.budget, self.p, self.sets
+        return Problem(
+            downlink, self.weight if weight is None else weight, *same, self.radios, self.warm, self.history
+        )
 
     def with_targets(self, target: Floats) -> "Problem":
-        return replace(self, downlink=self.downlink._replace(target=target))
+        return self.on(self.downlink._replace(target=target))
 
     @property
     def fronthaul(self) -> Fronthaul | None:

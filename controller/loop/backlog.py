@@ -16,15 +16,8 @@ class Backlog(NamedTuple):
 
     snapshot: Snapshot  # of all its users. A queue's target is the most that it can be sent.
     bits: Floats  # (K,), NaN for a user with a target
+    queued: Bools  # (K,), it has a queue
     sent_bps: Floats  # (K,), what the last command expected to send from each queue
-
-    @property
-    def queued(self) -> Bools:
-        return ~np.isnan(self.bits)
-
-    @property
-    def waiting(self) -> Bools:
-        return self.bits > 0
 
 
 def with_targets(report: Report, forecast: Forecast) -> tuple[Report, Forecast]:
@@ -40,15 +33,19 @@ def with_targets(report: Report, forecast: Forecast) -> tuple[Report, Forecast]:
     return replace(report, users=kept, channel=report.channel.take(rows, axis=-2)), forecast.take(rows)
 
 
-def with_ceilings(report: Report) -> Report:
-    """Return the report with a target for each queue: its highest modulation, or its share of a full link."""
-    users, capacity_bps = report.users, report.rrhs.fronthaul_bps
-    assert users.queue_bits is not None and report.bandwidth_hz
-    queued = ~np.isnan(users.queue_bits)
+def ceilings_db(report: Report, streams: Bools) -> Floats:
+    """Return the targets, with one for each queue: its highest modulation, or its share of a typical link."""
+    users, capacity_bps, bandwidth_hz = report.users, report.rrhs.fronthaul_bps, report.bandwidth_hz
+    assert users.queue_bits is not None and bandwidth_hz
     top_db = MAX_SINR_DB if users.max_sinr_db is None else users.max_sinr_db
-    if capacity_bps is not None and (share_bps := float(np.median(capacity_bps))) < math.inf:
-        streams_bps = report.bandwidth_hz * np.log2(1 + 10 ** (0.1 * users.sinr_db)).sum()
-        share_bps = max(share_bps - streams_bps, share_bps / len(queued))
+    if (
+        capacity_bps is not None
+        and (link_bps := sorted(capacity_bps.tolist())[len(capacity_bps) // 2]) < math.inf
+    ):
+        streams_bps = bandwidth_hz * sum(
+            math.log2(1 + 10 ** (0.1 * db)) for db in users.sinr_db[streams].tolist()
+        )
+        share_bps = max(link_bps - streams_bps, link_bps / len(streams))
         share_bps /= max(int(np.count_nonzero(users.queue_bits > 0)), 1)
-        top_db = np.minimum(top_db, sinr_db_for_rate(share_bps, report.bandwidth_hz))
-    return replace(report, users=replace(users, sinr_db=np.where(queued, top_db, users.sinr_db)))
+        top_db = np.minimum(top_db, sinr_db_for_rate(share_bps, bandwidth_hz))
+    return np.where(streams, users.sinr_db, top_db)

@@ -28,6 +28,7 @@ class Beamformer:
     def __init__(self, warm_start: bool, moves: tuple[Move, ...]) -> None:
         self._warm_start, self._moves, self._problems = warm_start, moves, Problems()
         self._plan: Plan | None = None
+        self._idle: tuple[Allocation, Carryover] | None = None
         self._reports, self._gap = 0, 0.0
 
     def form(
@@ -41,6 +42,8 @@ class Beamformer:
         """Return beams from the live RRHs and from those on standby that are needed, and what they leave."""
         last, changed = snapshot.last, switches.changed or plans.newest is not self._plan
         plan = self._plan = plans.newest
+        if self._idle and not (changed or snapshot.users.ids):  # where all have queues, this saves a tenth
+            return self._idle
         problem = self._problems.pose(snapshot, snapshot.downlink(margin), switches.live, deadline, changed)
         best = _planned_beams(problem, plan.allocation, last) if plans.fresh and plan else None
         borrowed, short = False, bool(best and not best.served.all())
@@ -57,7 +60,12 @@ class Beamformer:
             best = self._with_duty(problem, best, changed or not np.array_equal(best.served, last.served))
 
         hurried = short and problem.budget.late
-        return best, Carryover.of(problem, best, self._warm_start, borrowed, short, hurried, switches.waking)
+        formed = (
+            best,
+            Carryover.of(problem, best, self._warm_start, borrowed, short, hurried, switches.waking),
+        )
+        self._idle = None if snapshot.users.ids else formed
+        return formed
 
     def _track(
         self, problem: Problem, last: Carryover, exact: bool

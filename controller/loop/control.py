@@ -56,7 +56,7 @@ class ControlLoop:
         report, forecast = with_targets(report, forecast)
         self._follow_targets(report)
         margins.steer(report.users, deadline.was_late)
-        builder = self._builders.for_report(report, self._last.served)
+        builder = self._builders.for_report(report, report.users.sinr_db, self._last.served)
         snapshot = Snapshot(report, forecast, self._targets, builder, margins, self._last, self._settings)
         self._seen = snapshot, backlog
         plans.update(snapshot, backlog)

@@ -27,7 +27,8 @@ class Problems:
         if snapshot.exact:
             problem, self._problem = snapshot.problem(downlink, live, budget, Accuracy.SEARCH), None
         elif before and not (changed or before.sets) and snapshot.builder is self._builder:
-            problem = before.again(downlink, budget)
+            problem = before.on(downlink)
+            problem.budget = budget
         else:
             problem = self._problem = snapshot.problem(downlink, live, budget, Accuracy.TRACK)
         self._builder = snapshot.builder

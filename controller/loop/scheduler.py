@@ -12,7 +12,7 @@ from controller.decision.muting import Move, economise, metered, resume
 from controller.decision.problem import Allocation, Problem
 from controller.decision.recovery import serve
 from controller.loop import tuning
-from controller.loop.backlog import Backlog, with_ceilings
+from controller.loop.backlog import Backlog, ceilings_db
 from controller.loop.carryover import Carryover
 from controller.loop.forecast.forecaster import Forecast
 from controller.loop.margin import Margin, Margins
@@ -46,11 +46,11 @@ class Scheduler:
         """Return the report's queues, if it has any. The `margins` are those of its other users."""
         if (bits := report.users.queue_bits) is None:
             return None
-        report, streams = with_ceilings(report), np.isnan(bits)
-        builder = self._builders.for_report(report, streams)
+        streams = np.isnan(bits)
+        builder = self._builders.for_report(report, ceilings_db(report, streams), streams)
         snapshot = Snapshot(report, forecast, users, builder, margins, self._last, self._settings)
         snapshot.margin_rows = np.where(streams, streams.cumsum() - 1, -1)
-        return Backlog(snapshot, bits, self._sent_bps)
+        return Backlog(snapshot, bits, ~streams, self._sent_bps)
 
     def add_queues(
         self, backlog: Backlog, admitted: Allocation, switches: Switches, price: float, deadline: Deadline
@@ -61,7 +61,7 @@ class Scheduler:
         """
         snapshot, last, queued, on = backlog.snapshot, self._last, backlog.queued, admitted.on | switches.live
         self._sent_bps, served = np.zeros(len(queued)), self._take_turns(backlog, admitted, on)
-        if not served.any():
+        if not np.count_nonzero(served):
             self._last = last._replace(served=served, start=None)
             return None
         served[~queued] = admitted.served
@@ -84,7 +84,7 @@ class Scheduler:
 
     def _take_turns(self, backlog: Backlog, admitted: Allocation, on: Bools) -> Bools:
         """Return the queues to serve. Where the antennas could not tell them all apart, they take turns."""
-        waiting, builder = backlog.waiting, backlog.snapshot.builder
+        waiting, builder = backlog.bits > 0, backlog.snapshot.builder
         room = int(builder.rrhs.antennas.dot(on)) * min(builder.subbands, tuning.STREAMS_PER_ANTENNA)
         room = max(room - int(np.count_nonzero(admitted.served)), min(room, 1))
         if np.count_nonzero(waiting) > room:

@@ -25,11 +25,11 @@ class Builders:
     def __init__(self) -> None:
         self._kept: tuple[object, Builder] | None = None
 
-    def for_report(self, report: Report, served: Bools) -> Builder:
-        """Return the report's builder, in which the users last `served` have the edge."""
+    def for_report(self, report: Report, target_db: Floats, served: Bools) -> Builder:
+        """Return the builder for these targets, in which the users last `served` have the edge."""
         rrhs, users, bandwidth_hz = report.rrhs, report.users, report.bandwidth_hz
         key = (
-            (users.group.tobytes(), users.sinr_db.tobytes(), users.priority.tobytes(), served.tobytes()),
+            (users.group.tobytes(), target_db.tobytes(), users.priority.tobytes(), served.tobytes()),
             (rrhs.max_power_w.tobytes(), rrhs.efficiency.tobytes(), rrhs.static_power_w.tobytes()),
             users.max_sinr_db is None or users.max_sinr_db.tobytes(),
             rrhs.fronthaul_bps is None or rrhs.fronthaul_bps.tobytes(),
@@ -37,7 +37,7 @@ class Builders:
             bandwidth_hz,
         )
         if self._kept is None or self._kept[0] != key:
-            target, subbands = 10.0 ** (0.1 * users.sinr_db), len(by_subband(report.channel))
+            target, subbands = 10.0 ** (0.1 * target_db), len(by_subband(report.channel))
             self._kept = key, Builder(rrhs, users, target, subbands, bandwidth_hz)
             self._kept[1].priority = users.priority * (1.0 + tuning.INCUMBENCY * served)
         return self._kept[1]

@@ -91,7 +91,7 @@ class Plans:
         self._readings.append(
             Reading(report.time_s, report.apply_delay_s, ids, backlog.bits, backlog.sent_bps)
         )
-        return backlog.waiting & (not self.wanted.any())
+        return (backlog.bits > 0) & (not np.count_nonzero(self.wanted))
 
     def _is_due(self, snapshot: Snapshot, starved: Bools | None) -> bool:
         """Whether the period is up, or something has happened that a new plan could help with."""
