@@ -31,6 +31,8 @@ ns3: .venv/.runtime
 	$(MAKE) -C examples/ns3
 	$(BIN)/python examples/beside_all_on.py $(ARGS) --at-most outage=0.025 --at-least admitted=0.98 \
 		--at-most channel_gap=1e-6 -- examples/ns3/build/cloud-ran
+	$(BIN)/python examples/beside_all_on.py $(ARGS) --at-most power_gap_w=1e-6 \
+		--at-most channel_gap=1e-6 -- examples/ns3/build/cloud-ran --traffic=tcp
 
 sionna: .venv/.runtime $(SIONNA)/.installed
 	$(BIN)/python examples/beside_all_on.py $(ARGS) --at-least users_at_rate=0.95 --at-most bler=0.1 \

@@ -14,8 +14,8 @@ class Beams
   public:
     Beams() = default;
 
-    /// An RRH that is not active sends nothing, whatever the command says.
-    Beams(const greenran::Command& command, const std::vector<greenran::Rrh>& rrhs)
+    /// An RRH that is not active sends nothing, whatever the command says. Power is a mean over `blocks`.
+    Beams(const greenran::Command& command, const std::vector<greenran::Rrh>& rrhs, uint32_t blocks = BLOCKS)
         : m_groups(command.groups),
           m_beams(command.beams),
           m_airtime(command.airtime),
@@ -26,11 +26,11 @@ class Beams
         {
             m_beams.values[at] *= rrhs[at % COLUMNS / ANTENNAS].state == "active";
         }
-        for (uint32_t block = 0; block < BLOCKS; ++block)
+        for (uint32_t block = 0; block < blocks; ++block)
         {
             for (std::size_t at = 0; at < m_radiatedW.size(); ++at)
             {
-                m_radiatedW[at] += std::norm(Sent(block, at / COLUMNS, at % COLUMNS)) / BLOCKS;
+                m_radiatedW[at] += std::norm(Sent(block, at / COLUMNS, at % COLUMNS)) / blocks;
             }
         }
     }

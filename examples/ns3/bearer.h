@@ -65,7 +65,8 @@ class Bearer
     static void Carry(Ptr<Packet> packet, Ptr<VirtualNetDevice> from, Ptr<VirtualNetDevice> to, Time delay)
     {
         Simulator::ScheduleWithContext(to->GetNode()->GetId(), delay, [=] {
-            to->Receive(packet, Ipv4L3Protocol::PROT_NUMBER, from->GetAddress(), to->GetAddress(), NetDevice::PACKET_HOST);
+            const uint16_t protocol = Ipv4L3Protocol::PROT_NUMBER;
+            to->Receive(packet, protocol, from->GetAddress(), to->GetAddress(), NetDevice::PACKET_HOST);
         });
     }
 

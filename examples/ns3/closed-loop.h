@@ -48,7 +48,7 @@ class ClosedLoop
   protected:
     /// A command has just come into force.
     virtual void Commanded() = 0;
-    /// A slot begins, on this channel of blocks by users by antennas.
+    /// A slot begins, on this channel of blocks by users by antennas. It holds at least the admitted users.
     virtual void Transmit(const greenran::Matrix& blocks) = 0;
     virtual void PrintService(std::ostream& out) const = 0;
 
@@ -59,6 +59,16 @@ class ClosedLoop
         const double sinrDb = m_beams.SinrDb(user, blocks, sending);
         user.measuredSinrDb = std::min(sinrDb, user.measuredSinrDb.value_or(sinrDb));
         return sinrDb;
+    }
+
+    std::vector<greenran::Rrh> Entries() const
+    {
+        std::vector<greenran::Rrh> entries;
+        for (const RadioHead& radio : m_radios)
+        {
+            entries.push_back(radio.Entry());
+        }
+        return entries;
     }
 
     std::deque<RadioHead> m_radios;
@@ -72,20 +82,27 @@ class ClosedLoop
 
     void Slot()
     {
-        const greenran::Matrix blocks = m_channel.Sample();
+        const bool checks = m_slots % SLOTS_A_CHECK == 0, reports = m_slots % SLOTS_A_REPORT == 0;
+        std::vector<bool> wanted(USERS, checks || reports);
+        for (int64_t k : m_command.admitted)
+        {
+            wanted.at(k) = true;
+        }
+        const greenran::Matrix blocks = m_channel.Sample(wanted);
         Transmit(blocks);
         for (const RadioHead& radio : m_radios)
         {
             m_awake += radio.Entry().state != "asleep";
         }
-        if (m_slots % SLOTS_A_CHECK == 0)
+        if (checks)
         {
             m_disagreement = std::max(m_disagreement, m_channel.Disagreement(blocks));
         }
-        if (m_slots++ % SLOTS_A_REPORT == 0)
+        if (reports)
         {
             Report(blocks);
         }
+        ++m_slots;
         Simulator::Schedule(Seconds(SLOT_S), &ClosedLoop::Slot, this);
     }
 
@@ -106,7 +123,7 @@ class ClosedLoop
     {
         greenran::Matrix& mean = m_report.channel;
         const std::size_t entries = blocks.rows * blocks.columns;
-        mean = {blocks.rows, blocks.columns, {}, (BLOCKS - 1) / BLOCKS_A_SUBBAND + 1};
+        mean = {blocks.rows, blocks.columns, {}, SUBBANDS};
         mean.values.resize(mean.subbands * entries);
         m_report.channelError.assign(USERS * RRHS, 0);
         for (uint32_t first = 0; first < BLOCKS; first += BLOCKS_A_SUBBAND)
@@ -138,16 +155,6 @@ class ClosedLoop
         m_command = command;
         m_beams = Beams(command, Entries());
         Commanded();
-    }
-
-    std::vector<greenran::Rrh> Entries() const
-    {
-        std::vector<greenran::Rrh> entries;
-        for (const RadioHead& radio : m_radios)
-        {
-            entries.push_back(radio.Entry());
-        }
-        return entries;
     }
 
     const UmiChannel& m_channel;

@@ -30,15 +30,16 @@ class QueuedDownlink : public ClosedLoop
     static constexpr double MAX_SINR_DB = 22.25;          ///< 7.4 b/s/Hz, the most that 256-QAM carries
 
     /// Hold the radios' power, with every stream on air, against the controller's own figure. That figure
-    /// counts a waking RRH as on.
+    /// counts a waking RRH as on, and takes the last subband to be as wide as the others.
     void Commanded() override
     {
-        const std::vector<bool> all(m_beams.Streams(), true);
+        const Beams beams(m_command, Entries(), SUBBANDS * BLOCKS_A_SUBBAND);
+        const std::vector<bool> all(beams.Streams(), true);
         double powerW = 0;
         for (uint32_t l = 0; l < RRHS; ++l)
         {
             const greenran::Rrh& rrh = m_radios[l].Entry();
-            powerW += (rrh.state == "waking" ? rrh.staticPowerW : m_radios[l].SilentW()) + m_beams.SendingW(l, all);
+            powerW += (rrh.state == "waking" ? rrh.staticPowerW : m_radios[l].SilentW()) + beams.SendingW(l, all);
         }
         m_powerGapW = std::max(m_powerGapW, std::abs(powerW - m_command.networkPowerW));
     }

@@ -12,6 +12,7 @@ namespace ns3
 {
 
 constexpr uint32_t RRHS = 12, ANTENNAS = 2, USERS = 10, BLOCKS = 51, BLOCKS_A_SUBBAND = 4;
+constexpr uint32_t SUBBANDS = (BLOCKS - 1) / BLOCKS_A_SUBBAND + 1; ///< the last is a block short
 constexpr double CARRIER_HZ = 3.5e9, BLOCK_HZ = 360e3, NOISE_W = 6.3e-13, SPEED_MPS = 3 / 3.6;
 
 struct Street

@@ -53,8 +53,8 @@ class UmiChannel
         }
     }
 
-    /// The channel now: blocks by users by antennas, with y = H x.
-    greenran::Matrix Sample() const
+    /// The channel now: blocks by users by antennas, with y = H x. To save time, only the wanted users' rows are filled.
+    greenran::Matrix Sample(const std::vector<bool>& wanted) const
     {
         greenran::Matrix channel{m_users.size(), m_rrhs.size() * m_antennas, {}, m_blocksHz.size()};
         const std::size_t stride = channel.rows * channel.columns;
@@ -63,6 +63,10 @@ class UmiChannel
         {
             const End& user = m_users[link / m_rrhs.size()];
             const double amplitude = std::sqrt(PathGain(m_rrhs[link % m_rrhs.size()], user));
+            if (!wanted[link / m_rrhs.size()])
+            {
+                continue; // only now, as PathGain draws shadowing, which must not depend on who is wanted
+            }
             const Vector speed = user.mobility->GetVelocity();
             for (const Cluster& cluster : m_links[link])
             {
