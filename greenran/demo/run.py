@@ -120,7 +120,8 @@ def _run(link: LockStep | RealTime, exchange: Exchange) -> Symptoms:
 
 def _warn(say: Callable[[str], None], scenario: Scenario, output: Output | None) -> None:
     """Say before the run what might make one stop it."""
-    long_run = long_run_warning(run_cost_s(scenario), "For a quicker look, pass a shorter --duration.")
+    cost_s = run_cost_s(scenario, str(scenario.controller.get("method")))
+    long_run = long_run_warning(cost_s, "For a quicker look, pass a shorter --duration.")
     for warning in filter(None, [*scenario.warnings, output and size_warning(output, scenario), long_run]):
         say(warning)
 

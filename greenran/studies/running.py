@@ -129,12 +129,12 @@ def run_study(study: Study, store: Store, workers: Workers, afresh: bool, do: Do
 
 
 def _warn_if_long(study: Study, runs: list[Run]) -> None:
-    scenarios = {id(run.scenario): run.scenario for run in runs}
-    each_s = {
-        key: _DROP_IN_REPORTS * report_cost_s(scenario) if study.drops else run_cost_s(scenario)
-        for key, scenario in scenarios.items()
-    }
-    cost_s = sum({run.work: each_s[id(run.scenario)] for run in runs}.values())
+    alike = defaultdict(list)
+    for run in {run.work: run for run in runs}.values():
+        alike[id(run.scenario), run.method.name].append(run.scenario)
+    each_s = report_cost_s if study.drops else run_cost_s
+    cost_s = sum(len(same) * each_s(same[0], method) for (_, method), same in alike.items())
+    cost_s *= _DROP_IN_REPORTS if study.drops else 1
     if warning := long_run_warning(cost_s, "The workers share it, and each run is saved as it finishes."):
         _say(warning)
 
