@@ -20,6 +20,7 @@ nav:
       - Your own simulator: attaching.md
       - Your own data: files.md
       - Sites and sectors: sites.md
+      - A year's saving: estimate.md
       - Bursts: bursts.md
       - Studies: studies.md
       - Training an agent: agents.md

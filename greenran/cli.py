@@ -24,6 +24,7 @@ for _name in (
     "report",
     "solve",
     "sweep",
+    "estimate",
     "paper",
     "keygen",
 ):
