@@ -165,7 +165,7 @@ def _method(answer: Answer) -> str:
     plan = answer.plan
     corrected = " Power is corrected for the number of users that each run happened to have."
     return (
-        f"Steady loads of {listed([f'{users:g}' for users in plan.levels.users])} users are simulated at "
+        f"Steady loads of {listed([f'{users:g}' for users in plan.users])} users are simulated at "
         f"real speed, on {count(plan.seeds, 'seed')} each, and weighed by how often the traffic has them. "
         f"A run settles for {plan.settle_s:g} s, and is then measured for {plan.duration_s:g} s."
         f"{corrected * answer.samples.corrected} ± is half of the 95% interval over seeds. It covers chance, "

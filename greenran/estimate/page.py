@@ -128,9 +128,9 @@ def _tunings(answer: Answer) -> str:
 
 
 def _levels(answer: Answer) -> str:
-    levels, years = answer.plan.levels, (answer.all_on, answer.own)
+    plan, years = answer.plan, (answer.all_on, answer.own)
     rows = {
         f"{users:g} users": [percent(weight), *(f"{year.level_power_w[at]:,.1f}" for year in years)]
-        for at, (users, weight) in enumerate(zip(levels.users, levels.weights, strict=True))
+        for at, (users, weight) in enumerate(zip(plan.users, plan.levels.weights, strict=True))
     }
     return table(["Weight", *(f"{year.method} (W)" for year in years)], rows)

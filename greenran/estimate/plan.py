@@ -12,6 +12,7 @@ from greenran.run.closed_loop import settings_for
 from greenran.run.cost import report_cost_s
 from greenran.studies.plan import Run, Study, digest, plan_study
 from protocol.errors import InputError
+from protocol.messages import Floats
 from simulator.load import DAY_S, Load
 from simulator.scenario import Scenario, load_scenario
 from simulator.site import Site
@@ -25,6 +26,10 @@ _SETTLE_CORE_S, _SETTLE_S = 3.0, (2.0, 6.0)
 _MEASURE_CORE_S, _MEASURE_S = 8.0, (3.0, 20.0)
 _LEAST_IN_WAKES = 5
 _TIMERS_S = ((0.5, 2), (0.1, 0.5), (0.01, 0.2))  # before light sleep, and before deep sleep
+_UNUSED = {
+    "duration_s": "--duration sets the runs' length",
+    "traffic.day_s": "an estimate runs at real speed",
+}
 _STILL_DAY_S = 1e15  # under this `traffic.day_s`, no run outlasts its traffic file
 
 
@@ -45,9 +50,9 @@ class Plan:
         return self.study.methods[1].label
 
     @property
-    def tunings(self) -> list[str]:
-        """The labels of the simple rule's."""
-        return [method.label for method in self.study.methods[2:]]
+    def users(self) -> Floats:
+        """The mean number at each level, residents included."""
+        return self.levels.users + len(self.scenario.traffic.resident_groups)
 
 
 def plan_estimate(
@@ -60,11 +65,10 @@ def plan_estimate(
     duration_s: float | None,
 ) -> Plan:
     """Load and check everything before any run starts. `rule` is as a sweep's methods, or else empty."""
-    for key, instead in (("duration_s", "pass --duration"), ("traffic.day_s", "it runs at real speed")):
-        if key in keys:
-            raise InputError(f"an estimate takes no {key}: {instead}")
+    unused = [f"{key} is not used: {reason}." for key, reason in _UNUSED.items() if key in keys]
     keys = {**keys, "traffic.day_s": _STILL_DAY_S}
     scenario = load_scenario(name, keys | {"duration_s": 1e-6})
+    scenario.warnings.extend(unused)
     load, method = Load(scenario), settings_for(scenario).method
     if method == ALL_ON:
         raise InputError("the method is all-on, which an estimate compares with: pass --set method=auto")
@@ -129,7 +133,7 @@ def _steady(scenario: Scenario, users: float, hour: float) -> Scenario:
 
 
 def _at(run: Run, steady: Scenario, settle_s: float, seed: int) -> Run:
-    users = steady.traffic.peak_users
+    users = steady.traffic.peak_users + len(steady.traffic.resident_groups)
     name, work = (
         f"{digest([each, users, steady.traffic.start_hour, settle_s])}-{seed}"
         for each in (run.name, run.work)

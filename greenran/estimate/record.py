@@ -21,7 +21,7 @@ def record(
     answer: Answer, factors: Factors, assumed: Mapping[str, str], warnings: list[str]
 ) -> dict[str, Any]:
     plan, all_on, own, rule = answer.plan, answer.all_on, answer.own, answer.rule
-    levels = zip(plan.levels.users.tolist(), plan.levels.weights.tolist(), strict=True)
+    levels = zip(plan.users.tolist(), plan.levels.weights.tolist(), strict=True)
     return {
         "version": VERSION,
         "greenran": version("greenran"),

@@ -61,7 +61,7 @@ def _plain(text: str) -> str:
 
 def _introduce(plan: Plan) -> None:
     """Say before the runs what might make one stop them."""
-    scenario, users = plan.scenario, listed([f"{users:g}" for users in plan.levels.users])
+    scenario, users = plan.scenario, listed([f"{users:g}" for users in plan.users])
     first = (
         f"Scenario {scenario.name}: {count(scenario.rrhs.count, 'RRH')} with {users} users, in "
         f"{len(plan.study.runs)} runs of {plan.settle_s + plan.duration_s:g} s"

@@ -23,7 +23,7 @@ class Samples:
         }
         # A short run has more users than its level, or fewer, by chance. That is most of the scatter.
         users = self.measured(plan.method, "users")
-        self._surplus = users - (plan.levels.users + len(plan.scenario.traffic.resident_groups))[:, None]
+        self._surplus = users - plan.users[:, None]
         self._spread = users - users.mean()
         self.corrected = bool(
             len(users) > 1 and self._spread.any() and not self.measured(plan.method, "blocked_users").any()

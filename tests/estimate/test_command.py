@@ -99,6 +99,7 @@ def test_a_runs_start_is_left_out(tmp_path):
         for end_s in (0.2, 0.05)
     )
     assert found["mean_power_w"] == pytest.approx((whole_j - start_j) / 0.15)
+    assert [level["users"] for level in found["levels"]] == [1]
     assert found["mean_power_w_ci95"] is None and "service_lost" in found
 
 

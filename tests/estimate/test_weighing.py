@@ -103,6 +103,7 @@ def test_doubts_are_raised_only_where_they_apply(tmp_path):
         return " ".join(warnings(answer_of(plan, lambda run, users: 100.0, **made_up)))
 
     assert doubts(planned()) == ""
+    assert "duration_s is not used" in doubts(planned({"duration_s": 5}))
     assert "had not settled" in doubts(planned(), drift_w=-10.0)
     assert "Even all-on serves only 80.0%" in doubts(planned(), served={0: 0.8})
     assert "auto loses 5.0% of all-on's service" in doubts(planned(), served={1: 0.95})
@@ -123,7 +124,6 @@ def test_runs_are_steady_and_lengthen_with_the_wakes():
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        ({"keys": {"duration_s": 5}}, "pass --duration"),
         ({"keys": {"controller.method": "all-on"}}, "method=auto"),
         ({"duration_s": 0.001}, "--duration must be from 0.01"),
         ({"settle_s": float("nan")}, "--settle must be"),
