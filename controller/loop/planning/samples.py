@@ -1,6 +1,7 @@
 """Samples of the reports that a plan will have to serve: other fading, and other users."""
 
 from collections import deque
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -116,27 +117,24 @@ class Samples:
         start = last.samples[0].start.follow(rows) if last and last.samples[0].start else None
         future = future_problem(problem, outlook, visitors, whole, raised_db)
         samples = [Sample(future, chance, len(stays), start, outlook.awake, outlook.duty)]
-        if queues := outlook.queues:
-            theirs_too = kept * queues.channel + np.sqrt(1 - kept**2) * self._fading(queues.users, problem)
-            future = future_problem(
-                problem, outlook, visitors, whole, raised_db, queues._replace(channel=theirs_too)
-            )
-            samples += self._bursts(future, samples[0], len(stays), outlook, queues.activity)
+        for queues, share in self._bursts(problem, outlook, kept):
+            future = future_problem(problem, outlook, visitors, whole, raised_db, queues)
+            burst = Sample(future, np.pad(chance, (0, len(queues.ids))), len(stays), None, outlook.awake)
+            burst.waiting[len(chance) :], burst.share = True, share
+            samples.append(burst)
+        samples[0].share -= _busy_share(outlook)
         return _Slot(channel, leaving, visitors, theirs, samples)
 
-    def _bursts(
-        self, future: Problem, quiet: Sample, present: int, outlook: Outlook, activity: Floats
-    ) -> list[Sample]:
-        """Return samples in which queues have data, and leave the rest of the time to the `quiet` one."""
-        (sets, shares), samples = draw_bursts(activity, self._rng), []
-        # Plans do not follow single bursts, so a lighter sleep helps only where the load outruns a wake.
-        counted = 1.0 if outlook.awake else outlook.wake_s / (outlook.wake_s + tuning.TRAFFIC_MEMORY_S)
-        quiet.share = 1.0 - counted * (1.0 - float(np.prod(1.0 - activity)))
-        for waiting, share in zip(sets, shares, strict=True):
-            sample = Sample(future, np.append(quiet.chance, 0.0 * waiting), present, None, outlook.awake)
-            sample.waiting[len(quiet.chance) :], sample.share = waiting, counted * share
-            samples.append(sample)
-        return samples
+    def _bursts(self, problem: Problem, outlook: Outlook, kept: Floats) -> Iterator[tuple[Queues, float]]:
+        """Yield some users who wait together, with the share of the time that they stand for."""
+        if not (queues := outlook.queues):
+            return
+        for waiting, share in zip(*draw_bursts(queues.activity, self._rng), strict=True):
+            rows = np.flatnonzero(waiting)
+            users = queues.users.take(rows)
+            channel = kept * queues.channel[:, rows] + np.sqrt(1 - kept**2) * self._fading(users, problem)
+            some = queues._replace(ids=[queues.ids[k] for k in rows], users=users, channel=channel)
+            yield some, share * _counted(outlook)
 
     def _fading(self, users: Profiles, problem: Problem) -> Complexes:
         """Draw Rayleigh fading at these users' gains."""
@@ -144,6 +142,18 @@ class Samples:
         unit = self._rng.standard_normal((subbands, len(users.gains), 2 * antennas)).view(complex)
         fading: Complexes = unit * np.sqrt(0.5 * users.gains)[:, problem.downlink.owner]
         return fading
+
+
+def _counted(outlook: Outlook) -> float:
+    """Plans do not follow single bursts, so a lighter sleep helps them only where the load outruns a wake."""
+    return 1.0 if outlook.awake else outlook.wake_s / (outlook.wake_s + tuning.TRAFFIC_MEMORY_S)
+
+
+def _busy_share(outlook: Outlook) -> float:
+    """Return the share of the time that a channel's bursts stand for together."""
+    return (
+        _counted(outlook) * (1.0 - float(np.prod(1.0 - outlook.queues.activity))) if outlook.queues else 0.0
+    )
 
 
 def future_problem(
