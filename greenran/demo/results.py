@@ -32,8 +32,8 @@ def print_results(console: Console, summary: dict[str, Any]) -> None:
     energy, *others = ([label, *map(show, runs)] for label, show in figures_for(metrics))
     for row in (energy, *_part_rows(runs), *others):
         table.add_row(*row)
-    table.add_row("Decision latency, median", f"{metrics['latency_median_s'] * 1e3:.2f} ms")
-    table.add_row("Decision latency, 99th percentile", f"{metrics['latency_p99_s'] * 1e3:.2f} ms")
+    table.add_row("Latency (round trip), median", f"{metrics['latency_median_s'] * 1e3:.2f} ms")
+    table.add_row("Latency (round trip), 99th percentile", f"{metrics['latency_p99_s'] * 1e3:.2f} ms")
     table.add_row("Answered within the report interval", f"{metrics['latency_in_time_share']:.1%}")
     decided = metrics["latency_decided_in_time_share"]
     if decided or summary["method"]:  # someone else's controller need not say how long it took

@@ -6,6 +6,7 @@ import pytest
 from greenran import Controller, InputError, simulate
 
 BUSY = {"duration_s": 0.8, "traffic.start_hour": 17.0, "traffic.group_sizes": [1.0]}
+QUIET = {"duration_s": 0.3, "traffic.peak_users": 0.0, "traffic.resident_groups": [0, 1, 2, 3, 4]}
 SINGLE = {"cooperation": "single"}
 
 
@@ -28,7 +29,7 @@ def watched(scenario, keys, **settings):
     ("scenario", "keys", "method"),
     [
         ("day", BUSY | {"traffic.group_sizes": [1.0, 1.0]}, "auto"),
-        ("day", BUSY | {"duration_s": 0.2, "sounding.exact": True, "rrhs.wake_time_s": 0.0}, "reweighted"),
+        ("day", QUIET | {"sounding.exact": True, "rrhs.wake_time_s": 0.0}, "reweighted"),
         ("thin-links", BUSY | {"duration_s": 0.3}, "auto"),
         ("bursts", {"duration_s": 0.4}, "auto"),
     ],
@@ -36,11 +37,11 @@ def watched(scenario, keys, **settings):
 def test_one_rrh_sends_each_stream(scenario, keys, method):
     metrics, seen = watched(scenario, keys, method=method, **SINGLE)
     assert {len(rrhs) for _, senders in seen for rrhs in senders.values()} == {1}
-    assert metrics["throughput_bps"] > 0 and metrics["mean_active_rrhs"] < 12
+    assert metrics["throughput_bps"] > 0 and metrics["mean_active_rrhs"] < 11.9
 
 
 def test_users_are_handed_over_as_their_rrh_goes_to_sleep():
-    _, seen = watched("day-ofdm", BUSY, **SINGLE)
+    _, seen = watched("day-ofdm", QUIET | {"users.sinr_db": -3.0}, **SINGLE)
     kept = [
         group in after
         for (_, before), (on, after) in zip(seen, seen[1:], strict=False)

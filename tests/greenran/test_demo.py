@@ -81,7 +81,7 @@ def test_the_demo_equals_the_runs_in_process_and_leaves_three_files():
         "energy than all-on",
         "Outage",
         "Switches",
-        "Decision latency",
+        "Latency (round trip)",
         "Decided in time, transport aside",
         "18 min of traffic is played in 0.6 s",
         "Mbit/J",
