@@ -1,5 +1,7 @@
 """`cooperation = "single"`: one RRH sends each stream, and needs no phase in common with the others."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 
@@ -44,7 +46,7 @@ def test_users_are_handed_over_as_their_rrh_goes_to_sleep():
     _, seen = watched("day-ofdm", QUIET | {"users.sinr_db": -3.0}, **SINGLE)
     kept = [
         group in after
-        for (_, before), (on, after) in zip(seen, seen[1:], strict=False)
+        for (_, before), (on, after) in pairwise(seen)
         for group, (rrh,) in before.items()
         if not on[rrh]
     ]
