@@ -49,7 +49,7 @@ class Beamformer:
         borrowed, short = False, bool(best and not best.served.all())
         if best is None:
             best, failure = self._track(problem, last, snapshot.exact)
-            if best is None or last.short:
+            if best is None or (last.short and snapshot.users.ids):
                 best = admit(snapshot, problem, best, failure, plan if changed else None)
                 if (plans.by_need or switches.waking) and not best.served.all():
                     best = borrow(snapshot, problem, best, switches.standby, plan)
