@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import IO, Any, Self
 
 from controller.settings import Settings
+from greenran.output.files import json_text
 from greenran.processes.blas import ONE_THREAD
 from protocol.errors import InputError, RunError
 from simulator.scenario import Scenario
@@ -96,7 +97,7 @@ class Server(Child):
 
     def __init__(self, settings: Settings, options: Sequence[str], say: Callable[[str], None]) -> None:
         values = [
-            f"--set={key}={json.dumps(value, ensure_ascii=False)}"
+            f"--set={key}={json_text(value, ensure_ascii=False)}"
             for key, value in dataclasses.asdict(settings).items()
         ]
         super().__init__("controller", ["greenran", "serve", "--exit-with-stdin", *options, *values])

@@ -2,7 +2,6 @@
 
 import contextlib
 import itertools
-import json
 import os
 import re
 import sys
@@ -13,7 +12,7 @@ from typing import Any, NamedTuple
 
 from controller.arithmetic import arithmetic
 from controller.revision import REVISION
-from greenran.output.files import replacing
+from greenran.output.files import write_json
 from greenran.report.names import TRACE_IN_FOLDER
 from greenran.report.page import write_page
 from greenran.report.reading import Follower, read_runs
@@ -65,8 +64,7 @@ class Results:
 
     def write(self, summary: dict[str, Any]) -> str:
         """Add the summary and the report, and say what the folder holds."""
-        with replacing(self.folder / SUMMARY) as draft:
-            draft.write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
+        write_json(self.folder / SUMMARY, summary)
         if self.follower is None:
             write_page(read_runs([self.folder / TRACE], summary=summary), self.folder / REPORT)
             return f"Wrote {TRACE}, {SUMMARY} and {REPORT} to {self.folder}"

@@ -1,9 +1,12 @@
 """Output files: checked before the work begins, then written whole or not at all."""
 
+import json
 import os
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from protocol.errors import InputError, RunError
 
@@ -46,3 +49,13 @@ def replacing(path: Path) -> Iterator[Path]:
         raise
     except OSError as error:
         raise RunError(f"cannot write {path}: {error.strerror or error}") from None
+
+
+def json_text(value: object, **options: Any) -> str:
+    """JSON has no word for infinity, but Python, JavaScript and TOML read too large a number as that."""
+    return re.sub(r'("(?:\\.|[^"\\])*")|Infinity', lambda at: at[1] or "1e999", json.dumps(value, **options))
+
+
+def write_json(path: Path, value: object) -> None:
+    with replacing(path) as draft:
+        draft.write_text(json_text(value, indent=2) + "\n", encoding="utf-8")

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from controller.revision import REVISION
-from greenran.output.files import replacing
+from greenran.output.files import write_json
 from greenran.report.summary import SUMMARY_VERSION
 from greenran.studies.earlier import with_earlier_names
 from greenran.studies.plan import Run, Study
@@ -82,7 +82,7 @@ class Store:
         return summary if whole and metrics else None
 
     def save(self, run: Run, summary: Mapping[str, Any]) -> None:
-        _write_json(self._path(run), summary)
+        write_json(self._path(run), summary)
 
     def describe(self, failures: Mapping[str, str]) -> None:
         """Write study.json: what was asked for, and the error of each failed run by its name."""
@@ -95,7 +95,7 @@ class Store:
         header = {"format": _FORMAT, "version": VERSION, **_maker()}
         if labels := {each.tag: each.label for each in study.methods if each.label != each.tag}:
             header["labels"] = labels
-        _write_json(self.folder / _STUDY, {**header, **self._request(), "failed": failed})
+        write_json(self.folder / _STUDY, {**header, **self._request(), "failed": failed})
 
     def _request(self) -> dict[str, Any]:
         study = self._study
@@ -133,10 +133,3 @@ def _read_json(path: Path) -> dict[str, Any]:
     except (FileNotFoundError, NotADirectoryError, ValueError, RecursionError):
         return {}
     return value if isinstance(value, dict) else {}
-
-
-def _write_json(path: Path, value: Mapping[str, Any]) -> None:
-    """JSON has no word for infinity, but Python and JavaScript read too large a number as that."""
-    text = re.sub(r'("(?:\\.|[^"\\])*")|Infinity', lambda at: at[1] or "1e999", json.dumps(value, indent=2))
-    with replacing(path) as draft:
-        draft.write_text(text + "\n", encoding="utf-8")
