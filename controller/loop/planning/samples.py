@@ -73,8 +73,6 @@ class Samples:
         life_s = max(tuning.MEMORY_IN_WAKES * outlook.wake_s, tuning.BURSTS_LIFE_S if outlook.queues else 0.0)
         self._retire(self._slots[oldest], life_s - count * elapsed_s)
         rows, changed, self._ids = former_rows(self._ids, outlook.ids), outlook.ids != self._ids, outlook.ids
-        # A user who is starved cannot wait for the samples to be replaced one by one.
-        changed |= bool(outlook.queues and outlook.queues.starved.any())
         for at, slot in enumerate(self._slots):
             if slot is None or at == oldest or changed:
                 # Were the reserve the same in all, a user who never fits it would seem lost anyway.
