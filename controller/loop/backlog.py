@@ -8,7 +8,10 @@ import numpy as np
 
 from controller.loop.forecast.forecaster import Forecast
 from controller.loop.snapshot import Snapshot
+from controller.loop.switching import FAILED
 from protocol.messages import MAX_SINR_DB, Bools, Floats, Report, ReportedUsers, sinr_db_for_rate
+
+LEAST_SNR = 0.01  # a user below −20 dB is out of reach: no modulation works there
 
 
 class Backlog(NamedTuple):
@@ -18,6 +21,18 @@ class Backlog(NamedTuple):
     bits: Floats  # (K,), NaN for a user with a target
     queued: Bools  # (K,), it has a queue
     sent_bps: Floats  # (K,), what the last command expected to send from each queue
+
+    def reach(self) -> Floats:
+        """Return the mean SNR that each RRH alone could give each user, (K, L)."""
+        return self.snapshot.mean_gains() * self.snapshot.builder.limit
+
+    def rescuers(self, wanted: Bools) -> Bools:
+        """Return the strongest RRH of each user who waits, and whom only RRHs that are not `wanted` reach."""
+        reach, found = self.reach()[self.bits > 0], np.zeros_like(wanted)
+        if len(stranded := reach[reach.dot(wanted) < LEAST_SNR]):
+            stranded *= self.snapshot.report.rrhs.state != FAILED
+            found[stranded.argmax(1)[stranded.max(1) >= LEAST_SNR]] = True
+        return found
 
 
 def with_targets(report: Report, forecast: Forecast) -> tuple[Report, Forecast]:
@@ -33,19 +48,20 @@ def with_targets(report: Report, forecast: Forecast) -> tuple[Report, Forecast]:
     return replace(report, users=kept, channel=report.channel.take(rows, axis=-2)), forecast.take(rows)
 
 
-def ceilings_db(report: Report, streams: Bools) -> Floats:
-    """Return the targets, with one for each queue: its highest modulation, or its share of a typical link."""
+def ceilings_db(report: Report, streams: Bools, denied: Bools) -> Floats:
+    """Return the targets, with one for each queue: its highest modulation, or its share of a typical link.
+
+    For a queue that has been `denied` it is the narrowest link, so that any RRH can carry it.
+    """
     users, capacity_bps, bandwidth_hz = report.users, report.rrhs.fronthaul_bps, report.bandwidth_hz
     assert users.queue_bits is not None and bandwidth_hz
     top_db = MAX_SINR_DB if users.max_sinr_db is None else users.max_sinr_db
-    if (
-        capacity_bps is not None
-        and (link_bps := sorted(capacity_bps.tolist())[len(capacity_bps) // 2]) < math.inf
-    ):
-        streams_bps = bandwidth_hz * sum(
-            math.log2(1 + 10 ** (0.1 * db)) for db in users.sinr_db[streams].tolist()
+    if capacity_bps is not None and (links_bps := sorted(capacity_bps.tolist()))[0] < math.inf:
+        targets_db, waiting = users.sinr_db[streams].tolist(), int(np.count_nonzero(users.queue_bits > 0))
+        streams_bps = bandwidth_hz * sum(math.log2(1 + 10 ** (0.1 * db)) for db in targets_db)
+        narrowest_db, typical_db = (
+            sinr_db_for_rate(max(bps - streams_bps, bps / len(streams)) / max(waiting, 1), bandwidth_hz)
+            for bps in (links_bps[0], links_bps[len(links_bps) // 2])
         )
-        share_bps = max(link_bps - streams_bps, link_bps / len(streams))
-        share_bps /= max(int(np.count_nonzero(users.queue_bits > 0)), 1)
-        top_db = np.minimum(top_db, sinr_db_for_rate(share_bps, bandwidth_hz))
+        top_db = np.minimum(top_db, np.where(denied, narrowest_db, typical_db))
     return np.where(streams, users.sinr_db, top_db)

@@ -12,7 +12,7 @@ from controller.decision.muting import Move, economise, metered, resume
 from controller.decision.problem import Allocation, Problem
 from controller.decision.recovery import serve
 from controller.loop import tuning
-from controller.loop.backlog import Backlog, ceilings_db
+from controller.loop.backlog import LEAST_SNR, Backlog, ceilings_db
 from controller.loop.carryover import Carryover
 from controller.loop.forecast.forecaster import Forecast
 from controller.loop.margin import Margin, Margins
@@ -33,11 +33,12 @@ class Scheduler:
         self._settings, self._moves = settings, moves
         self._builders, self._problems, self._last = Builders(), Problems(), Carryover()
         self._sent_bps, self._passed_over = np.zeros(0), np.zeros(0)
-        self._on, self._reports = b"", 0
+        self._denied = np.zeros(0, bool)  # it had its turn at the last report, and got nothing
+        self._posed, self._reports = b"", 0
 
     def follow(self, rows: Ints) -> None:
         """Move each user's state to its new row."""
-        self._last = self._last.follow(rows)
+        self._last, self._denied = self._last.follow(rows), carry(self._denied, rows)
         self._sent_bps, self._passed_over = carry(self._sent_bps, rows), carry(self._passed_over, rows)
 
     def backlog(
@@ -47,7 +48,7 @@ class Scheduler:
         if (bits := report.users.queue_bits) is None:
             return None
         streams = np.isnan(bits)
-        builder = self._builders.for_report(report, ceilings_db(report, streams), streams)
+        builder = self._builders.for_report(report, ceilings_db(report, streams, self._denied), streams)
         snapshot = Snapshot(report, forecast, users, builder, margins, self._last, self._settings)
         snapshot.margin_rows = np.where(streams, streams.cumsum() - 1, -1)
         return Backlog(snapshot, bits, ~streams, self._sent_bps)
@@ -57,34 +58,39 @@ class Scheduler:
     ) -> tuple[Margin, Allocation] | None:
         """Return beams for the users `admitted` and for those who wait, or None if no queue can be served.
 
-        The `price` is that of a queue's waiting, in RRHs at full load.
+        The `price` is that of a queue's waiting, in RRHs at full load. A queue that was not worth that price
+        has no power spared at the next report, so that it cannot starve.
         """
         snapshot, last, queued, on = backlog.snapshot, self._last, backlog.queued, admitted.on | switches.live
         self._sent_bps, served = np.zeros(len(queued)), self._take_turns(backlog, admitted, on)
+        urgent, self._denied = self._denied, served & ~self._denied
         if not np.count_nonzero(served):
             self._last = last._replace(served=served, start=None)
             return None
         served[~queued] = admitted.served
-        changed = on.tobytes() != self._on or served.tobytes() != last.served.tobytes()
-        margin, priority = (
-            snapshot.margin(snapshot.forecast.error, on),
-            snapshot.report.users.priority * queued,
-        )
-        worth = priority * (price * snapshot.builder.full_load_w * np.count_nonzero(queued) / priority.sum())
+        posed = on.tobytes() + urgent.tobytes()
+        changed = posed != self._posed or served.tobytes() != last.served.tobytes()
+        margin = snapshot.margin(snapshot.forecast.error, on)
+        priority = snapshot.report.users.priority * queued
+        worth = priority * (snapshot.builder.full_load_w * np.count_nonzero(queued) / priority.sum())
+        worth *= np.where(urgent, tuning.NO_POWER_SPARED, price)
         downlink = snapshot.downlink(margin)._replace(worth=worth)
         problem = self._problems.pose(snapshot, downlink, on, deadline, changed)
         best = self._form(problem, served, snapshot.builder.target, changed)
-        if best is None:
+        if best is None or best.nats is None or not best.nats.dot(queued):
             self._last = last._replace(served=~queued, start=None)
             return None
-        assert best.nats is not None and snapshot.report.bandwidth_hz
-        self._last, self._on = Carryover.of(problem, best, self._settings.warm_start), on.tobytes()
+        assert snapshot.report.bandwidth_hz
+        self._last, self._posed = Carryover.of(problem, best, self._settings.warm_start), posed
         self._sent_bps = best.nats * (snapshot.report.bandwidth_hz / math.log(2)) * queued
-        return margin, best._replace(served=best.served & (best.nats > 0))
+        sent = best.nats > 0
+        self._denied &= ~sent
+        return margin, best._replace(served=best.served & sent)
 
     def _take_turns(self, backlog: Backlog, admitted: Allocation, on: Bools) -> Bools:
         """Return the queues to serve. Where the antennas could not tell them all apart, they take turns."""
-        waiting, builder = backlog.bits > 0, backlog.snapshot.builder
+        waiting = (backlog.bits > 0) & (backlog.reach().dot(on) >= LEAST_SNR)
+        builder = backlog.snapshot.builder
         room = int(builder.rrhs.antennas.dot(on)) * min(builder.subbands, tuning.STREAMS_PER_ANTENNA)
         room = max(room - int(np.count_nonzero(admitted.served)), min(room, 1))
         if np.count_nonzero(waiting) > room:

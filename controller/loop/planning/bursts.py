@@ -15,15 +15,14 @@ class Queues(NamedTuple):
     ids: list[UserId]
     users: Profiles  # their targets are the most that they can be sent
     channel: Complexes  # (F, Q, N)
-    starved: Bools  # (Q,), it waits, and the last command sent it nothing
     bandwidth_hz: float
     activity: Floats = np.zeros(0)  # (Q,), the chance that each waits; the planner adds this and the next
     worth_w: float = 0.0
 
 
-def expected_activity(measured: Floats, starved: Bools) -> Floats:
+def expected_activity(measured: Floats) -> Floats:
     """Return each user's chance of waiting. A user's own few bursts say no more than everybody's do."""
-    return np.where(starved, 1.0, 0.5 * (measured + measured.mean())).clip(1e-3, 1.0)
+    return np.clip(0.5 * (measured + measured.mean()), 1e-3, 1.0)
 
 
 def draw_bursts(activity: Floats, rng: np.random.Generator) -> tuple[Bools, Floats]:

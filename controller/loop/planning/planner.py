@@ -108,7 +108,7 @@ class Planner:
         rrh_w = outlook.builder.full_load_w
         all_on = _all_on_rates(task.problem, outlook, queues._replace(worth_w=tuning.NO_POWER_SPARED * rrh_w))
         self._waiting.steer(self._throughput.watch(task.readings, all_on), 1.0, outlook.wake_s)
-        activity = expected_activity(np.array(self._throughput.activity(queues.ids)), queues.starved)
+        activity = expected_activity(np.array(self._throughput.activity(queues.ids)))
         return queues._replace(activity=activity, worth_w=self._waiting.in_rrhs * rrh_w)
 
     def _by_method(self, task: Task) -> tuple[Bools, Allocation]:

@@ -61,7 +61,7 @@ class Plans:
             self.wanted = report.rrhs.state != ASLEEP
         elif self._advancing:
             self._tally.add(elapsed_s, len(snapshot.users.ids), 0 if last.hurried else last.refused)
-        starved = self._watch(backlog) if backlog else None
+        self.watch(backlog)
 
         if self._pending and self._pending.done():
             finished, self._pending = self._pending, None
@@ -71,8 +71,17 @@ class Plans:
         ):
             self.wanted = report.rrhs.state != FAILED
         # Reports whose time stands still are each a new problem.
-        if not self._pending and (not self._advancing or self._is_due(snapshot, starved)):
-            self._ask(snapshot, backlog, starved)
+        if not self._pending and (not self._advancing or self._is_due(snapshot)):
+            self._ask(snapshot, backlog)
+        if backlog and self.by_need:
+            self.wanted = self.wanted | backlog.rescuers(self.wanted)
+
+    def watch(self, backlog: Backlog | None) -> None:
+        """Note a report's queues for the next plan."""
+        if backlog:
+            report, ids = backlog.snapshot.report, backlog.snapshot.users.ids
+            reading = Reading(report.time_s, report.apply_delay_s, ids, backlog.bits, backlog.sent_bps)
+            self._readings.append(reading)
 
     def expire(self) -> None:
         """Make the next plan due."""
@@ -84,16 +93,7 @@ class Plans:
             self.newest, self.wanted, self.mode = plan, plan.wanted, plan.mode
             self.waiting_price = plan.waiting_price or self.waiting_price
 
-    def _watch(self, backlog: Backlog) -> Bools:
-        """Note the queues for the next plan. Return the users who wait while no RRH is wanted."""
-        report = backlog.snapshot.report
-        ids = backlog.snapshot.users.ids
-        self._readings.append(
-            Reading(report.time_s, report.apply_delay_s, ids, backlog.bits, backlog.sent_bps)
-        )
-        return (backlog.bits > 0) & (not np.count_nonzero(self.wanted))
-
-    def _is_due(self, snapshot: Snapshot, starved: Bools | None) -> bool:
+    def _is_due(self, snapshot: Snapshot) -> bool:
         """Whether the period is up, or something has happened that a new plan could help with."""
         plan, users, state = self.newest, snapshot.users.ids, snapshot.report.rrhs.state
         last, states, self._states = snapshot.last, self._states, state.tolist()
@@ -102,8 +102,6 @@ class Plans:
             return True
         if plan is None:
             return False
-        if starved is not None and starved.any() and self.by_need:
-            return True
         changed = users is not plan.users and users != plan.users
         if changed and last.short and (~last.asked & (former_rows(plan.users, users) < 0)).any():
             return True
@@ -112,7 +110,7 @@ class Plans:
         # While help is on its way, or the network is full anyway, a shortage is no news.
         return last.borrowed or (last.short and not last.waking and bool(plan.allocation.served.all()))
 
-    def _ask(self, snapshot: Snapshot, backlog: Backlog | None, starved: Bools | None) -> None:
+    def _ask(self, snapshot: Snapshot, backlog: Backlog | None) -> None:
         settings, rrhs = self._settings, snapshot.report.rrhs
         slow = bool(np.count_nonzero(rrhs.wake_time_s))
         self.lasting = self._looks_ahead and self._advancing and (slow or backlog is not None)
@@ -139,9 +137,7 @@ class Plans:
             pinned=tasks.pinned(
                 snapshot, backlog if self.by_need and not self.lasting else None, problem.available
             ),
-            queues=tasks.queues(backlog, starved)
-            if backlog and starved is not None and self.lasting
-            else None,
+            queues=tasks.queues(backlog) if backlog and self.lasting else None,
             readings=self._readings if self.lasting else [],
         )
         self._asked_s, self._may_wait, self._tally, self._readings = self._time_s, False, Tally(), []

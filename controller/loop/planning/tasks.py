@@ -68,13 +68,13 @@ def _profiles(snapshot: Snapshot, margin: Margin) -> Profiles:
     )
 
 
-def queues(backlog: Backlog, starved: Bools) -> Queues:
+def queues(backlog: Backlog) -> Queues:
     """Return what the report says of the users with queues."""
     snapshot, rows = backlog.snapshot, np.flatnonzero(backlog.queued)
     report, forecast = snapshot.report, snapshot.forecast
     users = _profiles(snapshot, snapshot.margin(forecast.settled_error, report.rrhs.state != FAILED))
     ids, channel = [snapshot.users.ids[k] for k in rows], forecast.channel.take(rows, axis=1)
-    return Queues(ids, users.take(rows), channel, starved[rows], report.bandwidth_hz or math.nan)
+    return Queues(ids, users.take(rows), channel, report.bandwidth_hz or math.nan)
 
 
 def pinned(snapshot: Snapshot, backlog: Backlog | None, working: Bools) -> Bools:
