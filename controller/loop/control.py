@@ -78,6 +78,10 @@ class ControlLoop:
         """Plan at the next report, due or not: a policy that is steered from outside has changed its mind."""
         self._plans.expire()
 
+    def show(self, other: Plans) -> None:
+        """Let another method's plans see the last report's queues, since files come and go between plans."""
+        other.watch(self._seen[1])
+
     def advice(self, other: Plans) -> Bools:
         """Return the RRHs that another method's plans want for the last report. This loop is not changed."""
         other.expire()

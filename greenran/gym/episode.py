@@ -80,6 +80,7 @@ class Episode:
     def _answer(self) -> None:
         command, queue_bits = self._loop.step(self.report), self.report.users.queue_bits
         self.simulation.deliver(command)
+        self._loop.show(self._expert)
         if queue_bits is not None:
             waiting_s = (queue_bits > 0) * self.simulation.scenario.timing.report_interval_s
             self._waiting_s += float(waiting_s.sum())
