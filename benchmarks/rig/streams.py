@@ -37,8 +37,11 @@ class Radios:
         states = np.where(self.active(time_s), "active", np.where(self.on, "waking", "asleep")).tolist()
         return [RRH | {"state": s, "sleep_mode": m} for s, m in zip(states, self.mode.tolist(), strict=True)]
 
-    def obey(self, command: dict, time_s: float) -> float:
-        """Carry out a command, and return the mean units that the RRHs draw until the next."""
+    def obey(self, command: dict, time_s: float, on_air: np.ndarray) -> float:
+        """Carry out a command, and return the mean units that the RRHs draw until the next.
+
+        Each stream is `on_air` for a share of that time, from its start.
+        """
         on, asked = np.array(command["power_on"]), np.array(command["sleep_mode"])
         woken = on & ~self.on
         self.ready_s[woken] = time_s + WAKE_S[self.mode[woken]]
@@ -47,12 +50,14 @@ class Radios:
             on, self.mode, np.where(self.active(time_s), asked, np.maximum(asked, self.mode))
         )
         self.on = on
-        watts = (abs(command["beams"]) ** 2).sum(1).mean(0).reshape(-1, ANTENNAS)
+        by_stream = (abs(command["beams"]) ** 2).mean(0)
+        watts = by_stream.sum(0).reshape(-1, ANTENNAS)
         unmuted, radiated = (watts > 0).mean(1), watts.sum(1)
         if (radiated > unmuted * self.active(time_s) * (1 + 1e-6)).any():
             raise AssertionError("an RRH radiates more than it can")
         resting = np.where(self.active(time_s), MICRO, SLEEP[self.mode]).sum()
-        sending = command["airtime"] * (CHAINS * unmuted + AMPLIFIERS * radiated).sum()
+        running = np.where(by_stream.T > 0, on_air, 0).max(1, initial=0)
+        sending = CHAINS / ANTENNAS * running.sum() + AMPLIFIERS * on_air @ by_stream.sum(1)
         return resting + sending + WAKE_UNIT_S[self.mode[woken]].sum() / INTERVAL_S
 
 
@@ -64,6 +69,11 @@ def rates_bps(channel: np.ndarray, command: dict) -> np.ndarray:
     return command["airtime"] * BANDWIDTH_HZ * np.log2(1 + sinr).mean(0)
 
 
+def forth_and_back(walk: np.ndarray, seq: int) -> np.ndarray:
+    last = len(walk) - 1
+    return walk[last - abs(seq % (2 * last) - last)].astype(complex)
+
+
 def play(step, walk: np.ndarray, rate_bps: float, duration_s=6.0, settle_s=2.0) -> tuple[float, float]:
     """Play a `walk` (T, F, K, N) forth and back. Return the mean W and the share served, once settled."""
     radios, user = (
@@ -72,11 +82,11 @@ def play(step, walk: np.ndarray, rate_bps: float, duration_s=6.0, settle_s=2.0) 
     )
     users, rows = [user | {"id": k, "group": k, "rate_bps": rate_bps} for k in range(walk.shape[2])], []
     for seq in range(round(duration_s / INTERVAL_S)):
-        time_s, last = seq * INTERVAL_S, len(walk) - 1
-        channel = walk[last - abs(seq % (2 * last) - last)].astype(complex)
+        time_s, channel = seq * INTERVAL_S, forth_and_back(walk, seq)
         report = {"network_id": "streams", "seq": seq, "time_s": time_s, "bandwidth_hz": BANDWIDTH_HZ}
         command = step(report | {"rrhs": radios.described(time_s), "users": users, "channel": channel})
         served = np.count_nonzero(rates_bps(channel, command) >= rate_bps * (1 - 1e-5))
-        rows.append((UNIT_W * radios.obey(command, time_s), served / len(users)))
+        on_air = np.full(len(command["groups"]), command["airtime"])
+        rows.append((UNIT_W * radios.obey(command, time_s, on_air), served / len(users)))
     power_w, served = np.mean(rows[round(settle_s / INTERVAL_S) :], axis=0)
     return power_w, served
