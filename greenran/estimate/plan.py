@@ -22,8 +22,8 @@ NEVER_ASLEEP = "timers(light_timer_s=inf, deep_timer_s=inf)"  # TR 38.864's base
 
 # By default each part of a run is as long as some seconds of a core can simulate, within bounds. More
 # settling lets the controller's prices come to rest, and more measuring narrows the intervals.
-_SETTLE_CORE_S, _SETTLE_S = 3.0, (2.0, 6.0)
-_MEASURE_CORE_S, _MEASURE_S = 8.0, (3.0, 20.0)
+_SETTLE_CORE_S, _SETTLE_S = 3.0, (3.0, 6.0)
+_MEASURE_CORE_S, _MEASURE_S = 8.0, (4.0, 20.0)
 _LEAST_IN_WAKES = 5
 _TIMERS_S = ((0.5, 2), (0.1, 0.5), (0.01, 0.2))  # before light sleep, and before deep sleep
 _UNUSED = {
