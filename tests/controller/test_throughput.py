@@ -8,7 +8,7 @@ from controller.loop.planning.throughput import Reading, Throughput
 INTERVAL_S, FILE_BITS, ALL_ON_BPS, REPORTS = 0.005, 4e6, 100e6, 2000
 
 
-def readings(bps, arrivals_s, delay_s, believed):
+def readings(bps, arrivals_s, delay_s, believed, slow_until_s=0.0):
     """Return one user's reports and its files' throughputs. A command sends `bps` once its delay is over."""
     found, files, done, ticks = [], [], [], 50
     coming, commands, tick_s = list(arrivals_s), [], INTERVAL_S / ticks
@@ -16,7 +16,7 @@ def readings(bps, arrivals_s, delay_s, believed):
         time_s, bits = seq * INTERVAL_S, sum(left for _, left in files)
         sent_bps = believed * commands[-1] if commands else 0.0
         found.append(Reading(time_s, delay_s + INTERVAL_S / 2, ["a"], np.array([bits]), np.array([sent_bps])))
-        commands.append(bps * (bits > 0))
+        commands.append(bps * (bits > 0) * (0.4 if time_s < slow_until_s else 1))
         for tick in range(ticks if files or (coming and coming[0] < time_s + INTERVAL_S) else 0):
             now_s = time_s + tick * tick_s
             if coming and coming[0] <= now_s:
@@ -44,6 +44,13 @@ def test_the_loss_is_that_of_the_files_true_throughput(bps, delay_s, believed):
     assert len(done) == 40
     assert lost == pytest.approx(1 - np.mean(done) / np.mean(at_best), abs=0.015)
     assert activity == pytest.approx([np.mean([reading.bits[0] > 0 for reading in found]), 0], abs=0.01)
+
+
+def test_a_few_slow_files_count_for_more_than_their_part_of_the_mean():
+    arrivals_s = 0.2 * np.arange(40) + 0.0025
+    found, done = readings(ALL_ON_BPS, arrivals_s, 0.0, 1.0, slow_until_s=0.8)
+    assert 1 - np.mean(done) / max(done) < 0.07
+    assert watch(found)[0] == pytest.approx((1 - min(done) / max(done)) / 4, abs=0.01)
 
 
 def test_with_no_files_nothing_is_judged():

@@ -10,6 +10,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
 from controller.loop import tuning
 from controller.loop.planning.price import Tally
 from protocol.messages import Floats, UserId
@@ -63,6 +65,7 @@ class Throughput:
         self._queues: dict[UserId, _Queue] = {}
         self._time_s: float | None = None
         self._seconds = self._asked = self._lost = 0.0  # the first two fade
+        self._recent: deque[list[float]] = deque(maxlen=tuning.FILES_REMEMBERED)  # each file's `bps`
 
     def watch(self, readings: list[Reading], all_on: Rates) -> Tally:
         """Take in the reports since the last plan. A second of the tally is a second's files, on average."""
@@ -75,6 +78,7 @@ class Throughput:
         kept = math.exp(-seconds / tuning.TRAFFIC_MEMORY_S)
         self._seconds += seconds
         lost_s = self._lost * self._seconds / self._asked if self._asked else 0.0
+        lost_s += seconds * self._excess_of_slowest()
         self._seconds, self._asked = kept * self._seconds, kept * self._asked
         for queue in self._queues.values():
             queue.busy_s *= kept
@@ -86,6 +90,14 @@ class Throughput:
             self._queues[user].busy_s / (self._seconds or 1.0) if user in self._queues else 0.0
             for user in ids
         ]
+
+    def _excess_of_slowest(self) -> float:
+        """Return what the mean loss must be raised by, where a few slow files bear most of it."""
+        if len(self._recent) < 20:  # too few for a 5th percentile
+            return 0.0
+        mean, slowest = np.mean(self._recent, 0), np.percentile(self._recent, 5, axis=0)
+        lost, slowest_lost = (1.0 - bps[_REAL] / bps[_ALL_ON] for bps in (mean, slowest))
+        return max(float(slowest_lost / tuning.SLOWEST_MAY_LOSE - lost), 0.0)
 
     def _follow(self, reading: Reading, start_s: float, all_on: Rates) -> None:
         end_s, known = reading.time_s, defaultdict(_Queue, self._queues)
@@ -129,6 +141,7 @@ class Throughput:
             bits, time_s = bits - file.left[copy], time_s + file.left[copy] / bps
             file.bps[copy] = file.bits / (time_s - file.arrived_s)
             if all(file.bps):
+                self._recent.append(file.bps)
                 self._asked += file.bps[_ALL_ON]
                 self._lost += file.bps[_ALL_ON] - file.bps[_REAL]
         if files:
