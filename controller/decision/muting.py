@@ -65,7 +65,7 @@ def economise(
     duty, failures, tried = best.duty, 0, 0
     while best.radiated.any() and failures < len(moves) and tried < most and not problem.budget.spent:
         move, steps, solves = moves[duty.turn % len(moves)], 1, problem.budget.solves
-        while not problem.budget.spent:
+        while best.radiated.any() and not problem.budget.spent:
             other = move(problem, best, duty, steps)
             duty = duty._replace(shares=other.shares)
             if other.airtime == duty.airtime and other.muted.tobytes() == duty.muted.tobytes():
