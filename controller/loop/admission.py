@@ -21,16 +21,17 @@ def admit(
     tracked: Allocation | None,
     failure: Solution | None,
     plan: Plan | None,
-) -> Allocation:
+) -> tuple[Allocation, bool]:
     """Try thinner margins, then turn users away, and let those who wait back in by turns.
 
     `tracked` serves the users asked for, unless `failure` says why not. The `plan` is not yet tried.
+    Also returns whether the margins are thin.
     """
     last, on, budget = snapshot.last, problem.available, problem.budget
     if not snapshot.exact and last.refused <= tuning.RETRIES and not (tracked and budget.late):
         everyone, _ = serve(thinned(problem, snapshot.builder.target), on, problem.everyone(), last.start)
         if settled := everyone or (tracked if last.refused == 1 else None):
-            return settled
+            return settled, everyone is not None
 
     with budget.at_most(tuning.ADMISSION_ITERATIONS * problem.iteration_work(on, last.asked)):
         best = tracked or _shed(problem, last, failure)
@@ -38,7 +39,8 @@ def admit(
             planned = plan.admitted(snapshot.users.ids)
             if problem.priority.dot(planned) > best.admitted_priority * (1 + 1e-12):
                 best = serve(problem, on, planned, best.start)[0] or best
-        return _retry(problem, best, np.flatnonzero(~last.asked & ~best.served).tolist(), snapshot.report.seq)
+        waiting = np.flatnonzero(~last.asked & ~best.served).tolist()
+        return _retry(problem, best, waiting, snapshot.report.seq), False
 
 
 def _shed(problem: Problem, last: Carryover, failure: Solution | None) -> Allocation:

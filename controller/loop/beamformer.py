@@ -17,7 +17,7 @@ from controller.loop.planning.planner import Plan
 from controller.loop.planning.plans import Plans
 from controller.loop.planning.timers import Timers
 from controller.loop.problems import Problems
-from controller.loop.snapshot import Snapshot
+from controller.loop.snapshot import Snapshot, thinned
 from controller.loop.switching import Switches
 from controller.solver.interface import Solution
 
@@ -29,7 +29,7 @@ class Beamformer:
         self._warm_start, self._moves, self._problems = warm_start, moves, Problems()
         self._plan: Plan | None = None
         self._idle: tuple[Allocation, Carryover] | None = None
-        self._reports, self._gap = 0, 0.0
+        self._reports, self._gap, self._thin = 0, 0.0, False
 
     def form(
         self,
@@ -48,9 +48,9 @@ class Beamformer:
         best = _planned_beams(problem, plan.allocation, last) if plans.fresh and plan else None
         borrowed, short = False, bool(best and not best.served.all())
         if best is None:
-            best, failure = self._track(problem, last, snapshot.exact)
+            best, failure = self._track(problem, snapshot)
             if best is None or (last.short and snapshot.users.ids):
-                best = admit(snapshot, problem, best, failure, plan if changed else None)
+                best, self._thin = admit(snapshot, problem, best, failure, plan if changed else None)
                 if (plans.by_need or switches.waking) and not best.served.all():
                     best = borrow(snapshot, problem, best, switches.standby, plan)
                 borrowed = bool(np.count_nonzero(best.on & switches.standby))
@@ -59,19 +59,18 @@ class Beamformer:
         if problem.radios:
             best = self._with_duty(problem, best, changed or not np.array_equal(best.served, last.served))
 
-        hurried = short and problem.budget.late
-        formed = (
-            best,
-            Carryover.of(problem, best, self._warm_start, borrowed, short, hurried, switches.waking),
-        )
+        flags = borrowed, short, short and problem.budget.late, switches.waking
+        formed = best, Carryover.of(problem, best, self._warm_start, *flags)
         self._idle = None if snapshot.users.ids else formed
         return formed
 
-    def _track(
-        self, problem: Problem, last: Carryover, exact: bool
-    ) -> tuple[Allocation | None, Solution | None]:
+    def _track(self, problem: Problem, snapshot: Snapshot) -> tuple[Allocation | None, Solution | None]:
         """Serve the users asked for as before. All antennas and airtime are tried before it gives up."""
-        on = problem.available
+        on, last, exact = problem.available, snapshot.last, snapshot.exact
+        # Whole margins that have just failed would mostly fail again, and double the time of the report.
+        self._thin &= not exact and snapshot.report.seq % tuning.REPORTS_PER_MOVE > 0
+        if self._thin:
+            return serve(thinned(problem, snapshot.builder.target), on, last.asked, last.start, gap=self._gap)
         if problem.radios and last.duty and (found := resume(problem, on, last.asked, last.start, last.duty)):
             return found, None
         found, answer = serve(problem, on, last.asked, last.start, gap=None if exact else self._gap)

@@ -17,7 +17,7 @@ CAP_SHARE = 0.8  # margins raise a target to at most this share of its cap, whic
 THINNING = 0.45  # of each margin, in dB, is given up before a user is refused; more means more outage
 INCUMBENCY = 1e-4  # an admitted user outranks an equal newcomer by this share, so that none takes turns
 RETRIES = 2  # failed attempts on each report to let waiting users in; more lets them in sooner
-REPORTS_PER_MOVE = 3  # of antennas or airtime, while nothing changes; fewer follow fades better, but slowly
+REPORTS_PER_MOVE = 3  # of antennas or airtime, or back from thin margins; fewer follow fades, but slowly
 STREAMS_PER_ANTENNA = 2  # over subbands; further queues take turns. More are served sooner, and all slower.
 
 # Serving sets. Smaller ones are quicker, and need more RRHs: in a district, 16 antennas for each user need a
