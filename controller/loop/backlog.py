@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import fields, replace
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,26 +10,25 @@ import numpy as np
 from controller.loop.forecast.forecaster import Forecast
 from controller.loop.snapshot import Snapshot
 from controller.loop.switching import FAILED
-from protocol.messages import MAX_SINR_DB, Bools, Floats, Report, ReportedUsers, sinr_db_for_rate
+from protocol.messages import MAX_SINR_DB, Bools, Floats, Ints, Report, ReportedUsers, sinr_db_for_rate
 
 LEAST_SNR = 0.01  # a user below −20 dB is out of reach: no modulation works there
+_COLUMNS = attrgetter(*(field.name for field in fields(ReportedUsers)))
 
 
 class Backlog(NamedTuple):
     """A report in which some users have queues."""
 
     snapshot: Snapshot  # of all its users. A queue's target is the most that it can be sent.
+    target_db: Floats  # (K,), those targets
+    reach: Floats  # (K, L), the mean SNR that each RRH alone could give
     bits: Floats  # (K,), NaN for a user with a target
     queued: Bools  # (K,), it has a queue
     sent_bps: Floats  # (K,), what the last command expected to send from each queue
 
-    def reach(self) -> Floats:
-        """Return the mean SNR that each RRH alone could give each user, (K, L)."""
-        return self.snapshot.mean_gains() * self.snapshot.builder.limit
-
     def rescuers(self, wanted: Bools) -> Bools:
         """Return the strongest RRH of each user who waits, and whom only RRHs that are not `wanted` reach."""
-        reach, found = self.reach()[self.bits > 0], np.zeros_like(wanted)
+        reach, found = self.reach[self.bits > 0], np.zeros_like(wanted)
         if len(stranded := reach[reach.dot(wanted) < LEAST_SNR]):
             stranded *= self.snapshot.report.rrhs.state != FAILED
             found[stranded.argmax(1)[stranded.max(1) >= LEAST_SNR]] = True
@@ -37,15 +37,16 @@ class Backlog(NamedTuple):
 
 def with_targets(report: Report, forecast: Forecast) -> tuple[Report, Forecast]:
     """Return the report and its forecast without the users who have queues."""
-    users = report.users
-    if users.queue_bits is None:
-        return report, forecast
-    rows = np.flatnonzero(np.isnan(users.queue_bits))
-    columns: Any = (getattr(users, field.name) for field in fields(users)[1:])
-    columns = (None if each is None else each[rows] for each in columns)
-    kept = ReportedUsers([users.id[k] for k in rows], *columns)
-    kept.queue_bits = None
-    return replace(report, users=kept, channel=report.channel.take(rows, axis=-2)), forecast.take(rows)
+    bits = report.users.queue_bits
+    return (report, forecast) if bits is None else among(report, forecast, np.isnan(bits).nonzero()[0])
+
+
+def among(report: Report, forecast: Forecast, rows: Ints) -> tuple[Report, Forecast]:
+    """Return the report and its forecast for some of the users."""
+    ids, *columns = _COLUMNS(report.users)
+    taken: Any = [None if each is None else each[rows] for each in columns]
+    users = ReportedUsers([ids[k] for k in rows.tolist()], *taken)
+    return replace(report, users=users, channel=report.channel.take(rows, axis=-2)), forecast.take(rows)
 
 
 def ceilings_db(report: Report, streams: Bools, denied: Bools) -> Floats:

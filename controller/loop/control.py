@@ -65,10 +65,8 @@ class ControlLoop:
         best, self._last = self._beamformer.form(snapshot, margin, switches, plans, deadline)
         margins.note(margin, best.served)
         refuses = self._last.short and not best.served.all()
-        if backlog and (
-            both := self._scheduler.add_queues(backlog, best, switches, plans.waiting_price, deadline)
-        ):
-            snapshot, (margin, best) = backlog.snapshot, both
+        both = backlog and self._scheduler.add_queues(backlog, best, switches, plans.waiting_price, deadline)
+        snapshot, margin, best = both or (snapshot, margin, best)
         beams, transmit_w = add_headroom(snapshot, best)
         beams, sinr = verified(snapshot, best, beams, margin)
         status = deadline.status(not refuses)

@@ -12,7 +12,7 @@ from controller.decision.muting import Move, economise, metered, resume
 from controller.decision.problem import Allocation, Problem
 from controller.decision.recovery import serve
 from controller.loop import tuning
-from controller.loop.backlog import LEAST_SNR, Backlog, ceilings_db
+from controller.loop.backlog import LEAST_SNR, Backlog, among, ceilings_db
 from controller.loop.carryover import Carryover
 from controller.loop.forecast.forecaster import Forecast
 from controller.loop.margin import Margin, Margins
@@ -27,19 +27,28 @@ from protocol.messages import Bools, Floats, Ints, Report
 
 
 class Scheduler:
-    """One network's queues. It may take the `moves` to mute antennas."""
+    """One network's queues. It may take the `moves` to mute antennas.
+
+    Idle users are left out of the problem. In a large network that makes a report several times as quick.
+    """
 
     def __init__(self, settings: Settings, moves: tuple[Move, ...]) -> None:
-        self._settings, self._moves = settings, moves
-        self._builders, self._problems, self._last = Builders(), Problems(), Carryover()
+        self._settings, self._moves, self._all_builders = settings, moves, Builders()
         self._sent_bps, self._passed_over = np.zeros(0), np.zeros(0)
         self._denied = np.zeros(0, bool)  # it had its turn at the last report, and got nothing
+        # These follow only the users who take part.
+        self._users, self._builders, self._problems, self._last = (
+            UserTable(),
+            Builders(),
+            Problems(),
+            Carryover(),
+        )
         self._posed, self._reports = b"", 0
 
     def follow(self, rows: Ints) -> None:
         """Move each user's state to its new row."""
-        self._last, self._denied = self._last.follow(rows), carry(self._denied, rows)
-        self._sent_bps, self._passed_over = carry(self._sent_bps, rows), carry(self._passed_over, rows)
+        self._denied, self._sent_bps = carry(self._denied, rows), carry(self._sent_bps, rows)
+        self._passed_over = carry(self._passed_over, rows)
 
     def backlog(
         self, report: Report, forecast: Forecast, users: UserTable, margins: Margins
@@ -48,48 +57,70 @@ class Scheduler:
         if (bits := report.users.queue_bits) is None:
             return None
         streams = np.isnan(bits)
-        builder = self._builders.for_report(report, ceilings_db(report, streams, self._denied), streams)
-        snapshot = Snapshot(report, forecast, users, builder, margins, self._last, self._settings)
-        snapshot.margin_rows = np.where(streams, streams.cumsum() - 1, -1)
-        return Backlog(snapshot, bits, ~streams, self._sent_bps)
+        target_db, rows = ceilings_db(report, streams, self._denied), streams.cumsum() * streams - 1
+        builder = self._all_builders.for_report(report, target_db, streams)
+        snapshot = Snapshot(report, forecast, users, builder, margins, Carryover(), self._settings, rows)
+        return Backlog(
+            snapshot, target_db, snapshot.mean_gains() * builder.limit, bits, ~streams, self._sent_bps
+        )
 
     def add_queues(
         self, backlog: Backlog, admitted: Allocation, switches: Switches, price: float, deadline: Deadline
-    ) -> tuple[Margin, Allocation] | None:
+    ) -> tuple[Snapshot, Margin, Allocation] | None:
         """Return beams for the users `admitted` and for those who wait, or None if no queue can be served.
 
         The `price` is that of a queue's waiting, in RRHs at full load. A queue that was not worth that price
         has no power spared at the next report, so that it cannot starve.
         """
-        snapshot, last, queued, on = backlog.snapshot, self._last, backlog.queued, admitted.on | switches.live
-        self._sent_bps, served = np.zeros(len(queued)), self._take_turns(backlog, admitted, on)
-        urgent, self._denied = self._denied, served & ~self._denied
-        if not np.count_nonzero(served):
-            self._last = last._replace(served=served, start=None)
+        queued, on, posed = backlog.queued, admitted.on | switches.live, self._posed
+        turn = self._take_turns(backlog, admitted, on)
+        urgent, self._denied, self._sent_bps, self._posed = (
+            self._denied,
+            turn & ~self._denied,
+            np.zeros(len(turn)),
+            b"",
+        )
+        if not np.count_nonzero(turn):
             return None
-        served[~queued] = admitted.served
-        posed = on.tobytes() + urgent.tobytes()
-        changed = posed != self._posed or served.tobytes() != last.served.tobytes()
-        margin = snapshot.margin(snapshot.forecast.error, on)
-        priority = snapshot.report.users.priority * queued
-        worth = priority * (snapshot.builder.full_load_w * np.count_nonzero(queued) / priority.sum())
-        worth *= np.where(urgent, tuning.NO_POWER_SPARED, price)
-        downlink = snapshot.downlink(margin)._replace(worth=worth)
-        problem = self._problems.pose(snapshot, downlink, on, deadline, changed)
-        best = self._form(problem, served, snapshot.builder.target, changed)
-        if best is None or best.nats is None or not best.nats.dot(queued):
-            self._last = last._replace(served=~queued, start=None)
+        turn[~queued] = admitted.served
+        rows, ids = turn.nonzero()[0], self._users.ids
+        snapshot = self._among(backlog, rows)
+        changed = on.tobytes() + urgent.tobytes() != posed or ids is not self._users.ids
+        margin, priority = (
+            snapshot.margin(snapshot.forecast.error, on),
+            backlog.snapshot.builder.priority * queued,
+        )
+        worth = priority * np.where(urgent, tuning.NO_POWER_SPARED, price)
+        worth = worth[rows] * (
+            backlog.snapshot.builder.full_load_w * np.count_nonzero(queued) / priority.sum()
+        )
+        problem = self._problems.pose(
+            snapshot, snapshot.downlink(margin)._replace(worth=worth), on, deadline, changed
+        )
+        best = self._form(problem, snapshot.builder.target, changed)
+        if best is None or best.nats is None or not best.nats.dot(worth):
+            self._last = self._last._replace(start=None)
             return None
         assert snapshot.report.bandwidth_hz
-        self._last, self._posed = Carryover.of(problem, best, self._settings.warm_start), posed
-        self._sent_bps = best.nats * (snapshot.report.bandwidth_hz / math.log(2)) * queued
-        sent = best.nats > 0
-        self._denied &= ~sent
-        return margin, best._replace(served=best.served & sent)
+        self._last = Carryover.of(problem, best, self._settings.warm_start)
+        self._sent_bps[rows] = best.nats * (worth > 0) * (snapshot.report.bandwidth_hz / math.log(2))
+        self._posed, self._denied = on.tobytes() + urgent.tobytes(), self._denied & (self._sent_bps == 0)
+        return snapshot, margin, best._replace(served=best.nats > 0)
+
+    def _among(self, backlog: Backlog, rows: Ints) -> Snapshot:
+        """Return the snapshot of the users who take part."""
+        whole = backlog.snapshot
+        assert whole.margin_rows is not None
+        report, forecast = among(whole.report, whole.forecast, rows)
+        if (former := self._users.update(report.users)) is not None:
+            self._last = self._last.follow(former)
+        builder = self._builders.for_report(report, backlog.target_db[rows], ~backlog.queued[rows])
+        known = whole.margins, self._last, self._settings, whole.margin_rows[rows]
+        return Snapshot(report, forecast, self._users, builder, *known)
 
     def _take_turns(self, backlog: Backlog, admitted: Allocation, on: Bools) -> Bools:
         """Return the queues to serve. Where the antennas could not tell them all apart, they take turns."""
-        waiting = (backlog.bits > 0) & (backlog.reach().dot(on) >= LEAST_SNR)
+        waiting = (backlog.bits > 0) & (backlog.reach.dot(on) >= LEAST_SNR)
         builder = backlog.snapshot.builder
         room = int(builder.rrhs.antennas.dot(on)) * min(builder.subbands, tuning.STREAMS_PER_ANTENNA)
         room = max(room - int(np.count_nonzero(admitted.served)), min(room, 1))
@@ -99,9 +130,12 @@ class Scheduler:
             self._passed_over[waiting] = 0.0
         return waiting
 
-    def _form(self, problem: Problem, served: Bools, promised: Floats, changed: bool) -> Allocation | None:
-        """Track the last beams. For other users or RRHs, start from all antennas and search."""
-        last, on = self._last, problem.available
+    def _form(self, problem: Problem, promised: Floats, changed: bool) -> Allocation | None:
+        """Track the last beams. For other users or RRHs, start from all antennas and search.
+
+        Carrying on from the last antennas would be twice as quick, and take up to a tenth more power.
+        """
+        last, on, served = self._last, problem.available, problem.everyone()
         if not changed and last.duty and (best := resume(problem, on, served, last.start, last.duty)):
             self._reports += 1
             return economise(problem, best, int(self._reports % tuning.REPORTS_PER_MOVE == 0), self._moves)
@@ -110,6 +144,6 @@ class Scheduler:
         if best is None and (problem.downlink.target > promised).any():
             problem = thinned(problem, promised)
             best = serve(problem, on, served)[0]
-        return (
-            economise(problem, metered(problem, best), moves=self._moves) if best and problem.radios else best
-        )
+        if best and problem.radios:
+            best = economise(problem, metered(problem, best), moves=self._moves)
+        return best

@@ -64,11 +64,11 @@ class Snapshot:
         margins: Margins,
         last: Carryover,
         settings: Settings,
+        margin_rows: Ints | None = None,
     ) -> None:
         self.report, self.forecast, self.users = report, forecast, users
         self.builder, self.last = builder, last
-        self._margins, self._settings = margins, settings
-        self.margin_rows: Ints | None = None
+        self.margins, self.margin_rows, self._settings = margins, margin_rows, settings
         self.exact = forecast.error is None
         self.has_margins = settings.margin and not self.exact
         self.large = (
@@ -82,7 +82,7 @@ class Snapshot:
         unmeasured = not self.has_margins and np.isnan(self.report.users.measured_sinr_db).all()
         if unmeasured or not self._settings.margin:
             return Margin(np.zeros(len(self.users.ids)))
-        return self._margins.for_error(
+        return self.margins.for_error(
             self.forecast, EXACT if error is None else error, self.builder.target, on, self.margin_rows
         )
 
