@@ -72,31 +72,19 @@ class Scheduler:
         The `price` is that of a queue's waiting, in RRHs at full load. A queue that was not worth that price
         has no power spared at the next report, so that it cannot starve.
         """
-        queued, on, posed = backlog.queued, admitted.on | switches.live, self._posed
+        on, urgent, posed = admitted.on | switches.live, self._denied, self._posed
         turn = self._take_turns(backlog, admitted, on)
-        urgent, self._denied, self._sent_bps, self._posed = (
-            self._denied,
-            turn & ~self._denied,
-            np.zeros(len(turn)),
-            b"",
-        )
+        self._denied, self._sent_bps, self._posed = turn & ~urgent, np.zeros(len(turn)), b""
         if not np.count_nonzero(turn):
             return None
-        turn[~queued] = admitted.served
+        turn[~backlog.queued] = admitted.served
         rows, ids = turn.nonzero()[0], self._users.ids
         snapshot = self._among(backlog, rows)
         changed = on.tobytes() + urgent.tobytes() != posed or ids is not self._users.ids
-        margin, priority = (
-            snapshot.margin(snapshot.forecast.error, on),
-            backlog.snapshot.builder.priority * queued,
-        )
-        worth = priority * np.where(urgent, tuning.NO_POWER_SPARED, price)
-        worth = worth[rows] * (
-            backlog.snapshot.builder.full_load_w * np.count_nonzero(queued) / priority.sum()
-        )
-        problem = self._problems.pose(
-            snapshot, snapshot.downlink(margin)._replace(worth=worth), on, deadline, changed
-        )
+        margin = snapshot.margin(snapshot.forecast.error, on)
+        worth = _worth_w(backlog, np.where(urgent, tuning.NO_POWER_SPARED, price))[rows]
+        downlink = snapshot.downlink(margin)._replace(worth=worth)
+        problem = self._problems.pose(snapshot, downlink, on, deadline, changed)
         best = self._form(problem, snapshot.builder.target, changed)
         if best is None or best.nats is None or not best.nats.dot(worth):
             self._last = self._last._replace(start=None)
@@ -147,3 +135,11 @@ class Scheduler:
         if best and problem.radios:
             best = economise(problem, metered(problem, best), moves=self._moves)
         return best
+
+
+def _worth_w(backlog: Backlog, prices: Floats) -> Floats:
+    """Return each user's worth, as the downlink has it. Priorities share out the queues' sum."""
+    builder = backlog.snapshot.builder
+    priority = builder.priority * backlog.queued
+    worth: Floats = priority * prices * (builder.full_load_w * np.count_nonzero(priority) / priority.sum())
+    return worth
