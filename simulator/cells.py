@@ -93,7 +93,7 @@ def rrh_keys(sites: Sites, figures: Figures, usual: Mapping[str, Any], warnings:
 
 def account(sites: Sites, figures: Figures, settled: Collection[str], warnings: list[str]) -> str:
     """Say which columns are used, and which are left. Warn of any left one that seems to matter."""
-    used, outranked = {}, {}
+    used, outranked = {column.index: f"{column} as the site's name" for column in sites.name_columns}, {}
     for role, columns in sites.roles.items():
         for column in columns:
             if role in POWERS and role in figures:

@@ -89,7 +89,7 @@ def warnings(answer: Answer) -> Iterator[str]:
         yield f"Even all-on drops {percent(service[DROPPED].mean)} of the data."
     for measure, lost in answer.own.lost.items():
         aim = 1 - getattr(settings_for(scenario), str(measure.target))
-        if plan.method == "auto" and lost.half_width is not None and lost.mean - lost.half_width > aim:
+        if plan.method == "auto" and lost.mean - (lost.half_width or 0.0) > aim:
             yield (
                 f"auto loses {percent(lost.mean)} of all-on's {LOST[measure]}, where {measure.target} allows "
                 f"{percent(aim)}. Holding that target would cost some of the saving."

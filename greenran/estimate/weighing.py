@@ -25,9 +25,10 @@ class Samples:
         users = self.measured(plan.method, "users")
         self._surplus = users - plan.users[:, None]
         self._spread = users - users.mean()
-        self.corrected = bool(
-            len(users) > 1 and self._spread.any() and not self.measured(plan.method, "blocked_users").any()
-        )
+        # A slope from a few runs that happen to have about as many users would be wild.
+        telling = plan.seeds > 1 and np.square(self._spread).sum() > np.square(self._surplus).sum() / 2
+        blocked = self.measured(plan.method, "blocked_users").any()
+        self.corrected = bool(len(users) > 1 and telling and not blocked)
 
     def of(self, method: str, metric: str) -> Floats:
         """A metric (V, S), moved along its regression on the users to where each run would have its level."""

@@ -41,10 +41,14 @@ class Sites:
     def take(self, indices: Ints) -> Self:
         return replace(self, position=self.position[indices], rows=[self.rows[index] for index in indices])
 
+    @property
+    def name_columns(self) -> list[Column]:
+        """The first column that names the site, if any does."""
+        return [column for column in self.columns if _SITE_NAME.fullmatch(column.name)][:1]
+
     def names(self) -> list[str]:
         """What the table calls each row's site, or else its cell, or else its line."""
-        columns = [column for column in self.columns if _SITE_NAME.fullmatch(column.name)][:1]
-        columns = columns or self.roles.get("cell", [])
+        columns = self.name_columns or self.roles.get("cell", [])
         return [
             " ".join(row.at(column.index) for column in columns).strip() or f"Line {row.line}"
             for row in self.rows

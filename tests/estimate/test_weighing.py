@@ -132,3 +132,14 @@ def test_runs_are_steady_and_lengthen_with_the_wakes():
 def test_bad_input_is_named(arguments, words):
     with pytest.raises(InputError, match=words):
         planned(**arguments)
+
+
+@pytest.mark.parametrize("seeds", [1, 2])
+def test_runs_that_happen_to_have_alike_numbers_of_users_give_no_wild_slope(seeds):
+    plan = planned(levels=2, seeds=seeds)
+
+    def power_w(run, *_):
+        return 100.0 if run.seed % 2 else 150.0
+
+    answer = answer_of(plan, power_w, users=lambda run: 6.0 + 0.1 * (run.seed % 2))
+    assert sorted(answer.own.level_power_w) == [100.0, 150.0]
