@@ -33,7 +33,7 @@ def test_no_example_hides_a_package():
 
 def test_the_readmes_saving_is_called_a_mean_and_has_its_service_beside_it():
     rows = re.findall(r"^\| (Energy|Service)\b(.*)", (ROOT / "README.md").read_text(encoding="utf-8"), re.M)
-    assert [(name, "mean" in text) for name, text in rows] == [("Energy", True), ("Service", True)]
+    assert [(name, "mean" in text) for name, text in rows] == [("Energy", True)] * 2 + [("Service", True)]
 
 
 def test_each_folder_of_outside_data_has_its_source(outside_data):

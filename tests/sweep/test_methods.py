@@ -12,6 +12,7 @@ import scipy.stats
 
 import greenran
 from greenran.cli import main
+from greenran.output.files import write_json
 from greenran.studies import plots, running, store
 from greenran.studies import study as study_module
 from greenran.studies.methods import read_methods, split_list
@@ -99,7 +100,7 @@ def test_a_later_release_tells_the_tunings_of_a_stored_study_apart(tmp_path, mon
 
 def test_infinity_is_stored_as_json_that_any_reader_takes(tmp_path):
     written = {"deep_timer_s": math.inf, 'an "Infinity"': ["Infinity\\", -math.inf]}
-    store._write_json(tmp_path / "a.json", written)
+    write_json(tmp_path / "a.json", written)
     assert json.loads((tmp_path / "a.json").read_text(), parse_constant=pytest.fail) == written
 
 

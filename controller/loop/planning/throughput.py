@@ -85,11 +85,13 @@ class Throughput:
         return Tally(seconds, seconds if self._asked else 0.0, lost_s)
 
     def activity(self, ids: list[UserId]) -> list[float]:
-        """Return the share of the time for which each of these users has had data."""
-        return [
-            self._queues[user].busy_s / (self._seconds or 1.0) if user in self._queues else 0.0
-            for user in ids
-        ]
+        """Return the share of the time for which each of these users has had data.
+
+        Time that is still to be watched counts as if one of them always had.
+        """
+        unseen_s = max(tuning.LEAST_TRAFFIC_S - self._seconds, 0.0)
+        busy_s = (self._queues[user].busy_s if user in self._queues else 0.0 for user in ids)
+        return [(each + unseen_s / len(ids)) / (self._seconds + unseen_s) for each in busy_s]
 
     def _excess_of_slowest(self) -> float:
         """Return what the mean loss must be raised by, where a few slow files bear most of it."""
