@@ -55,7 +55,7 @@ KEPT_BY_WAKING = 0.3  # of the transmit power, at least; more gives a wake up so
 # The prices of a refusal and of a queue's waiting.
 REFUSAL_PRICE = 0.25  # over the share of service that may be lost, in mean RRHs: where the price starts
 WAITING_PRICE = 0.06  # likewise over the share of throughput, in RRHs at full load
-SLOWEST_MAY_LOSE = 4.0  # times that share, at the 5th percentile of the files; less keeps more RRHs on
+SLOWEST_MAY_LOSE = 3.0  # times that share, at the 5th percentile of the files; less keeps more RRHs on
 FILES_REMEMBERED = 100  # for that percentile; more give a steadier one, which follows the plans later
 NO_POWER_SPARED = 100.0  # the baselines' price of waiting: more sends hardly any faster
 # Its logarithm may move so far either way. With more, credit that is saved up in a quiet hour is spent all at
