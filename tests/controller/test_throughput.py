@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from controller.loop.planning.throughput import Reading, Throughput
+from controller.loop.tuning import SLOWEST_MAY_LOSE
 
 INTERVAL_S, FILE_BITS, ALL_ON_BPS, REPORTS = 0.005, 4e6, 100e6, 2000
 
@@ -50,7 +51,7 @@ def test_a_few_slow_files_count_for_more_than_their_part_of_the_mean():
     arrivals_s = 0.2 * np.arange(40) + 0.0025
     found, done = readings(ALL_ON_BPS, arrivals_s, 0.0, 1.0, slow_until_s=0.8)
     assert 1 - np.mean(done) / max(done) < 0.07
-    assert watch(found)[0] == pytest.approx((1 - min(done) / max(done)) / 4, abs=0.01)
+    assert watch(found)[0] == pytest.approx((1 - min(done) / max(done)) / SLOWEST_MAY_LOSE, abs=0.01)
 
 
 def test_with_no_files_nothing_is_judged():
