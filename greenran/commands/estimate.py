@@ -7,6 +7,7 @@ from typing import Annotated
 from typer import Option
 
 from greenran.commands.assignments import parse_assignments
+from greenran.commands.options import SchedulerOption, WorkersOption
 from protocol.errors import InputError
 
 _MOST_PRICE = 1e12
@@ -45,10 +46,8 @@ def estimate(
     ] = None,
     out: Annotated[Path, Option(metavar="DIR", help="The estimate's folder.")] = Path("estimate"),
     overwrite: Annotated[bool, Option("--overwrite", help="Discard the folder's runs first.")] = False,
-    workers: Annotated[
-        int | None, Option(min=1, metavar="COUNT", help="Local processes.", show_default="one for each core")
-    ] = None,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
 ) -> None:
     """Estimate a year's energy, cost and CO2, against all-on and a tuned simple rule.
 

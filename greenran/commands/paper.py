@@ -7,6 +7,7 @@ from typing import Annotated
 
 from typer import Option, format_filename
 
+from greenran.commands.options import SchedulerOption, WorkersOption
 from greenran.output.text import printable
 from protocol.errors import InputError
 
@@ -39,10 +40,8 @@ def paper(
     seed: Annotated[int, Option(min=0, help="Seeds the draws.")] = 0,
     out: Annotated[Path, Option(metavar="DIR", help="Where the table and figures go.")] = Path("paper"),
     overwrite: Annotated[bool, Option("--overwrite", help="Replace earlier results.")] = False,
-    workers: Annotated[
-        int | None, Option(min=1, metavar="COUNT", help="Local processes.", show_default="one for each core")
-    ] = None,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
 ) -> None:
     """Redo the paper's Tables I-III and its three result figures, with auto and exact added.
 

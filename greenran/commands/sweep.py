@@ -7,6 +7,7 @@ from typing import Annotated
 from typer import Option, format_filename
 
 from greenran.commands.assignments import parse_assignments, parse_varied
+from greenran.commands.options import SchedulerOption, WorkersOption
 from protocol.errors import RunError
 
 
@@ -45,10 +46,8 @@ def sweep(
     ] = None,
     out: Annotated[Path, Option(metavar="DIR", help="The study's folder.")] = Path("study"),
     overwrite: Annotated[bool, Option("--overwrite", help="Discard the folder's runs first.")] = False,
-    workers: Annotated[
-        int | None, Option(min=1, metavar="COUNT", help="Local processes.", show_default="one for each core")
-    ] = None,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
 ) -> None:
     """Run every combination of scenario keys, methods and seeds, into tables and plots.
 

@@ -2,15 +2,14 @@
 
 import copy
 import inspect
-import sys
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
 import cloudpickle
 
+from controller.loop.planning.policies import loading
 from greenran.studies.methods import Method
 from protocol.errors import InputError
 
@@ -27,13 +26,8 @@ def load(method: Method, pickled: bytes | None = None) -> Algorithm:
     """Make the method's algorithm afresh. It gets the settings that it has arguments for."""
     if ":" not in method.name:
         return Algorithm(None, dict(method.settings))
-    try:
-        found = _find(method.name) if pickled is None else cloudpickle.loads(pickled)
-    except Exception as error:
-        raise InputError(
-            f"method {method.name!r:.60} cannot be loaded: {type(error).__name__}: {error}. "
-            "In module:name, the module has no .py, and is in the current folder or on Python's path"
-        ) from error
+    with loading(method.name):
+        found = resolve_name(method.name) if pickled is None else cloudpickle.loads(pickled)
     if not callable(found):
         raise InputError(f"method {method.name!r:.60} is no policy and no controller: it cannot be called")
     arguments = {key: value for key, value in method.settings.items() if _has_argument(found, key)}
@@ -65,12 +59,6 @@ def pickle_for_workers(method: Method) -> bytes | None:
             f"the method {method.name:.60} cannot be sent to a worker, since something that it uses "
             f"does not pickle ({error}); make that inside the method, or pass workers=1"
         ) from None
-
-
-def _find(name: str) -> Any:
-    if str(Path.cwd()) not in sys.path:
-        sys.path.append(str(Path.cwd()))  # last, so that no file there hides a library
-    return resolve_name(name)
 
 
 def _has_argument(function: Any, name: str) -> bool:

@@ -17,6 +17,7 @@ from greenran.report.summary import SUMMARY_VERSION
 from greenran.run.drops import drop_of
 from protocol.errors import InputError
 from protocol.messages import Bools, Complexes, by_subband
+from protocol.quantities import power_limit_w
 from simulator.scenario import Scenario
 
 # What compares only between decisions that serve the same users.
@@ -88,7 +89,7 @@ def _judge(
     power_w = (abs(beams) ** 2).mean(0)  # (M, N)
     radiated_w, chains = power_w.sum(0) @ owns, power_w.any(0) @ owns
     chain_w = np.zeros(len(chains)) if network.chain_power_w is None else network.chain_power_w
-    limit_w = network.max_power_w * np.where(chain_w > 0, chains / network.antennas, 1)
+    limit_w = power_limit_w(network.max_power_w, chain_w, chains / network.antennas)
     broken = {"an RRH's power limit": radiated_w > limit_w * (1 + _TOLERANCE)}
     if network.fronthaul_bps is not None and network.bandwidth_hz:
         stream_bps = network.bandwidth_hz * np.log2(1 + (member.T * target * served).max(1, initial=0))

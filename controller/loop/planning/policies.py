@@ -2,7 +2,8 @@
 
 import math
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from importlib.metadata import entry_points
 from pathlib import Path
 from pkgutil import resolve_name
@@ -58,19 +59,26 @@ def load_policy(settings: Settings) -> Policy | None:
     if ":" not in name and name not in installed.names:
         known = ", ".join([*METHODS, "timers", "threshold", *sorted(installed.names)])
         raise InputError(f"method must be one of {known}, or a policy's module:name; not {name!r:.60}")
+    with loading(name):
+        found = resolve_name(name) if ":" in name else installed[name].load()
+        policy: Policy = found() if isinstance(found, type) else found
+    if not callable(policy):
+        raise InputError(f"method {name!r:.60} is no policy: it cannot be called")
+    return policy
+
+
+@contextmanager
+def loading(name: str) -> Iterator[None]:
+    """Within the block a user's module may be in the current folder, and any error is put down to `name`."""
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))  # last, so that no file there hides a library
     try:
-        found = resolve_name(name) if ":" in name else installed[name].load()
-        policy: Policy = found() if isinstance(found, type) else found
+        yield
     except Exception as error:
         raise InputError(
             f"method {name!r:.60} cannot be loaded: {type(error).__name__}: {error}. "
             "In module:name, the module has no .py, and is in the current folder or on Python's path"
         ) from error
-    if not callable(policy):
-        raise InputError(f"method {name!r:.60} is no policy: it cannot be called")
-    return policy
 
 
 def ask(policy: Policy, network: Network, users: Users, channel: Complexes) -> Bools:
